@@ -1,0 +1,1 @@
+"""Bayesian estimates of fish mortality from tagging studies."""

@@ -1,0 +1,1 @@
+"""What every kind of model shares: the Model base, sampling, Fit, checks and storage."""

@@ -1,0 +1,18 @@
+"""Comparing a summary with a reference posterior."""
+
+import pandas as pd
+
+
+def disagreements(summary, expected_csv):
+    """The expected rows whose mean is off by over 0.2 sd, or whose sd is off by over 20%."""
+    keys = ["parameter", "fleet", "year", "liberty"]
+
+    def keyed(table):
+        labels = table[keys].astype({"year": "Float64", "liberty": "Float64"}).astype("string")
+        return table.set_index(pd.MultiIndex.from_frame(labels.fillna("")))[["mean", "sd"]]
+
+    both = keyed(pd.read_csv(expected_csv)).join(keyed(summary), rsuffix="_fit")
+    close = ((both.mean_fit - both["mean"]).abs() <= 0.2 * both.sd) & (
+        (both.sd_fit / both.sd - 1).abs() <= 0.2
+    )
+    return both[~close]

@@ -1,0 +1,108 @@
+"""Dates as people write them. Day against month is settled by evidence, never by a guess."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable
+
+ORDERS = ("dmy", "mdy", "ymd", "excel")
+
+_MONTH_NAMES = (
+    "january januar janvier enero ene januari gennaio janeiro",
+    "february februar février febrero februari febbraio fevereiro",
+    "march märz mrz mars marzo maart mrt marts março",
+    "april avril abril aprile",
+    "may mai mayo maj mei maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augusti augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre desember dicembre dezembro",
+)
+_TIME = re.compile(
+    r"(?:t|,?\s+(?:at\s+)?|(?<=[a-z]\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
+    r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d:?(?:\d\d)?)?(?=$|\s\d{4}$)"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_NUMERIC = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
+_SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+def is_serial(word: str) -> bool:
+    """Whether the word looks like a spreadsheet's count of days."""
+    return bool(_SERIAL.fullmatch(word))
+
+
+def parse_date(word: str, order: str) -> datetime.date | None:
+    """The date that `word` spells, or None. `order` matters only where the word leaves it open."""
+    word = _bare(word)
+    if serial := _SERIAL.fullmatch(word):
+        return _EXCEL_EPOCH + datetime.timedelta(int(serial[1])) if order == "excel" else None
+    if re.fullmatch(r"(?:18|19|20)\d\d[01]\d[0-3]\d(?:t\d{4,6}z?|\.0)?", word):
+        return _date(word[:4], word[4:6], word[6:8])
+    if numeric := _NUMERIC.fullmatch(word):
+        first, _, second, third = numeric.groups()
+        if len(first) == 4 or (order == "ymd" and len(third) < 4):
+            return _date(first, second, third)
+        if order in ("dmy", "mdy"):
+            return _date(third, second, first) if order == "dmy" else _date(third, first, second)
+        return None
+    word = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b", " ", word)
+    names, digits = re.findall(r"[^\W\d_]+", word), re.findall(r"\d+", word)
+    if len(names) != 1 or len(digits) != 2 or not (month := _month(names[0])):
+        return None
+    year_first = len(digits[0]) == 4 or (order == "ymd" and len(digits[1]) < 4)
+    year, day = digits if year_first else digits[::-1]
+    return _date(year, str(month), day)
+
+
+def possible_orders(words: Iterable[str]) -> list[str]:
+    """The orders that the words leave open. Several, only if they would give different dates."""
+    matches = (_NUMERIC.fullmatch(_bare(word)) for word in words)
+    open_ = [match for match in matches if match and len(match[1]) < 4]
+    orders = ["dmy", "mdy"]
+    if open_ and all(len(match[1]) == len(match[4]) == 2 for match in open_):
+        # In 07-04-21 the year may come first, unless that field varies as widely as days do.
+        first, last = ({match[field] for match in open_} for field in (1, 4))
+        if len(first) <= len(last):
+            orders.append("ymd")
+    readings = {order: tuple(parse_date(match[0], order) for match in open_) for order in orders}
+    fewest = min(reading.count(None) for reading in readings.values())
+    best = {order: dates for order, dates in readings.items() if dates.count(None) == fewest}
+    if len(set(best.values())) == 1:
+        return list(best)[:1]
+    # Nobody writes the month first with full stops.
+    if set(best) == {"dmy", "mdy"} and all(match[2] == "." for match in open_):
+        return ["dmy"]
+    return list(best)
+
+
+def _bare(word: str) -> str:
+    word = unicodedata.normalize("NFKC", word).lower().removeprefix("'")
+    return _WEEKDAY.sub("", _TIME.sub("", word)).strip()
+
+
+def _month(name: str) -> int | None:
+    months = [
+        number
+        for number, spellings in enumerate(_MONTH_NAMES, start=1)
+        if any(spelling.startswith(name) for spelling in spellings.split())
+    ]
+    return months[0] if len(name) >= 3 and len(months) == 1 else None
+
+
+def _date(year: str, month: str, day: str) -> datetime.date | None:
+    if len(year) not in (2, 4):
+        return None
+    number = int(year)
+    if len(year) == 2:  # tagging records lie in the past
+        number += 2000 if 2000 + number <= datetime.date.today().year else 1900
+    try:
+        return datetime.date(number, int(month), int(day))
+    except ValueError:
+        return None

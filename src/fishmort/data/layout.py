@@ -1,0 +1,100 @@
+"""Finding the table on a page: its header, and the rows that are not data."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from fishmort.data.columns import Column, key, key_without_unit
+from fishmort.data.numerals import parse_number
+from fishmort.data.text import HEAD_ROWS
+
+_TOTAL_WORD = (
+    r"(?:grand |sub-? ?|column |row )?(?:totals?|sums?)|all years|overall|summe|gesamt|"
+    r"summa|totalt|totaal|totale|yhteensä|yht\.|razem|итого|всего|合計|合计"
+)
+TOTAL = rf"(?:\d+ )?(?:{_TOTAL_WORD})(?:[ :(].*)?"
+_NOTE = r"(?s:[#*†].*|.*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*|\(\d+ rows?\))"
+_RULE = r"[-=_+:| ]{3,}"
+YEAR_HEADING = re.compile(r"(?:[a-z]{1,12}_?)?(\d{4})(?:_(?:\d\d|\d{4}))?|(\d{1,3})")
+
+
+def header_score(row: Sequence[str], wanted: Collection[str]) -> int:
+    """How many of the wanted keys are among the row's cells."""
+    cells = [cell for cell in row if cell and not cell.isdigit()]
+    return len({*map(key, cells), *map(key_without_unit, cells)}.intersection(wanted))
+
+
+def find_header(columns: list[Column], wanted: Collection[str]) -> tuple[list[int], list[str]]:
+    """The positions of the header's rows (two, if years sit under a caption) and its headings."""
+    rows = [
+        list(row) for row in zip(*(c.cells[:HEAD_ROWS].to_pylist() for c in columns), strict=True)
+    ]
+    filled = [sum(map(bool, row)) for row in rows]
+    # A title may be one expected word, such as "Effort", so a lone cell counts only if all are.
+    least = min(2, max(filled))
+    scores = [header_score(row, wanted) * (n >= least) for row, n in zip(rows, filled, strict=True)]
+    if max(scores):
+        at = max(range(len(rows)), key=lambda i: (scores[i], filled[i]))
+    else:
+        at = next(i for i, n in enumerate(filled) if n >= max(least, 0.6 * max(filled)))
+    if at + 1 < len(rows) and _continues(rows[at], rows[at + 1]):
+        return [at, at + 1], [low or top for top, low in zip(rows[at], rows[at + 1], strict=True)]
+    return [at], rows[at]
+
+
+def _continues(top: list[str], low: list[str]) -> bool:
+    """Whether `low` holds the years that a caption in `top` spans."""
+    years = [i for i, cell in enumerate(low) if re.fullmatch(r"\d{4}(?:[-/]\d+)?|\d\d?", cell)]
+    if len(years) < 2 or years[0] == 0 or any(low[i] not in ("", top[i]) for i in range(years[0])):
+        return False
+    return sum(bool(top[i]) for i in years) <= 1 and any(top[: years[0]])
+
+
+def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarray]:
+    """Masks, by reason, of the rows under the header that hold no data."""
+    size = len(columns[0])
+    filled = sum((~column.blank).astype(np.int32) for column in columns)
+    found = {"blank row": np.asarray(filled == 0)}
+    total, note, undecided = np.zeros(size, bool), np.zeros(size, bool), np.ones(size, bool)
+    for column in columns:
+        leading = np.flatnonzero(undecided & ~column.blank)
+        undecided &= column.blank
+        if len(leading):
+            first = column if len(leading) == size else column.take(leading)
+            total[leading] = first.matches(TOTAL)
+            note[leading] = first.matches(r"#\s.*|" + _RULE) & ~first.missing
+            lone = np.flatnonzero(np.asarray(filled)[leading] == 1)
+            if len(lone) and sum(map(bool, headings)) > 1:
+                note[leading[lone]] |= first.take(lone).matches(_NOTE)
+    # Where most rows say "total", it is a name: of a fleet, say.
+    if 2 * total.sum() > np.count_nonzero(filled):
+        total[:] = False
+    repeated = np.flatnonzero(~found["blank row"])
+    for column, heading in zip(columns, headings, strict=True):
+        if len(repeated) and heading:
+            part = column if len(repeated) == size else column.take(repeated)
+            repeated = repeated[part.equals(heading)]
+    found["repeated header"] = np.isin(np.arange(size), repeated) & any(headings)
+    found["total row"] = total
+    found["note"] = note & ~total & ~found["repeated header"]
+    data = np.flatnonzero(~np.logical_or.reduce(list(found.values())))
+    if 2 < len(data) < 50_000 and _sums_the_rest(columns, headings, data):
+        total[data[-1]] = True
+    return found
+
+
+def _sums_the_rest(columns: list[Column], headings: list[str], rows: np.ndarray) -> bool:
+    """Whether the last row is a total without a label."""
+    first = next((c for c, heading in zip(columns, headings, strict=True) if heading), columns[0])
+    if not first.blank[rows[-1]] or first.blank[rows[:-1]].any():
+        return False
+    for column in columns:
+        if not column.blank[rows[-1]]:
+            values = [parse_number(word, ".") for word in column.take(rows).cells.to_pylist()]
+            if not math.isclose(np.nansum(values[:-1]), values[-1]):
+                return False
+    return True

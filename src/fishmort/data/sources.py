@@ -1,0 +1,205 @@
+"""From a path, a workbook, a DataFrame or a mapping to a Table."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fishmort._schema import Schema
+from fishmort.data import layout, text
+from fishmort.data.columns import Column, cell_text, key
+from fishmort.data.table import Origin, Table
+from fishmort.errors import InputError, suggest
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class FileOptions(Schema):
+    """A file, with whatever cannot be told from its contents."""
+
+    file: Path
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
+    header_row: int | None = Field(None, ge=1)
+    columns: dict[str, str | int] = Field(default_factory=dict)
+
+
+def names_a_file(source: object) -> bool:
+    """Whether the source is a table of file options, rather than of columns."""
+    return isinstance(source, Mapping) and (
+        isinstance(source.get("file"), str | os.PathLike)
+        or any(isinstance(value, str | os.PathLike) for value in source.values())
+    )
+
+
+def read_table(
+    source: Any,
+    *,
+    name: str,
+    base: Path,
+    columns: Mapping[str, str] | None = None,
+    expect: Sequence[str] = (),
+) -> Table:
+    """Read one table, however it was saved.
+
+    `source` is a path relative to `base` (delimited text or a workbook), a mapping with `file`
+    and any of `sheet`, `encoding`, `delimiter`, `decimal`, `date_order`, `header_row` and
+    `columns`, a DataFrame, or a mapping from column names to lists. `name` is the table's key in
+    the model file. `columns` maps our column names to the user's, and `expect` lists names that
+    tell the header from title rows.
+    """
+    mapping = dict(columns or {})
+    if isinstance(source, str | os.PathLike):
+        source = {"file": source}
+    if names_a_file(source):
+        options = FileOptions.parse(source, f"data.{name}")
+        mapping |= {ours: str(theirs) for ours, theirs in options.columns.items()}
+        wanted = {key(word) for word in (*expect, *mapping, *mapping.values())}
+        table = _from_file(options, name, Path(base), wanted)
+    elif isinstance(source, pd.DataFrame):
+        table = _from_frame(source, name)
+    elif isinstance(source, Mapping):
+        table = _from_lists(source, name)
+    else:
+        raise InputError(
+            f"data.{name}: expected the path of a file, a table such as "
+            f'{{ file = "tags.xlsx", sheet = "{name}" }} or a DataFrame, not {source!r:.60}.'
+        )
+    return table.renamed(mapping)
+
+
+def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[str]) -> Table:
+    name = str(options.file)
+    raw = text.read_bytes(base / options.file.expanduser(), name)
+    delimiter, notes = "", list[str]()
+    if raw.startswith(_WORKBOOK_STARTS):
+        cells, name = _sheet(raw, name, options.sheet, role)
+    elif options.sheet is not None:
+        raise InputError(f"{name}: not a workbook, so it has no sheets. Remove `sheet`.")
+    else:
+        content, notes = text.decode(raw, name, options.encoding)
+        cells, delimiter = text.split(
+            content, name, options.delimiter, lambda row: layout.header_score(row, wanted)
+        )
+    if all(column.blank.all() for column in cells):
+        raise InputError(f"{name}: is empty. It needs a header row, and the data under it.")
+    size = len(cells[0])
+    if options.header_row is None:
+        header, headings = layout.find_header(cells, wanted)
+    elif options.header_row <= size:
+        header = [options.header_row - 1]
+        headings = [column[header[0]] for column in cells]
+    else:
+        raise InputError(f"{name}: has {size} rows, so header_row cannot be {options.header_row}.")
+    above = np.arange(header[0])
+    titled = np.logical_or.reduce([~column.blank[above] for column in cells])
+    skipped = [
+        ("title row", above[titled] + 1),
+        ("blank row", above[~titled] + 1),
+        ("header", np.array(header) + 1),
+    ]
+    body = np.arange(header[-1] + 1, size)
+    origin = Origin(name, delimiter, options.decimal, options.date_order, tuple(notes))
+    return _tidy(origin, headings, [column.take(body) for column in cells], body + 1, skipped)
+
+
+def _tidy(
+    origin: Origin,
+    headings: list[str],
+    cells: list[Column],
+    rows: np.ndarray,
+    skipped: list[tuple[str, np.ndarray]],
+) -> Table:
+    others = layout.other_rows(cells, headings) if cells else {}
+    skipped = [*skipped, *((reason, rows[mask]) for reason, mask in others.items())]
+    keep = np.flatnonzero(~np.logical_or.reduce([np.zeros(len(rows), bool), *others.values()]))
+    if len(keep) < len(rows):
+        cells, rows = [column.take(keep) for column in cells], rows[keep]
+    last = max((i for i, heading in enumerate(headings) if heading), default=len(headings))
+    for column in cells[last + 1 :] if origin.delimiter in (",", " ") else []:
+        # An unquoted 1,234 spills into a cell with no heading, and would be read as 1.
+        spilled = np.flatnonzero(
+            column.matches(r"[\d.]+") | (origin.delimiter == " ") & ~column.blank
+        )
+        if len(spilled):
+            raise InputError(
+                f"{origin.name}, row {rows[spilled[0]]}: has more cells than the header has names. "
+                f"Put quotes round any value that holds {origin.delimiter!r}, or name every column."
+            )
+    named = [
+        (heading or f"column {place}", column)
+        for place, (heading, column) in enumerate(zip(headings, cells, strict=True), start=1)
+        if heading or not column.blank.all()
+    ]
+    return Table(origin, named, rows, [(why, at) for why, at in skipped if len(at)])
+
+
+def _sheet(raw: bytes, name: str, wanted: str | int | None, role: str) -> tuple[list[Column], str]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        title = _sheet_title(book, name, wanted, role)
+        sheet = book.get_sheet_by_name(title)
+        rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    except CalamineError as error:
+        raise InputError(
+            f"{name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV, "
+            "without a password."
+        ) from None
+    # A label merged down several rows belongs to each. A merged count does not.
+    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or []:
+        for row in rows[top + 1 : bottom + 1]:
+            if left == 0:
+                row[left] = rows[top][left]
+    columns = [Column.of_values(cells) for cells in zip(*rows, strict=True)]
+    return columns, f"{name} (sheet {title})"
+
+
+def _sheet_title(book: Any, name: str, wanted: str | int | None, role: str) -> str:
+    titles: list[str] = book.sheet_names
+    for title in sorted(titles, key=lambda title: title != wanted):
+        if key(title) == key(role if wanted is None else str(wanted)):
+            return title
+    if isinstance(wanted, int) and 1 <= wanted <= len(titles):
+        return titles[wanted - 1]
+    if wanted is not None:
+        raise InputError(f"{name}: has no sheet {wanted!r}. {suggest(wanted, titles)}")
+    filled = [title for title in titles if book.get_sheet_by_name(title).height] or titles[:1]
+    if len(filled) != 1:
+        raise InputError(
+            f"{name}: has several sheets ({', '.join(filled)}). Say which: "
+            f'{role} = {{ file = "{name}", sheet = "..." }}.'
+        )
+    return filled[0]
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    levels = [level for level in frame.index.names if level is not None and level not in frame]
+    series = [(level, frame.index.get_level_values(level).to_series()) for level in levels]
+    series += [(heading, frame.iloc[:, place]) for place, heading in enumerate(frame.columns)]
+    headings = [cell_text(h[-1] if isinstance(h, tuple) else h) for h, _ in series]
+    cells = [Column.of_series(values) for _, values in series]
+    return _tidy(Origin(f"the {name} table"), headings, cells, np.arange(len(frame)) + 1, [])
+
+
+def _from_lists(lists: Mapping[Any, Any], name: str) -> Table:
+    origin = Origin(f"the {name} table")
+    lengths = {
+        len(values) if isinstance(values, Collection) and not isinstance(values, Mapping) else -1
+        for values in lists.values()
+    }
+    if len(lengths) > 1 or -1 in lengths:
+        raise InputError(f"{origin.name}: give `file`, or each column as a list of one length.")
+    named = [(cell_text(h), Column.of_values(list(v), literal=True)) for h, v in lists.items()]
+    return Table(origin, named, np.arange(max(lengths, default=0)) + 1, [])

@@ -1,0 +1,312 @@
+"""A user's table: cells that are parsed on request, and errors that name the row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from fishmort.data import numerals
+from fishmort.data.columns import Column, key, key_without_unit, normalise
+from fishmort.data.dates import ORDERS, is_serial, parse_date, possible_orders
+from fishmort.errors import InputError, suggest
+
+_LARGEST_COUNT = 10**12
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, and what is known of how it was written."""
+
+    name: str
+    delimiter: str = ""
+    decimal: str | None = None
+    date_order: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Table:
+    """The data rows of a user's table. Columns are found whatever their case and spacing.
+
+    Series are indexed by position. `rows` gives each position's row number as the user sees it,
+    and `skipped` the row numbers of titles, totals and the like, each with its reason.
+    """
+
+    def __init__(
+        self,
+        origin: Origin,
+        columns: list[tuple[str, Column]],
+        rows: np.ndarray,
+        skipped: list[tuple[str, np.ndarray]],
+    ) -> None:
+        self.origin = origin
+        self.rows = rows
+        self.skipped = skipped
+        self._headings = [heading for heading, _ in columns]
+        self._names = [normalise(heading) or heading for heading in self._headings]
+        self._cells = [column for _, column in columns]
+        self._read: set[int] = set()
+
+    @property
+    def name(self) -> str:
+        """The file or table, as messages call it."""
+        return self.origin.name
+
+    @property
+    def columns(self) -> list[str]:
+        """The column names, in lower case with underscores."""
+        return list(self._names)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        return f"<Table {self.name}: {len(self)} rows of {', '.join(self._names)}>"
+
+    def has(self, column: str) -> bool:
+        """Whether the table has this column."""
+        return bool(self._places(column))
+
+    def require(self, *columns: str) -> None:
+        """Raise an InputError unless the table has all these columns."""
+        for column in columns:
+            if not self.has(column):
+                raise InputError(
+                    f"{self.name}: has no column {column!r}; its columns are {self._listing()}. "
+                    f'Rename one, or map it under [data]: columns = {{ {column} = "its name" }}.'
+                )
+
+    def heading(self, column: str) -> str:
+        """The column's name as the user wrote it."""
+        return self._headings[self._place(column)]
+
+    def unread(self) -> list[str]:
+        """The columns that nothing has been taken from."""
+        return [name for place, name in enumerate(self._names) if place not in self._read]
+
+    def where(self, position: int) -> str:
+        """The file and row of a position."""
+        return f"{self.name}, row {self.rows[position]}"
+
+    def error(self, position: int, message: str) -> InputError:
+        """An error that names the file and the row as the user sees it."""
+        return InputError(f"{self.where(position)}: {message}")
+
+    def renamed(self, mapping: Mapping[str, str]) -> Table:
+        """The table with the user's columns (the values) under our names (the keys)."""
+        if not mapping:
+            return self
+        places = {}
+        for ours, theirs in mapping.items():
+            if not self.has(theirs) and not self.has(ours):
+                raise InputError(
+                    f"{self.name}: has no column {theirs!r} to use as {ours}. "
+                    + suggest(theirs, self._headings)
+                )
+            places[normalise(ours)] = self._place(theirs if self.has(theirs) else ours)
+        table = self._with(self._cells, self.rows)
+        taken = set(map(key, places))
+        table._names = [f"{n}_unmapped" if key(n) in taken else n for n in self._names]
+        for count, (ours, place) in enumerate(places.items()):
+            if place in list(places.values())[:count]:
+                table._names.append(ours)
+                table._headings.append(self._headings[place])
+                table._cells.append(self._cells[place])
+            else:
+                table._names[place] = ours
+        return table
+
+    def take(self, positions: np.ndarray) -> Table:
+        """The rows at these positions, which keep their row numbers."""
+        return self._with([column.take(positions) for column in self._cells], self.rows[positions])
+
+    def cells(self, column: str) -> Column:
+        """The column's unparsed cells."""
+        place = self._place(column)
+        self._read.add(place)
+        return self._cells[place]
+
+    def text(self, column: str) -> pd.Series:
+        """Trimmed text, which is "" where the cell is empty or says NA."""
+        cells = self.cells(column)
+        return pc.if_else(cells.missing, "", cells.cells).to_pandas().rename(column)
+
+    def integers(
+        self, column: str, *, minimum: int | None = 0, optional: bool = False
+    ) -> pd.Series:
+        """Whole numbers: int64, or Int64 with NA for empty cells if `optional`."""
+        values = self.array(column, minimum=minimum, optional=optional, whole=True)
+        return pd.Series(nullable(values) if optional else values.astype(np.int64), name=column)
+
+    def numbers(
+        self, column: str, *, minimum: float | None = None, optional: bool = False
+    ) -> pd.Series:
+        """Finite floats, with NaN for empty cells if `optional`."""
+        return pd.Series(self.array(column, minimum=minimum, optional=optional), name=column)
+
+    def array(
+        self,
+        column: str,
+        *,
+        minimum: float | None = None,
+        optional: bool = False,
+        whole: bool = False,
+    ) -> np.ndarray:
+        """The numbers of a column as a plain array of floats."""
+        cells = self.cells(column)
+        values = np.full(len(self), np.nan) if cells.stored is None else cells.stored.copy()
+        written = np.flatnonzero(np.isnan(values) & ~cells.missing)
+        hint = ""
+        if len(written):
+            codes, words = cells.take(written).distinct
+            mark = self._decimal_mark(column, words, whole)
+            values[written] = np.array([numerals.parse_number(w, mark) for w in words])[codes]
+            if numerals.two_way_numbers(words) or numerals.other_mark(mark) in numerals.marks_shown(
+                words
+            ):
+                hint = f" The decimal mark was taken to be {mark!r}; `decimal` sets it."
+        self._refuse(
+            column, ~np.isfinite(values) & ~cells.missing, f"is not a number. Correct it.{hint}"
+        )
+        self._refuse_empty(column, optional)
+        if whole:
+            # A spreadsheet's formula can leave 11.999999999999998 in a cell that shows 12.
+            fractional = np.abs(values - np.round(values)) > 1e-9
+            self._refuse(column, fractional, f"is not a whole number. Correct it.{hint}")
+            self._refuse(column, np.abs(values) > _LARGEST_COUNT, "is absurdly large. Correct it.")
+            values = np.round(values)
+        if minimum is not None:
+            fault = "is negative" if minimum == 0 else f"is below {minimum:g}"
+            remedy = ", or leave the cell empty if it is not known" if optional else ""
+            self._refuse(column, values < minimum, f"{fault}. Correct it{remedy}.")
+        return values
+
+    def dates(self, column: str, *, optional: bool = False, order: str | None = None) -> pd.Series:
+        """Dates without their time of day, with NaT for empty cells if `optional`.
+
+        `order` is "dmy", "mdy" or "ymd" for dates such as 01/02/03, or "excel" for day numbers.
+        """
+        days = self.days(column, order)
+        unreadable = np.isnat(days) & ~self.cells(column).missing
+        self._refuse(column, unreadable, "is not a date. Write it like 2007-04-21.")
+        self._refuse_empty(column, optional)
+        return pd.Series(days.astype("datetime64[s]"), name=column)
+
+    def days(self, column: str, order: str | None = None) -> np.ndarray:
+        """The dates of a column as datetime64[D], NaT where a cell is empty or not a date."""
+        order = self.origin.date_order or order
+        if order not in (None, *ORDERS):
+            raise InputError(f"unknown date_order {order!r}. {suggest(order, ORDERS)}")
+        codes, words = self.cells(column).distinct
+        order = order or self._date_order(column, words)
+        return np.array([parse_date(w, order) for w in words], dtype="datetime64[D]")[codes]
+
+    def _date_order(self, column: str, words: list[str]) -> str:
+        serials = [word for word in words if is_serial(word)]
+        if 2 * len(serials) > sum(map(bool, words)):
+            raise self._about(
+                column,
+                serials[0],
+                "looks like a count of days, and programs count from different dates. If it is "
+                'Excel\'s, set date_order = "excel"; otherwise save the column as dates.',
+            )
+        orders = possible_orders(words)
+        if len(orders) > 1:
+            orders = possible_orders([*words, *self._other_words(column, r"\d+[-/.]\d+[-/.]\d.*")])
+        if len(orders) > 1:
+            word = next(w for w in words if len({parse_date(w, order) for order in orders}) > 1)
+            readings = [(parse_date(word, order), order) for order in orders]
+            choices = " or ".join(
+                f'{day} (date_order = "{order}")' for day, order in readings if day
+            )
+            raise self._about(
+                column,
+                word,
+                f"could be {choices}, and the table does not settle which of day and month "
+                "comes first. Set date_order, or write dates like 2007-04-21.",
+            )
+        return orders[0]
+
+    def _decimal_mark(self, column: str, words: list[str], whole: bool) -> str:
+        if self.origin.decimal:
+            return self.origin.decimal
+        if shown := numerals.marks_shown(words):
+            if len(shown) == 1 or not numerals.two_way_numbers(words):
+                return shown[0]
+        elif not numerals.two_way_numbers(words):
+            return "."
+        elif len(shown := numerals.marks_shown(self._other_words(column, r"[\d.,]+"))) == 1:
+            return shown[0]
+        elif mark := numerals.likely_mark(words, self.origin.delimiter, whole):
+            return mark
+        word = numerals.two_way_numbers(words)[0]
+        readings = " or ".join(
+            f'{numerals.parse_number(word, mark):g} (decimal = "{mark}")' for mark in ".,"
+        )
+        raise self._about(
+            column,
+            word,
+            f'could be {readings}. Give the decimal mark: {{ file = "...", decimal = "," }}.',
+        )
+
+    def _other_words(self, column: str, pattern: str) -> Iterator[str]:
+        """The written cells like `pattern` in the other columns, as evidence of conventions."""
+        for place, cells in enumerate(self._cells):
+            if place != self._place(column):
+                written = True if cells.stored is None else np.isnan(cells.stored)
+                yield from cells.take(np.flatnonzero(cells.matches(pattern) & written)).distinct[1]
+
+    def _about(self, column: str, word: str, message: str) -> InputError:
+        position = int(np.argmax(self.cells(column).equals(word)))
+        return self.error(position, f"{self.heading(column)} {word!r:.60} {message}")
+
+    def _refuse(self, column: str, faulty: np.ndarray, message: str) -> None:
+        if faulty.any():
+            position = int(np.argmax(faulty))
+            word = self.cells(column)[position]
+            raise self.error(position, f"{self.heading(column)} {word!r:.60} {message}")
+
+    def _refuse_empty(self, column: str, optional: bool) -> None:
+        missing = self.cells(column).missing
+        if not optional and missing.any():
+            message = f"{self.heading(column)} has no value. Fill it in, or remove the row."
+            raise self.error(int(np.argmax(missing)), message)
+
+    def _places(self, column: str) -> list[int]:
+        if column in self._names:
+            return [place for place, name in enumerate(self._names) if name == column]
+        wanted = key(column)
+        exact = [place for place, name in enumerate(self._names) if key(name) == wanted]
+        return exact or [
+            place
+            for place, heading in enumerate(self._headings)
+            if self._names[place] == normalise(heading) and key_without_unit(heading) == wanted
+        ]
+
+    def _place(self, column: str) -> int:
+        self.require(column)
+        first, *others = self._places(column)
+        if any(not self._cells[other].cells.equals(self._cells[first].cells) for other in others):
+            headings = " and ".join(repr(self._headings[place]) for place in (first, *others))
+            raise InputError(f"{self.name}: {headings} could each be {column}. Rename all but one.")
+        return first
+
+    def _with(self, cells: list[Column], rows: np.ndarray) -> Table:
+        table = Table(
+            self.origin, list(zip(self._headings, cells, strict=True)), rows, self.skipped
+        )
+        table._names, table._read = list(self._names), self._read
+        return table
+
+    def _listing(self) -> str:
+        shown = ", ".join(f"{heading!r:.40}" for heading in self._headings[:20])
+        return shown + (", ..." if len(self._headings) > 20 else "") or "none"
+
+
+def nullable(values: np.ndarray) -> pd.arrays.IntegerArray:
+    """Floats that are whole or NaN, as Int64."""
+    missing = np.isnan(values)
+    return pd.arrays.IntegerArray(np.where(missing, 0, values).astype(np.int64), missing)

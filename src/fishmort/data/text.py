@@ -1,0 +1,189 @@
+"""Text files: their encoding, their delimiter and their cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from fishmort.data.columns import Column
+from fishmort.errors import InputError, suggest
+
+HEAD_ROWS = 60
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, name: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        near = [p.name for p in path.parent.glob("*")] if path.parent.is_dir() else []
+        hint = suggest(path.name, near)
+        hint = hint if hint.startswith("Did") else "Paths are relative to the model file."
+        raise InputError(f"{name}: no such file (looked for {path}). {hint}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{name}: cannot be read ({reason}). Check the path.") from None
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text of a file, and a note if its code page had to be inferred."""
+    notes = []
+    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) // 4:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            f'{name}: unknown encoding {encoding!r}. Use a name such as "cp1252" or "utf-8".'
+        ) from None
+    except UnicodeError as error:
+        guess = None if encoding else _code_page(raw)
+        if guess is None:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{name}, row {line}: not {encoding or 'UTF-8'} text. Save the file as UTF-8 CSV, "
+                'or name its code page: { file = "...", encoding = "cp1252" }.'
+            ) from None
+        text = raw.decode(guess)
+        notes.append(f"not UTF-8, so read as {guess}: set encoding if names look wrong")
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{name}: not a text table or an Excel workbook. Save it as CSV.")
+    return text.lstrip("\ufeff"), notes
+
+
+def _code_page(raw: bytes) -> str | None:
+    # Western text has single accents among plain letters; detectors often mistake short files.
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(raw).best()
+    return best.encoding if best else None
+
+
+def split(
+    text: str, name: str, delimiter: str | None, score: Callable[[list[str]], int]
+) -> tuple[list[Column], str]:
+    """Every row of the text as columns, and the delimiter. `score` rates a row as the header."""
+    if declared := re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text, flags=re.IGNORECASE):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    start = text[:200_000]
+    heads = {mark: _head(start, mark) for mark in ([delimiter] if delimiter else _DELIMITERS)}
+    delimiter = max(heads, key=lambda mark: _merit(heads[mark], mark, score))
+    if len(text) > len(start) and (columns := _split_quickly(text, delimiter, heads[delimiter])):
+        return columns, delimiter
+    rows: list[list[str]] = []
+    try:
+        rows.extend(_records(text, delimiter))
+    except csv.Error:
+        raise _open_quote(name, len(rows) + 1) from None
+    _check_quotes(rows, name, delimiter)
+    return [Column.of_text(cells) for cells in zip_longest(*rows, fillvalue="")], delimiter
+
+
+def _records(text: str, delimiter: str) -> Iterator[list[str]]:
+    lines: Iterator[str] = io.StringIO(text, newline="")
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _head(text: str, delimiter: str) -> list[list[str]]:
+    try:
+        return list(islice(_records(text, delimiter), HEAD_ROWS))
+    except csv.Error:
+        return []
+
+
+def _merit(
+    rows: list[list[str]], delimiter: str, score: Callable[[list[str]], int]
+) -> tuple[float, ...]:
+    """Rank a delimiter by the expected names that it uncovers, then by how many rows it splits."""
+    filled = [row for row in rows if row]
+    share = sum(len(row) > 1 for row in filled) / max(len(filled), 1)
+    found = max(map(score, filled), default=0)
+    if delimiter == " ":  # titles and headings have spaces too, so this is the last resort
+        return (share > 0.5 and found > 0, -1, 0)
+    # Commas also come as decimal marks, so they lose a tie.
+    return (share > 0.5 or found > 0, found, share, delimiter != "," and share > 0)
+
+
+def _split_quickly(text: str, delimiter: str, head: list[list[str]]) -> list[Column] | None:
+    """Split a large file with Arrow; None if it is too untidy for that."""
+    if delimiter == " " or len(head) < HEAD_ROWS or f'{delimiter} "' in text:
+        return None
+    width = max(map(len, head[HEAD_ROWS // 2 :]))
+    short: dict[int, list[str]] = {}
+
+    def keep_short(row: pyarrow.csv.InvalidRow) -> str:
+        if row.actual_columns > width or len(short) > 1000:
+            return "error"
+        short[row.number - 1] = next(_records(row.text, delimiter), [])
+        return "skip"
+
+    names = [str(index) for index in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values='"' in text,
+                ignore_empty_lines=False,
+                invalid_row_handler=keep_short,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    pieces, done = [], 0
+    for earlier, (position, cells) in enumerate(short.items()):
+        padded = {name: [cell] for name, cell in zip_longest(names, cells, fillvalue="")}
+        pieces += [table[done : position - earlier], pa.table(padded)]
+        done = position - earlier
+    whole = pa.concat_tables([*pieces, table[done:]])
+    columns = [Column.of_text(column.combine_chunks()) for column in whole.columns]
+    if '"' in text and any(column.matches(_swallowed(delimiter)).any() for column in columns):
+        return None
+    return columns
+
+
+def _swallowed(delimiter: str) -> str:
+    """A cell whose later lines look like rows of the table: the mark of an unclosed quote."""
+    mark = "\t" if delimiter == "\t" else re.escape(delimiter)
+    return rf"(?s:.*[\r\n][^\r\n]*(?:\d{mark}[^ ]|{mark}\d|{mark}{mark}).*)"
+
+
+def _check_quotes(rows: list[list[str]], name: str, delimiter: str) -> None:
+    swallowed = re.compile(_swallowed(delimiter))
+    for number, row in enumerate(rows, start=1):
+        if "\n" in (joined := "".join(row)) or "\r" in joined:
+            for cell in row:
+                if cell.count(delimiter) >= len(rows[max(number - 2, 0)]) - 1 and swallowed.match(
+                    cell
+                ):
+                    raise _open_quote(name, number)
+
+
+def _open_quote(name: str, row: int) -> InputError:
+    return InputError(
+        f"{name}, row {row}: a quotation mark opens a cell that takes in the rows below it. "
+        "Close the quotation or remove the mark."
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from numbers import Real
@@ -87,6 +87,17 @@ class Column:
             words = ["" if word.lower() in _MISSING_SPELLINGS else word for word in words]
         return np.asarray(encoded.indices), words
 
+    def rewritten(self, rewrite: Callable[[str], str]) -> Column:
+        """The column with each written cell passed through `rewrite`."""
+        codes, words = self.distinct
+        cells = pa.array([rewrite(word) for word in words], pa.string()).take(codes)
+        return Column(cells, self.stored, self.literal)
+
+    def mostly_numbers(self) -> bool:
+        return (
+            2 * self.matches(r"[-+]?[\d.,][\d.,'\pZ]*(e[-+]?\d+)?%?").sum() > (~self.missing).sum()
+        )
+
     def equals(self, word: str) -> np.ndarray:
         return np.asarray(pc.equal(self.cells, word))
 
@@ -121,11 +132,13 @@ def normalise(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).casefold()).strip("_")
 
 
+@lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """What two spellings of one name share: "ReleaseYear", "release.year", "Release year"."""
     return normalise(heading).replace("_", "")
 
 
+@lru_cache(maxsize=4096)
 def key_without_unit(heading: str) -> str:
     """The key of "Effort (net days)" without its brackets."""
     return key(re.sub(r"[(\[].*[)\]]\W*$", "", heading, flags=re.DOTALL))

@@ -54,7 +54,7 @@ def parse_date(word: str, order: str) -> datetime.date | None:
         return None
     word = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b", " ", word)
     names, digits = re.findall(r"[^\W\d_]+", word), re.findall(r"\d+", word)
-    if len(names) != 1 or len(digits) != 2 or not (month := _month(names[0])):
+    if len(names) != 1 or len(digits) != 2 or not (month := month_number(names[0])):
         return None
     year_first = len(digits[0]) == 4 or (order == "ymd" and len(digits[1]) < 4)
     year, day = digits if year_first else digits[::-1]
@@ -87,7 +87,7 @@ def _bare(word: str) -> str:
     return _WEEKDAY.sub("", _TIME.sub("", word)).strip()
 
 
-def _month(name: str) -> int | None:
+def month_number(name: str) -> int | None:
     months = [
         number
         for number, spellings in enumerate(_MONTH_NAMES, start=1)

@@ -19,7 +19,6 @@ _TOTAL_WORD = (
 TOTAL = rf"(?:\d+ )?(?:{_TOTAL_WORD})(?:[ :(].*)?"
 _NOTE = r"(?s:[#*†].*|.*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*|\(\d+ rows?\))"
 _RULE = r"[-=_+:| ]{3,}"
-YEAR_HEADING = re.compile(r"(?:[a-z]{1,12}_?)?(\d{4})(?:_(?:\d\d|\d{4}))?|(\d{1,3})")
 
 
 def header_score(row: Sequence[str], wanted: Collection[str]) -> int:

@@ -123,6 +123,21 @@ class Table:
         """The rows at these positions, which keep their row numbers."""
         return self._with([column.take(positions) for column in self._cells], self.rows[positions])
 
+    def with_cells(self, column: str, cells: Column) -> Table:
+        """The table with a column replaced or added."""
+        table = self._with(self._cells, self.rows)
+        if self.has(column):
+            table._cells[self._place(column)] = cells
+        else:
+            table._names.append(column)
+            table._headings.append(column)
+            table._cells.append(cells)
+        return table
+
+    def peek(self, column: str) -> Column:
+        """A column's unparsed cells, for a look that does not count as using them."""
+        return self._cells[self._places(column)[0]]
+
     def cells(self, column: str) -> Column:
         """The column's unparsed cells."""
         place = self._place(column)

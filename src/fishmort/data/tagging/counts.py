@@ -1,0 +1,161 @@
+"""Tables of counts: releases by cohort, and returns by cohort, time and fleet."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fishmort.data.table import Table
+from fishmort.data.tagging import events, headings, single_tags, wide
+from fishmort.data.tagging.reading import Reading, Source
+from fishmort.data.tagging.records import Records
+from fishmort.errors import InputError
+
+
+def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
+    """Read whichever form of releases and returns the study has."""
+    tags, releases, recaptures = map(reading.open, ("tags", "releases", "recaptures"))
+    if tags and (releases or recaptures):
+        raise InputError("data: give either `tags`, or `releases` and `recaptures`, not both.")
+    if tags:
+        return single_tags.from_one_table(reading, [source.table for source in tags])
+    if not recaptures:
+        raise InputError(
+            "the key 'data.recaptures' is missing. Add it beside `releases`, or give one table "
+            "with a row for each tag as `tags`."
+        )
+    released = [source.table for source in releases]
+    if released and all(_is_per_tag(table) for table in released):
+        numbers = single_tags.TagNumbers(released)
+        cohorts = single_tags.released_tags(reading, released, numbers)
+        if all(source.table.has("tag_id") for source in recaptures):
+            tables = [_time_of_return(source.table) for source in recaptures]
+            return cohorts, single_tags.joined_returns(reading, tables, cohorts, numbers)
+        return cohorts, _returns(reading, recaptures, [])
+
+    recaptures = [Source(_named_axis(source.table), source.options) for source in recaptures]
+    shared = _shared_columns(released, [source.table for source in recaptures])
+    if reading.section.groups is None:
+        reading.use_groups([name for name in shared if name not in reading.sum_over])
+    finer = [name for name in shared if name not in reading.groups]
+    if released:
+        parts = [_releases(reading, table, "releases", finer) for table in released]
+    else:
+        parts = [_releases(reading, t, "", finer) for t in _releases_within(reading, recaptures)]
+    keys = ["release_year", "release_period", *reading.group_keys]
+    cohorts = reading.without_repeats(Records.join(parts), keys, ["released", "timing"])
+    return cohorts, _returns(reading, recaptures, finer)
+
+
+def _is_per_tag(table: Table) -> bool:
+    return table.has("tag_id") and not table.has("released")
+
+
+def _is_matrix(table: Table) -> bool:
+    return not table.has("count") and not table.has("tag_id") and bool(wide.year_columns(table))
+
+
+def _named_axis(table: Table) -> Table:
+    """Settle what a plain "year", or a matrix's first column, stands for."""
+    if not _is_matrix(table):
+        return _time_of_return(table)
+    if table.has("release_year") or table.has("recapture_year"):
+        return table
+    years = wide.year_columns(table)
+    others = [name for name in table.columns if name not in years and name not in headings.KNOWN]
+    first = "year" if table.has("year") else next(iter(others), "release_year")
+    table.require(first)
+    return table.renamed({"release_year": first})
+
+
+def _time_of_return(table: Table) -> Table:
+    if table.has("recapture_date") or table.has("recapture_year"):
+        return table
+    units = ["date"] if table.has("date") else ["year", "month", "quarter", "period"]
+    return table.renamed({f"recapture_{unit}": unit for unit in units if table.has(unit)})
+
+
+def _shared_columns(releases: list[Table], recaptures: list[Table]) -> list[str]:
+    """The extra columns that could tell cohorts apart."""
+    first = (releases or recaptures)[0]
+    tables, years = [*releases, *recaptures], wide.year_columns(first)
+    names = [
+        name
+        for name in first.columns
+        if name not in headings.KNOWN and name not in years and not headings.is_remark(name)
+        if all(table.has(name) for table in tables) and not first.peek(name).missing.all()
+    ]
+    if releases and all(map(_is_per_tag, releases)):
+        return []
+    if not years:
+        return names if releases else []
+    # In a matrix, labels stand to the left of the counts, and totals to their right.
+    return [n for n in names if first.columns.index(n) < first.columns.index(next(iter(years)))]
+
+
+def _releases_within(reading: Reading, recaptures: list[Source]) -> list[Table]:
+    """The rows of recovery matrices that say how many were released."""
+    tables = [source.table for source in recaptures if source.table.has("released")]
+    if not tables or not all(map(_is_matrix, tables)):
+        raise InputError(
+            "the key 'data.releases' is missing. Add it, or give the recovery matrix a column "
+            '`released` (or map one: columns = { released = "its name" }).'
+        )
+    tables = [reading.without_totals(table) for table in tables]
+    return [table.take(np.flatnonzero(~table.cells("released").missing)) for table in tables]
+
+
+def _releases(reading: Reading, table: Table, role: str, finer: list[str]) -> Records:
+    if not table.has("release_date") and not table.has("release_year"):
+        table.require("year")
+    ids = reading.ledger.open(role, table, "releases")
+    columns, times = events.release_columns(reading, table)
+    released = table.array("released", minimum=0, whole=True)
+    parts = reading.parts(table, [*times, *finer])
+    if table.has("release_date"):  # a log of batches, of which a day may have several
+        parts["part"] = ids
+    if not role:
+        parts["rest"] = np.zeros(len(table), np.int64)
+    return events.placed_releases(
+        reading, Records(id=ids, released=released, **columns, **parts), table
+    )
+
+
+def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Records:
+    tables = [source.table for source in sources]
+    per_tag = all(table.has("tag_id") and not table.has("count") for table in tables)
+    tags = single_tags.TagNumbers(tables).codes if per_tag else [None] * len(tables)
+    parts = [_returns_in(reading, s, t, finer) for s, t in zip(sources, tags, strict=True)]
+    returns = events.possible_returns(reading, Records.join(parts), per_tag)
+    if per_tag:
+        return single_tags.first_returns(reading, returns)
+    keys = ["release_year", "release_period", *reading.group_keys]
+    keys += ["recapture_year", "recapture_period", "fleet"]
+    return reading.without_repeats(returns, keys, ["count"])
+
+
+def _returns_in(
+    reading: Reading, source: Source, tags: np.ndarray | None, finer: list[str]
+) -> Records:
+    table = given = reading.without_totals(_time_of_return(source.table))
+    if _is_matrix(table):
+        table = wide.long_recaptures(table, source.options)
+    elif not table.has("count") and not table.has("fleet") and tags is None:
+        times = [name for name in headings.KNOWN if name != "released"]
+        fleets = wide.number_columns(table, [*times, *reading.groups, *finer, *reading.sum_over])
+        if len(fleets) > 1:
+            table = wide.recaptures_by_fleet(table, fleets, source.options)
+    ids = reading.ledger.open("recaptures", given, "returns", table.rows)
+    released, release_times = events.release_columns(reading, table)
+    caught, times = events.return_columns(reading, table)
+    if tags is None:
+        count = table.array("count", minimum=0, optional=True, whole=True)
+        if source.options and source.options.empty == "zero":
+            count[table.cells("count").blank] = 0
+        reading.ledger.used(ids[np.isnan(count)], "empty count: a cell not observed")
+        extra = reading.parts(table, [*release_times, *times.finer, *finer, "fleet"])
+        if table.has("recapture_date") or table.has("release_date"):
+            extra["part"] = ids
+    else:
+        count, extra = np.ones(len(table)), {"tag": tags}
+    records = Records(id=ids, count=count, **released, **caught, **extra)
+    return events.placed_releases(reading, records, table)

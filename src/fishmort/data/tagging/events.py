@@ -1,0 +1,121 @@
+"""Releases and returns, one record for each row of the user's tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fishmort.data.table import Table
+from fishmort.data.tagging.clock import Times
+from fishmort.data.tagging.labels import MISSING
+from fishmort.data.tagging.reading import Reading
+from fishmort.data.tagging.records import Records
+from fishmort.errors import InputError
+
+
+def release_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
+    """When and in which group each row's fish were released, and the columns finer than a step."""
+    times = _times(reading, table, "release")
+    timing = times.gone
+    if table.has("timing"):
+        given = table.array("timing", minimum=0, optional=True)
+        if (given >= 1).any():
+            raise table.error(
+                int(np.argmax(given >= 1)),
+                "timing is the fraction of the time step gone at release. Give 0 or more, below 1.",
+            )
+        timing = np.where(np.isnan(given), timing, given)
+    columns = {
+        "release_year": times.year,
+        "release_period": times.period,
+        "release_day": times.instant,
+        "timing": timing,
+    }
+    return columns | reading.group_codes(table), times.finer
+
+
+def return_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray], Times]:
+    times = _times(reading, table, "recapture")
+    columns = {
+        "recapture_year": times.year,
+        "recapture_period": times.period,
+        "recapture_day": times.instant,
+        "unreadable": times.unreadable,
+        "fleet": reading.fleets(table),
+    }
+    return columns, times
+
+
+def _times(reading: Reading, table: Table, event: str) -> Times:
+    if not table.has(f"{event}_date"):
+        if not table.has(f"{event}_year"):
+            table.require(f"{event}_date" if table.has("tag_id") else f"{event}_year")
+        units = ("period", "month", "quarter")
+        if reading.clock.steps > 1 and not any(table.has(f"{event}_{unit}") for unit in units):
+            step = reading.section.time_step
+            raise InputError(
+                f'{table.name}: time_step = "{step}" needs a column {event}_date, or {event}_{step} '
+                'beside the year. Add one, or use time_step = "year".'
+            )
+    return reading.clock.times(table, event)
+
+
+def placed_releases(reading: Reading, records: Records, table: Table) -> Records:
+    """The records whose release has a time and a group. Their ids must be the table's, in order."""
+    column = "release_date" if table.has("release_date") else "release_year"
+
+    def fault(at: int) -> str:
+        word = table.cells(column)[at]
+        if column == "release_year" and not np.isnan(records["release_year"][at]):
+            return "the release has a year but no period"
+        what = (
+            f"{word!r:.40} is not a {column.removeprefix('release_')}" if word else "has no value"
+        )
+        return f"{table.heading(column)} {what}"
+
+    placed = reading.refuse(
+        records,
+        np.isnan(records["release_period"]),
+        "time of release is missing or unreadable",
+        fault,
+    )
+    return reading.with_labels(placed, reading.group_keys)
+
+
+def possible_returns(reading: Reading, returns: Records, single_fish: bool) -> Records:
+    """The returns that can have happened, with those of unknown time marked as such."""
+    returns = reading.refuse(
+        returns,
+        returns["unreadable"],
+        "return with an unreadable date",
+        lambda _: "the date of return is not a date such as 2007-04-21 (leave it empty if unknown)",
+    )
+    years = returns["recapture_year"] - returns["release_year"]
+    early = (years < 0) | ((years == 0) & (returns["recapture_period"] < returns["release_period"]))
+    early |= returns["recapture_day"] < returns["release_day"]
+    filled = returns["count"] > 0
+    returns = reading.set_aside(returns, early & ~filled, "empty cell before its cohort's release")
+    timed = returns
+    returns = reading.refuse(
+        timed,
+        early[~early | filled],
+        "return before release",
+        lambda at: (
+            f"a return ({when(reading, timed, 'recapture', at)}) comes before its release "
+            f"({when(reading, timed, 'release', at)})"
+        ),
+    )
+    if single_fish and (nameless := returns["fleet"] == MISSING).any():
+        unknown = reading.labels["fleet"].code("unknown")
+        returns["fleet"] = np.where(nameless, unknown, returns["fleet"])
+        name = reading.labels["fleet"].name(unknown)
+        reading.ledger.used(returns["id"][nameless], f"return with no fleet, counted as {name!r}")
+    return reading.with_labels(returns, ["fleet"])
+
+
+def when(reading: Reading, records: Records, event: str, at: int) -> str:
+    day = records[f"{event}_day"][at] if f"{event}_day" in records else np.nan
+    if not np.isnan(day):
+        return str(np.datetime64(int(day), "D"))
+    period = records[f"{event}_period"][at]
+    step = f" {reading.section.time_step} {period:.0f}" if reading.clock.steps > 1 else ""
+    return f"{records[f'{event}_year'][at]:.0f}{step}"

@@ -1,0 +1,138 @@
+"""The columns that each table may have, and the other names that they commonly go by."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from fishmort.data.columns import key
+from fishmort.data.table import Table
+
+_UNITS = ("date", "year", "month", "quarter", "period")
+
+
+def _times(event: str, nouns: str, verbs: str) -> dict[str, list[str]]:
+    return {
+        f"{event}_{unit}": [
+            *(form.format(n, unit) for n in nouns.split() for form in ("{0}_{1}", "{1}_of_{0}")),
+            *(f"{unit}_{word}" for word in (*verbs.split(), *nouns.split())),
+        ]
+        for unit in _UNITS
+    }
+
+
+_RELEASE = _times(
+    "release", "release tagging tag rel marking banding", "released tagged marked banded"
+)
+_RELEASE["release_year"].append("cohort")
+_RECAPTURE = _times(
+    "recapture", "recapture recovery return recap rec", "recaptured recovered returned"
+)
+_TAG = {"tag_id": ["tag", "tag_number", "tag_no", "tag_nr", "tag_num", "tag_code"]}
+_FLEET = {"fleet": ["gear", "fishery", "recapture_gear"]}
+_RELEASED = [
+    *(
+        f"{n}{verb}"
+        for n in ("", "number_", "no_", "n_")
+        for verb in ("released", "tagged", "marked", "banded")
+    ),
+    *("releases", "tags_released", "fish_tagged", "fish_released"),
+]
+_COUNT = [
+    "recaptures",
+    "returns",
+    "recoveries",
+    "recaptured",
+    "returned",
+    "recovered",
+    "number",
+    "n",
+]
+
+# For each table: our names, most telling first, each with its aliases.
+COLUMNS: dict[str, dict[str, list[str]]] = {
+    "tags": {
+        **_TAG,
+        **_RELEASE,
+        **_RECAPTURE,
+        **_FLEET,
+        "recaptured": ["returned"],
+        "count": [],
+        "timing": [],
+    },
+    "releases": {
+        **_TAG,
+        **{name: [name.removeprefix("release_"), *others] for name, others in _RELEASE.items()},
+        "released": [*_RELEASED, "count", "number", "n"],
+        "timing": [],
+    },
+    "recaptures": {
+        **_TAG,
+        **_RECAPTURE,
+        "count": _COUNT,
+        **_FLEET,
+        **_RELEASE,
+        "released": _RELEASED,
+        "timing": [],
+    },
+    "effort": {
+        "year": [],
+        "month": [],
+        "quarter": [],
+        "period": [],
+        **_FLEET,
+        "effort": [],
+        "cv": [],
+    },
+    "planted": {"year": [], **_FLEET, "planted": [], "reported": ["returned"]},
+    "double_tags": {
+        "days_at_liberty": ["days_at_large"],
+        "years_at_liberty": ["years_at_large"],
+        "tags_present": [],
+        "fish_id": [],
+        "count": [],
+        "release_date": _RELEASE["release_date"],
+        "recapture_date": _RECAPTURE["recapture_date"],
+        **{name: [] for name in ("start", "end", "both", "one")},
+    },
+}
+KNOWN = {name for columns in COLUMNS.values() for name in columns} | set(_UNITS)
+EXPECTED = {
+    role: [word for name, aliases in columns.items() for word in (name, *aliases)]
+    + ["year", "date"]
+    for role, columns in COLUMNS.items()
+}
+_ALIASES = {
+    role: {name: [key(alias) for alias in aliases] for name, aliases in columns.items()}
+    for role, columns in COLUMNS.items()
+}
+_REMARKS = re.compile(
+    r"(notes?|comments?|remarks?|source|reference|total|sum|id|index|row|x|column|unnamed)(_.*)?"
+)
+
+
+def is_remark(column: str) -> bool:
+    """Whether a column, by its name, holds remarks, row numbers or totals."""
+    return bool(_REMARKS.fullmatch(column))
+
+
+def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: list[str]) -> Table:
+    """Apply those of the study's mappings that fit this table, then the usual aliases."""
+    native = list(COLUMNS[role])
+    chosen: dict[str, str] = {}
+    # Two files may each call their own date "Date", so the table's own columns choose first.
+    for ours in sorted(
+        mapping, key=lambda name: native.index(name) if name in native else len(native)
+    ):
+        foreign = ours in KNOWN and ours not in native and ours not in _UNITS
+        free = key(mapping[ours]) not in map(key, chosen.values())
+        if free and not foreign and table.has(mapping[ours]):
+            chosen[ours] = mapping[ours]
+    table = table.renamed(chosen)
+    spare = {key(name): name for name in table.columns if name not in native and name not in groups}
+    found = {}
+    for ours, aliases in _ALIASES[role].items() if spare else ():
+        present = [spare[alias] for alias in aliases if alias in spare]
+        if present and not table.has(ours):
+            found[ours] = spare.pop(key(present[0]))
+    return table.renamed(found)

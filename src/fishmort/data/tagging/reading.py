@@ -1,0 +1,232 @@
+"""What all the tables of one study share while they are read."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import sources
+from fishmort.data.columns import Column, normalise
+from fishmort.data.layout import TOTAL
+from fishmort.data.table import Table, nullable
+from fishmort.data.tagging import headings
+from fishmort.data.tagging.clock import Clock
+from fishmort.data.tagging.labels import MISSING, Labels, fold
+from fishmort.data.tagging.ledger import Ledger
+from fishmort.data.tagging.mark import read_recovery_matrices
+from fishmort.data.tagging.records import Records, same
+from fishmort.data.tagging.section import STEPS_PER_YEAR, DataSection, TagFile
+from fishmort.errors import InputError, suggest
+
+NO_FLEET = -2  # the table has no fleet column
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened table, with the options of its file."""
+
+    table: Table
+    options: TagFile | None
+
+
+class Reading:
+    """The settings, the ledger, and the codes of fleets and groups."""
+
+    def __init__(self, words: Mapping[str, Any], base: Path, inspect: bool = False) -> None:
+        self.section = section = DataSection.parse(words, "data")
+        self.base = Path(base)
+        self.clock = Clock.starting(section.year_start, STEPS_PER_YEAR[section.time_step])
+        self.ledger = Ledger(section.impossible == "stop", inspect)
+        self.labels = {"fleet": Labels(section.gears)}
+        self.sum_over = [normalise(name) for name in section.sum_over]
+        self._mapping = {normalise(ours): theirs for ours, theirs in section.columns.items()}
+        self._opened: list[Table] = []
+        self.use_groups([normalise(name) for name in section.groups or []])
+
+    def use_groups(self, groups: list[str]) -> None:
+        for name in groups:
+            if name in headings.KNOWN or not name or groups.count(name) > 1:
+                raise InputError(
+                    f"data.groups: {name!r} is repeated, or has a meaning of its own. To group by "
+                    'that column, map it to a new name: columns = { batch = "..." }.'
+                )
+        self.groups = groups
+        # A group may have any name, so in Records it is kept apart from ours by a prefix.
+        self.group_keys = [f"group:{name}" for name in groups]
+        self.labels |= {k: Labels(numeric=True) for k in self.group_keys if k != "group:age"}
+
+    def open(self, role: str) -> list[Source]:
+        """The tables under one key: none, one, or a list of files."""
+        given = getattr(self.section, role)
+        several = isinstance(given, list | tuple)
+        return [self._open(role, one) for one in (given if several else [given]) if one is not None]
+
+    def _open(self, role: str, source: Any) -> Source:
+        options = None
+        source = {"file": source} if isinstance(source, str | os.PathLike) else source
+        if sources.names_a_file(source):
+            shared = {k: getattr(self.section, k) for k in ("encoding", "decimal", "date_order")}
+            options = TagFile.parse({**shared, **source}, f"data.{role}")
+            source = options.model_dump(include=set(sources.FileOptions.model_fields))
+        if options and options.file.suffix.lower() == ".inp":
+            if role not in ("releases", "recaptures"):
+                raise InputError(f"data.{role}: give a MARK recovery matrix as `recaptures`.")
+            table = read_recovery_matrices(self.base, options)
+        else:
+            expect = [*headings.EXPECTED[role], *self._mapping.values(), *self.groups]
+            table = sources.read_table(source, name=role, base=self.base, expect=expect)
+        self._opened.append(table)
+        table = headings.with_our_names(table, role, self._mapping, self.groups)
+        if options and options.fleet:
+            if table.has("fleet"):
+                raise InputError(
+                    f"{table.name}: has a fleet column, so remove `fleet` from data.{role}."
+                )
+            table = table.with_cells("fleet", Column.of_values([options.fleet] * len(table), True))
+        return Source(table, options)
+
+    def check_names(self) -> None:
+        """Refuse a column named under [data] that no table has."""
+        present = [name for table in self._opened for name in table.columns]
+        for ours in self._mapping:
+            if (
+                ours not in headings.KNOWN
+                and self.section.groups is not None
+                and ours not in (*self.groups, *self.sum_over)
+            ):
+                known = sorted({*headings.KNOWN, *self.groups})
+                raise InputError(f"unknown key 'data.columns.{ours}'. {suggest(ours, known)}")
+        named = {
+            "columns": self._mapping.values(),
+            "sum_over": set(self.sum_over) - set(self._mapping),
+        }
+        for setting, names in named.items():
+            for name in names:
+                if not any(table.has(name) for table in self._opened):
+                    raise InputError(
+                        f"data.{setting}: no table has a column {name!r}. {suggest(name, present)}"
+                    )
+
+    def fleets(self, table: Table) -> np.ndarray:
+        if not table.has("fleet"):
+            return np.full(len(table), NO_FLEET)
+        return self.labels["fleet"].codes(table.cells("fleet"))
+
+    def without_totals(self, table: Table) -> Table:
+        """The table without the rows that add up its fleets."""
+        if not table.has("fleet") or table.peek("fleet").literal:
+            return table
+        total = table.peek("fleet").matches(TOTAL)
+        if total.all() or not total.any():
+            return table
+        rest = table.take(np.flatnonzero(~total))
+        rest.skipped = [*table.skipped, ("total row", table.rows[total])]
+        return rest
+
+    def group_codes(self, table: Table, only_present: bool = False) -> dict[str, np.ndarray]:
+        """The release groups of each row, with MISSING where a cell is empty."""
+        codes = {}
+        for name, group in zip(self.groups, self.group_keys, strict=True):
+            if only_present and not table.has(name):
+                continue
+            if name == "age":
+                ages = table.array(name, optional=True, whole=True)
+                codes[group] = np.nan_to_num(ages, nan=MISSING).astype(np.int64)
+            else:
+                codes[group] = self.labels[group].codes(table.cells(name))
+        return codes
+
+    def refuse(
+        self, records: Records, faulty: np.ndarray, reason: str, fault: Callable[[int], str]
+    ) -> Records:
+        """The records without the impossible ones. `fault` describes the one at a position."""
+        self.ledger.impossible(records["id"][faulty], reason, lambda: fault(int(np.argmax(faulty))))
+        return records.take(~faulty)
+
+    def set_aside(self, records: Records, unwanted: np.ndarray, reason: str) -> Records:
+        self.ledger.set_aside(records["id"][unwanted], reason)
+        return records.take(~unwanted)
+
+    def with_labels(self, records: Records, keys: Iterable[str]) -> Records:
+        """The records that have a value for each of these fleet or group columns."""
+        for key in keys:
+            if key in records:
+                fault = f"no value for {key.removeprefix('group:')}"
+                records = self.refuse(records, records[key] == MISSING, fault, _says(fault))
+        return records
+
+    def parts(self, table: Table, finer: Iterable[str]) -> dict[str, np.ndarray]:
+        """What tells apart rows of one cell: `part` if they are to be added up, else `rest`."""
+        added = [name for name in (*finer, *self.sum_over) if table.has(name)]
+        part = _fingerprint([table.cells(name) for name in added], len(table))
+        return {
+            "part": part,
+            "rest": _fingerprint(list(map(table.peek, table.unread())), len(table)),
+        }
+
+    def without_repeats(
+        self, records: Records, keys: Sequence[str], values: Sequence[str]
+    ) -> Records:
+        """Count identical rows once, and refuse rows that give one cell two values."""
+        group, first = records.grouped([*keys, "part"])
+        if len(first) == records.size:
+            return records
+        original = first[group]
+        for name in ("rest", *values):
+            clash = ~same(records[name], records[name][original])
+            if clash.any():
+                at = int(np.argmax(clash))
+                other = self.ledger.where(records["id"][original[at]])
+                if name == "rest":
+                    message = (
+                        f"duplicates {other}, but for a column that is not used. To add such rows "
+                        'up, name the column under [data]: sum_over = ["..."]. Otherwise keep one.'
+                    )
+                else:
+                    message = (
+                        f"a conflicting duplicate of {other}: {name} is {records[name][at]:g} here "
+                        f"and {records[name][original[at]]:g} there. Keep one row, or add them up."
+                    )
+                raise self.ledger.error(records["id"][at], message)
+        repeated = original != np.arange(records.size)
+        return self.set_aside(records, repeated, "exact duplicate of an earlier row")
+
+    def frame(
+        self, records: Records, keys: Sequence[str], types: Mapping[str, str]
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The canonical table, sorted by `keys`, and where each of its rows came from.
+
+        `types` gives the columns in order; "label" stands for a fleet or a group.
+        """
+        ranks = [self.labels[k].ranks(records[k]) if k in self.labels else records[k] for k in keys]
+        order = np.lexsort(ranks[::-1])
+        columns: dict[str, Any] = {}
+        for name, dtype in types.items():
+            values = records[name][order]
+            if name in self.labels:
+                values = pd.array(self.labels[name].names(values), dtype="str")
+            elif dtype == "Int64":
+                values = nullable(values)
+            else:
+                values = values.astype(np.int64 if dtype == "label" else dtype)
+            columns[name.removeprefix("group:")] = values
+        return pd.DataFrame(columns, copy=False), self.ledger.places(records["id"][order])
+
+
+def _says(fault: str) -> Callable[[int], str]:
+    return lambda _: f"has {fault}"
+
+
+def _fingerprint(columns: list[Column], size: int) -> np.ndarray:
+    prints = np.zeros(size, np.int64)
+    for column in columns:
+        codes, words = column.distinct
+        hashes = np.array([hash(fold(word)) for word in words], np.int64)
+        prints = prints * 1_000_003 + hashes[codes]
+    return prints

@@ -1,0 +1,62 @@
+"""The keys of a model file's [data] table, and the limits on a study's size."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from fishmort._schema import Schema
+from fishmort.data.sources import FileOptions
+
+STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+MAX_YEARS = 200
+MAX_FLEETS = 50
+MAX_CELLS = 10_000_000
+LATEST_YEAR = 2300
+
+
+class TagFile(FileOptions):
+    """A file of a tagging study."""
+
+    fleet: str | None = Field(None, min_length=1)
+    empty: Literal["zero", "not observed"] | None = None
+    across: Literal["year", "liberty"] | None = None
+    first_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
+
+
+class Saved(Schema):
+    """What a saved fit remembers of the original files."""
+
+    ledger: list[tuple[str, str, str, int, str]]
+    inferred_last_year: int | None = None
+
+
+class DataSection(Schema):
+    """The [data] table of a model that uses tag returns."""
+
+    tags: Any = None
+    releases: Any = None
+    recaptures: Any = None
+    effort: Any = None
+    planted: Any = None
+    double_tags: Any = None
+
+    time_step: Literal["year", "quarter", "month"] = "year"
+    year_start: str | int = 1
+    last_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
+    last_period: int | None = Field(None, ge=1)
+
+    groups: list[str] | None = None
+    sum_over: list[str] = Field(default_factory=list)
+    columns: dict[str, str] = Field(default_factory=dict)
+    gears: dict[str, str] = Field(default_factory=dict)
+
+    undated: Literal["unknown year", "set aside"] | None = None
+    impossible: Literal["stop", "set aside"] = "stop"
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
+
+    saved: Saved | None = None

@@ -1,0 +1,122 @@
+"""Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishmort.errors import InputError
+from fishmort.inference.compiled import kernel
+from fishmort.inference.program import Program
+
+_STATISTICS = {  # nutpie's names and ArviZ's
+    "diverging": "diverging",
+    "energy": "energy",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+_WHOLE_RANGES = {
+    "seed": (0, 2**63 - 1),
+    "draws": (4, 10**6),
+    "tune": (20, 10**6),
+    "chains": (1, 256),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides the draws."""
+
+    seed: int
+    draws: int = 1000
+    tune: int = 400
+    chains: int = 4
+    target_accept: float = 0.85
+
+    def __post_init__(self) -> None:
+        for name, (least, most) in _WHOLE_RANGES.items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or not least <= int(value) <= most:
+                raise InputError(f"{name} = {value}: give a whole number from {least} to {most}.")
+            object.__setattr__(self, name, int(value))
+        if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept = {self.target_accept}: give a number in (0, 1).")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_nuts(
+    program: Program, settings: Settings, *, cores: int | None = None, progress: bool = False
+) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
+    """Sample the density that is the program's first output.
+
+    Returns its other outputs by chain and draw, and the sampler's statistics.
+    """
+    import nutpie
+    import pyarrow
+
+    options: dict[str, Any] = {"adaptation": "low_rank"}
+    if not hasattr(nutpie, "ChainProgress"):  # the release that Python 3.11 resolves to
+        options = {"low_rank_modified_mass_matrix": True}
+    sampler = nutpie.sample(
+        _for_nutpie(program),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        target_accept=settings.target_accept,
+        seed=settings.seed,
+        cores=min(settings.chains, cores or available_cores()),
+        progress_bar=progress,
+        blocking=False,
+        return_raw_trace=True,
+        **options,
+    )
+    try:
+        draws, statistics = sampler.wait().get_arrow_trace()
+    except KeyboardInterrupt:  # left to itself, nutpie would pass off half a run as the result
+        sampler.cancel()
+        raise
+
+    def kept(batches: list[Any], name: str) -> NDArray[Any]:
+        columns = (pyarrow.array(batch.column(name))[settings.tune :] for batch in batches)
+        flat = (column.flatten() if hasattr(column, "flatten") else column for column in columns)
+        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+
+    outputs = kept(draws, "outputs").reshape(settings.chains, settings.draws, -1)
+    return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
+
+
+def _for_nutpie(program: Program) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    def initial_point(seed: int) -> NDArray[np.float64]:
+        return np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
+
+    shape = (program.n_outputs,)
+    return CompiledPyMCModel(
+        dims={},
+        compiled_logp_func=kernel().log_density,
+        compiled_expand_func=kernel().outputs,
+        initial_point_func=initial_point,
+        shared_data={},
+        shared_var_keys={},
+        user_data=program.header,
+        n_expanded=program.n_outputs,
+        shape_info=(["outputs"], [slice(0, program.n_outputs)], [shape]),
+        logp_func=program,  # unused, but it keeps the program's arrays alive
+        expand_func=None,
+        _n_dim=program.n_inputs,
+        _shapes={"outputs": shape},
+        _coords={},
+    )

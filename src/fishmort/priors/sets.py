@@ -1,0 +1,195 @@
+"""A model's priors: nested tables and lists, and finding the entry for one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishmort.errors import InputError, suggest
+from fishmort.priors.distributions import POSITIVE, Prior
+from fishmort.priors.parsing import parse_prior
+
+_OTHERS = "default"  # in a table, the entry for every level that it does not name
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a kind of model means by one name."""
+
+    label: str
+    unit: str = ""
+    support: tuple[float, float] = POSITIVE
+    default: str | float | None = None
+    typical: float | None = None  # where chains start, unless the prior rules it out
+    takes_prior: bool = True  # False for quantities derived from others
+    excluded: tuple[float, ...] = ()  # ends of the support at which it cannot be fixed
+    nuisance: bool = False  # nobody expects the data to inform it
+
+
+@dataclass(frozen=True)
+class PriorUse:
+    """A prior that a model asked for, and the entry that supplied it."""
+
+    key: str
+    prior: Prior
+    is_default: bool
+
+
+class PriorSet:
+    """The user's priors, checked against the quantities of one kind of model."""
+
+    def __init__(self, words: Mapping[str, Any], quantities: Mapping[str, Quantity]) -> None:
+        self.quantities = quantities
+        self.words = normalise(words)
+        self.uses: dict[str, PriorUse] = {}
+        self._asked: dict[str, set[str]] = {}
+        self._defaulted: dict[str, Mapping[str, Any]] = {}
+        for name, entry in self.words.items():
+            self._check(name, entry)
+
+    def entry(self, name: str) -> Any:
+        """What the user wrote for `name`, which may be dotted, or None."""
+        entry: Any = self.words
+        for part in name.split("."):
+            entry = entry.get(part) if isinstance(entry, Mapping) else None
+        return entry
+
+    def find(
+        self,
+        name: str,
+        *labels: object,
+        position: int | None = None,
+        default: str | float | None = None,
+    ) -> Prior:
+        """The prior for one element of `name`.
+
+        Tables are searched for any of `labels`, in any order of nesting. A list gives its entry
+        at `position`, and its last entry after that. `default` overrides the quantity's.
+        """
+        names = [str(label) for label in labels if label is not None]
+        entry, key = self._descend(name, names, position)
+        if isinstance(entry, list):
+            raise InputError(
+                f"priors: {key} is a list, but {name} does not go by year at liberty here. "
+                "Give one prior for all, or a table by name or year."
+            )
+        is_default = entry is None
+        if is_default:
+            shared = default is None
+            entry = self.quantities[name].default if shared else default
+            key = name if shared and self.entry(name) is None else ".".join([name, *names[:1]])
+        if entry is None:
+            level = f" for {', '.join(names)}" if names else ""
+            raise InputError(
+                f"priors: {name} ({self.quantities[name].label}) has no prior{level}, and no "
+                "default is safe. Give it a distribution, or a number to fix it."
+            )
+        prior = parse_prior(entry)
+        self.uses.setdefault(key, PriorUse(key, prior, is_default))
+        return prior
+
+    def classes(self, name: str, *labels: object) -> int:
+        """The length of the list that the user gave for `name`, or 1."""
+        entry, _ = self._descend(name, [str(x) for x in labels if x is not None], None)
+        return len(entry) if isinstance(entry, list) else 1
+
+    def unused(self) -> list[str]:
+        """The keys of entries that the model never asked for."""
+        return [key for key, _ in _leaves(self.words) if key not in self.uses]
+
+    def refuse_misspellings(self) -> None:
+        """A table that names an unknown level and misses a known one is surely a slip."""
+        for key, table in self._defaulted.items():
+            for stray in sorted(table.keys() - self._asked[key] - {_OTHERS}):
+                missed = sorted(self._asked[key] - table.keys())
+                raise InputError(
+                    f"priors: {key} names {stray!r}, which this model does not have. "
+                    + suggest(stray, missed)
+                )
+
+    def _descend(self, name: str, labels: Sequence[str], position: int | None) -> tuple[Any, str]:
+        entry, key = self.entry(name), name
+        while True:
+            if isinstance(entry, Mapping):
+                self._asked.setdefault(key, set()).update(labels)
+                level = next((label for label in labels if label in entry), _OTHERS)
+                if level not in entry:
+                    self._defaulted[key] = entry
+                entry, key = entry.get(level), f"{key}.{level}"
+            elif isinstance(entry, list) and position is not None:
+                index = min(position, len(entry) - 1)
+                entry, key = entry[index], f"{key}[{index + 1}]"
+            else:
+                return entry, key
+
+    def _check(self, name: str, entry: Any) -> None:
+        known = [key for key, quantity in self.quantities.items() if quantity.takes_prior]
+        if name in known:
+            for key, leaf in _leaves(entry, name):
+                _check_range(key, parse_prior(leaf), self.quantities[name])
+        elif parts := [key for key in known if key.startswith(f"{name}.")]:
+            if not isinstance(entry, Mapping):
+                raise InputError(f"priors: {name} is a table. Give {' and '.join(parts)}.")
+            for part, inner in entry.items():
+                self._check(f"{name}.{part}", inner)
+        else:
+            raise InputError(f"priors: unknown parameter {name!r}. {suggest(name, known)}")
+
+
+def normalise(entry: Any, key: str = "") -> Any:
+    """The entry as plain tables, lists, text and numbers, with every prior in it checked."""
+    if isinstance(entry, Mapping):
+        return {str(k): normalise(v, f"{key}.{k}" if key else str(k)) for k, v in entry.items()}
+    if isinstance(entry, list | tuple) or (isinstance(entry, np.ndarray) and entry.ndim):
+        if not len(entry):
+            raise InputError(f"priors: {key} is an empty list. Give at least one prior.")
+        return [normalise(item, f"{key}[{index + 1}]") for index, item in enumerate(entry)]
+    try:
+        prior = parse_prior(entry)
+    except InputError as error:
+        raise InputError(f"priors: {key}: {error}") from None
+    return prior.lower if prior.fixed else prior.text
+
+
+def layered_priors(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """`new` laid over `old`. A table laid over an entry for all levels keeps it for the others."""
+    merged = dict(old)
+    for key, entry in new.items():
+        below = merged.get(key)
+        if isinstance(entry, Mapping) and below is not None:
+            entry = layered_priors(below if isinstance(below, Mapping) else {_OTHERS: below}, entry)
+        merged[key] = entry
+    return merged
+
+
+def _leaves(entry: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(entry, Mapping):
+        for name, inner in entry.items():
+            yield from _leaves(inner, f"{key}.{name}" if key else name)
+    elif isinstance(entry, list):
+        for index, inner in enumerate(entry):
+            yield from _leaves(inner, f"{key}[{index + 1}]")
+    else:
+        yield key, entry
+
+
+def _check_range(key: str, prior: Prior, quantity: Quantity) -> None:
+    least, most = quantity.support
+    if prior.lower < least or prior.upper > most:
+        remedy = (
+            "Give a value in that range."
+            if prior.fixed
+            else "Choose a distribution on that range, or truncate this one with lower= and upper=."
+        )
+        raise InputError(
+            f"priors: {key} = {prior} goes outside the range of {quantity.label}, "
+            f"{least:g} to {most:g}. {remedy}"
+        )
+    if prior.fixed and prior.lower in quantity.excluded:
+        raise InputError(
+            f"priors: {key} ({quantity.label}) cannot be exactly {prior.lower:g}. "
+            f"Give a value inside its range, {least:g} to {most:g}."
+        )

@@ -1,0 +1,220 @@
+"""A study laid out as arrays: cohorts, time steps, fleets, and the returns in each cell."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishmort.data import TagData
+from fishmort.errors import InputError, suggest
+from fishmort.inference.layout import Axis
+from fishmort.tagreturn.structure import Fleet, Structure
+
+Array = NDArray[Any]
+
+
+class Design:
+    """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools)."""
+
+    def __init__(self, data: TagData, structure: Structure) -> None:
+        self.data, self.structure = data, structure
+        self.fleets = _fleets(data, structure)
+        self.pools = structure.pools
+        self.columns = [*self.fleets, *self.pools]
+        self.years = list(range(data.first_year, data.last_year + 1))
+        self.periods = data.steps_per_year
+        self.year_of_step = np.repeat(np.arange(len(self.years)), self.periods)
+
+        releases, steps = data.releases, np.arange(len(self.year_of_step))
+        elapsed = steps - self._step(releases["year"], releases["period"])[:, None]
+        timing = releases["timing"].to_numpy(float)[:, None]
+        timing = timing if structure.release_timing is None else structure.release_timing
+        self.at_large, self.first_step = elapsed >= 0, elapsed == 0
+        self.exposure = self.at_large - self.first_step * timing
+        self.liberty = np.maximum(elapsed, 0) // self.periods + 1
+        self.starts_liberty_year = self.at_large & (elapsed % self.periods == 0)
+        self.age = np.zeros_like(self.liberty)
+        if "age" in data.groups:
+            since = (
+                np.array(self.years)[self.year_of_step] - releases["year"].to_numpy(int)[:, None]
+            )
+            self.age = releases["age"].to_numpy(int)[:, None] + np.maximum(since, 0)
+
+        self._cells = self._locate(data.recaptures)
+        self.undated = sorted(set(self._cells[2][self._cells[1] == len(steps)].tolist()))
+        self.returns = np.zeros((len(releases), len(steps) + 1, len(self.columns)))
+        self.returns[self._cells] = data.recaptures["count"].to_numpy(float, na_value=np.nan)
+        self.possible = self._possible()
+        if not self.undated:
+            self.returns, self.possible = self.returns[:, :-1], self.possible[:, :-1]
+
+    @property
+    def year_axis(self) -> Axis:
+        return Axis("year", year=self.years)
+
+    @property
+    def fleet_axis(self) -> Axis:
+        return Axis("fleet", fleet=self.fleets)
+
+    @property
+    def cell_axes(self) -> tuple[Axis, Axis, Axis]:
+        releases, unknown = self.data.releases, [None] * bool(self.undated)
+        cohort = {"release_year": releases["year"]}
+        time = {"recapture_year": [self.years[y] for y in self.year_of_step] + unknown}
+        if self.periods > 1:
+            cohort["release_period"] = releases["period"]
+            time["recapture_period"] = [*range(1, self.periods + 1)] * len(self.years) + unknown
+        return (
+            Axis("cohort", **cohort, **{group: releases[group] for group in self.data.groups}),
+            Axis("recapture_time", **time),
+            Axis("returned_by", fleet=self.columns),
+        )
+
+    def effort_driven(self) -> list[str]:
+        return [name for name, fleet in self.fleets.items() if fleet.effort]
+
+    def fleets_with(self, option: str) -> list[str]:
+        return [name for name, fleet in self.fleets.items() if getattr(fleet, option)]
+
+    def positions(self, names: list[str]) -> Array:
+        return np.array([self.columns.index(name) for name in names], dtype=np.intp)
+
+    def levels(self, key: str, group: str | None) -> tuple[list[Any], Array]:
+        """The levels of a release group ([None] if there is none), and each cohort's level."""
+        if group is None:
+            return [None], np.zeros(len(self.data.releases), dtype=np.intp)
+        if group not in self.data.groups:
+            known = suggest(group, self.data.groups) if self.data.groups else "Add that column."
+            raise InputError(f"{key} = {group!r} is not a release group in the data. {known}")
+        return levels_of(self.data.releases[group])
+
+    def returns_by_step(self, fleet: str) -> Array:
+        """A fleet's dated returns, summed over cohorts."""
+        dated = self.returns[:, : len(self.year_of_step), self.columns.index(fleet)]
+        return np.asarray(np.nansum(dated, axis=0))
+
+    def recaptures_with(self, counts: Array) -> pd.DataFrame:
+        """The recaptures table for other counts. Cells that were not observed stay so."""
+        cells = np.nonzero(~np.isnan(counts) | np.isnan(self.returns))
+        columns = {
+            column: pd.array(values).take(positions)
+            for axis, positions in zip(self.cell_axes, cells, strict=True)
+            for column, values in axis.columns.items()
+        }
+        table = pd.DataFrame(columns).assign(count=counts[cells])
+        if self.periods == 1:
+            table = table.assign(release_period=1, recapture_period=table["recapture_year"] * 0 + 1)
+        return table[list(self.data.recaptures)].astype(self.data.recaptures.dtypes.to_dict())
+
+    def _step(self, year: pd.Series, period: pd.Series) -> Array:
+        step = (year.astype("Int64") - self.years[0]) * self.periods + period.astype("Int64") - 1
+        return np.asarray(step.fillna(len(self.year_of_step)), dtype=np.intp)
+
+    def _locate(self, recaptures: pd.DataFrame) -> tuple[Array, Array, Array]:
+        def keys(table: pd.DataFrame, *columns: str) -> list[tuple[Any, ...]]:
+            return list(
+                zip(*(table[c].tolist() for c in (*columns, *self.data.groups)), strict=True)
+            )
+
+        cohorts = {key: i for i, key in enumerate(keys(self.data.releases, "year", "period"))}
+        cohort = [cohorts[key] for key in keys(recaptures, "release_year", "release_period")]
+        _refuse_unknown_fleets(self.data, "recaptures", self.columns)
+        return (
+            np.array(cohort, dtype=np.intp),
+            self._step(recaptures["recapture_year"], recaptures["recapture_period"]),
+            pd.Index(self.columns).get_indexer(recaptures["fleet"]),
+        )
+
+    def _possible(self) -> Array:
+        """The cells in which a tag can come back, with one more step for unknown dates."""
+        is_open = np.ones((len(self.years), self.periods, len(self.columns)), dtype=bool)
+        closed = self.data.effort[self.data.effort["effort"] == 0]
+        for year, period, fleet in zip(
+            closed["year"], closed["period"], closed["fleet"], strict=True
+        ):
+            if self.fleets[fleet].effort and year in self.years:
+                periods = slice(None) if pd.isna(period) else period - 1
+                is_open[year - self.years[0], periods, self.columns.index(fleet)] = False
+        for pool, members in self.pools.items():
+            is_open[..., self.columns.index(pool)] = is_open[..., self.positions(members)].any(-1)
+        is_open[-1, self.data.last_period :] = False
+        dated = self.at_large[:, :, None] & is_open.reshape(-1, len(self.columns))
+        undated = (dated & ~np.isnan(self.returns[:, :-1])).any(axis=1, keepdims=True)
+        undated &= np.isin(np.arange(len(self.columns)), self.undated)
+        possible = np.concatenate([dated, undated], axis=1)
+        for row in np.flatnonzero((self.returns[self._cells] > 0) & ~possible[self._cells]):
+            raise InputError(
+                f"{self.data.where('recaptures', int(row))}: tags came back from "
+                f"{self.columns[self._cells[2][row]]!r} under zero effort, which means a closed "
+                "fishery. Correct the return, or the effort (leave it empty if it is unknown)."
+            )
+        return possible
+
+
+def levels_of(column: pd.Series) -> tuple[list[Any], Array]:
+    """The distinct values, numbers in their order, and each row's position among them."""
+    values = column.tolist()
+    levels = sorted(
+        set(values), key=lambda value: (len(str(value)) * str(value).isdigit(), str(value))
+    )
+    return levels, pd.Index(levels).get_indexer(values)
+
+
+def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
+    """Every fleet, with `effort` or `F_by` settled."""
+    with_effort, returned = (list(t["fleet"].unique()) for t in (data.effort, data.recaptures))
+    names = list(structure.fleets)
+    # With fleets named in the model, a stranger in the effort table alone is a misspelling.
+    names += [f for f in with_effort if f not in names and (f in returned or not structure.fleets)]
+    names = names or [name for name in returned if name not in structure.pools]
+    if not names:
+        raise InputError("No fleet is named in the model or in its tables. Add [fleets.NAME].")
+    _refuse_unknown_fleets(data, "effort", names)
+    _refuse_unknown_fleets(data, "planted", names)
+    _check_pools(structure.pools, names)
+    fleets = {}
+    for name in names:
+        fleet = structure.fleets.get(name, Fleet())
+        if fleet.effort and name not in with_effort:
+            raise InputError(
+                f"fleets.{name}.effort is set, but no effort table has {name!r}. Add its effort, "
+                'or write F_by = "year" instead.'
+            )
+        if not fleet.effort and not fleet.F_by:
+            settled = {"effort": "state-space"} if name in with_effort else {"F_by": "year"}
+            fleet = fleet.model_copy(update=settled)
+        if fleet.F_by and (fleet.q_trend or fleet.F_deviations):
+            raise InputError(f"fleets.{name}: q_trend and F_deviations need effort. Remove them.")
+        if fleet.seasonal and data.steps_per_year == 1:
+            raise InputError(f'fleets.{name}.seasonal needs time_step = "quarter" or "month".')
+        fleets[name] = fleet
+    return fleets
+
+
+def _refuse_unknown_fleets(data: TagData, table: str, known: list[str]) -> None:
+    fleets = getattr(data, table)["fleet"]
+    for row in np.flatnonzero(~fleets.isin(known)):
+        raise InputError(
+            f"{data.where(table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
+            f"{suggest(fleets.iloc[row], known)} A new one goes under [fleets] or [pools]."
+        )
+
+
+def _check_pools(pools: dict[str, list[str]], fleets: list[str]) -> None:
+    pooled: set[str] = set()
+    for pool, members in pools.items():
+        if pool in fleets:
+            raise InputError(f"pools.{pool} has the name of a fleet. Rename one of them.")
+        if not members:
+            raise InputError(f"pools.{pool} is empty. List its fleets.")
+        for member in members:
+            if member not in fleets:
+                raise InputError(
+                    f"pools.{pool}: unknown fleet {member!r}. {suggest(member, fleets)}"
+                )
+            if member in pooled:
+                raise InputError(f"pools.{pool}: {member!r} is pooled twice. Keep it in one pool.")
+            pooled.add(member)

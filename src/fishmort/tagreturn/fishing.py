@@ -1,0 +1,179 @@
+"""Each fleet's F through time: from catchability and effort, or as a parameter of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fishmort.errors import InputError
+from fishmort.inference import ops
+from fishmort.inference.blocks import blocks
+from fishmort.inference.builder import Builder
+from fishmort.inference.layout import Axis
+from fishmort.inference.ops import Tensor
+from fishmort.priors import parse_prior
+from fishmort.priors.sets import PriorSet, layered_priors
+from fishmort.tagreturn.design import Array, Design
+from fishmort.tagreturn.effort import Series, complete_effort, effort_series
+
+
+def fishing(b: Builder, design: Design, reporting: Tensor) -> Tensor:
+    """F by fleet, year and period; a year's periods add up to its F.
+
+    `reporting` is each fleet's typical rate. The tags pin down its product with F, so the sampler
+    moves that product.
+    """
+    parts = _from_effort(b, design, reporting) | _without_effort(b, design, reporting)
+    seasons = _seasons(b, design)
+    for fleet in design.fleets:
+        if fleet in seasons:
+            parts[fleet] = parts[fleet] * seasons[fleet]
+        elif not _effort_by_period(design, fleet):
+            parts[fleet] = parts[fleet] * np.full(design.periods, 1 / design.periods)
+    return ops.stack([parts[fleet] for fleet in design.fleets])
+
+
+def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay `new` over `old`, where `q` and `harvest` each take the other's place."""
+    below = dict(old)
+    if "harvest" in new:
+        below.pop("q", None)
+    if "q" in new and isinstance(below.get("harvest"), Mapping):
+        harvest = dict(below.pop("harvest"))
+        if isinstance(new["q"], Mapping) and "default" not in new["q"]:
+            if isinstance(harvest.get("shares"), Mapping):
+                harvest["shares"] = {
+                    k: v for k, v in harvest["shares"].items() if k not in new["q"]
+                }
+            if harvest.get("shares", True):
+                below["harvest"] = harvest
+    return layered_priors(below, new)
+
+
+def _from_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Tensor]:
+    fleets, every = design.effort_driven(), effort_series(design)
+    if not fleets:
+        return {}
+    q = _catchability(b, every, reporting[design.positions(fleets)])
+    F = {
+        name: q[f] * effort
+        for f, (name, effort) in enumerate(
+            zip(fleets, complete_effort(b, design, every), strict=True)
+        )
+    }
+    if trending := design.fleets_with("q_trend"):
+        trend = b.parameter("q_trend", Axis("trend_fleet", fleet=trending))
+        from_middle = np.array(design.years)[:, None] - np.mean(design.years)
+        for f, name in enumerate(trending):
+            F[name] = F[name] * ops.exp(trend[f] * from_middle)
+    if deviating := design.fleets_with("F_deviations"):
+        axis = Axis("deviation_fleet", fleet=deviating)
+        sd = b.parameter("F_deviation_sd", axis)[:, None]
+        returns = _returns_by_year(design, deviating)
+        deviation = b.deviations("F_deviation", axis, design.year_axis, sd=sd, information=returns)
+        for f, name in enumerate(deviating):
+            F[name] = F[name] * ops.exp(deviation[f])[:, None]
+    return F
+
+
+def _catchability(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
+    axis = Axis("effort_fleet", fleet=[series.fleet for series in every])
+    is_direct = np.array([_has_own_prior(b.priors, series.fleet) for series in every])
+    if is_direct.all():
+        return b.parameter("q", axis, shift=-ops.log(reporting))
+    direct, shared = np.flatnonzero(is_direct), np.flatnonzero(~is_direct)
+    pieces = [(shared, _from_harvest(b, [every[f] for f in shared], reporting[shared]))]
+    if len(direct):
+        own = Axis("q_fleet", fleet=[every[f].fleet for f in direct])
+        shift = -ops.log(reporting[direct])
+        pieces.append((direct, b.parameter("q_own", own, quantity="q", shift=shift, summary=False)))
+    return b.report("q", ops.scatter(len(every), pieces), axis)
+
+
+def _has_own_prior(priors: PriorSet, fleet: str) -> bool:
+    q, harvest = priors.entry("q"), priors.entry("harvest")
+    if q is None or harvest is None:
+        return q is not None
+    own = not isinstance(q, Mapping) or fleet in q or "default" in q
+    shares = harvest.get("shares")
+    if own and (not isinstance(q, Mapping) or (isinstance(shares, Mapping) and fleet in shares)):
+        raise InputError(f"priors: both q and harvest set the catchability of {fleet!r}. Keep one.")
+    return own
+
+
+def _from_harvest(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
+    """q from the harvest rate at mean effort, shared among fleets by a Dirichlet."""
+    shares: Tensor = np.ones(1)
+    if len(every) > 1:
+        weights = [b.priors.find("harvest.shares", series.fleet) for series in every]
+        if not all(weight.fixed for weight in weights):
+            raise InputError("priors: harvest.shares are a Dirichlet's parameters. Give numbers.")
+        gammas = b.parameter(  # normalised gammas are a Dirichlet
+            "harvest_weight",
+            Axis("harvest_fleet", fleet=[series.fleet for series in every]),
+            quantity="harvest.shares",
+            priors=[parse_prior(f"Gamma(alpha={weight.lower!r}, beta=1)") for weight in weights],
+            shift=-ops.log(reporting),
+            summary=False,
+        )
+        shares = gammas / gammas.sum()
+    shift = -ops.log((shares * reporting).sum())
+    total = b.parameter("harvest_total", quantity="harvest.total", shift=shift, summary=False)
+    return -ops.log1p(-total * shares) / np.array([series.yearly_mean for series in every])
+
+
+def _without_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Tensor]:
+    rows: list[tuple[str, int | None]] = []
+    index = {}
+    for name in design.fleets_with("F_by"):
+        by = design.fleets[name].F_by
+        by = design.years[:1] if by == "random-walk" else by
+        starts, block = blocks(f"fleets.{name}.F_by", by, design.years)
+        index[name] = len(rows) + block
+        rows += [(name, start) for start in starts]
+    if not rows:
+        return {}
+    own = b.parameter(
+        "F_block",
+        Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows]),
+        quantity="F",
+        shift=-ops.log(reporting[design.positions([name for name, _ in rows])]),
+        summary=[start is None for _, start in rows],
+    )
+    F = {name: own[block] for name, block in index.items()}
+    walking = [name for name in index if design.fleets[name].F_by == "random-walk"]
+    if walking and len(design.years) > 1:
+        axes = Axis("F_walk_fleet", fleet=walking), Axis("later_year", year=design.years[1:])
+        sd = b.parameter("F_walk_sd", axes[0])[:, None]
+        returns = _returns_by_year(design, walking) + 1e-9
+        information = 1 / (1 / returns[:, 1:] + 1 / returns[:, :-1])
+        walk = b.deviations("F_step", *axes, sd=sd, information=information).cumsum(1)
+        for f, name in enumerate(walking):
+            F[name] = F[name] * ops.exp(ops.concatenate([np.zeros(1), walk[f]]))
+    return {name: yearly[:, None] for name, yearly in F.items()}
+
+
+def _seasons(b: Builder, design: Design) -> dict[str, Tensor]:
+    if not (seasonal := design.fleets_with("seasonal")):
+        return {}
+    axes = (
+        Axis("seasonal_fleet", fleet=seasonal),
+        Axis("period", period=range(1, design.periods + 1)),
+    )
+    weights = b.parameter("season_weight", *axes, summary=False)
+    shares = b.report("season", weights / weights.sum(1)[:, None], *axes)
+    return {name: shares[f] for f, name in enumerate(seasonal)}
+
+
+def _effort_by_period(design: Design, fleet: str) -> bool:
+    effort = design.data.effort
+    return bool(
+        design.fleets[fleet].effort and effort["period"][effort["fleet"] == fleet].notna().any()
+    )
+
+
+def _returns_by_year(design: Design, fleets: list[str]) -> Array:
+    by_step = np.array([design.returns_by_step(fleet) for fleet in fleets])
+    return np.asarray(by_step.reshape(len(fleets), len(design.years), -1).sum(axis=2))

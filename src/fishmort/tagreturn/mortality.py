@@ -1,0 +1,152 @@
+"""How fish die: M, selectivity, and the totals that an assessment wants. Tags play no part."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fishmort.errors import InputError
+from fishmort.inference import ops
+from fishmort.inference.blocks import blocks, class_of
+from fishmort.inference.builder import Builder
+from fishmort.inference.layout import Axis
+from fishmort.inference.ops import Tensor
+from fishmort.priors import parse_prior
+from fishmort.tagreturn.design import Array, Design
+
+TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
+
+
+class Mortality:
+    """M and selectivity, each of which may go by classes of year at liberty or of age."""
+
+    def __init__(self, b: Builder, design: Design) -> None:
+        self._design, structure = design, design.structure
+        listed = b.priors.classes("M")
+        by_liberty = structure.M_by_liberty
+        if listed > 1 and not (by_liberty or structure.M_by_age):
+            by_liberty = list(range(1, listed + 1))
+        self._M_classes = {
+            "liberty": self._checked("M_by_liberty", "liberty", by_liberty),
+            "age": self._checked("M_by_age", "age", structure.M_by_age),
+        }
+        self._M = self._natural_mortality(b)
+        self._selectivity_classes: dict[str, tuple[str, list[int], int]] = {}
+        self._selectivity = self._selectivities(b)
+
+    def M(self, year: Array, liberty: Array, age: Array) -> Tensor:
+        classes = self._M_classes
+        at = (class_of(classes["liberty"] or [0], liberty), class_of(classes["age"] or [0], age))
+        return self._M[tuple(np.broadcast_arrays(year, *at))]
+
+    def selectivity(self, liberty: Array, age: Array) -> Tensor:
+        """With one more axis, the last, over fleets."""
+        values = dict(zip(("liberty", "age"), np.broadcast_arrays(liberty, age), strict=True))
+        index = np.zeros((*values["age"].shape, len(self._design.fleets)), dtype=np.intp)
+        for f, name in enumerate(self._design.fleets):
+            if name in self._selectivity_classes:
+                by, starts, offset = self._selectivity_classes[name]
+                index[..., f] = offset + class_of(starts, values[by])
+        return self._selectivity[index]
+
+    def report_totals(self, b: Builder, F: Tensor) -> None:
+        """Report F, given by fleet and year, and all that follows from it and M."""
+        design = self._design
+        varies = np.array([fleet.F_by != "constant" for fleet in design.fleets.values()])
+        b.report("F", F, design.fleet_axis, design.year_axis, rows=varies[:, None])
+        lethal = self._lethal_share(b)
+
+        starts = {by: self._all_starts(by) for by in ("liberty", "age")}
+        year, liberty, age = np.ix_(
+            range(len(design.years)), starts["liberty"] or [1], starts["age"] or [0]
+        )
+        killing = F.transpose((1, 0))[year] * self.selectivity(liberty, age) * lethal
+        M, F_total = self.M(year, liberty, age), killing.sum(3)
+        Z = F_total + M
+        dying = -ops.expm1(-Z - TINY) / (Z + TINY)
+        classes = [Axis(f"{by}_class", **{by: values}) for by, values in starts.items() if values]
+
+        def report(name: str, value: Tensor, yearly: bool) -> None:
+            axes = [design.year_axis, *classes] if yearly else classes
+            b.report(name, (value if yearly else value[0]).reshape(tuple(map(len, axes))), *axes)
+
+        yearly = bool(varies.any()) or design.structure.M_by != "constant"
+        report("F_total", F_total, bool(varies.any()))
+        report("Z", Z, yearly)
+        report("survival", ops.exp(-Z), yearly)
+        report("harvest_rate", F_total * dying, yearly)
+        natural = "natural causes" + "." * ("natural causes" in design.fleets)
+        axes = [design.year_axis, *classes, Axis("cause", cause=[*design.fleets, natural])]
+        deaths = ops.concatenate([killing, M[..., None]], axis=3) * dying[..., None]
+        b.report("deaths", deaths.reshape(tuple(map(len, axes))), *axes, rows=False)
+
+    def _natural_mortality(self, b: Builder) -> Tensor:
+        """M by year, class of year at liberty and class of age."""
+        design, by = self._design, self._design.structure.M_by
+        classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
+        starts, block = blocks("M_by", by, design.years)
+        if by == "constant":
+            M = b.parameter("M", *classes)
+        elif by == "year":
+            M = b.parameter("M", design.year_axis, *classes)
+        else:
+            M = b.parameter(
+                "M_block", Axis("M_start", year=starts), *classes, quantity="M", summary=False
+            )
+            b.report("M", M[block], design.year_axis, *classes)
+        return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values())))[block]
+
+    def _selectivities(self, b: Builder) -> Tensor:
+        """1 for fleets without selectivity, followed by each class of each other fleet."""
+        rows: list[dict[str, Any]] = []
+        priors = []
+        for name, fleet in self._design.fleets.items():
+            if fleet.selectivity:
+                by, starts = fleet.selectivity
+                self._checked(f"fleets.{name}.selectivity_by_{by}", by, starts)
+                self._selectivity_classes[name] = by, starts, len(rows) + 1
+                reference = (
+                    starts[-1]
+                    if fleet.selectivity_reference is None
+                    else fleet.selectivity_reference
+                )
+                for position, start in enumerate(starts):
+                    rows.append({"fleet": name, by: start})
+                    own = start != reference
+                    priors.append(
+                        b.priors.find("selectivity", name, start, position=position)
+                        if own
+                        else parse_prior(1)
+                    )
+        if not rows:
+            return np.ones(1)
+        values = b.parameter(
+            "selectivity", Axis.of_labels("selectivity_class", rows), priors=priors
+        )
+        return ops.concatenate([np.ones(1), values])
+
+    def _lethal_share(self, b: Builder) -> Tensor:
+        """The share of each fleet's captures that die."""
+        releasing, count = self._design.fleets_with("releases_fish"), len(self._design.fleets)
+        if not releasing:
+            return np.ones(count)
+        hooking = b.parameter("hooking_mortality", Axis("releasing_fleet", fleet=releasing))
+        return ops.scatter(count, [(self._design.positions(releasing), hooking)], fill=1.0)
+
+    def _all_starts(self, by: str) -> list[int]:
+        selected = [starts for kind, starts, _ in self._selectivity_classes.values() if kind == by]
+        return sorted(set(self._M_classes[by]).union(*selected))
+
+    def _checked(self, key: str, by: str, starts: list[int] | None) -> list[int]:
+        if not starts:
+            return []
+        if by == "age" and "age" not in self._design.data.groups:
+            raise InputError(f"{key} needs ages at release. Add a column `age` to the data.")
+        values = getattr(self._design, by)[self._design.at_large]
+        if starts[0] > values.min() or len(np.unique(class_of(starts, values))) < len(starts):
+            raise InputError(
+                f"{key} = {starts}: list the first value of each class, starting at "
+                f"{values.min()}, with some fish in each. The data reach {values.max()}."
+            )
+        return starts

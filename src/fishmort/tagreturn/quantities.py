@@ -1,0 +1,107 @@
+"""The names in a tag-return model, in the order of the summary, with their default priors."""
+
+from fishmort.priors.distributions import PROBABILITY, REAL
+from fishmort.priors.sets import Quantity
+
+_RATE = "per year"
+_SMALL_LOSS = "Beta(alpha=1, beta=19)"
+_FLAT = "Beta(alpha=1, beta=1)"
+
+
+def _derived(label: str, unit: str = "", support: tuple[float, float] | None = None) -> Quantity:
+    return Quantity(label, unit, support or Quantity.support, takes_prior=False)
+
+
+SHEDDING = {
+    "shedding": Quantity(
+        "tag shedding",
+        "probability per year",
+        PROBABILITY,
+        "Beta(alpha=1, beta=4)",
+        0.1,
+        excluded=(1,),
+    ),
+    "initial_loss": Quantity(
+        "initial tag loss", "probability", PROBABILITY, _SMALL_LOSS, excluded=(1,)
+    ),
+    "retention": _derived("tag retention", "probability", PROBABILITY),
+}
+
+TAG_RETURN = {
+    "M": Quantity(
+        "natural mortality", _RATE, default="LogNormal(median=0.2, sigma=0.75)", typical=0.2
+    ),
+    "F": Quantity(
+        "fishing mortality", _RATE, default="LogNormal(median=0.2, sigma=1.5)", typical=0.2
+    ),
+    "F_total": _derived("total fishing mortality", _RATE),
+    "Z": _derived("total mortality", _RATE),
+    "survival": _derived("survival", "probability per year", PROBABILITY),
+    "harvest_rate": _derived("harvest rate", "share of the stock per year", PROBABILITY),
+    "q": Quantity("catchability", "per unit of effort", excluded=(0,)),
+    "harvest.total": Quantity(
+        "harvest rate at mean effort",
+        "share of the stock",
+        PROBABILITY,
+        _FLAT,
+        0.3,
+        excluded=(0, 1),
+    ),
+    "harvest.shares": Quantity(
+        "a fleet's weight in the harvest", default=1, excluded=(0,), nuisance=True
+    ),
+    "reporting": Quantity("the reporting rate", "probability", PROBABILITY),
+    **SHEDDING,
+    "tagging_mortality": Quantity(
+        "tagging mortality", "probability", PROBABILITY, _SMALL_LOSS, excluded=(1,)
+    ),
+    "hooking_mortality": Quantity(
+        "hooking mortality", "probability", PROBABILITY, "Beta(alpha=2, beta=18)"
+    ),
+    "fleet_known": Quantity("returns that name their fleet", "probability", PROBABILITY, _FLAT),
+    "year_known": Quantity("returns that give their date", "probability", PROBABILITY, _FLAT),
+    "selectivity": Quantity(
+        "selectivity", "relative to the reference class", default="LogNormal(mu=0, sigma=1.5)"
+    ),
+    "mixing": Quantity(
+        "F before tags have mixed", "relative to F", default="LogNormal(mu=0, sigma=1)"
+    ),
+    "season": _derived("a period's share of the year's F", "share", PROBABILITY),
+    "season_weight": Quantity(
+        "a period's weight in the year's F",
+        default="Gamma(alpha=1, beta=1)",
+        nuisance=True,
+        excluded=(0,),
+    ),
+    "q_trend": Quantity("trend in log catchability", _RATE, REAL, "Normal(mu=0, sigma=0.05)"),
+    "F_deviation_sd": Quantity(
+        "sd of log F about q * effort", default="LogNormal(median=0.2, sigma=0.75)", excluded=(0,)
+    ),
+    "F_deviation": _derived("deviation of log F from q * effort", support=REAL),
+    "F_walk_sd": Quantity(
+        "sd of yearly steps in log F", default="LogNormal(median=0.2, sigma=0.75)", excluded=(0,)
+    ),
+    "F_step": _derived("yearly step in log F", support=REAL),
+    "effort": _derived("fishing effort", "units of the effort table"),
+    "log_effort": Quantity("log of imputed effort", support=REAL, takes_prior=False, nuisance=True),
+    "log_effort_walk": _derived("log of imputed effort", support=REAL),
+    "effort_start": Quantity("first level of log effort", support=REAL, nuisance=True),
+    "effort_cv": Quantity(
+        "CV of an effort survey", default="LogNormal(mu=-2.12, tau=5)", nuisance=True, excluded=(0,)
+    ),
+    "effort_precision": Quantity(
+        "precision of steps in log effort",
+        default="LogNormal(median=50, sigma=1.5)",
+        typical=50,
+        nuisance=True,
+        excluded=(0,),
+    ),
+    "concentration": Quantity(
+        "Dirichlet concentration",
+        "tags",
+        default="LogNormal(median=1000, sigma=2)",
+        typical=1000,
+        excluded=(0,),
+    ),
+    "deaths": _derived("deaths by cause", "share of the stock per year", PROBABILITY),
+}

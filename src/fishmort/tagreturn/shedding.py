@@ -1,0 +1,99 @@
+"""Tag shedding by year at liberty, and what double-tagged fish say about it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.errors import InputError, suggest
+from fishmort.inference import ops
+from fishmort.inference.builder import Builder
+from fishmort.inference.layout import Axis
+from fishmort.inference.ops import Tensor
+from fishmort.tagreturn.design import Array
+from fishmort.tagreturn.structure import SheddingStructure
+
+
+class Shedding:
+    """`hazard` is -log(1 - shedding) by level of the tag group and class of year at liberty."""
+
+    def __init__(self, b: Builder, structure: SheddingStructure, levels: list[Any]) -> None:
+        self.form, self._group, self._levels = (
+            structure.shedding,
+            structure.shedding_by_group,
+            levels,
+        )
+        self._axes = [Axis("tag_group", **{self._group: levels})] if self._group else []
+        self.classes = 1
+        self.hazard: Tensor = np.zeros((len(levels), 1))
+        self.initial_hazard: Tensor = np.zeros(len(levels))
+        if self.form != "none":
+            self.classes = max(b.priors.classes("shedding", level) for level in levels)
+            liberty = Axis("liberty", liberty=range(1, self.classes + 1))
+            shedding = b.parameter("shedding", *self._axes, liberty)
+            self.hazard = -ops.log1p(-shedding).reshape((len(levels), self.classes))
+        if structure.initial_loss:
+            loss = b.parameter("initial_loss", *self._axes)
+            self.initial_hazard = -ops.log1p(-loss).reshape((len(levels),))
+        elif self.form == "none" and self._group:
+            raise InputError("shedding_by_group needs shedding or initial_loss. Add one.")
+        self._any_loss = structure.initial_loss or self.form != "none"
+
+    def at(self, level: Array, liberty: Array) -> Tensor:
+        """The hazard for tags of `level` in year at `liberty`; the last class repeats."""
+        return self.hazard[level, np.minimum(liberty, self.classes) - 1]
+
+    def observe_double_tags(self, b: Builder, table: pd.DataFrame) -> None:
+        """Of fish that had two tags and are seen again, the number down to one.
+
+        Tags are lost independently, and a fish that has lost both is never recognised.
+        """
+        if not self._any_loss:
+            raise InputError('data.double_tags needs shedding = "rate" or "step", or initial_loss.')
+        level = self._level_of(table)
+        start, end = (table[column].to_numpy(float) for column in ("start", "end"))
+        exposure = self._exposure(end) - self._exposure(start)
+        hazard = (self.hazard[level] * exposure).sum(1) + self.initial_hazard[level] * (
+            start == 0
+        ) * 1.0
+        kept = ops.exp(-hazard)
+        labels = {self._group: table[self._group]} if self._group else {}
+        b.counts(
+            "double_tags",
+            Axis("sighting", sighting=range(1, len(table) + 1), **labels),
+            Axis("double_tag_outcome", outcome=["one tag"]),
+            p=(2 * (1 - kept) / (2 - kept))[:, None],
+            observed=table["one"].to_numpy(float),
+            totals=(table["one"] + table["both"]).to_numpy(int),
+        )
+        years = np.arange(1, max(self.classes, int(np.ceil(end.max()))) + 1)
+        total = (self.hazard[:, None] * self._exposure(years)).sum(2) + self.initial_hazard[:, None]
+        retention = ops.exp(-total) if self._group else ops.exp(-total[0])
+        b.report("retention", retention, *self._axes, Axis("years_retained", liberty=years))
+
+    def _exposure(self, years: Array) -> Array:
+        """How much of each class's hazard a tag has met after `years` at liberty."""
+        years = np.ceil(years) if self.form == "step" else years
+        longest = np.append(np.ones(self.classes - 1), np.inf)
+        return np.asarray(np.clip(years[:, None] - np.arange(self.classes), 0, longest))
+
+    def _level_of(self, table: pd.DataFrame) -> Array:
+        if not self._group:
+            return np.zeros(len(table), dtype=np.intp)
+        if self._group not in table:
+            raise InputError(f"data.double_tags has no column {self._group!r}. Add it.")
+        level = pd.Index(self._levels).get_indexer(table[self._group])
+        for stray in table[self._group][level < 0]:
+            raise InputError(
+                f"data.double_tags: no fish with {self._group} {stray!r} were released. "
+                + suggest(stray, self._levels)
+            )
+        return np.asarray(level)
+
+
+def double_tags_with(table: pd.DataFrame, one: Array) -> pd.DataFrame:
+    """The table with other counts of fish down to one tag."""
+    one = one.ravel().astype(np.int64)
+    return table.assign(both=table["both"] + table["one"] - one, one=one)

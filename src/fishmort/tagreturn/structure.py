@@ -1,0 +1,62 @@
+"""The keys of a tag-return model file."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from fishmort._schema import Schema
+from fishmort.inference.blocks import By, Starts
+
+
+class Fleet(Schema):
+    effort: Literal["state-space", "independent"] | None = None
+    F_by: Literal["constant", "year", "random-walk"] | Starts | None = None
+    q_trend: StrictBool = False
+    F_deviations: StrictBool = False
+    seasonal: StrictBool = False
+    reporting: str | None = None
+    reporting_by: By = "constant"
+    reporting_by_group: str | None = None
+    selectivity_by_liberty: Starts | None = None
+    selectivity_by_age: Starts | None = None
+    selectivity_reference: int | None = None
+    releases_fish: StrictBool = False
+
+    @property
+    def selectivity(self) -> tuple[str, list[int]] | None:
+        """What selectivity goes by, and the first value of each class."""
+        if self.selectivity_by_age:
+            return "age", self.selectivity_by_age
+        return ("liberty", self.selectivity_by_liberty) if self.selectivity_by_liberty else None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.effort and self.F_by:
+            raise ValueError("give effort or F_by, not both")
+        if self.selectivity_by_age and self.selectivity_by_liberty:
+            raise ValueError("give selectivity_by_age or selectivity_by_liberty, not both")
+        classes = self.selectivity[1] if self.selectivity else []
+        if self.selectivity_reference not in (None, *classes):
+            raise ValueError("selectivity_reference should be one of the selectivity classes")
+        return self
+
+
+class SheddingStructure(Schema):
+    shedding: Literal["none", "step", "rate"] = "rate"
+    shedding_by_group: str | None = None
+    initial_loss: StrictBool = False
+
+
+class Structure(SheddingStructure):
+    shedding: Literal["none", "step", "rate"] = "none"
+    overdispersion: StrictBool = False
+    M_by: By = "constant"
+    M_by_liberty: Starts | None = None
+    M_by_age: Starts | None = None
+    tagging_mortality: StrictBool = False
+    release_timing: float | None = Field(default=None, ge=0, lt=1)
+    mixing: Literal["complete", "incomplete"] = "complete"
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    pools: dict[str, list[str]] = Field(default_factory=dict)

@@ -1,0 +1,160 @@
+"""What a tag-return model and its fit say about themselves, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fishmort.inference.checks import Check
+from fishmort.inference.fit import Fit
+from fishmort.inference.layout import Layout
+from fishmort.inference.summary import in_words
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.structure import Fleet, Structure
+
+SHEDDING_FORMS = {
+    "none": "no shedding",
+    "step": "tags are shed at the start of each year at liberty",
+    "rate": "tags are shed at a steady rate within each year at liberty",
+}
+
+
+def describe(design: Design) -> list[str]:
+    data, structure = design.data, design.structure
+    step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
+    end = "data.last_year" if data.last_year_given else "the last year in any table"
+    lines = [
+        f"{data.releases['released'].sum():,} tags in {len(data.releases)} cohorts; "
+        f"{np.nansum(design.returns):,.0f} returns, by {step}",
+        f"the study runs from {design.years[0]} to {design.years[-1]} ({end})",
+    ]
+    if data.groups:
+        lines.append(f"release groups: {', '.join(data.groups)}")
+    if unobserved := int(np.isnan(design.returns).sum()):
+        lines.append(f"{unobserved} cells were not observed")
+    if design.undated:
+        lines.append(f"{np.nansum(design.returns[:, -1]):,.0f} returns have no date")
+    if aside := int(data.ledger.loc[data.ledger["outcome"] == "set aside", "rows"].sum()):
+        lines.append(f"{aside:,} rows of the tables were set aside: see `fishmort inspect`")
+    if len(data.planted):
+        lines.append(f"{data.planted['planted'].sum():,} planted tags inform reporting")
+    if sightings := int(data.double_tags[["both", "one"]].to_numpy().sum()):
+        lines.append(f"{sightings:,} recaptures of double-tagged fish inform shedding")
+    lines.append("; ".join(_options(structure, timed=bool((design.exposure % 1).any()))))
+    with_effort = set(data.effort["fleet"])
+    for name, fleet in design.fleets.items():
+        lines.append(f"fleet {name}: " + "; ".join(_fleet_options(fleet, name in with_effort)))
+    lines += [f"pool {name}: {', '.join(members)}" for name, members in design.pools.items()]
+    return lines
+
+
+def what_tags_cannot_tell(design: Design, layout: Layout) -> Iterator[Check]:
+    """The limits that hold for any tag-return data, however well the chains mixed."""
+    free = {variable.quantity for variable in layout.parameters}
+    if design.structure.shedding == "none":
+        message = "The model has no shedding: any tags that fall off are counted as natural deaths."
+        yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
+    elif {"M", "shedding"} <= free and not len(design.data.double_tags):
+        yield Check(
+            "M_and_shedding",
+            "warn",
+            "The tags tell only the sum of M and shedding: the split comes from the priors.",
+            "Sweep over both priors, or add double-tagged fish.",
+            ("M", "shedding"),
+        )
+    elif "M" in free and "shedding" not in free:
+        message = "The tags tell only the sum of M and shedding: M rests on the fixed shedding."
+        yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
+
+    rates = layout.variables["reporting_rate"]
+    anchored = len(design.data.planted) or (
+        design.fleets_with("reporting_by_group") and not rates.free.all()
+    )
+    message = "The tags tell the product of F (or q) and reporting, and the total loss of tags: "
+    if "reporting" not in free:
+        message += "the split of Z into F and M rests on the fixed reporting rate."
+        yield Check("F_and_reporting", "note", message, "Sweep over that value.", ("F", "M"))
+    elif not anchored:
+        message += "the split of Z into F and M rests largely on the priors."
+        remedy = "Sweep over the reporting prior, or add high-reward or planted tags."
+        yield Check("F_and_reporting", "warn", message, remedy, ("F", "reporting"))
+
+    from_tags = {"tagging_mortality", "hooking_mortality"} & free
+    if from_tags:
+        message = f"Tag returns say almost nothing of {' or '.join(sorted(from_tags))}."
+        yield Check(
+            "handling",
+            "warn",
+            message,
+            "Take the prior from a holding study.",
+            tuple(sorted(from_tags)),
+        )
+
+
+def findings(fit: Fit, design: Design) -> list[str]:
+    posterior, years = fit._posterior, design.years
+    subjects = {
+        "M": ("Natural mortality M", " per year"),
+        "F_total": ("Fishing mortality F, over all fleets,", " per year"),
+        "Z": ("Total mortality Z", " per year"),
+        "survival": ("Yearly survival", ""),
+    }
+    sentences = []
+    for name, (subject, unit) in subjects.items():
+        draws, scope = _last_classes(posterior[name])
+        verb = "is"
+        if "year" in draws.dims:
+            draws, verb = draws.mean("year"), "averages"
+            scope += f", {years[0]} to {years[-1]}"
+        sentences.append(f"{subject} {verb} {in_words(draws)}{unit}{scope}.")
+    return sentences
+
+
+def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:
+    scope = ""
+    for dim in map(str, draws.dims):
+        if "liberty" in dim or "age" in dim:
+            what = "year {} at liberty" if "liberty" in dim else "age {}"
+            scope += f", from {what.format(draws[dim].values[-1])} on"
+            draws = draws.isel({dim: -1})
+    return draws, scope
+
+
+def _options(structure: Structure, timed: bool) -> Iterator[str]:
+    yield f"M {_by(structure.M_by)}"
+    options = {
+        f"M by years at liberty from {structure.M_by_liberty}": structure.M_by_liberty,
+        f"M by ages from {structure.M_by_age}": structure.M_by_age,
+        SHEDDING_FORMS[structure.shedding]: True,
+        f"shedding by {structure.shedding_by_group}": structure.shedding_by_group,
+        "initial tag loss": structure.initial_loss,
+        "tagging mortality": structure.tagging_mortality,
+        "releases part-way through their first step": timed,
+        "incomplete mixing in the first step": structure.mixing == "incomplete",
+        "overdispersed counts" if structure.overdispersion else "multinomial counts": True,
+    }
+    yield from (text for text, applies in options.items() if applies)
+
+
+def _fleet_options(fleet: Fleet, has_effort: bool) -> Iterator[str]:
+    yield f"F = q * effort, any gaps {fleet.effort}" if fleet.effort else f"F {_by(fleet.F_by)}"
+    options = {
+        "its effort is not used": fleet.F_by and has_effort,
+        "a trend in q": fleet.q_trend,
+        "yearly deviations": fleet.F_deviations,
+        "seasonal": fleet.seasonal,
+        f"reporting shared as {fleet.reporting}": fleet.reporting,
+        f"reporting {_by(fleet.reporting_by)}": fleet.reporting_by != "constant",
+        f"reporting by {fleet.reporting_by_group}": fleet.reporting_by_group,
+        "selectivity by {} from {}".format(*fleet.selectivity or ("", "")): fleet.selectivity,
+        "releases the fish and keeps the tag": fleet.releases_fish,
+    }
+    yield from (text for text, applies in options.items() if applies)
+
+
+def _by(by: Any) -> str:
+    words = {"constant": "constant", "year": "by year", "random-walk": "a random walk"}
+    return words[by] if isinstance(by, str) else f"in blocks from {', '.join(map(str, by))}"

@@ -5,6 +5,7 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.compile.mode import Mode
+from pytensor.graph.replace import clone_replace
 
 from fishmort.inference.pymc_builder import same_distribution
 from fishmort.inference.tape_builder import slots_of
@@ -61,5 +62,5 @@ def _natural_density(built, layout):
             for number, part in enumerate(same_distribution(variable.priors), start=1):
                 given[f"{variable.name}_part{number}"] = flat[position[part]]
     swaps = {v: v.type.filter_variable(pt.specify_shape(given[v.name], v.type.shape)) for v in plain.value_vars}
-    density = pytensor.clone_replace(plain.logp(), swaps)
+    density = clone_replace(plain.logp(), swaps)
     return pytensor.function([flat], [density, pt.grad(density, flat)], mode=UNCOMPILED)

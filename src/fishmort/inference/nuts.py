@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
@@ -104,19 +104,15 @@ def _for_nutpie(program: Program) -> Any:
         return np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
 
     shape = (program.n_outputs,)
-    return CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=kernel().log_density,
-        compiled_expand_func=kernel().outputs,
-        initial_point_func=initial_point,
-        shared_data={},
-        shared_var_keys={},
-        user_data=program.header,
-        n_expanded=program.n_outputs,
-        shape_info=(["outputs"], [slice(0, program.n_outputs)], [shape]),
-        logp_func=program,  # unused, but it keeps the program's arrays alive
-        expand_func=None,
-        _n_dim=program.n_inputs,
-        _shapes={"outputs": shape},
-        _coords={},
-    )
+    unused = {field.name: None for field in fields(CompiledPyMCModel)}  # they vary by release
+    needed = {
+        "compiled_logp_func": kernel().log_density,
+        "compiled_expand_func": kernel().outputs,
+        "initial_point_func": initial_point,
+        "user_data": program.header,
+        "logp_func": program,  # never called, but it keeps the program's arrays alive
+        "n_expanded": program.n_outputs,
+        "shape_info": (["outputs"], [slice(0, program.n_outputs)], [shape]),
+        "_n_dim": program.n_inputs,
+    }
+    return CompiledPyMCModel(**unused | needed)

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 _MISSING_SPELLINGS = (
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "nd", "n.d.", "n/d"),
-    *("null", "(null)", "none", "missing", "(blank)", "\\n"),
+    *("null", "(null)", "none", "missing", "(blank)", "0000-00-00", "\\n"),
     *("", ".", "..", "...", "?", "-", "--", "---", "\u2013", "\u2014", "\u2212"),
 )
 _MISSING = pa.array(_MISSING_SPELLINGS)

@@ -6,6 +6,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 ORDERS = ("dmy", "mdy", "ymd", "excel")
 
@@ -82,6 +83,22 @@ def possible_orders(words: Iterable[str]) -> list[str]:
     return list(best)
 
 
+def contradiction(words: list[str], order: str) -> str | None:
+    """A word that shows the day and the month to be in both orders in one column."""
+    other = {"dmy": "mdy", "mdy": "dmy"}.get(order, order)
+    numeric = [match for word in words if (match := _NUMERIC.fullmatch(_bare(word)))]
+    open_ = [word for word in words if re.match(r"\d\d?[-/.]\d", word)]
+    for word in open_:
+        if parse_date(word, order) is None and parse_date(word, other):
+            return word
+    # A spreadsheet in the wrong locale swaps the dates that it can, and leaves the rest as text.
+    swappable = [int(match[4]) <= 12 for match in numeric if len(match[1]) == 4]
+    if len(swappable) > 5 and all(swappable) and not any(parse_date(w, other) for w in open_):
+        return next(iter(open_), None)
+    return None
+
+
+@lru_cache(maxsize=50_000)
 def _bare(word: str) -> str:
     word = unicodedata.normalize("NFKC", word).lower().removeprefix("'")
     return _WEEKDAY.sub("", _TIME.sub("", word)).strip()

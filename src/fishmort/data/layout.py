@@ -17,8 +17,18 @@ _TOTAL_WORD = (
     r"summa|totalt|totaal|totale|yhteensä|yht\.|razem|итого|всего|合計|合计"
 )
 TOTAL = rf"(?:\d+ )?(?:{_TOTAL_WORD})(?:[ :(].*)?"
-_NOTE = r"(?s:[#*†].*|.*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*|\(\d+ rows?\))"
+_NOTE = r"(?s:```.*|[#*†] ?\pL\pL.*|#|.*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*|\(\d+ rows?\))"
+_UNIT = re.compile(
+    r"[(\[][^\d()]*[)\]]|[dmy]{2,4}(?:[-/.][dmy]{1,4})*|[%$€#-]|[cmk]?[mg]|days?|years?|hours?|"
+    r"units?|n|no\.|numbers?|counts?|fish|tags|trips|usd|eur",
+    re.IGNORECASE,
+)
 _RULE = r"[-=_+:| ]{3,}"
+
+
+def head_rows(columns: list[Column]) -> list[list[str]]:
+    cells = (column.cells[:HEAD_ROWS].to_pylist() for column in columns)
+    return [list(row) for row in zip(*cells, strict=True)]
 
 
 def header_score(row: Sequence[str], wanted: Collection[str]) -> int:
@@ -29,9 +39,7 @@ def header_score(row: Sequence[str], wanted: Collection[str]) -> int:
 
 def find_header(columns: list[Column], wanted: Collection[str]) -> tuple[list[int], list[str]]:
     """The positions of the header's rows (two, if years sit under a caption) and its headings."""
-    rows = [
-        list(row) for row in zip(*(c.cells[:HEAD_ROWS].to_pylist() for c in columns), strict=True)
-    ]
+    rows = head_rows(columns)
     filled = [sum(map(bool, row)) for row in rows]
     # A title may be one expected word, such as "Effort", so a lone cell counts only if all are.
     least = min(2, max(filled))
@@ -56,8 +64,8 @@ def _continues(top: list[str], low: list[str]) -> bool:
 def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarray]:
     """Masks, by reason, of the rows under the header that hold no data."""
     size = len(columns[0])
-    filled = sum((~column.blank).astype(np.int32) for column in columns)
-    found = {"blank row": np.asarray(filled == 0)}
+    filled = np.sum([~column.blank for column in columns], axis=0)
+    found = {"blank row": filled == 0}
     total, note, undecided = np.zeros(size, bool), np.zeros(size, bool), np.ones(size, bool)
     for column in columns:
         leading = np.flatnonzero(undecided & ~column.blank)
@@ -65,8 +73,8 @@ def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarr
         if len(leading):
             first = column if len(leading) == size else column.take(leading)
             total[leading] = first.matches(TOTAL)
-            note[leading] = first.matches(r"#\s.*|" + _RULE) & ~first.missing
-            lone = np.flatnonzero(np.asarray(filled)[leading] == 1)
+            note[leading] = first.matches(r"#\s+\pL\pL.*|" + _RULE) & ~first.missing
+            lone = np.flatnonzero(filled[leading] == 1)
             if len(lone) and sum(map(bool, headings)) > 1:
                 note[leading[lone]] |= first.take(lone).matches(_NOTE)
     # Where most rows say "total", it is a name: of a fleet, say.
@@ -80,10 +88,19 @@ def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarr
     found["repeated header"] = np.isin(np.arange(size), repeated) & any(headings)
     found["total row"] = total
     found["note"] = note & ~total & ~found["repeated header"]
+    if size > 1 and filled[0] and _holds_units(columns):
+        found["note"][0] = not (total[0] or found["repeated header"][0])
     data = np.flatnonzero(~np.logical_or.reduce(list(found.values())))
     if 2 < len(data) < 50_000 and _sums_the_rest(columns, headings, data):
         total[data[-1]] = True
     return found
+
+
+def _holds_units(columns: list[Column]) -> bool:
+    """Whether the first row has nothing but units, such as (days) or yyyy-mm-dd."""
+    return all(column.blank[0] or _UNIT.fullmatch(column[0]) for column in columns) and not all(
+        column[0] in ("", "-") for column in columns
+    )
 
 
 def _sums_the_rest(columns: list[Column], headings: list[str], rows: np.ndarray) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -13,12 +12,10 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.data import layout, text
+from fishmort.data import layout, text, workbook
 from fishmort.data.columns import Column, cell_text, key
 from fishmort.data.table import Origin, Table
-from fishmort.errors import InputError, suggest
-
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+from fishmort.errors import InputError
 
 
 class FileOptions(Schema):
@@ -31,7 +28,7 @@ class FileOptions(Schema):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
     header_row: int | None = Field(None, ge=1)
-    columns: dict[str, str | int] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)
 
 
 def names_a_file(source: object) -> bool:
@@ -63,7 +60,7 @@ def read_table(
         source = {"file": source}
     if names_a_file(source):
         options = FileOptions.parse(source, f"data.{name}")
-        mapping |= {ours: str(theirs) for ours, theirs in options.columns.items()}
+        mapping |= options.columns
         wanted = {key(word) for word in (*expect, *mapping, *mapping.values())}
         table = _from_file(options, name, Path(base), wanted)
     elif isinstance(source, pd.DataFrame):
@@ -82,8 +79,8 @@ def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[s
     name = str(options.file)
     raw = text.read_bytes(base / options.file.expanduser(), name)
     delimiter, notes = "", list[str]()
-    if raw.startswith(_WORKBOOK_STARTS):
-        cells, name = _sheet(raw, name, options.sheet, role)
+    if raw.startswith(workbook.SIGNATURES):
+        cells, name = workbook.read_sheet(raw, name, options.sheet, role, wanted)
     elif options.sheet is not None:
         raise InputError(f"{name}: not a workbook, so it has no sheets. Remove `sheet`.")
     else:
@@ -142,46 +139,6 @@ def _tidy(
         if heading or not column.blank.all()
     ]
     return Table(origin, named, rows, [(why, at) for why, at in skipped if len(at)])
-
-
-def _sheet(raw: bytes, name: str, wanted: str | int | None, role: str) -> tuple[list[Column], str]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        title = _sheet_title(book, name, wanted, role)
-        sheet = book.get_sheet_by_name(title)
-        rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
-    except CalamineError as error:
-        raise InputError(
-            f"{name}: cannot be read as a workbook ({error}). Save it again as .xlsx or CSV, "
-            "without a password."
-        ) from None
-    # A label merged down several rows belongs to each. A merged count does not.
-    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or []:
-        for row in rows[top + 1 : bottom + 1]:
-            if left == 0:
-                row[left] = rows[top][left]
-    columns = [Column.of_values(cells) for cells in zip(*rows, strict=True)]
-    return columns, f"{name} (sheet {title})"
-
-
-def _sheet_title(book: Any, name: str, wanted: str | int | None, role: str) -> str:
-    titles: list[str] = book.sheet_names
-    for title in sorted(titles, key=lambda title: title != wanted):
-        if key(title) == key(role if wanted is None else str(wanted)):
-            return title
-    if isinstance(wanted, int) and 1 <= wanted <= len(titles):
-        return titles[wanted - 1]
-    if wanted is not None:
-        raise InputError(f"{name}: has no sheet {wanted!r}. {suggest(wanted, titles)}")
-    filled = [title for title in titles if book.get_sheet_by_name(title).height] or titles[:1]
-    if len(filled) != 1:
-        raise InputError(
-            f"{name}: has several sheets ({', '.join(filled)}). Say which: "
-            f'{role} = {{ file = "{name}", sheet = "..." }}.'
-        )
-    return filled[0]
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from fishmort.data import numerals
 from fishmort.data.columns import Column, key, key_without_unit, normalise
-from fishmort.data.dates import ORDERS, is_serial, parse_date, possible_orders
+from fishmort.data.dates import ORDERS, contradiction, is_serial, parse_date, possible_orders
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
@@ -242,6 +242,13 @@ class Table:
                 word,
                 f"could be {choices}, and the table does not settle which of day and month "
                 "comes first. Set date_order, or write dates like 2007-04-21.",
+            )
+        if odd := contradiction(words, orders[0]):
+            raise self._about(
+                column,
+                odd,
+                "suggests that day and month are swapped in some rows of this column. Check them "
+                "against the source and write them like 2007-04-21, or set date_order.",
             )
         return orders[0]
 

@@ -18,6 +18,7 @@ from fishmort.errors import InputError, suggest
 
 HEAD_ROWS = 60
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_WESTERN = bytes(range(128, 256)).decode("cp1252", "replace")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,29 +54,39 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, lis
             f'{name}: unknown encoding {encoding!r}. Use a name such as "cp1252" or "utf-8".'
         ) from None
     except UnicodeError as error:
-        guess = None if encoding else _code_page(raw)
-        if guess is None:
+        if encoding or not _is_western(raw):
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
                 f"{name}, row {line}: not {encoding or 'UTF-8'} text. Save the file as UTF-8 CSV, "
-                'or name its code page: { file = "...", encoding = "cp1252" }.'
+                f'or name its code page: {{ file = "...", encoding = "{_likely_code_page(raw)}" }}.'
             ) from None
-        text = raw.decode(guess)
-        notes.append(f"not UTF-8, so read as {guess}: set encoding if names look wrong")
-    text = text.rstrip("\x00\x1a")
+        # Byte by byte, since a row typed on Windows may have been added to a UTF-8 file.
+        text = raw.decode("utf-8", "surrogateescape")
+        text = re.sub("[\udc80-\udcff]", lambda odd: _WESTERN[ord(odd[0]) - 0xDC80], text)
+        notes.append("not UTF-8, so read as cp1252: set encoding if names look wrong")
     if "\x00" in text:
-        raise InputError(f"{name}: not a text table or an Excel workbook. Save it as CSV.")
-    return text.lstrip("\ufeff"), notes
+        if re.search("[\x01-\x08]", text):
+            raise InputError(f"{name}: not a text table or an Excel workbook. Save it as CSV.")
+        text = text.replace("\x00", "")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes
 
 
-def _code_page(raw: bytes) -> str | None:
-    # Western text has single accents among plain letters; detectors often mistake short files.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
+def _is_western(raw: bytes) -> bool:
+    """Whether the bytes that are not UTF-8 are accents among plain letters, not whole words."""
+    text = raw.decode("utf-8", "surrogateescape")
+    odd, letter = "[\udc80-\udcff]", "[A-Za-z\udc80-\udcff]"
+    if re.search(f"{odd}{{4}}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
+        return False
+    return not re.search(f"(?<!{letter})[\udcc0-\udcff]{{2,}}(?!{letter})", text)
+
+
+def _likely_code_page(raw: bytes) -> str:
+    """A suggestion only: detectors often mistake short tables."""
     from charset_normalizer import from_bytes
 
-    best = from_bytes(raw).best()
-    return best.encoding if best else None
+    windows = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gbk", "cp949", "cp850"]
+    best = from_bytes(raw[:100_000], cp_isolation=windows).best()
+    return best.encoding if best else "cp1252"
 
 
 def split(

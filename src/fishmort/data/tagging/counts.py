@@ -14,6 +14,10 @@ from fishmort.errors import InputError
 def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
     """Read whichever form of releases and returns the study has."""
     tags, releases, recaptures = map(reading.open, ("tags", "releases", "recaptures"))
+    if releases and all(
+        s.options and s.options in [r.options for r in recaptures] for s in releases
+    ):
+        releases = []  # one matrix, named for both
     if tags and (releases or recaptures):
         raise InputError("data: give either `tags`, or `releases` and `recaptures`, not both.")
     if tags:
@@ -35,23 +39,29 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
     recaptures = [Source(_named_axis(source.table), source.options) for source in recaptures]
     shared = _shared_columns(released, [source.table for source in recaptures])
     if reading.section.groups is None:
-        reading.use_groups([name for name in shared if name not in reading.sum_over])
+        reading.use_groups(shared)
     finer = [name for name in shared if name not in reading.groups]
     if released:
         parts = [_releases(reading, table, "releases", finer) for table in released]
     else:
         parts = [_releases(reading, t, "", finer) for t in _releases_within(reading, recaptures)]
     keys = ["release_year", "release_period", *reading.group_keys]
-    cohorts = reading.without_repeats(Records.join(parts), keys, ["released", "timing"])
+    cohorts = reading.without_repeats(
+        Records.join(parts), keys, ["released", "timing"], may_add=bool(released)
+    )
     return cohorts, _returns(reading, recaptures, finer)
 
 
 def _is_per_tag(table: Table) -> bool:
-    return table.has("tag_id") and not table.has("released")
+    if not table.has("tag_id"):
+        return False
+    return not table.has("released") or bool(table.peek("released").matches(r"1(\.0*)?").all())
 
 
 def _is_matrix(table: Table) -> bool:
-    return not table.has("count") and not table.has("tag_id") and bool(wide.year_columns(table))
+    if table.has("count") or table.has("tag_id"):
+        return False
+    return bool(headings.year_columns(table))
 
 
 def _named_axis(table: Table) -> Table:
@@ -60,7 +70,7 @@ def _named_axis(table: Table) -> Table:
         return _time_of_return(table)
     if table.has("release_year") or table.has("recapture_year"):
         return table
-    years = wide.year_columns(table)
+    years = headings.year_columns(table)
     others = [name for name in table.columns if name not in years and name not in headings.KNOWN]
     first = "year" if table.has("year") else next(iter(others), "release_year")
     table.require(first)
@@ -77,7 +87,7 @@ def _time_of_return(table: Table) -> Table:
 def _shared_columns(releases: list[Table], recaptures: list[Table]) -> list[str]:
     """The extra columns that could tell cohorts apart."""
     first = (releases or recaptures)[0]
-    tables, years = [*releases, *recaptures], wide.year_columns(first)
+    tables, years = [*releases, *recaptures], headings.year_columns(first)
     names = [
         name
         for name in first.columns
@@ -141,16 +151,14 @@ def _returns_in(
         table = wide.long_recaptures(table, source.options)
     elif not table.has("count") and not table.has("fleet") and tags is None:
         times = [name for name in headings.KNOWN if name != "released"]
-        fleets = wide.number_columns(table, [*times, *reading.groups, *finer, *reading.sum_over])
+        fleets = wide.number_columns(table, [*times, *reading.groups, *finer])
         if len(fleets) > 1:
             table = wide.recaptures_by_fleet(table, fleets, source.options)
     ids = reading.ledger.open("recaptures", given, "returns", table.rows)
     released, release_times = events.release_columns(reading, table)
     caught, times = events.return_columns(reading, table)
     if tags is None:
-        count = table.array("count", minimum=0, optional=True, whole=True)
-        if source.options and source.options.empty == "zero":
-            count[table.cells("count").blank] = 0
+        count = _counts(reading, table, source)
         reading.ledger.used(ids[np.isnan(count)], "empty count: a cell not observed")
         extra = reading.parts(table, [*release_times, *times.finer, *finer, "fleet"])
         if table.has("recapture_date") or table.has("release_date"):
@@ -159,3 +167,18 @@ def _returns_in(
         count, extra = np.ones(len(table)), {"tag": tags}
     records = Records(id=ids, count=count, **released, **caught, **extra)
     return events.placed_releases(reading, records, table)
+
+
+def _counts(reading: Reading, table: Table, source: Source) -> np.ndarray:
+    if not table.has("count"):
+        if reading.adds_duplicates:
+            return np.ones(len(table))
+        try:
+            table.require("count")
+        except InputError as error:
+            hint = 'If each row is one fish, give it a tag_id or set duplicates = "add".'
+            raise InputError(f"{error} {hint}") from None
+    count = table.array("count", minimum=0, optional=True, whole=True)
+    if source.options and source.options.empty == "zero" and source.table.has("count"):
+        count[table.cells("count").blank] = 0
+    return count

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from fishmort.data.table import Table
-from fishmort.data.tagging import wide
+from fishmort.data.tagging import headings, wide
 from fishmort.data.tagging.clock import read_years
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
@@ -27,7 +27,7 @@ def read_effort(reading: Reading) -> Records:
     if (mixed := annual != annual[first[group]]).any():
         raise reading.ledger.error(
             records["id"][np.argmax(mixed)],
-            "this fleet's effort is annual in some rows and by period in others. Use one or the other.",
+            "this fleet's effort is annual in some rows and by period in others. Use one only.",
         )
     return _added_up(reading, records)
 
@@ -54,13 +54,15 @@ def _effort_in(reading: Reading, given: Table) -> Records:
 
 def _long(table: Table) -> Table:
     """A table with a column for each year, or for each fleet, as one with a row for each."""
-    years = wide.year_columns(table)
+    years = headings.year_columns(table)
     if years and not table.has("year"):
         others = [name for name in table.columns if name not in years and name not in _TIMES]
         if others and not table.has("fleet") and not table.peek(others[0]).mostly_numbers():
             table = table.renamed({"fleet": others[0]})
         values = wide.cell_values(table, list(years), whole=False)
         return wide.melt(table, list(years), year=list(years.values()), effort=values)
+    if not table.has("year") and table.has("column_1"):  # a pivot table leaves its corner blank
+        table = table.renamed({"year": "column_1"})
     table.require("year")
     columns = wide.number_columns(table, [*_TIMES, "cv"])
     cvs = {
@@ -88,18 +90,17 @@ def _added_up(reading: Reading, records: Records) -> Records:
     """Add up months or gears. A sum that lacks one of its fleet's parts is missing, not small."""
     group, first = records.grouped(["year", "period", "fleet"])
     sizes = np.bincount(group)
-    if len(first) == records.size and len(records.grouped(["fleet", "part"])[1]) == len(
-        set(records["fleet"])
-    ):
+    if len(first) == records.size:
         return records
     cells = records.take(first)
     fleet, _ = cells.grouped(["fleet"])
     most = np.zeros(len(first), np.int64)
     np.maximum.at(most, fleet, sizes)
-    effort = np.where(sizes < most[fleet], np.nan, np.bincount(group, records["effort"]))
+    incomplete = (sizes < most[fleet]) & (not reading.adds_duplicates)
+    effort = np.where(incomplete, np.nan, np.bincount(group, records["effort"]))
     variance = np.bincount(group, (records["cv"] * records["effort"]) ** 2)
     pooled = np.sqrt(variance) / np.where(effort > 0, effort, np.nan)
-    cells = Records(cells, effort=effort, cv=np.where(most[fleet] == 1, cells["cv"], pooled))
+    cells = Records(cells, effort=effort, cv=np.where(sizes == 1, cells["cv"], pooled))
     reading.ledger.used(records["id"][(sizes > 1)[group]], "effort, added to that of other rows")
     lost = np.isnan(effort)[group] & ~np.isnan(records["effort"])
     reading.ledger.set_aside(
@@ -121,7 +122,7 @@ def read_planted(reading: Reading) -> Records:
         trials["reported"] > trials["planted"],
         "more tags reported than planted",
         lambda at: (
-            f"{trials['reported'][at]:.0f} tags reported, of only {trials['planted'][at]:.0f} planted"
+            f"{trials['reported'][at]:.0f} tags reported of {trials['planted'][at]:.0f} planted"
         ),
     )
     records = reading.without_repeats(records, keys, ["planted", "reported"])

@@ -53,8 +53,8 @@ def _times(reading: Reading, table: Table, event: str) -> Times:
         if reading.clock.steps > 1 and not any(table.has(f"{event}_{unit}") for unit in units):
             step = reading.section.time_step
             raise InputError(
-                f'{table.name}: time_step = "{step}" needs a column {event}_date, or {event}_{step} '
-                'beside the year. Add one, or use time_step = "year".'
+                f'{table.name}: time_step = "{step}" needs a column {event}_date, or '
+                f'{event}_{step} beside the year. Add one, or use time_step = "year".'
             )
     return reading.clock.times(table, event)
 

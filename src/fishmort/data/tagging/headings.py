@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from fishmort.data.columns import key
 from fishmort.data.table import Table
+from fishmort.data.tagging.clock import first_year_of
 
 _UNITS = ("date", "year", "month", "quarter", "period")
 
@@ -116,6 +117,21 @@ def is_remark(column: str) -> bool:
     return bool(_REMARKS.fullmatch(column))
 
 
+def year_columns(table: Table) -> dict[str, int]:
+    """The columns headed by a year or a number: 1997, 1997/98, X1997, "Year 2"."""
+    found = {}
+    for name in table.columns:
+        number = re.fullmatch(
+            r"(?:(?:x|y|yr|year|fy|r|rec[a-z]*|returns?)_?)?(\d[\d_]*?)(?:_0+)?", name
+        )
+        # 1999/00 must be tried whole, before its zeros are taken for decimals.
+        for word in (name, number[1]) if number else ():
+            word = re.sub(r"^([12])_(\d{3})$", r"\1\2", first_year_of(word))
+            if word.isdigit() and len(word) < 6:
+                found.setdefault(name, int(word))
+    return found
+
+
 def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: list[str]) -> Table:
     """Apply those of the study's mappings that fit this table, then the usual aliases."""
     native = list(COLUMNS[role])
@@ -131,7 +147,12 @@ def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: 
     table = table.renamed(chosen)
     spare = {key(name): name for name in table.columns if name not in native and name not in groups}
     found = {}
+    if role != "tags" and any(map(table.has, ("count", "released"))):
+        spare.pop("tag", None)  # beside a count, it is the kind of tag
+    matrix = role == "recaptures" and bool(spare) and len(year_columns(table)) > 1
     for ours, aliases in _ALIASES[role].items() if spare else ():
+        if matrix:  # its counts are under the years, and an N is the number released
+            aliases = {"count": [], "released": [*aliases, "n", "number", "r"]}.get(ours, aliases)
         present = [spare[alias] for alias in aliases if alias in spare]
         if present and not table.has(ours):
             found[ours] = spare.pop(key(present[0]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -16,7 +16,8 @@ MISSING = -1
 
 def fold(name: str) -> str:
     """What the spellings of a name share, whatever their case and spacing."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+    words = unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
+    return " ".join(words).rstrip(".")
 
 
 def plain_number(word: str) -> str:
@@ -29,8 +30,15 @@ def plain_number(word: str) -> str:
 class Labels:
     """Codes for the names in one kind of column, shared by all the tables of a study."""
 
-    def __init__(self, renames: Mapping[str, str] | None = None, numeric: bool = False) -> None:
+    def __init__(
+        self,
+        renames: Mapping[str, str] | None = None,
+        *,
+        spellings: Iterable[str] = (),
+        numeric: bool = False,
+    ) -> None:
         self._renames = {fold(old): new.strip() for old, new in (renames or {}).items()}
+        self._given = {fold(name): name for name in (*self._renames.values(), *spellings)}
         self._numeric = numeric
         self._codes: dict[str, int] = {}
         self._spellings: list[Counter[str]] = []
@@ -53,8 +61,9 @@ class Labels:
 
     def name(self, code: int) -> str:
         """The model file's spelling if it has one, else lower case if seen, else the commonest."""
-        seen, given = self._spellings[int(code)], self._renames.values()
-        return max(seen, key=lambda word: (word in given, word.islower(), seen[word], word))
+        seen = self._spellings[int(code)]
+        usual = max(seen, key=lambda word: (word.islower(), seen[word], word))
+        return self._given.get(fold(usual), usual)
 
     def names(self, codes: np.ndarray) -> np.ndarray:
         return np.array([self.name(code) for code in range(len(self._codes))], object)[codes]

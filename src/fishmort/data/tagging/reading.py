@@ -38,13 +38,19 @@ class Source:
 class Reading:
     """The settings, the ledger, and the codes of fleets and groups."""
 
-    def __init__(self, words: Mapping[str, Any], base: Path, inspect: bool = False) -> None:
+    def __init__(
+        self,
+        words: Mapping[str, Any],
+        base: Path,
+        inspect: bool = False,
+        fleets: Iterable[str] = (),
+    ) -> None:
         self.section = section = DataSection.parse(words, "data")
         self.base = Path(base)
         self.clock = Clock.starting(section.year_start, STEPS_PER_YEAR[section.time_step])
         self.ledger = Ledger(section.impossible == "stop", inspect)
-        self.labels = {"fleet": Labels(section.gears)}
-        self.sum_over = [normalise(name) for name in section.sum_over]
+        self.labels = {"fleet": Labels(section.gears, spellings=fleets)}
+        self.adds_duplicates = section.duplicates == "add"
         self._mapping = {normalise(ours): theirs for ours, theirs in section.columns.items()}
         self._opened: list[Table] = []
         self.use_groups([normalise(name) for name in section.groups or []])
@@ -93,25 +99,17 @@ class Reading:
 
     def check_names(self) -> None:
         """Refuse a column named under [data] that no table has."""
+        known = sorted({*headings.KNOWN, *self.groups})
         present = [name for table in self._opened for name in table.columns]
-        for ours in self._mapping:
-            if (
-                ours not in headings.KNOWN
-                and self.section.groups is not None
-                and ours not in (*self.groups, *self.sum_over)
+        for ours, theirs in self._mapping.items():
+            # Without `groups`, any name could be that of a group.
+            if ours not in known and (
+                self.section.groups is not None or self.section.tags is not None
             ):
-                known = sorted({*headings.KNOWN, *self.groups})
                 raise InputError(f"unknown key 'data.columns.{ours}'. {suggest(ours, known)}")
-        named = {
-            "columns": self._mapping.values(),
-            "sum_over": set(self.sum_over) - set(self._mapping),
-        }
-        for setting, names in named.items():
-            for name in names:
-                if not any(table.has(name) for table in self._opened):
-                    raise InputError(
-                        f"data.{setting}: no table has a column {name!r}. {suggest(name, present)}"
-                    )
+            if not any(table.has(theirs) or table.has(ours) for table in self._opened):
+                hint = suggest(theirs, present)
+                raise InputError(f"data.columns.{ours}: no table has a column {theirs!r}. {hint}")
 
     def fleets(self, table: Table) -> np.ndarray:
         if not table.has("fleet"):
@@ -163,7 +161,7 @@ class Reading:
 
     def parts(self, table: Table, finer: Iterable[str]) -> dict[str, np.ndarray]:
         """What tells apart rows of one cell: `part` if they are to be added up, else `rest`."""
-        added = [name for name in (*finer, *self.sum_over) if table.has(name)]
+        added = [name for name in finer if table.has(name)]
         part = _fingerprint([table.cells(name) for name in added], len(table))
         return {
             "part": part,
@@ -171,30 +169,35 @@ class Reading:
         }
 
     def without_repeats(
-        self, records: Records, keys: Sequence[str], values: Sequence[str]
+        self, records: Records, keys: Sequence[str], values: Sequence[str], may_add: bool = True
     ) -> Records:
         """Count identical rows once, and refuse rows that give one cell two values."""
         group, first = records.grouped([*keys, "part"])
-        if len(first) == records.size:
+        if len(first) == records.size or (may_add and self.adds_duplicates):
             return records
         original = first[group]
-        for name in ("rest", *values):
-            clash = ~same(records[name], records[name][original])
+        repeated = original != np.arange(records.size)
+        clashes = {
+            name: ~same(records[name], records[name][original]) for name in (*values, "rest")
+        }
+        # Rows that each say 1 are more likely single fish than a cell entered twice.
+        clashes["ones"] = repeated & (records[values[0]] == 1).all()
+        for name, clash in clashes.items():
             if clash.any():
                 at = int(np.argmax(clash))
-                other = self.ledger.where(records["id"][original[at]])
-                if name == "rest":
-                    message = (
-                        f"duplicates {other}, but for a column that is not used. To add such rows "
-                        'up, name the column under [data]: sum_over = ["..."]. Otherwise keep one.'
-                    )
-                else:
-                    message = (
-                        f"a conflicting duplicate of {other}: {name} is {records[name][at]:g} here "
-                        f"and {records[name][original[at]]:g} there. Keep one row, or add them up."
-                    )
-                raise self.ledger.error(records["id"][at], message)
-        repeated = original != np.arange(records.size)
+                fault = {
+                    "rest": "they differ in a column that is not used",
+                    "ones": "every row counts 1, so they may be different fish",
+                }.get(name) or (
+                    f"{name} is {records[name][at]:.15g} here and "
+                    f"{records[name][original[at]]:.15g} there"
+                ).replace("nan", "empty")
+                remedy = ', or add such rows up with duplicates = "add" under [data]' * may_add
+                raise self.ledger.error(
+                    records["id"][at],
+                    f"a conflicting duplicate of {self.ledger.where(records['id'][original[at]])}: "
+                    f"{fault}. Keep one row{remedy}.",
+                )
         return self.set_aside(records, repeated, "exact duplicate of an earlier row")
 
     def frame(

@@ -48,11 +48,11 @@ class DataSection(Schema):
     last_period: int | None = Field(None, ge=1)
 
     groups: list[str] | None = None
-    sum_over: list[str] = Field(default_factory=list)
     columns: dict[str, str] = Field(default_factory=dict)
     gears: dict[str, str] = Field(default_factory=dict)
 
     undated: Literal["unknown year", "set aside"] | None = None
+    duplicates: Literal["stop", "add"] = "stop"
     impossible: Literal["stop", "set aside"] = "stop"
 
     encoding: str | None = None

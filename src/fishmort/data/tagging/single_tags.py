@@ -64,7 +64,7 @@ def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarr
         if (denied := dated & ~yes & ~cells.missing).any():
             raise table.error(
                 int(np.argmax(denied)),
-                "has a time of return, but says that the tag was not returned. Correct one of them.",
+                "has a time of return, but says that the tag was not returned. Correct it.",
             )
         return yes | dated
     named = (fleet != MISSING) & (fleet != NO_FLEET)

@@ -53,7 +53,8 @@ def within_study(
     first_year = tables["releases"]["release_year"].min(initial=np.inf)
     if last_year < first_year < np.inf:
         raise InputError(
-            f"data.last_year = {last_year} is before the first release, in {first_year:.0f}. Correct it."
+            f"data.last_year = {last_year} is before the first release, in {first_year:.0f}. "
+            "Correct it."
         )
     for role, prefix, what in _TIMES:
         records = tables[role]
@@ -110,7 +111,7 @@ def check_size(
     steps = (last_year - first_year + 1) * reading.clock.steps
     if cohorts.size * steps * max(len(firsts), 1) > MAX_CELLS:
         raise InputError(
-            f"data: {cohorts.size:,} cohorts, {steps:,} time steps and {len(firsts)} fleets pass the "
-            f"limit of {MAX_CELLS:,} cells. Use fewer groups or fleets, or a longer time_step."
+            f"data: {cohorts.size:,} cohorts, {steps:,} time steps and {len(firsts)} fleets pass "
+            f"the limit of {MAX_CELLS:,} cells. Use fewer groups or fleets, or a longer time_step."
         )
     return first_year

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,16 @@ from fishmort.data.tagging.tagdata import TagData
 from fishmort.errors import InputError
 
 
-def read_tag_data(section: Mapping[str, Any], base: Path, *, inspect: bool = False) -> TagData:
+def read_tag_data(
+    section: Mapping[str, Any], base: Path, *, inspect: bool = False, fleets: Iterable[str] = ()
+) -> TagData:
     """Read and check the [data] table of a model file, whose paths are relative to `base`.
 
     With `inspect`, impossible records are listed in the ledger instead of stopping the read, and
-    `TagData.refusal` holds the message with which a fit would stop.
+    `TagData.refusal` holds the message with which a fit would stop. `fleets` are the model's names
+    for its fleets and pools: a table's "NET" or "Net" takes the model's spelling.
     """
-    reading = Reading(section, base, inspect)
+    reading = Reading(section, base, inspect, fleets)
     tables = dict(zip(("releases", "recaptures"), releases_and_returns(reading), strict=True))
     tables |= {"effort": read_effort(reading), "planted": read_planted(reading)}
     double_tags = double_tag_table(reading)
@@ -154,9 +157,7 @@ def _matched(
         filled,
         filled["cohort"] >= cohorts.size,
         "cohort never released",
-        lambda at: (
-            f"a return from the cohort of {_cohort_name(reading, filled, at)}, which was never released"
-        ),
+        lambda at: f"a return from a cohort never released ({_cohort_name(reading, filled, at)})",
     )
     totals = np.bincount(returns["cohort"], np.nan_to_num(returns["count"]), minlength=cohorts.size)
     excess = totals > cohorts["released"]
@@ -166,8 +167,8 @@ def _matched(
     def fault(at: int) -> str:
         cohort = returns["cohort"][at]
         return (
-            f"more returns than releases: the cohort of {_cohort_name(reading, cohorts, cohort)} has "
-            f"{totals[cohort]:.0f} returns of {cohorts['released'][cohort]:.0f} tags released "
+            f"more returns than releases: the cohort of {_cohort_name(reading, cohorts, cohort)} "
+            f"has {totals[cohort]:.0f} returns of {cohorts['released'][cohort]:.0f} tags released "
             f"({reading.ledger.where(cohorts['id'][cohort])})"
         )
 
@@ -181,11 +182,11 @@ def _matched(
 
 def _cohort_name(reading: Reading, records: Records, at: int) -> str:
     step = Records({name: records[name] for name in ("release_year", "release_period")})
-    values = [
-        f"{name} {reading.labels[key].name(records[key][at]) if key in reading.labels else records[key][at]}"
-        for name, key in zip(reading.groups, reading.group_keys, strict=True)
-    ]
-    return ", ".join([when(reading, step, "release", at), *values])
+    words = [when(reading, step, "release", at)]
+    for name, key in zip(reading.groups, reading.group_keys, strict=True):
+        code = records[key][at]
+        words.append(f"{name} {reading.labels[key].name(code) if key in reading.labels else code}")
+    return ", ".join(words)
 
 
 def _cells(reading: Reading, returns: Records, keys: list[str]) -> Records:

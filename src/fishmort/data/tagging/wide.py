@@ -11,27 +11,12 @@ import pyarrow as pa
 from fishmort.data.columns import Column
 from fishmort.data.layout import TOTAL
 from fishmort.data.table import Table
-from fishmort.data.tagging.clock import UNKNOWN, first_year_of, read_years
-from fishmort.data.tagging.headings import is_remark
+from fishmort.data.tagging.clock import UNKNOWN, read_years
+from fishmort.data.tagging.headings import is_remark, year_columns
 from fishmort.data.tagging.section import TagFile
 from fishmort.errors import InputError
 
-_DASHES = "[-\u2013\u2014\u2212]+"
-
-
-def year_columns(table: Table) -> dict[str, int]:
-    """The columns headed by a year or a number: 1997, 1997/98, X1997, "Year 2"."""
-    found = {}
-    for name in table.columns:
-        number = re.fullmatch(
-            r"(?:(?:x|y|yr|year|fy|r|rec[a-z]*|returns?)_?)?(\d[\d_]*?)(?:_0+)?", name
-        )
-        # 1999/00 must be tried whole, before its zeros are taken for decimals.
-        for word in (name, number[1]) if number else ():
-            word = re.sub(r"^([12])_(\d{3})$", r"\1\2", first_year_of(word))
-            if word.isdigit() and len(word) < 6:
-                found.setdefault(name, int(word))
-    return found
+_EMPTY = "[-\u2013\u2014\u2212.]*"
 
 
 def number_columns(table: Table, besides: Sequence[str]) -> list[str]:
@@ -74,7 +59,7 @@ def cell_values(table: Table, columns: Sequence[str], whole: bool) -> np.ndarray
 
 
 def long_recaptures(table: Table, options: TagFile | None) -> Table:
-    """The cells of a recovery matrix, which has a row for each cohort and a column for each year."""
+    """The cells of a recovery matrix: a row for each cohort, and a column for each year."""
     years = year_columns(table)
     columns = list(years)
     columns += [
@@ -82,6 +67,12 @@ def long_recaptures(table: Table, options: TagFile | None) -> Table:
         for n in table.columns
         if re.fullmatch(rf"(year )?({UNKNOWN})( year)?", n.replace("_", " "))
     ]
+    for name in table.columns:
+        if name not in years and re.match(r"\d", name):
+            raise InputError(
+                f"{table.name}: the heading {table.heading(name)!r:.40} is not one year. Write it "
+                "like 1997 or 1997/98, or remove the column."
+            )
     counts = cell_values(table, columns, whole=True)
     across = np.array([years.get(name, np.nan) for name in columns], float)
     if not table.has("release_year"):
@@ -97,9 +88,7 @@ def long_recaptures(table: Table, options: TagFile | None) -> Table:
     if options and options.across == "liberty":
         outside |= caught > last
     outside |= np.isnan(caught)
-    dashes = np.column_stack([table.peek(name).matches(_DASHES) for name in columns])
-    blanks = np.column_stack([table.peek(name).blank for name in columns])
-    counts = _settle_empty(table, counts, ~outside, blanks, dashes, options)
+    counts = _settle_empty(table, counts, ~outside, columns, options)
     long = melt(table, columns, release_year=released, recapture_year=caught, count=counts)
     drawn = ~(outside & np.isnan(counts)) & ~((caught < released) & (counts == 0))
     drawn[:, 0] |= ~drawn.any(axis=1)
@@ -108,9 +97,7 @@ def long_recaptures(table: Table, options: TagFile | None) -> Table:
 
 def recaptures_by_fleet(table: Table, columns: list[str], options: TagFile | None) -> Table:
     counts = cell_values(table, columns, whole=True)
-    dashes = np.column_stack([table.peek(name).matches(_DASHES) for name in columns])
-    blanks = np.column_stack([table.peek(name).blank for name in columns])
-    counts = _settle_empty(table, counts, np.ones(counts.shape, bool), blanks, dashes, options)
+    counts = _settle_empty(table, counts, np.ones(counts.shape, bool), columns, options)
     return melt(table, columns, fleet=[table.heading(name) for name in columns], count=counts)
 
 
@@ -138,15 +125,14 @@ def _settle_empty(
     table: Table,
     counts: np.ndarray,
     possible: np.ndarray,
-    blanks: np.ndarray,
-    dashes: np.ndarray,
+    columns: Sequence[str],
     options: TagFile | None,
 ) -> np.ndarray:
     """Pivot tables leave a zero blank and journals print a dash, so neither is taken on trust."""
     meaning = options.empty if options else None
+    doubtful = possible & np.column_stack([table.peek(n).matches(_EMPTY) for n in columns])
     if meaning == "zero":
-        return np.where(possible & (blanks | dashes), 0, counts)
-    doubtful = possible & (blanks | dashes)
+        return np.where(doubtful, 0, counts)
     if meaning is None and doubtful.any() and not (counts[possible] == 0).any():
         remedy = (
             'Say which: { file = "...", empty = "zero" } or empty = "not observed".'

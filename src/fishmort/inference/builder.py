@@ -19,6 +19,7 @@ from fishmort.inference.densities import starting_value
 from fishmort.inference.layout import Axis, Layout, Variable, element_labels
 from fishmort.inference.observations import Counts, Measurements, Observation
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import Additive
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 
@@ -37,14 +38,15 @@ class Builder:
         quantity: str | None = None,
         priors: Sequence[Prior] | None = None,
         shift: Tensor = 0.0,
+        additive: Additive | None = None,
         summary: Any = True,
     ) -> Tensor:
         """An array whose elements each have a prior, or are fixed.
 
         The priors are those that the user gave for `quantity` (by default `name`), found by the
-        axes' labels, unless `priors` lists them. `shift` leaves the posterior as it is: the
-        sampler moves the log (or logit) minus `shift`, which can straighten a ridge. `summary`
-        marks the elements that have a row in the summary.
+        axes' labels, unless `priors` lists them. `summary` marks the elements that have a row in
+        the summary. Two hints straighten ridges and leave the posterior as it is: the sampler
+        moves the log (or logit) minus `shift`, or the `additive` form of warps.py.
         """
         quantity = quantity or name
         priors = self._find(quantity, axes) if priors is None else priors
@@ -53,7 +55,7 @@ class Builder:
         free = [not prior.fixed for prior in priors]
         variable = self._declare(name, quantity, axes, summary, free)
         variable.priors = priors
-        variable.value = self._parameter(variable, start, shift)
+        variable.value = self._parameter(variable, start, shift, additive)
         return variable.value
 
     def deviations(self, name: str, *axes: Axis, sd: Tensor, information: Any = 0.0) -> Tensor:
@@ -123,7 +125,9 @@ class Builder:
     def _add(self, observation: Observation) -> None:
         self.layout.observations[observation.name] = observation
 
-    def _parameter(self, variable: Variable, start: NDArray[Any], shift: Tensor) -> Tensor:
+    def _parameter(
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+    ) -> Tensor:
         return start.reshape(variable.shape)
 
     def _deviations(self, variable: Variable, sd: Tensor, information: NDArray[Any]) -> Tensor:

@@ -40,7 +40,7 @@ class Settings:
     draws: int = 1000
     tune: int = 400
     chains: int = 4
-    target_accept: float = 0.85
+    target_accept: float = 0.92
 
     def __post_init__(self) -> None:
         for name, (least, most) in _WHOLE_RANGES.items():

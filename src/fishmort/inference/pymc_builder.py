@@ -16,6 +16,7 @@ from fishmort.inference.builder import Builder
 from fishmort.inference.layout import Axis, Variable, element_labels
 from fishmort.inference.observations import Counts, Measurements, Observation
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import Additive
 from fishmort.priors import Prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
 
@@ -34,7 +35,9 @@ class PyMCBuilder(Builder):
         walk = pm.MvNormal.dist(start * np.ones(len(times)), covariance)
         pm.Potential(name, pm.logp(walk, y))
 
-    def _parameter(self, variable: Variable, start: NDArray[Any], shift: Tensor) -> Tensor:
+    def _parameter(
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+    ) -> Tensor:
         dims, priors = _dims(variable.axes), variable.priors
         groups = same_distribution(priors)
         if len(groups) == 1 and variable.free.all():

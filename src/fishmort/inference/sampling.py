@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     from fishmort.inference.model import Model
 
 PRIOR_DRAWS = 1000
-_RETRIES = ({"draws": 2000, "tune": 1000, "target_accept": 0.95},)
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"draws": 2000, "tune": 1000, "target_accept": 0.98},
+    {"draws": 4000, "tune": 1500, "target_accept": 0.995},
+)
+_WARPED_TARGET_ACCEPT = 0.98  # a warp trades a curved ridge for a steep wall near zero
 
 
 def some_seed(seed: int | None) -> int:
@@ -43,8 +47,8 @@ def fit_model(
 ) -> Fit:
     """Sample with the `chosen` fields of `Settings`, leaving out some units of the primary data.
 
-    If nothing of length or step size was chosen, a run that fails to converge is replaced by a
-    longer and more careful one.
+    If nothing of length or step size was chosen, a run that fails to converge is replaced by
+    longer and more careful ones.
     """
     chosen = {name: value for name, value in chosen.items() if value is not None}
     settings = Settings(seed, **chosen)
@@ -53,6 +57,8 @@ def fit_model(
     refuse_unfittable(model._layout)
     evaluator = model._evaluator
     program = evaluator.traced.posterior_program(left_out)
+    if evaluator.traced.is_warped and "target_accept" not in chosen:
+        settings = replace(settings, target_accept=_WARPED_TARGET_ACCEPT)
     retries = _RETRIES if chosen.keys() <= {"chains"} and settings.chains > 1 else ()
     for attempt in (settings, *(replace(settings, **changes) for changes in retries)):
         draws, statistics = run_nuts(program, attempt, cores=cores, progress=progress)

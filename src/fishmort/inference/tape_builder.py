@@ -16,6 +16,7 @@ from fishmort.inference.layout import Variable
 from fishmort.inference.ops import Tensor
 from fishmort.inference.program import Program
 from fishmort.inference.tape import ZERO, Slots, Tape, Traced
+from fishmort.inference.warps import Additive, warped
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 
@@ -36,6 +37,7 @@ class TapeBuilder(Builder):
         self.tape = Tape()
         self.coordinates: list[Coordinate] = []
         self.factors: list[Traced] = []
+        self.is_warped = False
         self._tuned = tuned_to_data
 
     @property
@@ -74,7 +76,9 @@ class TapeBuilder(Builder):
         terms = densities.normal_log_density(ops.stack(misses), ops.stack(totals))
         self.factors.append(terms.sum())
 
-    def _parameter(self, variable: Variable, start: NDArray[Any], shift: Tensor) -> Tensor:
+    def _parameter(
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+    ) -> Tensor:
         shift = ops.broadcast_to(self.tape.lift(shift if self._tuned else 0.0), variable.shape)
         shift = (shift - shift.at_origin).reshape(start.shape)
         pieces = []
@@ -84,9 +88,12 @@ class TapeBuilder(Builder):
             scale = np.array([densities.spread(prior) for prior in priors])
             lower, upper = np.array([(prior.lower, prior.upper) for prior in priors]).T
             inputs = self.tape.inputs(len(priors))
-            free = centre + scale * inputs + shift[positions]
-            value, log_slope = densities.constrain(lower, upper, free)
-            terms = densities.log_density(priors, value) + log_slope + np.log(scale)
+            free, log_scale = centre + scale * inputs, np.log(scale)
+            if additive and self._tuned:
+                free, log_warp = warped(additive, centre, scale * inputs)
+                log_scale, self.is_warped = log_scale + log_warp, True
+            value, log_slope = densities.constrain(lower, upper, free + shift[positions])
+            terms = densities.log_density(priors, value) + log_slope + log_scale
             quantiles = map(partial, [_quantile] * len(priors), priors, centre, scale)
             self._register(inputs, terms, list(quantiles))
             pieces.append((positions, value))

@@ -15,6 +15,8 @@ from fishmort.tagreturn.structure import Fleet, Structure
 
 Array = NDArray[Any]
 
+_MANY_RETURNS = 8000
+
 
 class Design:
     """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools)."""
@@ -50,6 +52,11 @@ class Design:
         self.possible = self._possible()
         if not self.undated:
             self.returns, self.possible = self.returns[:, :-1], self.possible[:, :-1]
+
+    @property
+    def sharp(self) -> bool:
+        """Whether there are so many returns that the sampler needs inference/warps.py."""
+        return bool(np.nansum(self.returns) > _MANY_RETURNS)
 
     @property
     def year_axis(self) -> Axis:

@@ -19,7 +19,7 @@ def define(b: Builder, design: Design) -> None:
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
     mortality = Mortality(b, design)
-    shedding = Shedding(b, structure, levels)
+    shedding = Shedding(b, structure, levels, design.sharp)
     reporting = Reporting(b, design)
     F_by_period = fishing(b, design, reporting.typical())
     mortality.report_totals(b, F_by_period.sum(2))

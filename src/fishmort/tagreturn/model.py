@@ -40,7 +40,7 @@ class TagReturnModel(Model):
     _design: Design
 
     def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
-        return read_tag_data(section, base)
+        return read_tag_data(section, base, fleets=[*self._structure.fleets, *self._structure.pools])
 
     def _survey(self) -> None:
         self._design = Design(self.data, self._structure)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,14 +87,13 @@ class Mortality:
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
         starts, block = blocks("M_by", by, design.years)
+        declare = partial(b.parameter, quantity="M", additive="value" if design.sharp else None)
         if by == "constant":
-            M = b.parameter("M", *classes)
+            M = declare("M", *classes)
         elif by == "year":
-            M = b.parameter("M", design.year_axis, *classes)
+            M = declare("M", design.year_axis, *classes)
         else:
-            M = b.parameter(
-                "M_block", Axis("M_start", year=starts), *classes, quantity="M", summary=False
-            )
+            M = declare("M_block", Axis("M_start", year=starts), *classes, summary=False)
             b.report("M", M[block], design.year_axis, *classes)
         return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values())))[block]
 

@@ -1,0 +1,106 @@
+"""Marks, ticks and legends that several figures draw in the same way."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from numpy.typing import NDArray
+
+from fishmort.output.plots._style import COLOURS, literal
+
+Array = NDArray[Any]
+
+SMALL = 9
+OBSERVED: dict[str, Any] = {"color": "black", "marker": "o", "ms": 3, "ls": "", "zorder": 3}
+PLAIN = FuncFormatter(
+    lambda x, _: f"{x:,.0f}" if 1e4 <= abs(x) < 1e9 else f"{x:g}".replace("e-0", "e-")
+)
+
+
+def interval(draws: Any) -> Array:
+    """The 2.5%, 50% and 97.5% points over chain and draw, the first two axes."""
+    return np.asarray(np.quantile(np.asarray(draws), [0.025, 0.5, 0.975], axis=(0, 1)))
+
+
+def band(panel: Axes, x: Any, limits: Array, label: str = "", **style: Any) -> None:
+    """A median line in its 95% band; for a single point, a bar."""
+    style = {"color": COLOURS[0], "marker": "o", "ms": 3.5 * (len(x) <= 40), **style}
+    if len(x) == 1:
+        whiskers(panel, x, limits, label, **style)
+        return
+    panel.fill_between(x, limits[0], limits[2], color=style["color"], alpha=0.2, linewidth=0)
+    panel.plot(x, limits[1], label=label, **style)
+
+
+def whiskers(panel: Axes, x: Any, limits: Array, label: str = "", **style: Any) -> None:
+    """A point with a bar from `limits[0]` to `limits[2]`."""
+    style = {"color": COLOURS[0], "marker": "o", "ms": 4, **style, "linestyle": ""}
+    panel.errorbar(x, limits[1], np.abs(limits[[0, 2]] - limits[1]), label=label, **style)
+
+
+def wrapped(text: object, width: int = 36) -> str:
+    """Users' text on at most three lines."""
+    return literal(textwrap.fill(str(text), width, max_lines=3, placeholder="…"))
+
+
+def heading(panel: Axes, text: object, width: int = 36) -> None:
+    # A given height spares Matplotlib a slow search for one.
+    panel.set_title(wrapped(text, width), fontsize=10, y=1)
+
+
+def whole_ticks(panel: Axes, label: str, values: Any, most: int = 5) -> None:
+    """An x axis of years or ages."""
+    panel.set(xlabel=label, xlim=(min(values) - 0.6, max(values) + 0.6))
+    panel.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
+    panel.xaxis.set_major_formatter("{x:.0f}")
+
+
+def named_ticks(axis: Axis, names: Sequence[Any], room: int, at: Any = None) -> None:
+    """Name as many positions as fit in `room` characters (for a y axis, lines)."""
+    texts = [textwrap.fill(str(name), 14, max_lines=2, placeholder="…") for name in names]
+    across = axis is axis.axes.xaxis
+    longest = max(len(line) for text in texts for line in text.splitlines() or [""])
+    if across and len(texts) <= 12 and longest > 7 and len(texts) * (longest + 1) > room:
+        axis.set_tick_params(labelrotation=90)  # a few names, none of which can be guessed
+        across = False
+    size = longest + 2 if across else 1 + any("\n" in text for text in texts)
+    step = math.ceil(len(texts) * size / room)
+    at = range(len(texts)) if at is None else at
+    axis.set_ticks(list(at)[::step], [literal(text) for text in texts[::step]], fontsize=SMALL)
+
+
+def root_scale(axis: Axis, top: float) -> None:
+    """A square-root scale for counts, on which small and large ones can both be read."""
+    top = max(top, 1) * 1.15
+    functions = (lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: y * np.abs(y))
+    name = "x" if axis is axis.axes.xaxis else "y"
+    getattr(axis.axes, f"set_{name}scale")("function", functions=functions)
+    ticks = {round(float(f"{top * share**2:.1g}")) for share in (0, 0.25, 0.55, 0.85)}
+    axis.set_ticks(sorted(tick for tick in ticks if tick <= top))
+    axis.set_major_formatter(PLAIN)
+    axis.set_minor_locator(NullLocator())
+    axis.axes.set(**{f"{name}lim": (-0.002 * top, top)})
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    """One legend below all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries = {**dict(zip(labels, handles, strict=True)), **entries}
+    if entries:
+        place: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
+        figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
+
+
+def entry(text: object) -> str:
+    """Users' text as a legend's label. Matplotlib would drop one that starts with "_"."""
+    return " " * str(text).startswith("_") + wrapped(text, 30)

@@ -1,0 +1,226 @@
+"""Figures of single parameters, for every kind of model."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fishmort.errors import InputError
+from fishmort.inference.sampling import PRIOR_DRAWS, prior_points
+from fishmort.output.plots._elements import (
+    Element,
+    Names,
+    every_element,
+    main_elements,
+    named_elements,
+)
+from fishmort.output.plots._marks import PLAIN, SMALL, Array, heading, legend, wrapped
+from fishmort.output.plots._style import COLOURS, panels
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from fishmort.inference.fit import Fit
+
+__all__ = ["pairs", "prior_posterior", "traces"]
+
+_MOST_PANELS, _MOST_PAIRED = 60, 8
+_MOST_POINTS = 1000  # for a chain's trace, or a scatter
+
+
+def prior_posterior(fit: Fit, parameters: Names = None) -> Figure:
+    """Each parameter's prior against its posterior. Where they agree, the data said little.
+
+    `parameters` are names such as "M", "F[net]" or "F[net, 1998]". By default, up to twelve
+    are shown, with some of every quantity that has a prior.
+    """
+    chosen = _chosen(fit, parameters, 12, _MOST_PANELS)
+    title = "Prior against posterior"
+    figure, axes = panels(len(chosen), title=title, caveat=fit.caveat, size=_size(len(chosen)))
+    sampled = None if all(element.prior for element in chosen) else prior_draws(fit)
+    for panel, element in zip(axes, chosen, strict=True):
+        scale = _Scale.of(fit, element)
+        draws = scale.forward(element.draws(fit.idata["posterior"]).ravel())
+        heights, edges = np.histogram(draws, 36, _central(draws, 0.001))
+        heights = heights / len(draws) / np.diff(edges)
+        panel.stairs(heights, edges, fill=True, color=COLOURS[0], alpha=0.6, label="posterior")
+        x, density = _prior_curve(element, scale, sampled, edges[[0, -1]])
+        panel.plot(x, density, color="black", linestyle="--", linewidth=1.2, label="prior")
+        top = max(heights.max(), min(density.max(), 4 * heights.max()))
+        panel.set(xlim=(x[0], x[-1]), ylim=(0, 1.08 * top), yticks=[])
+        panel.set_ylabel("Density", fontsize=SMALL)
+        scale.ticks(panel.xaxis)
+        panel.set_xlabel(wrapped(scale.meaning, 42), fontsize=SMALL)
+        heading(panel, element.name)
+    legend(figure)
+    return figure
+
+
+def traces(fit: Fit, parameters: Names = None) -> Figure:
+    """Each chain's draws in order. Chains that have mixed overlap in one level band.
+
+    `parameters` is as for `prior_posterior`. By default six are shown, starting with any that
+    failed a convergence check.
+    """
+    chosen = _chosen(fit, parameters, 6, _MOST_PANELS)
+    if parameters is None and not fit.converged:
+        every = every_element(fit)
+        failed = [n for c in fit.check() if c.status == "fail" for n in c.parameters[:2]]
+        names = dict.fromkeys([*(n for n in failed if n in every), *(e.name for e in chosen)])
+        chosen = [every[name] for name in names][:6]
+    size = (4.6, 1.7) if len(chosen) > 1 else (6.4, 2.6)
+    figure, axes = panels(len(chosen), title="Traces", caveat=fit.caveat, columns=2, size=size)
+    diverged = np.nonzero(fit.idata["sample_stats"]["diverging"].values)
+    for panel, element in zip(axes, chosen, strict=True):
+        scale, raw = _Scale.of(fit, element), element.draws(fit.idata["posterior"])
+        draws = scale.forward(raw)
+        kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // _MOST_POINTS))
+        for chain, series in enumerate(draws):
+            label = f"chain {chain + 1}" if len(draws) <= 6 else ""
+            colour = COLOURS[chain % 6]
+            panel.plot(kept, series[kept], color=colour, linewidth=0.5, alpha=0.7, label=label)
+        _mark_divergences(panel, diverged[1], draws[diverged])
+        bulk, _, r_hat = fit._diagnostics(raw[None])[0]
+        verdict = f"R-hat {r_hat:.3f}, bulk ESS {bulk:,.0f}" if np.isfinite(r_hat) else "no R-hat"
+        heading(panel, f"{element.name}: {verdict}", 56)
+        panel.set_ylabel(wrapped(scale.unit or "value", 18), fontsize=SMALL)
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.tick_params(labelsize=SMALL)
+        panel.margins(x=0)
+        scale.ticks(panel.yaxis)
+    for panel in axes[-2:]:
+        panel.set_xlabel("Draw", fontsize=SMALL)
+    legend(figure, 7)
+    return figure
+
+
+def pairs(fit: Fit, parameters: Names = None) -> Figure:
+    """Parameters two at a time. A narrow ridge means that the data tell only a combination.
+
+    `parameters` is as for `prior_posterior`, and should mean two to eight. By default, the
+    model's first parameter is shown with the most strongly correlated ones, five in all.
+    """
+    chosen = _chosen(fit, parameters, 60, _MOST_PAIRED)
+    if len(chosen) < 2:
+        raise InputError("Pairs need two parameters that are not fixed. Use prior_posterior.")
+    draws = np.array([element.draws(fit.idata["posterior"]).ravel() for element in chosen])
+    correlation = np.corrcoef(draws.argsort(axis=1).argsort(axis=1))
+    shown = _most_correlated(correlation, 5) if parameters is None else range(len(chosen))
+    side = len(shown) - 1
+    size = (2.2, 1.8) if side > 1 else (6.4, 4)
+    title = "Pairs of parameters, with their rank correlation"
+    figure, _ = panels(0, title=title, caveat=fit.caveat)
+    figure.set_size_inches(max(6.4, size[0] * side), size[1] * side + 0.9)
+    grid = figure.add_gridspec(side, side)
+    diverged = fit.idata["sample_stats"]["diverging"].values.ravel()
+    step = -(-draws.shape[1] // _MOST_POINTS)
+    scales = {k: _Scale.of(fit, chosen[k]) for k in shown}
+    for (column, i), (row, j) in itertools.combinations(enumerate(shown), 2):
+        panel = figure.add_subplot(grid[row - 1, column])
+        panel.spines[["top", "right"]].set_visible(False)
+        x, y = scales[i].forward(draws[i]), scales[j].forward(draws[j])
+        panel.plot(x[::step], y[::step], ".", color=COLOURS[0], ms=2.5, mew=0, alpha=0.5)
+        _mark_divergences(panel, x[diverged], y[diverged])
+        note = f"{correlation[i, j]:+.2f}"
+        panel.text(1, 1, note, transform=panel.transAxes, ha="right", va="top", fontsize=SMALL)
+        for axis, k, outer in ((panel.xaxis, i, row == side), (panel.yaxis, j, column == 0)):
+            axis.set_ticks([])
+            if outer:
+                scales[k].ticks(axis, 3)
+                unit = f"\n({wrapped(scales[k].unit, 24)})" if scales[k].unit else ""
+                axis.set_label_text(wrapped(chosen[k].name, 24) + unit, fontsize=SMALL)
+    legend(figure)
+    return figure
+
+
+def prior_draws(fit: Fit) -> xr.Dataset:
+    """The fit's draws from the prior, or new ones if it kept none."""
+    if "prior" in fit.idata.children:
+        return fit.idata["prior"].to_dataset()
+    return fit.model._evaluator.dataset(prior_points(fit.model, PRIOR_DRAWS, fit.settings.seed))
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """A parameter's axis: linear, or of log10 if its draws span orders of magnitude."""
+
+    log: bool
+    label: str
+    unit: str
+
+    @classmethod
+    def of(cls, fit: Fit, element: Element) -> _Scale:
+        quantity = fit.model._quantities[element.variable.quantity]
+        draws = element.draws(fit.idata["posterior"])
+        low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
+        log = bool(draws.min() > 0 and high - middle > 5 * (middle - low) and high > 20 * low)
+        unit = ", ".join(filter(None, [quantity.unit, "log scale" * log]))
+        return cls(log, quantity.label, unit)
+
+    @property
+    def meaning(self) -> str:
+        return self.label + (f" ({self.unit})" if self.unit else "")
+
+    def forward(self, values: Array) -> Array:
+        return np.log10(np.maximum(values, 1e-300)) if self.log else values
+
+    def ticks(self, axis: Axis, most: int = 4) -> None:
+        axis.set_major_locator(MaxNLocator(most, integer=self.log, steps=[1, 2, 2.5, 5]))
+        axis.set_major_formatter(
+            (lambda x, _: PLAIN(float(f"{10.0**x:.2g}"))) if self.log else PLAIN
+        )
+        axis.set_tick_params(labelsize=SMALL)
+
+
+def _chosen(fit: Fit, names: Names, default: int, most: int) -> list[Element]:
+    return main_elements(fit, default) if names is None else named_elements(fit, names, most)
+
+
+def _size(count: int) -> tuple[float, float]:
+    return (3.1, 1.9) if count > 1 else (6.4, 3)
+
+
+def _central(values: Array, tail: float) -> tuple[float, float]:
+    low, high = np.quantile(values[np.isfinite(values)], [tail, 1 - tail])
+    pad = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.5  # chains that stuck
+    return low - pad, high + pad
+
+
+def _prior_curve(
+    element: Element, scale: _Scale, sampled: xr.Dataset | None, seen: Array
+) -> tuple[Array, Array]:
+    """The prior's density over a range that holds the posterior (`seen`) and keeps it legible."""
+    if prior := element.prior:
+        values = scale.forward(prior.quantile(np.linspace(0.001, 0.999, 500)))
+    else:
+        assert sampled is not None
+        values = scale.forward(element.draws(sampled).ravel())
+    reach = seen + 3 * np.ptp(seen) * np.array([-1, 1])
+    low, high = np.clip(_central(values, 0.01), *reach)
+    low, high = min(low, seen[0]), max(high, seen[1])
+    if prior is None:
+        counts, edges = np.histogram(values, 30, (low, high))
+        return np.repeat(edges, 2)[1:-1], np.repeat(counts / len(values) / np.diff(edges), 2)
+    x = np.linspace(low, high, 200)
+    density = np.exp(prior.logpdf(10**x if scale.log else x))
+    density *= 10**x * np.log(10) if scale.log else 1
+    return x, np.nan_to_num(density, posinf=0)
+
+
+def _most_correlated(correlation: Array, count: int) -> list[int]:
+    above = np.triu_indices(len(correlation), k=1)
+    strongest = np.column_stack(above)[np.argsort(-np.abs(correlation[above]))]
+    partner = 1 + int(np.abs(correlation[0, 1:]).argmax())
+    return sorted(list(dict.fromkeys([0, partner, *strongest.ravel().tolist()]))[:count])
+
+
+def _mark_divergences(panel: Axes, x: Array, y: Array) -> None:
+    if len(x):
+        panel.plot(x, y, "x", color="black", ms=4, label="divergent draw")

@@ -1,0 +1,173 @@
+"""The figure of a tag-return study's counts, observed and predicted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fishmort.errors import InputError
+from fishmort.inference.evaluator import thinned
+from fishmort.output.plots._marks import (
+    OBSERVED,
+    SMALL,
+    heading,
+    legend,
+    named_ticks,
+    root_scale,
+    whole_ticks,
+)
+from fishmort.output.plots._style import COLOURS, literal, panels
+from fishmort.output.plots._totals import draw_totals, observations, simulated_totals
+from fishmort.output.plots.tagreturn import design_of, require
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+__all__ = ["returns"]
+
+_MOST_CELLS = 160  # across the page
+_MOST_ROWS = 8
+_SCALE = "Tags returned (square-root scale)"
+
+
+def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figure:
+    """Observed against predicted returns, by cohort and fleet.
+
+    Every cell is drawn if there is room. A larger study is totalled by year of release, year of
+    return and year at liberty; name a few `release_years` to see their cells.
+    """
+    require(fit, "tag-return")
+    observation = fit.model._layout.primary
+    if observation not in observations(fit.model):
+        raise InputError("No cell of returns was observed, so there are none to draw.")
+    cohort, step, _ = np.nonzero(observation.used)
+    cells = fit.fitted().assign(_cohort=cohort, _step=step)
+    if release_years is not None:
+        years = list(release_years) if isinstance(release_years, Iterable) else [release_years]
+        known = sorted(set(cells["release_year"].tolist()))
+        if not years or not set(years) <= set(known):
+            raise InputError(f"release_years = {years}: choose among {known}.")
+        return _cell_by_cell(fit, cells[cells["release_year"].isin(years)])
+    small = len(cells[["_cohort", "_step"]].drop_duplicates()) <= _MOST_CELLS
+    return _cell_by_cell(fit, cells) if small else _totalled(fit, cells)
+
+
+def _fleets(fit: Fit, cells: pd.DataFrame) -> dict[str, str]:
+    """The heading of each fleet or pool that has a cell."""
+    design, present = design_of(fit), set(cells["fleet"])
+    return {
+        name: f"{name} (fleet not stated)" if name in design.pools else name
+        for name in design.columns
+        if name in present
+    }
+
+
+def _cell_by_cell(fit: Fit, cells: pd.DataFrame) -> Figure:
+    """A row for each fleet, along which the cohorts lie end to end."""
+    spans = cells.groupby("_cohort")["_step"].agg(["min", "max"])
+    gap = 1 + len(cells["_step"].unique()) // 12
+    widths = spans["max"] - spans["min"] + 1 + gap
+    starts = widths.cumsum() - widths
+    cells = cells.assign(_x=cells["_step"] + cells["_cohort"].map(starts - spans["min"]))
+    fleets = _fleets(fit, cells)
+    figure, axes = panels(
+        len(fleets),
+        title="Returns by cohort and fleet",
+        caveat=fit.caveat,
+        columns=1,
+        size=(9.6 if widths.sum() > 30 else 6.4, 1.8 if len(fleets) > 1 else 3.2),
+    )
+    cohorts, times, _ = (axis.coordinate for axis in fit.model._layout.primary.axes)
+    step = {1: "year", 4: "quarter", 12: "month"}[fit.model.data.steps_per_year]
+    for panel, (fleet, title) in zip(axes, fleets.items(), strict=True):
+        rows = cells[cells["fleet"] == fleet]
+        x, height = rows["_x"].to_numpy(), rows["upper"] - rows["lower"]
+        width = float(np.clip(450 / widths.sum(), 1, 12))
+        interval = {"linewidth": width, "alpha": 0.3, "label": "95% predictive interval"}
+        panel.vlines(
+            x[height > 0],
+            rows["lower"][height > 0],
+            rows["upper"][height > 0],
+            COLOURS[0],
+            **interval,
+        )
+        panel.plot(
+            x, rows["expected"], "_", color=COLOURS[0], ms=width + 1, mew=1.5, label="expected"
+        )
+        dated = rows["recapture_year"].notna().to_numpy()
+        panel.plot(x[dated], rows["observed"][dated], **OBSERVED, label="observed")
+        if not dated.all():
+            cross = OBSERVED | {"marker": "x", "ms": 5, "label": "observed, date unknown"}
+            panel.plot(x[~dated], rows["observed"][~dated], **cross)
+        root_scale(panel.yaxis, rows[["observed", "upper"]].to_numpy().max())
+        panel.set_xlim(-1, widths.sum() - gap)
+        heading(panel, title, 70)
+        if len(spans) == 1:
+            named_ticks(panel.xaxis, times[spans["min"].min() : spans["max"].max() + 1], 60)
+        else:
+            edges = starts.to_numpy()[1:] - (gap + 1) / 2
+            panel.vlines(edges, 0, 1, "#C8C8C8", lw=0.6, transform=panel.get_xaxis_transform())
+            _name_cohorts(panel, [cohorts[i] for i in spans.index], starts, widths, gap)
+    axes[-1].set_xlabel(
+        f"Time of return ({step})"
+        if len(spans) == 1
+        else f"Cohort; within each, one {step} after another from release"
+    )
+    figure.supylabel(_SCALE, fontsize=10)
+    legend(figure, 4)
+    return figure
+
+
+def _name_cohorts(
+    panel: Axes, names: list[object], starts: pd.Series, widths: pd.Series, gap: int
+) -> None:
+    """Name each cohort at its middle, unless that would run into the name before."""
+    middles = starts + (widths - gap - 1) / 2
+    character = widths.sum() / (11.5 * panel.figure.bbox.width / panel.figure.dpi)
+    ticks: dict[float, str] = {}
+    free_from = -np.inf
+    for middle, name in zip(middles, map(str, names), strict=True):
+        half = (len(name) + 1) * character / 2
+        if middle - half >= free_from:
+            ticks[middle], free_from = literal(name), middle + half
+    panel.set_xticks(list(ticks), list(ticks.values()), fontsize=SMALL)
+    panel.tick_params(axis="x", length=0)
+
+
+def _totalled(fit: Fit, cells: pd.DataFrame) -> Figure:
+    """A row for each fleet, with its returns totalled in three ways."""
+    design, fleets = design_of(fit), _fleets(fit, cells)
+    dated = cells["recapture_year"].notna().to_numpy()
+    liberty = design.liberty[cells["_cohort"], np.where(dated, cells["_step"], 0)]
+    ways = {"Year of release": cells["release_year"].to_numpy(float)}
+    if len(fleets) <= _MOST_ROWS:
+        ways["Year of return"] = cells["recapture_year"].to_numpy(float, na_value=np.nan)
+        ways["Year at liberty"] = np.where(dated, liberty, np.nan)
+    fleet = pd.Index(fleets).get_indexer(cells["fleet"])
+    grouped = [  # undated returns go to time -1, which is not drawn
+        np.unique(np.column_stack([fleet, np.nan_to_num(x, nan=-1)]), axis=0, return_inverse=True)
+        for x in ways.values()
+    ]
+    groupings = [groups.ravel() for _, groups in grouped]
+    model = fit.model
+    points = thinned(model._evaluator.points(fit._posterior), 500)
+    totals = simulated_totals(model, model._layout.primary, points, groupings, fit.settings.seed)
+    title = "Returns by fleet, totalled" + " by cohort" * (len(ways) == 1)
+    size = (3.3, 1.9 if len(fleets) > 1 else 3)
+    figure, axes = panels(len(fleets) * len(ways), title=title, caveat=fit.caveat, size=size)
+    for way, (label, (keys, _), groups) in enumerate(zip(ways, grouped, groupings, strict=True)):
+        observed = np.bincount(groups, cells["observed"])
+        for f, name in enumerate(fleets.values()):
+            panel, own = axes[f * len(ways) + way], (keys[:, 0] == f) & (keys[:, 1] >= 0)
+            top = draw_totals(panel, keys[own, 1], observed[own], totals[way][:, own])
+            root_scale(panel.yaxis, top)
+            whole_ticks(panel, label * (panel in axes[-3:]), keys[keys[:, 1] >= 0, 1], 4)
+            heading(panel, name)
+    figure.supylabel(_SCALE, fontsize=10)
+    legend(figure)
+    return figure

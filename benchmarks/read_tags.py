@@ -52,9 +52,11 @@ def best_of(function, *arguments):
 
 def main(rows):
     tags = simulated_tags(rows)
+    numbered = tags.assign(tag_id=np.arange(rows) + 100_000)
     returns = tags.dropna()[["tag_id", "recapture_date", "fleet"]]
     forms = {
         "one table": ({"tags": tags}, ",", "%Y-%m-%d"),
+        "one table, plain tag numbers": ({"tags": numbered}, ",", "%Y-%m-%d"),
         "one table, semicolons and d.m.y": ({"tags": tags}, ";", "%d.%m.%Y"),
         "two tables": ({"releases": tags.iloc[:, :4], "recaptures": returns}, ",", "%Y-%m-%d"),
     }

@@ -67,6 +67,10 @@ class Column:
         stored = None if self.stored is None else self.stored[positions]
         return Column(self.cells.take(positions), stored, self.literal)
 
+    def after(self, position: int) -> Column:
+        stored = None if self.stored is None else self.stored[position + 1 :]
+        return Column(self.cells[position + 1 :], stored, self.literal)
+
     @cached_property
     def blank(self) -> np.ndarray:
         return np.asarray(pc.binary_length(self.cells)) == 0
@@ -77,6 +81,11 @@ class Column:
         if self.literal:
             return self.blank
         return np.asarray(pc.is_in(pc.ascii_lower(self.cells), _MISSING))
+
+    @property
+    def codelike(self) -> np.ndarray:
+        """Cells such as 1997 or T0042, which no search for words need look at."""
+        return np.asarray(pc.and_not(pc.ascii_is_alnum(self.cells), pc.ascii_is_alpha(self.cells)))
 
     @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:

@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
+
 ORDERS = ("dmy", "mdy", "ymd", "excel")
 
 _MONTH_NAMES = (
@@ -30,6 +32,7 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
@@ -37,6 +40,16 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 def is_serial(word: str) -> bool:
     """Whether the word looks like a spreadsheet's count of days."""
     return bool(_SERIAL.fullmatch(word))
+
+
+def iso_days(words: list[str]) -> np.ndarray | None:
+    """The days of a column in which every date is like 2007-04-21, which is quick; else None."""
+    if not all(_ISO.fullmatch(word) for word in words if word):
+        return None
+    try:
+        return np.array(words, dtype="datetime64[D]")
+    except ValueError:
+        return None
 
 
 def parse_date(word: str, order: str) -> datetime.date | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _TOTAL_WORD = (
     r"summa|totalt|totaal|totale|yhteensä|yht\.|razem|итого|всего|合計|合计"
 )
 TOTAL = rf"(?:\d+ )?(?:{_TOTAL_WORD})(?:[ :(].*)?"
-_NOTE = r"(?s:```.*|[#*†] ?\pL\pL.*|#|.*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*|\(\d+ rows?\))"
+_NOTE = (
+    r"(?s:```.*|[#*†] ?\pL\pL.*|#|\(\d+ rows?\)|"
+    r".*\pL\pL[:,.]? .*\pL.*|\pL{3,}:.*|\pL{4,} \d{4}-\d\d-\d\d.*)"
+)
 _UNIT = re.compile(
     r"[(\[][^\d()]*[)\]]|[dmy]{2,4}(?:[-/.][dmy]{1,4})*|[%$€#-]|[cmk]?[mg]|days?|years?|hours?|"
     r"units?|n|no\.|numbers?|counts?|fish|tags|trips|usd|eur",
@@ -64,43 +67,43 @@ def _continues(top: list[str], low: list[str]) -> bool:
 def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarray]:
     """Masks, by reason, of the rows under the header that hold no data."""
     size = len(columns[0])
-    filled = np.sum([~column.blank for column in columns], axis=0)
-    found = {"blank row": filled == 0}
-    total, note, undecided = np.zeros(size, bool), np.zeros(size, bool), np.ones(size, bool)
+    filled = np.sum([~column.blank for column in columns], axis=0, dtype=np.int32)
+    wordy = np.flatnonzero(~columns[0].codelike)
+    blank, repeated, total, note = np.zeros((4, size), bool)
+    blank[_rows_where(wordy, columns, lambda _, cells: cells.missing)] = True
+    repeated[_rows_where(wordy, columns, lambda at, cells: cells.equals(headings[at]))] = True
     for column in columns:
-        leading = np.flatnonzero(undecided & ~column.blank)
-        undecided &= column.blank
+        leading, wordy = wordy[~column.blank[wordy]], wordy[column.blank[wordy]]
         if len(leading):
-            first = column if len(leading) == size else column.take(leading)
+            first = column.take(leading)
             total[leading] = first.matches(TOTAL)
             note[leading] = first.matches(r"#\s+\pL\pL.*|" + _RULE) & ~first.missing
             lone = np.flatnonzero(filled[leading] == 1)
             if len(lone) and sum(map(bool, headings)) > 1:
                 note[leading[lone]] |= first.take(lone).matches(_NOTE)
+    if size > 1 and all(column.blank[0] or _UNIT.fullmatch(column[0]) for column in columns):
+        note[0] = True
     # Where most rows say "total", it is a name: of a fleet, say.
-    if 2 * total.sum() > np.count_nonzero(filled):
+    if 2 * total.sum() > size - blank.sum():
         total[:] = False
-    repeated = np.flatnonzero(~found["blank row"])
-    for column, heading in zip(columns, headings, strict=True):
-        if len(repeated) and heading:
-            part = column if len(repeated) == size else column.take(repeated)
-            repeated = repeated[part.equals(heading)]
-    found["repeated header"] = np.isin(np.arange(size), repeated) & any(headings)
-    found["total row"] = total
-    found["note"] = note & ~total & ~found["repeated header"]
-    if size > 1 and filled[0] and _holds_units(columns):
-        found["note"][0] = not (total[0] or found["repeated header"][0])
-    data = np.flatnonzero(~np.logical_or.reduce(list(found.values())))
+    data = np.flatnonzero(~(blank | repeated | total | note))
     if 2 < len(data) < 50_000 and _sums_the_rest(columns, headings, data):
         total[data[-1]] = True
-    return found
+    return {
+        "blank row": blank,
+        "repeated header": repeated & ~blank,
+        "total row": total & ~repeated,
+        "note": note & ~(blank | repeated | total),
+    }
 
 
-def _holds_units(columns: list[Column]) -> bool:
-    """Whether the first row has nothing but units, such as (days) or yyyy-mm-dd."""
-    return all(column.blank[0] or _UNIT.fullmatch(column[0]) for column in columns) and not all(
-        column[0] in ("", "-") for column in columns
-    )
+def _rows_where(
+    rows: np.ndarray, columns: list[Column], test: Callable[[int, Column], np.ndarray]
+) -> np.ndarray:
+    """Those of `rows` whose every cell passes the test."""
+    for place, column in enumerate(columns):
+        rows = rows[test(place, column.take(rows))] if len(rows) else rows
+    return rows
 
 
 def _sums_the_rest(columns: list[Column], headings: list[str], rows: np.ndarray) -> bool:

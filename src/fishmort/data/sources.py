@@ -107,7 +107,9 @@ def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[s
     ]
     body = np.arange(header[-1] + 1, size)
     origin = Origin(name, delimiter, options.decimal, options.date_order, tuple(notes))
-    return _tidy(origin, headings, [column.take(body) for column in cells], body + 1, skipped)
+    return _tidy(
+        origin, headings, [column.after(header[-1]) for column in cells], body + 1, skipped
+    )
 
 
 def _tidy(

@@ -11,7 +11,14 @@ import pyarrow.compute as pc
 
 from fishmort.data import numerals
 from fishmort.data.columns import Column, key, key_without_unit, normalise
-from fishmort.data.dates import ORDERS, contradiction, is_serial, parse_date, possible_orders
+from fishmort.data.dates import (
+    ORDERS,
+    contradiction,
+    is_serial,
+    iso_days,
+    parse_date,
+    possible_orders,
+)
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
@@ -216,8 +223,11 @@ class Table:
         if order not in (None, *ORDERS):
             raise InputError(f"unknown date_order {order!r}. {suggest(order, ORDERS)}")
         codes, words = self.cells(column).distinct
-        order = order or self._date_order(column, words)
-        return np.array([parse_date(w, order) for w in words], dtype="datetime64[D]")[codes]
+        days = iso_days(words)
+        if days is None:
+            order = order or self._date_order(column, words)
+            days = np.array([parse_date(word, order) for word in words], dtype="datetime64[D]")
+        return days[codes]
 
     def _date_order(self, column: str, words: list[str]) -> str:
         serials = [word for word in words if is_serial(word)]
@@ -231,7 +241,9 @@ class Table:
         orders = possible_orders(words)
         if len(orders) > 1:
             orders = possible_orders([*words, *self._other_words(column, r"\d+[-/.]\d+[-/.]\d.*")])
-        if len(orders) > 1:
+        # With several orders left, only a date that fails in the first is a contradiction.
+        odd = contradiction(words, orders[0])
+        if len(orders) > 1 and not (odd and parse_date(odd, orders[0]) is None):
             word = next(w for w in words if len({parse_date(w, order) for order in orders}) > 1)
             readings = [(parse_date(word, order), order) for order in orders]
             choices = " or ".join(
@@ -243,7 +255,7 @@ class Table:
                 f"could be {choices}, and the table does not settle which of day and month "
                 "comes first. Set date_order, or write dates like 2007-04-21.",
             )
-        if odd := contradiction(words, orders[0]):
+        if odd:
             raise self._about(
                 column,
                 odd,

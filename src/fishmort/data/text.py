@@ -75,7 +75,9 @@ def _is_western(raw: bytes) -> bool:
     """Whether the bytes that are not UTF-8 are accents among plain letters, not whole words."""
     text = raw.decode("utf-8", "surrogateescape")
     odd, letter = "[\udc80-\udcff]", "[A-Za-z\udc80-\udcff]"
-    if re.search(f"{odd}{{4}}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
+    # Two-byte code pages leave rare signs of cp1252, or pairs that pass for UTF-8 by chance.
+    rare = "[\udc81-\udc84\udc86-\udc89\udc8b\udc8d\udc8f\udc90\udc9d\u0250-\u1fff\u3000-\ud7ff]"
+    if re.search(f"{odd}{{4}}|{rare}", text):
         return False
     return not re.search(f"(?<!{letter})[\udcc0-\udcff]{{2,}}(?!{letter})", text)
 

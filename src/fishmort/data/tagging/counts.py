@@ -8,6 +8,7 @@ from fishmort.data.table import Table
 from fishmort.data.tagging import events, headings, single_tags, wide
 from fishmort.data.tagging.reading import Reading, Source
 from fishmort.data.tagging.records import Records
+from fishmort.data.tagging.tag_numbers import TagNumbers
 from fishmort.errors import InputError
 
 
@@ -29,7 +30,7 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
         )
     released = [source.table for source in releases]
     if released and all(_is_per_tag(table) for table in released):
-        numbers = single_tags.TagNumbers(released)
+        numbers = TagNumbers(released)
         cohorts = single_tags.released_tags(reading, released, numbers)
         if all(source.table.has("tag_id") for source in recaptures):
             tables = [_time_of_return(source.table) for source in recaptures]
@@ -133,7 +134,7 @@ def _releases(reading: Reading, table: Table, role: str, finer: list[str]) -> Re
 def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Records:
     tables = [source.table for source in sources]
     per_tag = all(table.has("tag_id") and not table.has("count") for table in tables)
-    tags = single_tags.TagNumbers(tables).codes if per_tag else [None] * len(tables)
+    tags = TagNumbers(tables).codes if per_tag else [None] * len(tables)
     parts = [_returns_in(reading, s, t, finer) for s, t in zip(sources, tags, strict=True)]
     returns = events.possible_returns(reading, Records.join(parts), per_tag)
     if per_tag:
@@ -150,8 +151,8 @@ def _returns_in(
     if _is_matrix(table):
         table = wide.long_recaptures(table, source.options)
     elif not table.has("count") and not table.has("fleet") and tags is None:
-        times = [name for name in headings.KNOWN if name != "released"]
-        fleets = wide.number_columns(table, [*times, *reading.groups, *finer])
+        ours = headings.KNOWN - {"released"}  # which may name the fleet that releases its fish
+        fleets = wide.number_columns(table, [*ours, *reading.groups, *finer])
         if len(fleets) > 1:
             table = wide.recaptures_by_fleet(table, fleets, source.options)
     ids = reading.ledger.open("recaptures", given, "returns", table.rows)

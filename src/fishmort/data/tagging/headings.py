@@ -146,7 +146,7 @@ def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: 
             chosen[ours] = mapping[ours]
     table = table.renamed(chosen)
     spare = {key(name): name for name in table.columns if name not in native and name not in groups}
-    found = {}
+    found: dict[str, str] = {}
     if role != "tags" and any(map(table.has, ("count", "released"))):
         spare.pop("tag", None)  # beside a count, it is the kind of tag
     matrix = role == "recaptures" and bool(spare) and len(year_columns(table)) > 1

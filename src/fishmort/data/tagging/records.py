@@ -39,11 +39,13 @@ class Records(dict[str, np.ndarray]):
 
 def group_rows(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct rows of `keys` in order of appearance, and find the first of each."""
-    group = np.zeros(len(keys[0]), np.int64)
+    group, size = np.zeros(len(keys[0]), np.int64), 1
     for values in keys:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        if len(distinct) > 1:
-            group = pd.factorize(group * len(distinct) + codes)[0]
+        if size * len(distinct) > 2**62:
+            group, size = pd.factorize(group)[0], len(group)
+        group, size = group * len(distinct) + codes, size * len(distinct)
+    group = pd.factorize(group)[0]
     return group, np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
 
 

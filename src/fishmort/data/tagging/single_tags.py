@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from fishmort.data.table import Table
 from fishmort.data.tagging import events
 from fishmort.data.tagging.labels import MISSING
 from fishmort.data.tagging.reading import NO_FLEET, Reading
 from fishmort.data.tagging.records import Records, group_rows, same
+from fishmort.data.tagging.tag_numbers import TagNumbers
 
 _YES, _NO = r"y|yes|t|true|1|x", r"n|no|f|false|0"
 
@@ -134,7 +133,7 @@ def first_returns(reading: Reading, returns: Records, numbers: TagNumbers | None
     """Each tag's earliest return: the model follows a tag until it is first reported."""
     if numbers is not None and not numbers.repeated:
         return returns
-    if len(returns.grouped(["tag"])[1]) == returns.size:
+    if np.diff(np.sort(returns["tag"])).all():
         return returns
     returns = returns.take(np.lexsort(_by_time(returns)))
     keys = ["tag", "recapture_year", "recapture_period", "recapture_day", "fleet"]
@@ -168,46 +167,3 @@ def _without_reused(reading: Reading, records: Records, numbers: TagNumbers) -> 
     return reading.refuse(
         records, np.isin(group, group[differs]), "tag number released twice", fault
     )
-
-
-class TagNumbers:
-    """A code for each distinct tag number, whatever its case. A tag with no number has its own."""
-
-    def __init__(self, tables: list[Table]) -> None:
-        encoded = pa.concat_arrays([_numbers_of(table) for table in tables]).dictionary_encode()
-        self._names = encoded.dictionary
-        codes = np.array(encoded.indices.fill_null(-1), np.int64)
-        blank = np.flatnonzero(codes < 0)
-        codes[blank] = len(self._names) + np.arange(len(blank))
-        self.size = len(self._names) + len(blank)
-        self.repeated = self.size < len(codes)
-        self.codes = np.split(codes, np.cumsum([len(table) for table in tables])[:-1])
-
-    def name(self, code: int) -> str:
-        return str(self._names[int(code)].as_py())
-
-    def find(self, table: Table) -> np.ndarray:
-        """The codes of another table's tags, or -1."""
-        wanted = _numbers_of(table)
-        found = np.array(pc.index_in(wanted, self._names).fill_null(-1), np.int64)
-        lost = np.flatnonzero(found < 0)
-        if len(lost):
-            # Spreadsheets drop leading zeros. Such a match is taken only where it is the only one.
-            sought, known = _unpadded(wanted.take(lost)), _unpadded(self._names)
-            candidates = np.flatnonzero(np.asarray(pc.is_in(known, sought.drop_null())))
-            matches: dict[str, int] = {}
-            for code, name in zip(candidates, known.take(candidates).to_pylist(), strict=True):
-                matches[name] = -1 if name in matches else code
-            found[lost] = [matches.get(name, -1) for name in sought.to_pylist()]
-        return found
-
-
-def _numbers_of(table: Table) -> pa.Array:
-    if not table.has("tag_id"):
-        return pa.nulls(len(table), pa.string())
-    cells = table.cells("tag_id")
-    return pc.if_else(cells.missing, None, pc.utf8_upper(cells.cells))
-
-
-def _unpadded(numbers: pa.Array) -> pa.Array:
-    return pc.utf8_ltrim(pc.replace_substring_regex(numbers, r"\.0+$|\s", ""), "0'")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from fishmort.errors import InputError
 
 # A year this far from every other is a slip of the pen: 1907 for 2007, or 97 for 1997.
 _LONGEST_GAP = 50
+_LONGEST_GAP_AHEAD = 15  # for a year yet to come
 _TIMES = (
     ("releases", "release_", "release"),
     ("recaptures", "release_", "release"),
@@ -38,17 +41,8 @@ def within_study(
         )
     low, high = _plausible_years(tables, section.last_year)
     for role, prefix, what in _TIMES:
-        years = tables[role][prefix + "year"]
-        absurd = (years < low) | (years > (high if section.last_year is None else LATEST_YEAR))
-        tables[role] = reading.refuse(
-            tables[role],
-            absurd,
-            f"{what} in an absurd year",
-            lambda at, years=years: (
-                f"{years[at]:.0f} is an absurd year"  # type: ignore[misc]
-                + f", far from the study's {low:.0f} to {high:.0f}" * (low <= high)
-            ),
-        )
+        limits = (low, high if section.last_year is None else LATEST_YEAR)
+        tables[role] = _without_absurd(reading, tables[role], prefix + "year", what, limits)
     last_year = int(high) if section.last_year is None else section.last_year
     first_year = tables["releases"]["release_year"].min(initial=np.inf)
     if last_year < first_year < np.inf:
@@ -67,18 +61,32 @@ def within_study(
     return tables, last_year, last_period
 
 
+def _without_absurd(
+    reading: Reading, records: Records, column: str, what: str, limits: tuple[float, float]
+) -> Records:
+    years = records[column]
+    return reading.refuse(
+        records,
+        (years < limits[0]) | (years > limits[1]),
+        f"{what} in an absurd year",
+        lambda at: f"{years[at]:.0f} is an absurd year, far from the rest of the study",
+    )
+
+
 def _plausible_years(tables: dict[str, Records], last_year: int | None) -> tuple[float, float]:
     """The ends of the unbroken run of years in which the middle release lies."""
     released = tables["releases"]["release_year"]
     released = released[released <= LATEST_YEAR]
     if not len(released):
         return 1, 0
-    middle = np.quantile(released, 0.5, method="higher")
+    middle = np.searchsorted(np.cumsum(np.bincount(released.astype(int))), len(released) // 2 + 1)
     years = [pd.unique(tables[role][prefix + "year"]) for role, prefix, _ in _TIMES]
     years.append(np.arange(middle, last_year or 0))
     seen = np.unique(np.concatenate(years))
     seen = seen[seen <= LATEST_YEAR]
-    runs = np.split(seen, np.flatnonzero(np.diff(seen) > _LONGEST_GAP) + 1)
+    future = seen[1:] > datetime.date.today().year
+    gaps = np.diff(seen) > np.where(future, _LONGEST_GAP_AHEAD, _LONGEST_GAP)
+    runs = np.split(seen, np.flatnonzero(gaps) + 1)
     run = next(run for run in runs if middle <= run[-1])
     return run[0], run[-1]
 

@@ -62,6 +62,13 @@ def test_the_most_generous_limit_wins_whatever_the_order():
     assert set(advice.choices["limit"]) == {"3"}
 
 
+def test_lifting_the_limit_can_be_compared():
+    advice = choose_limit(limits=[1, None], reduction=0.1, **FISHERY, mean_catch=2, current_limit=3)
+    cuts = at(advice.reductions, "now").set_index("limit")["median"]
+    assert cuts["none"] == pytest.approx(1 - 2 / kept(3, 2).item(), rel=1e-4)
+    assert "responds: 1 (cut" in advice.text
+
+
 def test_it_says_so_when_no_limit_is_enough():
     advice = choose_limit(**QUESTION, **FISHERY, mean_catch=2.0, release_mortality=0.9, other_F=0.6)
     assert advice.choices["limit"].isna().all()
@@ -87,6 +94,10 @@ def test_outcomes_hold_todays_rule_beside_each_limit():
         ({"limit": 3}, "Did you mean 'limits'"),
         ({"F": 0}, "no limit can cut it"),
         ({"current_limit": 1}, "more fish a trip than current_limit allows"),
+        (
+            {"abundance": None, "mean_catch": 30, "k": None, "current_limit": 2, "dropout": 1},
+            "Check mean_catch and dropout",
+        ),
         ({"growth": 2, "years": 2}, "growth exceeds them"),
         ({"k": xr.DataArray([1, 2], dims="group")}, r"Pick one with .sel\(group="),
     ],

@@ -141,6 +141,11 @@ def test_F_follows_trips_unless_it_is_given_by_year():
     xr.testing.assert_allclose(result["F"], F)
 
 
+def test_mean_catch_stands_in_for_abundance():
+    result = run(abundance=None, mean_catch=0.3, limit=None, other_F=0.2, growth=0.1)
+    assert result["catch"].item() == pytest.approx(0.3 * PAPER["trips"])
+
+
 def test_draws_may_change_by_year():
     M = {1: 0.5, 2: np.array([0.1, 0.2, 0.3])}
     result = run(limit=0, M=M, years=2)["abundance"].sel(year=2)

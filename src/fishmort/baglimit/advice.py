@@ -14,8 +14,9 @@ import xarray as xr
 
 from fishmort.baglimit.baseline import calibrated, steady_recruitment
 from fishmort.baglimit.fishery import Fishery
-from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, whole
-from fishmort.baglimit.projection import Input, project
+from fishmort.baglimit.inputs import labelled_limits, whole
+from fishmort.baglimit.projection import project
+from fishmort.baglimit.provenance import NOT_CONVERGED
 from fishmort.baglimit.wording import EVERY_YEAR, NOW, advice_text
 from fishmort.errors import InputError, suggest
 
@@ -30,7 +31,7 @@ class LimitAdvice:
     `choices` has the most generous limit that meets the target at each time, empty if none does.
     `reductions` has every limit's cut in F at each time. `outcomes` has F, catch and stock by
     limit and year, with today's rule as "current". Intervals are 95%, with equal tails.
-    `projection` holds the draws. `converged` is False if a fit behind them failed a check.
+    `projection` holds the draws. `notes` are the assumptions, and `caveat` is like a fit's.
     """
 
     reduction: float
@@ -41,7 +42,12 @@ class LimitAdvice:
     projection: xr.Dataset
     notes: tuple[str, ...] = ()
     caveat: str = ""
-    converged: bool = True
+    title: str = ""
+
+    @property
+    def converged(self) -> bool:
+        """False if any of the draws came from a fit that failed a convergence check."""
+        return NOT_CONVERGED not in self.caveat
 
     @property
     def text(self) -> str:
@@ -65,7 +71,6 @@ def choose_limit(
     reduction: float,
     probability: float = 0.8,
     current_limit: int | None = None,
-    mean_catch: Input | None = None,
     **fishery: Any,
 ) -> LimitAdvice:
     """Find the most generous of `limits` that cuts F by `reduction` with this `probability`.
@@ -73,20 +78,19 @@ def choose_limit(
     The other arguments are those of `project`, and draws in them supply the uncertainty. The cut
     is in the F of the limited fishery, against the same year under today's rule.
 
-    With `current_limit`, F is the mortality measured under that limit. `mean_catch`, the mean
-    catch per trip with no limit, can stand in for `abundance`. `recruitment` is "steady" by
-    default: the number that keeps the stock level under today's rule.
+    With `current_limit`, F is the mortality measured under that limit. `recruitment` is "steady"
+    by default: the number that keeps the stock level under today's rule.
     """
     for name, value in {"reduction": reduction, "probability": probability}.items():
         if isinstance(value, bool) or not (isinstance(value, Real) and 0 < value <= 1):
             raise InputError(f"{name} = {value!r}: should be above 0 and at most 1; 20% is 0.2.")
     recruitment = fishery.get("recruitment", "steady")
     steady = isinstance(recruitment, str) and recruitment == "steady"
-    today = _today(fishery | ({"recruitment": 0} if steady else {}), current_limit, mean_catch)
+    today = _today(fishery | ({"recruitment": 0} if steady else {}), current_limit)
     if steady and today.years > 1:
         today = today.having(recruitment=steady_recruitment(today))
     options = labelled_limits(limits, today.years)
-    if "limit" not in options.dims:
+    if "limit" not in options.dims or set(options.dims) - {"limit", "year"}:
         raise InputError("limits should be a list of the limits to compare, such as [2, 3, 4].")
     proposed = today.having(bag=options)
 
@@ -104,33 +108,32 @@ def choose_limit(
         reductions=reductions,
         outcomes=_outcomes(baseline, projection),
         projection=projection,
-        notes=_assumptions(today, baseline, current_limit, steady),
+        notes=(*_assumptions(today, baseline, current_limit, steady), *today.provenance.notes),
+        caveat=today.provenance.caveat,
     )
 
 
-def _today(given: dict[str, Any], current_limit: Any, mean_catch: Any) -> Fishery:
+def _today(given: dict[str, Any], current_limit: Any) -> Fishery:
     known = [name for name in inspect.signature(project).parameters if name != "limit"]
     for name in given.keys() - set(known):
-        offered = suggest(name, [*known, "limits", "current_limit", "mean_catch", "probability"])
+        offered = suggest(name, [*known, "limits", "current_limit", "probability"])
         raise InputError(f"unknown argument {name!r}. {offered}")
     for name in ("F", "M", "trips"):
         if name not in given:
             raise InputError(f"{name} is missing. Give it.")
-    if ("abundance" in given) == (mean_catch is not None):
-        raise InputError("give one of abundance and mean_catch: F and trips then fix the other.")
     limit = None if current_limit is None else whole("current_limit", current_limit)
-    today = Fishery.read(limit=limit, **{"abundance": 1.0} | given)
-    everything = today.inputs
-    if mean_catch is not None:
-        mean_catch = labelled("mean_catch", mean_catch, 1).squeeze(drop=True)
-        inputs = {str(name): array for name, array in everything.items()}
-        everything = aligned(inputs | {"mean_catch": mean_catch})
-        today = today.having(abundance=xr.ones_like(mean_catch))
-    for dim in set(everything.dims) - {*_DRAWS, "year"}:
+    today = Fishery.read(limit=limit, **given)
+    for dim in set(today.inputs.dims) - {*_DRAWS, "year"}:
         raise InputError(f"an input runs over {dim!r}. Pick one with .sel({dim}=...).")
     if not (today.inputs["F"] > 0).all():
         raise InputError("F is 0 in some year or draw, so no limit can cut it. Give an F above 0.")
-    return calibrated(today, mean_catch)
+    return calibrated(today)
+
+
+def _labels(by_limit: xr.Dataset | xr.DataArray) -> list[int | str]:
+    """The limits as a reader would write them."""
+    limits = by_limit["limit"].values.tolist()
+    return [b if isinstance(b, str) else "none" if np.isinf(b) else int(b) for b in limits]
 
 
 def _by_draw(array: xr.DataArray) -> np.ndarray:
@@ -157,14 +160,14 @@ def _reductions(projection: xr.Dataset, target: float) -> pd.DataFrame:
     parts = [_by_draw(projection["reduction_now"]), yearly, yearly.min(axis=2, keepdims=True)]
     draws = np.concatenate(parts, axis=2)
     when = [NOW, *(f"year {year}" for year in years), EVERY_YEAR]
-    limits = projection["limit"].values.tolist()
+    limits = _labels(projection)
     table = _summary(draws, limits, when=when, year=[None, *years, None])
     table.insert(3, "probability", (draws >= target).mean(axis=0).ravel())
     return table.assign(year=table["year"].convert_dtypes())
 
 
 def _choices(reductions: pd.DataFrame, options: xr.DataArray, probability: float) -> pd.DataFrame:
-    fish = pd.Series(_by_draw(options)[0].mean(axis=1), options["limit"].values.tolist())
+    fish = pd.Series(_by_draw(options)[0].mean(axis=1), _labels(options))
     enough = reductions[reductions["probability"] >= probability]
     ranked = enough.sort_values("limit", key=lambda limit: limit.map(fish), kind="stable")
     best = ranked.drop_duplicates("when", keep="last").drop(columns="year")
@@ -172,7 +175,7 @@ def _choices(reductions: pd.DataFrame, options: xr.DataArray, probability: float
 
 
 def _outcomes(baseline: xr.Dataset, projection: xr.Dataset) -> pd.DataFrame:
-    limits = ["current", *projection["limit"].values.tolist()]
+    limits = ["current", *_labels(projection)]
     years = projection["year"].values.tolist()
     tables = []
     for name in _OUTCOMES:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import exprel
 
 from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, read_anglers, whole
+from fishmort.baglimit.provenance import Provenance
 from fishmort.baglimit.season import Season, accurate, porch_fox
 from fishmort.baglimit.trip import Anglers, Array, Values
 from fishmort.errors import InputError, suggest
@@ -43,6 +45,7 @@ class Fishery:
     recruit: Callable[[Array], Any] | None
     method: str
     steps: int
+    provenance: Provenance
 
     @classmethod
     def read(
@@ -62,8 +65,11 @@ class Fishery:
         if not isinstance(method, str) or method not in _METHODS:
             raise InputError(f"unknown method {method!r}. {suggest(method, _METHODS)}")
         steps = _METHODS[method][1] if steps is None else whole("steps", steps)
-        if numbers.get("k", 0) is None:
-            del numbers["k"]
+        for optional in ("abundance", "mean_catch", "k"):
+            if numbers.get(optional, 0) is None:
+                del numbers[optional]
+        if ("abundance" in numbers) == ("mean_catch" in numbers):
+            raise InputError("give one of abundance and mean_catch: F and trips fix the other.")
         if taylor is not None:
             if "k" in numbers:
                 raise InputError("taylor and k both set the variance of the catch. Give one.")
@@ -76,9 +82,11 @@ class Fishery:
         if excess is not None and not np.any(arrays.get("disobey", 0)):
             raise InputError("excess applies to parties that disobey. Set disobey, or remove it.")
         inputs = _with_effort(aligned(arrays | {"limit": labelled_limits(limit, years)}))
+        if "mean_catch" in inputs:
+            inputs = _with_abundance(inputs)
         _check_dimensions(inputs)
         anglers = read_anglers(parties, party_catch, excess)
-        return cls(inputs, years, anglers, recruit, method, steps)
+        return cls(inputs, years, anglers, recruit, method, steps, Provenance.of_arrays(arrays))
 
     def having(self, **changes: Any) -> Fishery:
         return replace(self, inputs=self.inputs.assign(changes))
@@ -103,16 +111,16 @@ class Fishery:
                         out[name][year][:, cases] = value
             out["start_abundance"][year] = stock
             out["trips"][year] *= self._flat("trips", year)
-            out["other_catch"][year] = self._flat("other_F", year) * out["mean_abundance"][year]
             if not np.isfinite(out["abundance"][year]).all():
                 raise InputError("the stock grows beyond any number. Lower growth, or years.")
+            out["other_catch"][year] = self._flat("other_F", year) * out["mean_abundance"][year]
         result = xr.Dataset({name: self._labelled(value) for name, value in out.items()})
         result["trips"] = result["trips"].isel(species=0, drop=True, missing_dims="ignore")
         for name, meaning in _MEANINGS.items():
             result[name].attrs["long_name"] = meaning
         if "year" not in result.coords:
             result = result.assign_coords(year=np.arange(1, self.years + 1))
-        return result.assign_attrs(method=self.method)
+        return result.assign_attrs(method=self.method, caveat=self.provenance.caveat)
 
     def instant_F(self) -> xr.DataArray:
         """The realised F at the opening instant, before the stock can respond."""
@@ -184,6 +192,18 @@ def _with_effort(inputs: xr.Dataset) -> xr.Dataset:
     if ((trips == 0) & (inputs["F"] > 0)).any():
         raise InputError("F is above 0 where trips is 0. Give the trips that cause that F.")
     return inputs
+
+
+def _with_abundance(inputs: xr.Dataset) -> xr.Dataset:
+    """The stock at which trips average `mean_catch` over a first year with no limit."""
+    if {"year", "species"} & set(inputs["mean_catch"].dims) or "species" in inputs.dims:
+        raise InputError("mean_catch is that of one species in year 1. Give abundance instead.")
+    first = inputs.isel(year=0, drop=True, missing_dims="ignore")
+    if not first["F"].all():
+        raise InputError("F is 0, so mean_catch cannot set the abundance. Give an F above 0.")
+    decline = first["F"] + first["M"] + first["other_F"] - first["growth"]
+    catch = first["mean_catch"] * first["trips"]
+    return inputs.assign(abundance=catch / (first["F"] * exprel(-decline)))
 
 
 def _check_dimensions(inputs: xr.Dataset) -> None:

@@ -45,12 +45,12 @@ def labelled(name: str, value: Any, years: int) -> xr.DataArray:
     elif isinstance(value, xr.DataArray):
         array = value.reset_coords(drop=True).copy(data=_numbers(name, value.values))
     else:
-        if isinstance(value, list | tuple) and len(value) == years > 1:
-            raise InputError(
-                f"{name}: a list of {years} could be years or draws. Write years as a mapping, "
-                "such as {1: first, 2: second}, and draws as a NumPy array."
-            )
         numbers = _numbers(name, value)
+        if numbers.size == years > 1 and (name == "trips" or not isinstance(value, np.ndarray)):
+            raise InputError(
+                f"{name}: {years} values could be years or draws. Write years as a mapping, "
+                "such as {1: first, 2: second}, and draws as a DataArray over 'draw'."
+            )
         if numbers.squeeze().ndim > 1:
             raise InputError(
                 f"{name}: the axes of an array of shape {numbers.shape} have no names. "
@@ -78,6 +78,8 @@ def labelled_limits(limit: Any, years: int) -> xr.DataArray:
     """As `labelled`, but a list holds alternatives, which run over `limit`. None is no limit."""
     if isinstance(limit, Mapping):
         limit = {year: math.inf if value is None else value for year, value in limit.items()}
+    if isinstance(limit, xr.DataArray) and limit.dims == ("limit",):
+        limit = limit.values
     if isinstance(limit, Mapping | xr.DataArray | str) or not np.iterable(limit):
         return labelled("limit", math.inf if limit is None else limit, years)
     options = list(limit.ravel() if isinstance(limit, np.ndarray) else limit)

@@ -15,13 +15,14 @@ Input = ArrayLike | xr.DataArray | Mapping[int, Any]
 
 def project(
     *,
-    abundance: Input,
+    abundance: Input | None = None,
     F: Input,
     M: Input,
     trips: Input,
     limit: Input | Sequence[Any] | None,
     taylor: tuple[Input, Input] | None = None,
     k: Input | None = None,
+    mean_catch: Input | None = None,
     years: int = 1,
     steps: int | None = None,
     method: Literal["accurate", "porch-fox"] = "accurate",
@@ -54,6 +55,7 @@ def project(
     taylor : (alpha, beta). Catch per trip is negative binomial with variance alpha * mean**beta,
         or Poisson where that is not above the mean.
     k : in place of `taylor`, variance mean + mean**2 / k. With neither, catch is Poisson.
+    mean_catch : in place of `abundance`, the mean catch per trip in year 1 with no limit.
     years : years to project.
     steps : steps a year: 52 by default for "porch-fox", and a minimum for "accurate".
     method : "accurate" solves the differential equation; "porch-fox" is the paper's stepwise sum.
@@ -72,6 +74,6 @@ def project(
     -------
     A Dataset by `year` and the inputs' other dimensions: `catch`, `abundance` (at the end of the
     year), realised `F`, `start_abundance`, `mean_abundance`, `illegal_catch`, `release_deaths`,
-    `other_catch` and `trips`.
+    `other_catch` and `trips`. Its `caveat` attribute holds any caveat of the draws.
     """
     return Fishery.read(**locals()).project()

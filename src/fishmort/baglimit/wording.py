@@ -24,7 +24,12 @@ def advice_text(advice: LimitAdvice) -> str:
     question = f"The most generous limit that cuts F by {100 * advice.reduction:g}% or more"
     if draws > 1:
         question += f", with probability {100 * advice.probability:g}% or more"
-    lines = [f"CAUTION: {advice.caveat}.", ""] if advice.caveat else []
+    lines = [advice.title] if advice.title else []
+    if advice.caveat:
+        lines.append(f"({advice.caveat})")
+    if not advice.converged:
+        lines.append("These are not results: a fit behind them failed its checks. Fit it again.")
+    lines += [""] * bool(lines)
     lines += [f"{question}:"]
     lines += [_item(f"{words}: {_answer(advice, when, draws)}") for when, words in times.items()]
     lines += ["", _overview(advice, list(times), draws), "", "This rests on:"]
@@ -61,7 +66,8 @@ def _overview(advice: LimitAdvice, times: list[str], draws: int) -> str:
         cells += rows["probability"].map(lambda chance: f"({_chance(chance)})".rjust(7))
         heading = "Median cut in F by limit (and the probability that it is enough):"
     table = {"limit": rows["limit"].unique()} | {t: cells[rows["when"] == t].values for t in times}
-    return f"{heading}\n{pd.DataFrame(table).to_string(index=False, col_space=dict.fromkeys(times, 15))}"
+    widths = dict.fromkeys(times, 15)
+    return f"{heading}\n{pd.DataFrame(table).to_string(index=False, col_space=widths)}"
 
 
 def _percent(share: float) -> str:

@@ -1,0 +1,202 @@
+"""The distribution of catch per trip, fitted to counts that a limit may have capped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishmort._schema import Schema
+from fishmort.baglimit.creel import ONLY_GROUP, Creel, read_creel
+from fishmort.baglimit.savings import group_draws, savings_in_words
+from fishmort.inference import ops
+from fishmort.inference.builder import Builder
+from fishmort.inference.checks import Check, listed
+from fishmort.inference.layout import Axis
+from fishmort.inference.model import Model
+from fishmort.inference.ops import Tensor
+from fishmort.inference.summary import in_words
+from fishmort.priors.sets import Quantity
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+# Held back from the classes, so that rounding never makes what is left of 1 negative.
+_SLACK = 1e-10
+_HEAVILY_CAPPED = 0.25
+
+
+class _Structure(Schema):
+    distribution: Literal["negative-binomial", "poisson"] = "negative-binomial"
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The multinomial's cells, by sample (a group under one limit) and a class's lowest catch.
+
+    Each sample's last class, at `top`, is open: the limit, or one more than anyone caught.
+    """
+
+    samples: pd.DataFrame  # group, limit, top
+    widths: NDArray[Any]  # how many catches a closed class spans; 0 where none starts
+    is_top: NDArray[Any]
+    trips: NDArray[Any]
+
+    @classmethod
+    def of(cls, creel: Creel) -> Classes:
+        rows = creel.table
+        by_sample = rows.groupby(["group", "limit"], sort=False, dropna=False)
+        samples = by_sample["catch_max"].max().reset_index()
+        samples["top"] = samples["limit"].fillna(samples.pop("catch_max") + 1).astype(int)
+        sample, tops = by_sample.ngroup().to_numpy(), samples["top"].to_numpy()
+        catches = np.arange(tops.max() + 1)
+        widths = (catches < tops[:, None]).astype(int)
+        for row in np.flatnonzero(creel.binned & ~creel.capped):
+            first, last = rows.loc[row, ["catch", "catch_max"]]
+            widths[sample[row], first : last + 1] = [last + 1 - first] + [0] * (last - first)
+        trips = np.zeros(widths.shape, dtype=int)
+        np.add.at(trips, (sample, np.minimum(rows["catch"], tops[sample])), rows["trips"])
+        return cls(samples, widths, catches == tops[:, None], trips)
+
+    def probabilities(self, exact: Tensor) -> Tensor:
+        """Each class's probability, from that of each exact catch."""
+        n_samples, n_catches = self.widths.shape
+        offsets = np.arange(self.widths.max())
+        members = np.minimum(np.arange(n_catches)[:, None] + offsets, n_catches - 1)
+        inside = (offsets < self.widths[:, :, None]) * (1 - 2 * _SLACK)
+        closed = (exact[np.arange(n_samples)[:, None, None], members] * inside).sum(2)
+        return closed + (1 - _SLACK - closed.sum(1))[:, None] * self.is_top.astype(float)
+
+
+class CatchPerTripModel(Model):
+    """Negative-binomial or Poisson catch per trip, as it would be with no limit.
+
+    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max` and
+    `limit`), `limit` and `columns`. A trip at or above its limit counts as one that would have
+    caught at least the limit. Each group has its own `mean_catch` and `k`.
+    """
+
+    kind = "catch-per-trip"
+    _Structure = _Structure
+    _quantities: ClassVar[Mapping[str, Quantity]] = {
+        "mean_catch": Quantity(
+            "mean catch with no limit",
+            "fish per trip",
+            default="LogNormal(mu=0, sigma=2.5)",
+            typical=3.0,
+            excluded=(0,),
+        ),
+        "k": Quantity(
+            "negative-binomial k", default="LogNormal(mu=0, sigma=2)", typical=0.5, excluded=(0,)
+        ),
+        "variance": Quantity("variance of catch per trip", takes_prior=False),
+    }
+    data: Creel
+
+    def _read_data(self, section: Mapping[str, Any], base: Path) -> Creel:
+        return read_creel(section, base)
+
+    def _define(self, b: Builder) -> None:
+        groups, classes = self.data.groups, Classes.of(self.data)
+        axes = [] if groups == [ONLY_GROUP] else [Axis("group", group=groups)]
+        mean = b.parameter("mean_catch", *axes)
+        m = ops.broadcast_to(mean, (len(groups),))[:, None]
+        below = np.arange(classes.widths.shape[1] - 1.0)
+        # P(0), then each P(x + 1) / P(x). Unlike gamma functions, these stay exact at large k.
+        if self._structure.distribution == "poisson":
+            b.report("variance", 1 * mean, *axes)
+            log_none, ratios = -m, m / (below + 1)
+        else:
+            shape = b.parameter("k", *axes)
+            b.report("variance", mean + mean * mean / shape, *axes)
+            k = ops.broadcast_to(shape, (len(groups),))[:, None]
+            log_none, ratios = -k * ops.log1p(m / k), m / (k + m) * (k + below) / (below + 1)
+        exact = ops.exp(ops.concatenate([log_none, ops.log(ratios)], axis=1).cumsum(1))
+        samples = classes.samples
+        limits = [None if np.isnan(limit) else int(limit) for limit in samples["limit"]]
+        b.counts(
+            "trips",
+            Axis("survey", group=samples["group"], limit=limits),
+            Axis("catch", catch=range(len(below) + 1)),
+            p=classes.probabilities(exact[np.array([groups.index(g) for g in samples["group"]])]),
+            observed=classes.trips,
+            totals=classes.trips.sum(axis=1),
+            possible=(classes.widths > 0) | classes.is_top,
+        )
+
+    def _data_with(self, observed: Mapping[str, NDArray[Any]]) -> Creel:
+        classes, trips = Classes.of(self.data), observed["trips"]
+        samples = classes.samples
+        # Catches in an open class are known only to reach it, which is what a limit records.
+        reached = (trips[classes.is_top] > 0) | samples["limit"].notna()
+        sample, catch = np.nonzero((classes.widths > 0) | (classes.is_top & (trips > 0)))
+        columns = {
+            "group": samples["group"].to_numpy()[sample],
+            "limit": samples["top"].where(reached).astype(float).to_numpy()[sample],
+            "catch": catch,
+            "catch_max": catch + np.maximum(classes.widths[sample, catch], 1) - 1,
+            "trips": trips[sample, catch].astype(int),
+        }
+        return Creel(pd.DataFrame(columns))
+
+    def _describe(self) -> list[str]:
+        rows = self.data.table
+        lines = [f"{self._structure.distribution} catch per trip"]
+        for group, own in rows.groupby("group", sort=False):
+            trips, limits = own["trips"], own["limit"].dropna().unique()
+            line = f"{trips.sum():,} trips, catches up to {own['catch_max'][trips > 0].max()}"
+            if len(limits):
+                line += f"; {trips[self.data.capped].sum():,} reached the limit of "
+                line += " or ".join(f"{limit:g}" for limit in limits)
+            else:
+                line += "; no limit"
+            if above := trips[own["catch"] > own["limit"]].sum():
+                line += f" ({above:,} passed it, and count as reaching it)"
+            lines.append(_of(str(group)) + line)
+        if self.data.unused_columns:
+            lines.append(f"columns not used: {', '.join(self.data.unused_columns)}")
+        return lines
+
+    def _checks(self, fit: Fit) -> Iterator[Check]:
+        rows = self.data.table
+        capped = (rows["trips"] * self.data.capped).groupby(rows["group"]).sum()
+        share = capped / rows.groupby("group")["trips"].sum()
+        short = rows["limit"].fillna(np.inf).groupby(rows["group"]).max() < 2
+        if hidden := list(share.index[(share > _HEAVILY_CAPPED) | short]):
+            yield Check(
+                "capped",
+                "warn",
+                f"The limit hides much of the catch distribution ({listed(hidden)}), so the mean "
+                "with no limit rests on the distribution's shape and the priors.",
+                "Trust predictions for lower limits only, or add trips made under a higher one.",
+                ("mean_catch",),
+            )
+        cells = fit.fitted()
+        free = cells[cells["limit"].isna() & (cells["observed"] > 0)].groupby("group").tail(1)
+        heaped = free[(free["observed"] > free["upper"]) & (free["observed"] >= 5)]
+        if len(heaped):
+            places = [f"{row.catch} ({row.group})" for row in heaped.itertuples()]
+            yield Check(
+                "undeclared_limit",
+                "warn",
+                f"Trips heap up at the largest catch, {listed(places)}, as they do under a limit.",
+                "If a limit was in force, give it as data.limit.",
+            )
+
+    def _findings(self, fit: Fit) -> list[str]:
+        lines = []
+        for group in self.data.groups:
+            draws = group_draws(fit, group)
+            line = f"With no limit, a trip would catch {in_words(draws['mean_catch'])} fish"
+            line += f"; k is {in_words(draws['k'])}." if "k" in draws else "."
+            lines += [_of(group) + line, *(_of(group) + s for s in savings_in_words(fit, group))]
+        return lines
+
+
+def _of(group: str) -> str:
+    return "" if group == ONLY_GROUP else f"{group}: "

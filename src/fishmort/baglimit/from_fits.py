@@ -1,0 +1,124 @@
+"""Turning fits into the inputs of a projection, with each fit's draws kept together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fishmort.baglimit.inputs import whole
+from fishmort.baglimit.provenance import Provenance, warn_unless_converged
+from fishmort.baglimit.savings import group_draws
+from fishmort.baglimit.trip import Values
+from fishmort.errors import InputError, suggest
+from fishmort.inference.fit import Fit
+
+_KINDS = ("tag-return", "catch-per-trip", "taylor")
+
+
+def inputs_from(
+    *fits: Fit,
+    fleets: str | Sequence[str] | None = None,
+    year: int | Sequence[int] | None = None,
+    group: str | None = None,
+    draws: int = 4000,
+) -> dict[str, Any]:
+    """Arguments for `choose_limit` or `project`, from at most one fit of each kind.
+
+    A tag-return fit gives `M`, `F` (the sum over the `fleets` under the limit) and `other_F` (the
+    rest), in `year`: by default the last, and an average if several. Where they vary by
+    age or time at liberty, they are those of the oldest class. A catch-per-trip fit gives the
+    `mean_catch` and `k` of one `group`. A Taylor fit gives `taylor`, in place of `k`.
+
+    Every array has `draws` values. A fit that did not converge gives a `ConvergenceWarning`, and
+    each fit's caveat travels with its arrays into the results.
+    """
+    draws = whole("draws", draws)
+    by_kind = _by_kind(fits)
+    for kind, options in {"tag-return": (fleets, year), "catch-per-trip": (group,)}.items():
+        if kind not in by_kind and any(option is not None for option in options):
+            names = "group applies" if kind == "catch-per-trip" else "fleets and year apply"
+            raise InputError(f"{names} to a {kind} fit, and none was given. Add one.")
+    inputs: dict[str, Any] = {}
+    for kind, fit in by_kind.items():
+        if kind == "tag-return":
+            values, note = _mortality(fit, fleets, year)
+        elif kind == "catch-per-trip":
+            values, note = _catch(fit, group, with_k="taylor" not in by_kind)
+        else:
+            values = {name: fit._posterior[name].values.ravel() for name in ("alpha", "beta")}
+            means = fit.model.data.table["mean"]
+            note = f"Taylor's law was fitted to means of {means.min():.3g} to {means.max():.3g}."
+        warn_unless_converged(fit)
+        own = Provenance.of_fit(fit)
+        attrs = Provenance(own.caveat, (note, *own.notes)).attrs
+        # Fits made with one seed share random numbers, so each kind is shuffled in its own way.
+        order = np.random.default_rng(_KINDS.index(kind)).permutation(
+            len(next(iter(values.values())))
+        )
+        for name, value in values.items():
+            inputs[name] = xr.DataArray(value[np.resize(order, draws)], dims="draw", attrs=attrs)
+    if "alpha" in inputs:
+        inputs["taylor"] = inputs.pop("alpha"), inputs.pop("beta")
+    return inputs
+
+
+def _by_kind(fits: Sequence[Fit]) -> dict[str, Fit]:
+    by_kind: dict[str, Fit] = {}
+    for fit in fits:
+        if not isinstance(fit, Fit):
+            raise InputError(f"{fit!r:.40} is not a fit. Give what Model.fit or load returns.")
+        kind = fit.model.kind
+        if kind not in _KINDS:
+            raise InputError(f"a {kind} fit has no inputs for a bag limit. {suggest('', _KINDS)}")
+        if by_kind.setdefault(kind, fit) is not fit:
+            raise InputError(f"there are two {kind} fits. Give one.")
+    return by_kind
+
+
+def _chosen(name: str, given: Any, known: list[Any]) -> list[Any]:
+    """The levels that were asked for. None will do if there is only one."""
+    if given is None and len(known) > 1:
+        raise InputError(f"the fit has several, so give {name}. {suggest('', known)}")
+    wanted = known if given is None else list(dict.fromkeys(np.ravel(given).tolist()))
+    if not wanted:
+        raise InputError(f"{name} is empty. {suggest('', known)}")
+    for level in wanted:
+        if level not in known:
+            offer = suggest("" if name == "year" else level, known)
+            raise InputError(f"{name}: the fit has no {level!r}. {offer}")
+    return wanted
+
+
+def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
+    groups = fit.model.data.groups
+    (chosen,) = _chosen("group", None if group is None else str(group), groups)
+    values = {n: v for n, v in group_draws(fit, chosen).items() if with_k or n != "k"}
+    rows = fit.model.data.table
+    limits = rows.loc[rows["group"] == chosen, "limit"].dropna().unique()
+    note = "Catch per trip is from a creel fit" + (f" of {chosen}" if len(groups) > 1 else "")
+    if len(limits):
+        note += f", surveyed under a limit of {' or '.join(f'{limit:g}' for limit in limits)}"
+    return values, f"{note}."
+
+
+def _mortality(fit: Fit, fleets: Any, year: Any) -> tuple[Values, str]:
+    # Shares of the deaths, because the F of a fleet that releases its fish does not all kill.
+    deaths = fit._posterior["deaths"]
+    rates = deaths / deaths.sum("cause") * fit._posterior["Z"]
+    *known_fleets, natural = rates["cause"].values.tolist()
+    known_years = rates["year"].values.tolist()
+    limited = _chosen("fleets", fleets, known_fleets)
+    years = _chosen("year", known_years[-1] if year is None else year, known_years)
+    classes = {dim: -1 for dim in rates.dims if dim not in ("chain", "draw", "year", "cause")}
+    rates = rates.isel(classes).sel(year=years).mean("year")
+    others = [fleet for fleet in known_fleets if fleet not in limited]
+    values = {
+        name: rates.isel(cause=rates["cause"].isin(causes)).sum("cause").values.ravel()
+        for name, causes in {"M": [natural], "F": limited, "other_F": others}.items()
+    }
+    note = f"M and F are from a tag-return fit, in {', '.join(map(str, years))}"
+    note += ", for its oldest class of fish" * bool(classes)
+    return values, f"{note}. The limit binds: {', '.join(limited)}."

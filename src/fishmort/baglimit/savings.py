@@ -1,0 +1,86 @@
+"""The harvest that a lower limit would have saved in a creel survey, with the stock unchanged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.baglimit.creel import Creel
+from fishmort.baglimit.inputs import whole
+from fishmort.baglimit.provenance import warn_unless_converged
+from fishmort.baglimit.trip import Array, Values, censor, spread_of
+from fishmort.errors import InputError
+from fishmort.inference.fit import Fit
+from fishmort.inference.model import Model
+
+
+def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) -> pd.DataFrame:
+    """The share of a survey's harvest that each limit would have saved, by group.
+
+    `source` is a catch-per-trip model or its fit. `empirical` comes from cutting the recorded
+    catches down to the limit, as in Cook et al. (2001); it is empty where catches are ranges. A fit
+    adds the same share from the fitted distribution: `fitted` (the median), `lower` and `upper`.
+    By default `limits` are all those below each group's largest catch.
+    """
+    model = source.model if isinstance(source, Fit) else source
+    if not isinstance(getattr(model, "data", None), Creel):
+        raise InputError("harvest_savings needs a catch-per-trip model, or a fit of one.")
+    if limits is not None:
+        limits = [whole("limits", b, 0) for b in (limits if np.iterable(limits) else [limits])]
+    if isinstance(source, Fit):
+        warn_unless_converged(source)
+    tables = [_savings(source, model.data, group, limits) for group in model.data.groups]
+    table = pd.concat(tables, ignore_index=True)
+    simulated = "simulated data" * model.simulated
+    table.attrs["caveat"] = source.caveat if isinstance(source, Fit) else simulated
+    return table
+
+
+def group_draws(fit: Fit, group: str) -> Values:
+    """One group's `mean_catch` and, unless the catch is Poisson, its `k`."""
+    posterior = fit._posterior
+    posterior = posterior.sel(group=group) if "group" in posterior.dims else posterior
+    return {n: posterior[n].values.ravel() for n in ("mean_catch", "k") if n in posterior}
+
+
+def savings_in_words(fit: Fit, group: str, most: int = 5) -> list[str]:
+    """A sentence on a few limits across the range, if there are any to speak of."""
+    table = _savings(fit, fit.model.data, group, None)
+    if table.empty:
+        return []
+    rows = table.iloc[np.unique(np.geomspace(1, len(table), most).round().astype(int)) - 1]
+    parts = [
+        f"{row.fitted:.1%} at {row.limit}"
+        + ("" if np.isnan(row.empirical) else f" (recorded catches: {row.empirical:.1%})")
+        for row in (table if len(table) <= most else rows).itertuples()
+    ]
+    return [f"Harvest saved by a limit: {', '.join(parts)}."]
+
+
+def _savings(source: Any, creel: Creel, group: str, limits: Iterable[int] | None) -> pd.DataFrame:
+    own = (creel.table["group"] == group) & (creel.table["trips"] > 0)
+    rows = creel.table[own]
+    catch, trips = rows["catch"].to_numpy(), rows["trips"].to_numpy()
+    bags = np.arange(1, rows["catch_max"].max()) if limits is None else np.array(limits, dtype=int)
+    unknown = np.nan if creel.binned[own].any() else 0
+    table = pd.DataFrame({"group": group, "limit": bags, "harvest": catch @ trips + unknown})
+    table["saved"] = np.maximum(catch - bags[:, None], 0) @ trips + unknown
+    table["empirical"] = table["saved"] / table["harvest"]
+    if isinstance(source, Fit):
+        draws = group_draws(source, group)
+        in_force = rows["trips"].groupby(rows["limit"].fillna(np.inf)).sum()
+        today = _harvest(draws, in_force, np.inf)
+        shares = [1 - _harvest(draws, in_force, bag) / today for bag in bags]
+        quantiles = np.quantile(np.reshape(shares, (-1, len(today))), [0.5, 0.025, 0.975], axis=1)
+        table["fitted"], table["lower"], table["upper"] = quantiles
+    return table
+
+
+def _harvest(draws: Values, trips_by_limit: pd.Series, bag: float) -> Array:
+    mean = draws["mean_catch"]
+    spread = spread_of(mean, draws)
+    kept = [n * censor(mean, spread, min(bag, limit))[0] for limit, n in trips_by_limit.items()]
+    return np.sum(kept, axis=0)

@@ -1,0 +1,166 @@
+"""Taylor's power law: how the variance of catch per trip rises with its mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field
+
+from fishmort._schema import Schema
+from fishmort.baglimit.creel import Creel, read_creel
+from fishmort.data import read_table
+from fishmort.errors import InputError
+from fishmort.inference import ops
+from fishmort.inference.builder import Builder
+from fishmort.inference.checks import Check
+from fishmort.inference.layout import Axis
+from fishmort.inference.model import Model
+from fishmort.inference.summary import in_words
+from fishmort.priors.distributions import REAL
+from fishmort.priors.sets import Quantity
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+_FEWEST_GROUPS = 3
+
+
+class _Section(Schema):
+    moments: Any = None
+    catches: Any = None
+    limit: Any = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`table` has the `mean` and `variance` of catch per trip in each `group`."""
+
+    table: pd.DataFrame
+
+    def to_words(self) -> dict[str, Any]:
+        return {"moments": self.table.to_dict("list")}
+
+
+class TaylorModel(Model):
+    """Variance = alpha * mean**beta, as a regression of log variance on log mean.
+
+    `data` has either `moments` (a table of `mean`, `variance` and optionally `group`) or
+    `catches` (as for `CatchPerTripModel`, with groups and no limit). Porch and Fox (1990) fit
+    this regression in their figure 3.
+    """
+
+    kind = "taylor"
+    _Structure = Schema
+    _quantities: ClassVar[Mapping[str, Quantity]] = {
+        "alpha": Quantity(
+            "variance at a mean of one fish", default="LogNormal(mu=1, sigma=2)", excluded=(0,)
+        ),
+        "beta": Quantity("Taylor's exponent", support=REAL, default="Normal(mu=1.5, sigma=1)"),
+        # A prior that keeps off 0, where a short series would make a funnel of the posterior.
+        "scatter": Quantity(
+            "sd of log variance about the law",
+            default="LogNormal(median=0.3, sigma=1)",
+            excluded=(0,),
+            nuisance=True,
+        ),
+    }
+    data: Moments
+
+    def _read_data(self, section: Mapping[str, Any], base: Path) -> Moments:
+        words = _Section.parse(section, "data")
+        if (words.moments is None) == (words.catches is None):
+            raise InputError("data: give one of moments (means and variances) and catches.")
+        if words.catches is not None:
+            table = _moments_of(read_creel(section, base))
+        elif words.limit is not None:
+            raise InputError("data.limit: moments must be those with no limit. Remove it.")
+        else:
+            table = _read_moments(words, base)
+        if len(table) < _FEWEST_GROUPS:
+            raise InputError(
+                f"data: Taylor's law needs at least {_FEWEST_GROUPS} groups, such as seasons or "
+                f"lakes, and there are {len(table)}. Add groups, or fit catch-per-trip."
+            )
+        return Moments(table)
+
+    def _define(self, b: Builder) -> None:
+        table = self.data.table
+        log_mean = np.log(table["mean"].to_numpy())
+        beta = b.parameter("beta")
+        # The data fix the line's height at their centre, whatever its slope.
+        alpha = b.parameter("alpha", shift=-beta * log_mean.mean())
+        b.measurements(
+            "log_variance",
+            Axis("group", group=table["group"]),
+            mu=ops.log(alpha) + beta * log_mean,
+            sigma=b.parameter("scatter"),
+            observed=np.log(table["variance"].to_numpy()),
+        )
+
+    def _data_with(self, observed: Mapping[str, NDArray[Any]]) -> Moments:
+        return Moments(self.data.table.assign(variance=np.exp(observed["log_variance"])))
+
+    def _describe(self) -> list[str]:
+        return [f"{len(self.data.table)} groups, with means of {self._range}"]
+
+    def _checks(self, fit: Fit) -> Iterator[Check]:
+        means = self.data.table["mean"]
+        if means.max() < 2 * means.min():
+            yield Check(
+                "narrow_range",
+                "warn",
+                f"The means span only {self._range}, which says little about beta.",
+                "Add seasons or waters with better and worse fishing.",
+                ("beta",),
+            )
+
+    def _findings(self, fit: Fit) -> list[str]:
+        alpha, beta = (in_words(fit._posterior[name].values) for name in ("alpha", "beta"))
+        return [f"alpha is {alpha} and beta is {beta}, for means of {self._range}."]
+
+    @property
+    def _range(self) -> str:
+        means = self.data.table["mean"]
+        return f"{means.min():.3g} to {means.max():.3g} fish a trip"
+
+
+def _read_moments(words: _Section, base: Path) -> pd.DataFrame:
+    names = ["mean", "variance"]
+    table = read_table(
+        words.moments, name="moments", base=base, columns=words.columns, expect=names
+    )
+    groups = (
+        table.text("group") if table.has("group") else pd.Series(table.rows).map("row {}".format)
+    )
+    rows = pd.DataFrame({"group": groups} | {name: table.numbers(name) for name in names})
+    for message, faulty in {
+        "the mean and variance must be above 0. Merge or remove this group.": rows[names].le(0),
+        "each row needs a group name of its own.": (groups.duplicated() | groups.eq("")).to_frame(),
+    }.items():
+        if faulty.any(axis=None):
+            raise table.error(int(np.argmax(faulty.any(axis=1))), message)
+    return rows
+
+
+def _moments_of(creel: Creel) -> pd.DataFrame:
+    if ((creel.capped | creel.binned) & (creel.table["trips"] > 0)).any():
+        raise InputError(
+            "data.catches: capped or binned counts understate the variance. Fit them as "
+            "catch-per-trip, and give each group's mean_catch and variance here as moments."
+        )
+    rows = []
+    for group, own in creel.table.groupby("group", sort=False):
+        if own["catch"][own["trips"] > 0].nunique() < 2:
+            raise InputError(
+                f"data.catches: the catch never varies in group {group!r}. Merge or remove it."
+            )
+        mean = np.average(own["catch"], weights=own["trips"])
+        rows.append((group, mean, float(np.cov(own["catch"], fweights=own["trips"]))))
+    return pd.DataFrame(rows, columns=["group", "mean", "variance"])

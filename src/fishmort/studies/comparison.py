@@ -1,0 +1,244 @@
+"""Which of several fits to the same data predicts them best, if that can be told."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from fishmort.errors import ConvergenceWarning, InputError, suggest
+from fishmort.inference.checks import MISFIT_P_VALUE, listed
+from fishmort.inference.fit import Fit
+from fishmort.inference.observations import Array, Counts
+from fishmort.inference.predictive import predictive_test
+from fishmort.studies import loo
+from fishmort.studies.dic import dic
+from fishmort.studies.results import Study, caveat_of
+from fishmort.studies.runner import Runner
+from fishmort.studies.same_data import difference
+
+_SMALL_DIFFERENCE = 4  # in elpd; below it standard errors mislead (Sivula et al. 2020)
+_FEW_UNITS = 20
+_UNANIMOUS_UNITS = 6  # the fewest for which winning in all is significant by a sign test
+_BOOTSTRAPS = 2000
+_NOISY_MCSE = 1.0
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Study):
+    """The result of `compare`.
+
+    `table` has a row for each fit, in the order given; docs/studies.md explains its columns.
+    `pointwise` has each fit's score for each thing left out, with its Pareto k and method.
+    `leave_out` is what was left out: "cohort", "tag" or "measurement".
+    """
+
+    pointwise: pd.DataFrame
+    leave_out: str
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return bool(self.table["converged"].all())
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        decimals = dict.fromkeys(("dic", "p_d", "elpd_loo", "se", "elpd_diff", "se_diff"), 1)
+        decimals |= dict.fromkeys(("weight", "p_value", "coverage"), 2)
+        table = self.table[list(decimals)].round(decimals).where(self.table["converged"], axis=0)
+        heading = f"comparison of {len(table)} fits, leaving out one {self.leave_out} at a time"
+        return heading, pd.concat([self.table["model"], table], axis=1)
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    *,
+    leave_out: Literal["cohort", "tag"] = "cohort",
+    refit: bool = True,
+    cores: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Compare named fits to the same data by DIC, cross-validation and a test of fit.
+
+    Cross-validation leaves out whole cohorts, or single tags. Where importance sampling is
+    unreliable for a cohort, the model is fitted again without it, unless `refit` is off; `cores`,
+    `client` and `scheduler` say where, as for `sweep`. A fit that did not converge is marked and
+    left unranked, with a `ConvergenceWarning`. Fits to different data raise `InputError`.
+    """
+    runner = Runner(None, cores, client, scheduler, progress)
+    fits = _checked(fits)
+    unit = _unit(next(iter(fits.values())), leave_out)
+    scores = {name: loo.pointwise(fit, by_tag=unit == "tag") for name, fit in fits.items()}
+    if refit and unit != "tag":
+        _refit_unreliable(fits, scores, runner)
+    table = pd.DataFrame([_row(name, fit, scores[name]) for name, fit in fits.items()])
+    ranked = {name: score for name, score in scores.items() if fits[name].converged}
+    lines = [*_rank(table, ranked, unit), *_cautions(table, ranked, unit)]
+    if leave_out == "cohort" and unit == "tag":
+        lines.append("The data are a single cohort, so single tags were left out instead.")
+    if unconverged := [name for name in fits if name not in ranked]:
+        message = f"Not converged, so not ranked and not results: {', '.join(unconverged)}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        lines.insert(0, f"{message} See each fit's check().")
+    pointwise = pd.concat(scores, names=["model"]).reset_index(level=0).reset_index(drop=True)
+    caveat = caveat_of(any(fit.model.simulated for fit in fits.values()), not unconverged)
+    return Comparison(table, "\n".join(lines), caveat, pointwise.drop(columns="unit"), unit)
+
+
+def _checked(fits: Any) -> dict[str, Fit]:
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('Give the fits by name, such as compare({"1": fit, "2": other}).')
+    named = {str(name): fit for name, fit in fits.items()}
+    if len(named) < len(fits):
+        raise InputError("Two fits have the same name. Give each its own.")
+    first = next(iter(named))
+    for name, fit in named.items():
+        if not isinstance(fit, Fit):
+            raise InputError(f"{name} is not a fit. Give the result of model.fit() or load().")
+        if name != first and (how := difference(named[first].model, fit.model)):
+            raise InputError(
+                f"{first} and {name} were fitted to different data: {how}. Their likelihoods "
+                "cannot be compared. Fit both models to the same tables."
+            )
+    return named
+
+
+def _unit(fit: Fit, leave_out: str) -> str:
+    if leave_out not in ("cohort", "tag"):
+        raise InputError(f"leave_out = {leave_out!r}. {suggest(leave_out, ['cohort', 'tag'])}")
+    observation = fit.model._layout.primary
+    if not isinstance(observation, Counts):
+        return "measurement"
+    return leave_out if np.count_nonzero(observation.totals) > 1 else "tag"
+
+
+def _refit_unreliable(
+    fits: Mapping[str, Fit], scores: Mapping[str, pd.DataFrame], runner: Runner
+) -> None:
+    doubtful = [
+        (name, row, int(unit))
+        for name, score in scores.items()
+        for row, unit in score["unit"][~score["reliable"]].items()
+        if fits[name].converged
+    ]
+    refits = runner.run(
+        [loo.refit_job(fits[name], unit) for name, _, unit in doubtful], "Refitting"
+    )
+    for (name, row, unit), result in zip(doubtful, refits, strict=True):
+        if "error" in result:
+            scores[name].loc[row, "method"] = f"psis (the refit failed: {result['error']})"
+            continue
+        with_unit = loo.unit_log_likelihood(fits[name])[..., unit]
+        elpd, mcse = loo.bridge(with_unit, result["log_likelihood"])
+        method = "refit" if result["converged"] else "refit (not converged)"
+        reliable = result["converged"] and mcse < _NOISY_MCSE
+        scores[name].loc[row, ["elpd", "mcse", "method", "reliable"]] = elpd, mcse, method, reliable
+
+
+def _row(name: str, fit: Fit, score: pd.DataFrame) -> dict[str, Any]:
+    criterion, test = dic(fit), predictive_test(fit)
+    count, elpd = score["count"].to_numpy(), score["elpd"].to_numpy()
+    return {
+        "model": name,
+        "dic": criterion["dic"],
+        "p_d": criterion["p_d"],
+        "elpd_loo": count @ elpd,
+        "se": _standard_error(elpd, count),
+        **dict.fromkeys(("elpd_diff", "se_diff", "weight"), np.nan),
+        "p_loo": count @ (score["lpd"].to_numpy() - elpd),
+        "p_v": criterion["p_v"],
+        "mcse": np.linalg.norm(count * score["mcse"].to_numpy()),
+        "max_pareto_k": score["pareto_k"].max(),
+        "refits": int(score["method"].str.startswith("refit").sum()),
+        "p_value": test.p_value,
+        "coverage": test.coverage,
+        "reliable": fit.converged and bool(score["reliable"].all()),
+        "converged": fit.converged,
+    }
+
+
+def _standard_error(values: Array, count: Array) -> float:
+    """Of the sum of `values`, each taken `count` times."""
+    n = count.sum()
+    squares = count @ (values - count @ values / n) ** 2
+    return float(np.sqrt(n * squares / (n - 1))) if n > 1 else np.nan
+
+
+def _rank(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) -> list[str]:
+    """Fill in the differences and weights, and say what they show."""
+    if not ranked:
+        return []
+    names, rows = list(ranked), table.index[table["converged"]]
+    elpd = np.array([score["elpd"].to_numpy() for score in ranked.values()])
+    count, mcse = ranked[names[0]]["count"].to_numpy(), table["mcse"][rows].to_numpy()
+    best = int(np.argmax(elpd @ count))
+    gaps = elpd[best] - elpd
+    behind, errors = gaps @ count, np.array([_standard_error(gap, count) for gap in gaps])
+    table.loc[rows, "elpd_diff"], table.loc[rows, "se_diff"] = 0.0 - behind, errors
+    table.loc[rows, "weight"] = _weights(elpd, count)
+    if len(names) == 1:
+        return [f"There is no other converged fit to set beside {names[0]}."]
+
+    noise = np.hypot(mcse, mcse[best])
+    unanimous = (gaps > 0).all(axis=1) & (count.sum() >= _UNANIMOUS_UNITS) & (behind > 2 * noise)
+    clear = (behind > _SMALL_DIFFERENCE) & ((behind > 2 * np.hypot(errors, noise)) | unanimous)
+    worse, level = [], []
+    for at in np.argsort(behind):
+        if at != best:
+            every = f", worse for every {unit}" * bool(clear[at] and unanimous[at])
+            text = f"{names[at]} (elpd {behind[at]:.1f} lower, se {errors[at]:.1f}{every})"
+            (worse if clear[at] else level).append(text)
+    lines = []
+    if level:
+        lines.append(
+            f"These data cannot tell {names[best]}, which scores highest, from "
+            f"{' or '.join(level)}. Choose on other grounds, or report each."
+        )
+    if worse:
+        lines.append(f"{names[best]} predicts clearly better than {' and '.join(worse)}.")
+    if count.sum() < _FEW_UNITS:
+        lines.append(f"With only {count.sum()} {unit}s the standard errors are rough.")
+    return lines
+
+
+def _weights(elpd: Array, count: Array) -> Array:
+    """Pseudo-BMA weights with the Bayesian bootstrap (Yao et al. 2018).
+
+    Stacking weights swing between 0 and 1 when there are as few units as there are cohorts.
+    """
+    shares = np.random.default_rng(0).dirichlet(count, _BOOTSTRAPS)
+    return np.asarray(softmax(count.sum() * shares @ elpd.T, axis=1).mean(axis=0))
+
+
+def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) -> Iterator[str]:
+    refitted = [
+        f"{name} without {listed(left_out.tolist(), most=8)}"
+        for name, score in ranked.items()
+        if len(left_out := score["left_out"][score["method"].str.startswith("refit")])
+    ]
+    if refitted:
+        yield f"Where Pareto k was too high, the model was refitted exactly: {'; '.join(refitted)}."
+    for row in table[table["converged"]].itertuples():
+        score = ranked[row.model]
+        if not row.reliable:
+            doubtful = score[~score["reliable"]]
+            remedy = "Use more draws" + ', or leave_out="tag"' * (unit == "cohort")
+            yield (
+                f"The elpd of {row.model} is unreliable for {unit} "
+                f"{listed(doubtful['left_out'].tolist())}, by "
+                f"{' and '.join(doubtful['method'].unique())}; its Monte Carlo error is at least "
+                f"{row.mcse:.2g}. {remedy}."
+            )
+        if row.p_d < 0:
+            yield f"The pD of {row.model} is negative, so ignore its DIC."
+        if row.p_value < MISFIT_P_VALUE:
+            yield (
+                f"{row.model} does not describe these data (posterior predictive p = "
+                f"{row.p_value:.3f}; {row.coverage:.0%} of cells inside their 95% intervals)."
+            )

@@ -1,0 +1,34 @@
+"""The deviance information criterion of Spiegelhalter et al. (2002)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fishmort.inference.fit import Fit
+from fishmort.inference.observations import Array
+
+
+def dic(fit: Fit) -> dict[str, float]:
+    """DIC on the primary observation, with its pD, and half the deviance's variance as `p_v`."""
+    observation = fit.model._layout.primary
+    deviance = -2 * fit.idata["log_likelihood"][observation.name].values.sum(axis=-1)
+    p_d = float(deviance.mean() + 2 * observation.log_likelihood(_plug_in(fit)).sum())
+    return {"dic": float(deviance.mean()) + p_d, "p_d": p_d, "p_v": float(deviance.var(ddof=1)) / 2}
+
+
+def _plug_in(fit: Fit) -> Array:
+    """The posterior mean of each cell's probability (or measurement's mean), and the geometric
+    mean of the concentration (or sd).
+
+    The rates themselves lie on curved ridges. Their means, on any scale, fall off those ridges,
+    which makes pD too small or negative.
+    """
+    evaluator, observation = fit.model._evaluator, fit.model._layout.primary
+    points, means = evaluator.points(fit._posterior), len(observation.observed)
+    total = 0.0
+    for predicted in evaluator.predict_in_parts(observation.name, points):
+        predicted[:, means:] = np.log(predicted[:, means:])
+        total = total + predicted.sum(axis=0, keepdims=True)
+    centre = np.asarray(total) / len(points)
+    centre[:, means:] = np.exp(centre[:, means:])
+    return centre

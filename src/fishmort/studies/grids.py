@@ -1,0 +1,128 @@
+"""Grids: lists of values for a whole prior, for one argument of a prior, or for structure."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fishmort.errors import InputError
+from fishmort.inference.model import Model
+from fishmort.priors import parse_prior
+from fishmort.priors.distributions import FAMILIES, is_truncated
+from fishmort.priors.sets import layered_priors, normalise
+
+_ARGUMENTS = {name for family in FAMILIES.values() for name in family.arguments}
+_ARGUMENTS |= {"tau", "mean", "sd", "cv", "median", "mass"}
+_LISTED = re.compile(r"(.+)\[(\d+)\]")
+
+
+def leaves(table: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, Any]]:
+    """The entries of nested tables, under dotted keys."""
+    for key, entry in table.items():
+        if isinstance(entry, Mapping):
+            yield from leaves(entry, f"{within}{key}.")
+        else:
+            yield f"{within}{key}", entry
+
+
+def grid_axes(grid: Any) -> dict[str, list[Any]]:
+    axes = dict(leaves(grid)) if isinstance(grid, Mapping) else {}
+    if not axes:
+        raise InputError("grid is a table of lists, such as grid.M.mu = [-2, -1.5, -1].")
+    for key, values in axes.items():
+        if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
+            raise InputError(f"grid.{key}: give a list of values.")
+        values = [value.tolist() if isinstance(value, np.generic) else value for value in values]
+        axes[key] = values if key.startswith("model.") else normalise(values, f"grid.{key}")
+    return axes
+
+
+def with_values(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario that sets each dotted key of `values`."""
+    words: dict[str, Any] = {}
+    for key, value in values.items():
+        path = key.split(".")
+        if path[0] != "model":
+            changed = {name: entry for name, entry in words.items() if name != "model"}
+            priors = layered_priors(model._priors.words, changed)
+            try:
+                path, value = _prior_entry(model, priors, path, value)
+            except InputError as error:
+                raise InputError(f"grid.{key}: {error}") from None
+        table = words
+        for part in path[:-1]:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"grid.{key} lies inside another entry of the grid. Keep one.")
+        table[path[-1]] = value
+    return words
+
+
+def _prior_entry(
+    model: Model, priors: Mapping[str, Any], path: list[str], value: Any
+) -> tuple[list[str], Any]:
+    """Where the value goes among the priors, and the whole entry to put there."""
+    argument = None
+    if len(path) > 1 and path[-1] in _ARGUMENTS:
+        *path, argument = path
+    if listed := _LISTED.fullmatch(path[-1]):
+        path = [*path[:-1], listed[1]]
+    if not listed and argument is None:
+        return path, value
+    entry = _present(model, priors, path)
+    if not listed:
+        return path, _with_argument(entry, str(argument), value)
+    position = int(listed[2]) - 1
+    if not isinstance(entry, list) or not 0 <= position < len(entry):
+        raise InputError(f"{'.'.join(path)} has no entry {listed[2]}. Lists count from 1.")
+    entry = copy.copy(entry)
+    entry[position] = _with_argument(entry[position], argument, value) if argument else value
+    return path, entry
+
+
+def _present(model: Model, priors: Mapping[str, Any], path: list[str]) -> Any:
+    """The entry that now serves `path`: its own, one for all levels, or the default."""
+    entry: Any = priors
+    for part in path:
+        if isinstance(entry, Mapping):
+            entry = entry.get(part, entry.get("default"))
+    uses = model._priors.uses
+    for length in range(len(path), 0, -1):
+        if entry is None and (use := uses.get(".".join(path[:length]))):
+            entry = use.prior.text
+    if entry is None:
+        raise InputError(f"the model has no such prior. Its priors are: {', '.join(uses)}.")
+    return entry
+
+
+def _with_argument(entry: Any, argument: str, value: Any) -> Any:
+    """The prior, or every prior of a table or list, with one argument changed."""
+    if isinstance(entry, Mapping):
+        return {key: _with_argument(inner, argument, value) for key, inner in entry.items()}
+    if isinstance(entry, list):
+        return [_with_argument(inner, argument, value) for inner in entry]
+    prior = parse_prior(entry)
+    if prior.fixed or not isinstance(value, Real):
+        raise InputError(f"{argument} needs numbers, and a distribution to change ({prior}).")
+    name, _, inside = prior.text.rstrip(") ").partition("(")
+    pairs = (part.split("=") for part in inside.split(",") if part.strip())
+    written = {key.strip(): number.strip() for key, number in pairs}
+    own = {key: repr(number) for key, number in prior.parameters.items()}
+    if is_truncated(prior):
+        own |= {"lower": repr(prior.lower), "upper": repr(prior.upper)}
+    forms = [written, own]
+    if "sigma" in own:
+        forms.append({"tau" if key == "sigma" else key: x for key, x in own.items()})
+    if prior.family == "LogNormal":
+        forms.append({"median" if key == "mu" else key: x for key, x in own.items()})
+    for form in forms:
+        if argument in form:
+            numbers = form | {argument: f"{float(value):.15g}"}
+            return f"{name}({', '.join(f'{key}={x}' for key, x in numbers.items())})"
+    known = ", ".join(dict.fromkeys(key for form in forms for key in form))
+    raise InputError(f"{prior} has no {argument}. Vary one of {known}, or list whole priors.")

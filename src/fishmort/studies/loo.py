@@ -1,0 +1,145 @@
+"""Leave-one-out cross-validation: by importance sampling, and by refitting where that fails."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logsumexp
+
+from fishmort.inference.fit import Fit
+from fishmort.inference.layout import element_labels
+from fishmort.inference.model_file import model_from_words
+from fishmort.inference.nuts import Settings
+from fishmort.inference.observations import Array, Counts
+from fishmort.inference.sampling import fit_model
+from fishmort.studies.jobs import Job, Result
+from fishmort.studies.results import derived_seed
+
+
+def pointwise(fit: Fit, by_tag: bool) -> pd.DataFrame:
+    """PSIS-LOO for each unit, or for each cell's tags, of which `count` are alike."""
+    rows = [
+        (unit, label, count, logsumexp(series) - np.log(series.size), *psis(series))
+        for unit, label, count, series in (_tags(fit) if by_tag else _units(fit))
+    ]
+    columns = ["unit", "left_out", "count", "lpd", "elpd", "mcse", "pareto_k"]
+    table = pd.DataFrame(rows, columns=columns).assign(method="psis")
+    size = fit._posterior.sizes["chain"] * fit._posterior.sizes["draw"]
+    table["reliable"] = table["pareto_k"] <= min(0.7, 1 - 1 / np.log10(size))
+    return table
+
+
+def psis(log_likelihood: Array) -> tuple[float, float, float]:
+    """The left-out log density, its Monte Carlo error and Pareto k, from draws by chain."""
+    from arviz_stats.base import array_stats
+
+    flat = log_likelihood.ravel()
+    if np.ptp(flat) < 1e-9:  # no parameter bears on it
+        return float(flat[0]), 0.0, 0.0
+    efficiency = _efficiency(np.exp(log_likelihood - flat.max()))
+    try:
+        with np.errstate(all="ignore"):
+            log_weights, k = array_stats.psislw(flat.copy(), r_eff=efficiency)
+    except ValueError:  # too few distinct draws to fit a tail to
+        log_weights, k = -flat, np.inf
+    if not np.isfinite(log_weights).all() or np.isnan(k):
+        log_weights, k = -flat, np.inf
+    log_weights = log_weights - logsumexp(log_weights)
+    elpd = logsumexp(log_weights + flat)
+    errors = np.exp(log_weights + flat - elpd) - np.exp(log_weights)
+    variance = (errors**2).sum() / _efficiency(errors.reshape(log_likelihood.shape))
+    return float(elpd), float(np.sqrt(variance)), float(k)
+
+
+def bridge(with_unit: Array, without_unit: Array) -> tuple[float, float]:
+    """The left-out log density and its Monte Carlo error, from the unit's log-likelihood in a fit
+    with it and a fit without it.
+
+    That density is the ratio of the two posteriors' normalising constants. Averaging over the
+    refit alone is noisy when the unit is informative; the optimal bridge (Meng and Wong 1996)
+    uses both sets of draws.
+    """
+    from scipy.optimize import brentq
+
+    offset = np.log(with_unit.size / without_unit.size)
+    without_unit = np.nan_to_num(without_unit, nan=-1e12, neginf=-1e12)
+
+    def imbalance(elpd: float) -> float:
+        ours = logsumexp(-np.logaddexp(0, with_unit - elpd + offset))
+        return float(logsumexp(-np.logaddexp(0, elpd - without_unit - offset)) - ours)
+
+    both = np.concatenate([with_unit.ravel(), without_unit.ravel()])
+    elpd = brentq(imbalance, both.min() - 50, both.max() + 50, maxiter=500)
+    shares = [expit(draws - elpd + offset) for draws in (with_unit, without_unit)]
+    overlap = max(sum((share * (1 - share)).sum() for share in shares), 1e-12)
+    variance = max(1 / overlap - 1 / with_unit.size - 1 / without_unit.size, 0)
+    return float(elpd), float(np.sqrt(variance / min(map(_efficiency, shares))))
+
+
+def refit_job(fit: Fit, unit: int) -> Job:
+    settings = replace(fit.settings, seed=derived_seed(fit.settings.seed, unit))
+    return Job(refit, {"words": fit.model._to_words(), "unit": unit, "settings": asdict(settings)})
+
+
+def refit(words: dict[str, Any], unit: int, settings: dict[str, Any], cores: int) -> Result:
+    model, first = model_from_words(words), Settings(**settings)
+    careful = max(first.target_accept, 0.95)
+    longer = replace(first, draws=2 * first.draws, tune=2 * first.tune, target_accept=careful)
+    for attempt in (first, longer):
+        fit = fit_model(model, cores=cores, left_out=[unit], with_prior=False, **asdict(attempt))
+        if fit.converged:
+            break
+    return {"log_likelihood": unit_log_likelihood(fit)[..., unit], "converged": fit.converged}
+
+
+def unit_log_likelihood(fit: Fit) -> Array:
+    """By chain, draw and unit."""
+    return np.asarray(fit.idata["log_likelihood"][fit.model._layout.primary.name].values)
+
+
+def _units(fit: Fit) -> Iterator[tuple[int, str, int, Array]]:
+    observation, series = fit.model._layout.primary, unit_log_likelihood(fit)
+    for unit, label in enumerate(observation.axes[0].coordinate):
+        if not isinstance(observation, Counts) or observation.totals[unit]:
+            yield unit, str(label), 1, series[..., unit]
+
+
+def _tags(fit: Fit) -> Iterator[tuple[int, str, int, Array]]:
+    """The log probability of one tag's fate given the others, for each fate that occurred."""
+    evaluator, counts = fit.model._evaluator, fit.model._layout.primary
+    assert isinstance(counts, Counts)
+    cells, rests = np.flatnonzero(counts.observed), np.flatnonzero(counts.rest)
+    units = np.concatenate([counts.unit[cells], rests])
+    alike = np.concatenate([counts.observed[cells], counts.rest[rests]])
+
+    def log_probability(predicted: Array) -> Array:
+        p, rest = counts.probabilities(predicted)
+        p = np.hstack([p[:, cells], rest[:, rests]])
+        if counts.overdispersed:  # a Polya urn: the cohort's other tags inform this one
+            size = counts.concentrations(predicted)
+            p = (size * p + (alike - 1)) / (size + (counts.totals[units] - 1))
+        return np.asarray(np.log(p))
+
+    series = evaluator.over_draws(counts.name, evaluator.points(fit._posterior), log_probability)
+    every = element_labels(counts.axes)
+    labels = [", ".join(map(str, every[i].values())) for i in np.flatnonzero(counts.used)[cells]]
+    labels += [f"{counts.axes[0].coordinate[unit]}, the rest" for unit in rests]
+    chains = fit._posterior.sizes["chain"]
+    # Sorted, so that models which order their cells differently line up.
+    for at in sorted(range(len(labels)), key=lambda at: (units[at], alike[at], labels[at])):
+        yield int(units[at]), labels[at], int(alike[at]), series[:, at].reshape(chains, -1)
+
+
+def _efficiency(series: Array) -> float:
+    """The effective size for a mean as a share of the draws, at most 1."""
+    from arviz_stats.base import array_stats
+
+    if not np.ptp(series) > 1e-150:
+        return 1.0
+    with np.errstate(all="ignore"):
+        share = float(array_stats.ess(series / np.ptp(series), method="mean")) / series.size
+    return min(share, 1.0) if share > 0 else 1.0

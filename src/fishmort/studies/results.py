@@ -1,0 +1,128 @@
+"""What the results of all studies share: a table, a verdict, and a record in the out folder."""
+
+from __future__ import annotations
+
+import json
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort._files import PathLike, write_csv, write_text
+from fishmort.errors import InputError
+from fishmort.inference.checks import convergence_checks
+from fishmort.inference.model import Model
+from fishmort.inference.nuts import Settings
+from fishmort.inference.sampling import some_seed
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(ABC):
+    """A `table`, which `[...]` and `to_csv` reach directly, and a `verdict` in plain words.
+
+    `caveat` is what must be said wherever the results are shown, or an empty string.
+    """
+
+    table: pd.DataFrame
+    verdict: str
+    caveat: str
+
+    def to_csv(self, path: PathLike, *, index: bool = False) -> None:
+        """Write the table, unrounded."""
+        write_csv(path, self.table.reset_index() if index else self.table)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.table[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.table)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @abstractmethod
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        """A heading, and a table short enough to print."""
+
+    def __repr__(self) -> str:
+        heading, table = self._shown()
+        body = table.to_string(index=False, na_rep="", float_format=_short) if len(table) else ""
+        verdict = [textwrap.fill(line, 100) for line in self.verdict.splitlines()]
+        return "\n".join(filter(None, [heading, body, *verdict]))
+
+    def _repr_html_(self) -> str:
+        heading, table = self._shown()
+        body = table.to_html(index=False, border=0, na_rep="", float_format=_short)
+        verdict = "".join(f"<p>{escape(line)}</p>" for line in self.verdict.splitlines())
+        return f"<p><b>{escape(heading)}</b></p>{body if len(table) else ''}{verdict}"
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        heading, table = self._overview()
+        return heading + (f" ({self.caveat})" if self.caveat else ""), table
+
+
+def caveat_of(simulated: bool, converged: bool) -> str:
+    caveats = {"simulated data": simulated, "NOT ALL CONVERGED": not converged}
+    return "; ".join(caveat for caveat, applies in caveats.items() if applies)
+
+
+def require_model(model: Any, name: str = "model") -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{name}: give a model, not a {type(model).__name__}. Use read_model(path) or fit.model."
+        )
+
+
+def sampler_choices(**chosen: Any) -> dict[str, Any]:
+    """The settings that the user chose, checked now and not in every job."""
+    given = {name: value for name, value in chosen.items() if value is not None}
+    checked = Settings(0, **given)
+    return {name: np.asarray(getattr(checked, name)).item() for name in given}
+
+
+def convergence_faults(fit: Fit) -> str:
+    return " ".join(check.message for check in convergence_checks(fit) if check.status == "fail")
+
+
+def derived_seed(*numbers: int) -> int:
+    """A seed that depends only on the study's seed and on which job this is."""
+    return int(np.random.SeedSequence(numbers).generate_state(1, np.uint64)[0] >> np.uint64(1))
+
+
+def study_seed(seed: int | None, out: PathLike | None) -> int:
+    """The user's seed; or else the one that `out` was begun with, so that a rerun resumes."""
+    if out is None:
+        return some_seed(seed)
+    path = Path(out) / "jobs" / "seed.json"
+    if seed is None and (begun := read_record(path)):
+        seed = begun.get("seed")
+    seed = some_seed(seed)
+    write_record(path, {"seed": seed})
+    return seed
+
+
+def write_record(path: Path, record: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format": _FORMAT, **record}, indent=1))
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and record.get("format") == _FORMAT else None
+
+
+def _short(x: float) -> str:
+    return f"{x:.1f}" if abs(x) >= 100 else f"{x:.3g}"

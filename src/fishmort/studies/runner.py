@@ -1,0 +1,171 @@
+"""Running many jobs: in threads, in processes or on a Dask cluster, keeping each as it ends."""
+
+from __future__ import annotations
+
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from numbers import Integral
+from queue import SimpleQueue
+from typing import Any
+
+from fishmort._files import PathLike
+from fishmort.errors import InputError
+from fishmort.inference.nuts import available_cores
+from fishmort.studies.jobs import Job, Result, Store, execute, failure, unpack
+from fishmort.studies.worker import Worker
+
+Finished = Generator[tuple[Job, bytes], None, None]
+
+# The sampler releases the GIL, so threads serve a few jobs best. A process must first import
+# everything, which pays only if it then has this many jobs.
+_JOBS_WORTH_A_PROCESS = 12
+_SECONDS_TO_CONNECT = 10
+
+
+@dataclass(frozen=True)
+class Runner:
+    out: PathLike | None = None
+    cores: int | None = None
+    client: Any = None
+    scheduler: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.client is not None and self.scheduler is not None:
+            raise InputError("Give a Dask client or a scheduler's address, not both.")
+        if self.client is not None and not hasattr(self.client, "scheduler_info"):
+            raise InputError("client: give a Dask Client. An address goes in scheduler.")
+        if self.cores is not None:
+            require_count("cores", self.cores)
+
+    def run(self, jobs: Sequence[Job], title: str) -> list[Result]:
+        """Each job's result, in order. Failures are not stored, so a rerun tries them again."""
+        store = None if self.out is None else Store(self.out)
+        distinct = {job.key: job for job in jobs}
+        results = {key: found for key in distinct if store and (found := store.get(key))}
+        if waiting := [job for key, job in distinct.items() if key not in results]:
+            with (
+                self._bar(title, len(distinct), len(results)) as advance,
+                closing(self._finished(waiting)) as finished,
+            ):
+                for job, packed in finished:
+                    results[job.key] = unpack(packed)
+                    if store and "error" not in results[job.key]:
+                        store.put(job.key, packed)
+                    advance()
+        return [results[job.key] for job in jobs]
+
+    def _finished(self, jobs: list[Job]) -> Finished:
+        if self.client is not None or self.scheduler is not None:
+            return self._on_cluster(jobs)
+        cores = self.cores or available_cores()
+        if cores > 1 and len(jobs) >= _JOBS_WORTH_A_PROCESS * min(cores, 4):
+            return _in_processes(jobs, min(cores, len(jobs) // 4))
+        if self.cores is None:  # more threads than cores, so that none idles while Python runs
+            return _in_threads(jobs, cores + 1, lambda job: execute(job.order, cores))
+        each = max(1, cores // len(jobs))
+        return _in_threads(jobs, cores, lambda job: execute(job.order, each))
+
+    def _on_cluster(self, jobs: list[Job]) -> Finished:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('A cluster needs Dask: pip install "fishmort[cluster]".') from None
+
+        with self._connection(distributed) as client:
+            if not client.nthreads():
+                message = "The Dask cluster has no workers yet. Waiting for `dask worker ADDRESS`."
+                warnings.warn(message, stacklevel=2)
+            run = uuid.uuid4().hex[:8]
+            futures = {
+                client.submit(execute, job.order, 1, key=f"fishmort-{run}{job.key}"): job
+                for job in jobs
+            }
+            try:
+                for future in distributed.as_completed(futures, loop=client.loop):
+                    try:
+                        packed = future.result()
+                    except Exception as error:  # the cluster's own fault: workers died, say
+                        packed = failure(error)
+                    yield futures.pop(future), packed
+            finally:
+                for future in futures:
+                    future.release()
+
+    def _connection(self, distributed: Any) -> Any:
+        if self.client is not None:
+            return nullcontext(self.client)
+        try:
+            if not self.scheduler:  # Dask would start a cluster of its own
+                raise ValueError("the address is empty")
+            return distributed.Client(
+                self.scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {self.scheduler!r} ({error}). Start one with "
+                "`dask scheduler`, and give the address that it prints."
+            ) from None
+
+    @contextmanager
+    def _bar(self, title: str, total: int, done: int) -> Iterator[Callable[[], None]]:
+        if not self.progress:
+            yield lambda: None
+            return
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            progress.TextColumn(title + (f" ({done} already stored)" if done else "")),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+        )
+        with progress.Progress(*columns, console=Console(stderr=True)) as bar:
+            task = bar.add_task(title, total=total, completed=done)
+            yield lambda: bar.advance(task)
+
+
+def require_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} = {value!r}: give a whole number, {least} or more.")
+
+
+def _in_threads(
+    jobs: list[Job],
+    threads: int,
+    work: Callable[[Job], bytes],
+    stop: Callable[[], None] = lambda: None,
+) -> Finished:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = {pool.submit(work, job): job for job in jobs}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        stop()
+
+
+def _in_processes(jobs: list[Job], processes: int) -> Finished:
+    workers = [Worker() for _ in range(processes)]
+    idle: SimpleQueue[Worker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def work(job: Job) -> bytes:
+        worker = idle.get()
+        try:
+            return worker.execute(job.order)
+        finally:
+            idle.put(worker)
+
+    def stop() -> None:
+        for worker in workers:
+            worker.close()
+
+    return _in_threads(jobs, processes, work, stop)

@@ -1,0 +1,70 @@
+"""Whether two models describe the same observations, so that their likelihoods compare."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fishmort.inference.builder import Builder
+from fishmort.inference.layout import Axis, element_labels, element_name
+from fishmort.inference.model import Model
+from fishmort.inference.observations import Counts
+from fishmort.priors.sets import PriorSet
+
+
+class _Watcher(Builder):
+    """Keeps what `Counts` forgets: which cells could occur but were not observed."""
+
+    unobserved: Any = None
+
+    def counts(self, name: str, *axes: Axis, **parts: Any) -> None:
+        if not self.layout.observations:
+            observed = np.asarray(parts["observed"], float).reshape(tuple(map(len, axes)))
+            self.unobserved = np.isnan(observed) & np.asarray(parts.get("possible", True), bool)
+        super().counts(name, *axes, **parts)
+
+
+def difference(one: Model, other: Model) -> str:
+    """How the primary observations differ, or "" if they do not.
+
+    A cell that one model holds impossible, and the other sees as empty, is no difference.
+    """
+    a, b = one._layout.primary, other._layout.primary
+    if type(a) is not type(b) or len(a.axes[0]) != len(b.axes[0]):
+        return "they hold different cohorts or measurements"
+    if not (isinstance(a, Counts) and isinstance(b, Counts)):
+        return "" if np.array_equal(a.observed, b.observed) else "their measurements differ"
+    if not np.array_equal(a.totals, b.totals):
+        return "their cohorts differ in size"
+    if [set(axis.columns) for axis in a.axes] != [set(axis.columns) for axis in b.axes]:
+        # Kinds label their cells differently, so only the counts can be set side by side.
+        same = np.array_equal(a.unit, b.unit) and np.array_equal(a.observed, b.observed)
+        return "" if same else "their counts differ"
+    if _extents(a) != _extents(b):
+        return "they cover different years or classes"
+    first, second = _cells(one, a), _cells(other, b)
+    for cell in {**first, **second}:
+        x, y = first.get(cell), second.get(cell)
+        if x != y and not (None in (x, y) and {x, y} <= {None, 0, "not observed"}):
+            return (
+                f"{element_name(a.name, dict(cell[1]))} is {x or 0} in one, {y or 0} in the other"
+            )
+    return ""
+
+
+def _extents(counts: Counts) -> dict[str, set[float]]:
+    columns = (item for axis in counts.axes for item in axis.columns.items())
+    return {name: {x for x in values if isinstance(x, int | float)} for name, values in columns}
+
+
+def _cells(model: Model, counts: Counts) -> dict[tuple[int, Any], int | str]:
+    watcher = _Watcher(PriorSet(model._priors.words, model._quantities))
+    with np.errstate(all="ignore"):
+        model._define(watcher)
+    labels, width = element_labels(counts.axes), counts.table.shape[1]
+    used, table = counts.used.ravel(), counts.table.ravel()
+    return {
+        (at // width, tuple(labels[at].items())): int(table[at]) if used[at] else "not observed"
+        for at in np.flatnonzero(counts.used | watcher.unobserved).tolist()
+    }

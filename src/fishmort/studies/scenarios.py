@@ -1,0 +1,195 @@
+"""From a scenario file to the models that it asks for."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishmort._files import PathLike
+from fishmort._schema import read_toml
+from fishmort.errors import InputError, suggest
+from fishmort.inference.model import Model
+from fishmort.priors.sets import normalise
+from fishmort.studies.grids import grid_axes, leaves, with_values
+
+BASE = "base"
+
+_MOST_GRID_POINTS = 10_000
+_EXAMPLE = 'such as [high_M] followed by M = "LogNormal(median=0.4, sigma=0.3)"'
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    model: Model
+    changes: str  # in the words of a model file
+
+
+def read_scenarios(model: Model, scenarios: PathLike | Mapping[str, Any]) -> list[Scenario]:
+    """The base and every scenario, all checked before anything is fitted."""
+    if isinstance(scenarios, str | os.PathLike):
+        place, folder, tables = f"{scenarios}: ", Path(scenarios).parent, read_toml(scenarios)
+    elif isinstance(scenarios, Mapping):
+        place, folder, tables = "", Path(), dict(scenarios)
+    else:
+        raise InputError("scenarios: give the path of a scenario file, or a mapping by name.")
+    if not tables:
+        raise InputError(f"{place}there are no scenarios. Give a table for each, {_EXAMPLE}.")
+    found = {BASE: Scenario(BASE, model, "")}
+    for name, words in tables.items():
+        try:
+            for scenario in _expand(model, str(name), words, folder):
+                if scenario.name in found:
+                    raise InputError(f"the name {scenario.name!r} is taken. Choose another.")
+                found[scenario.name] = scenario
+        except InputError as error:
+            raise InputError(f"{place}scenario {name!r}: {error}") from None
+    return list(found.values())
+
+
+def _expand(base: Model, name: str, words: Any, folder: Path) -> list[Scenario]:
+    if not isinstance(words, Mapping) or not name.strip():
+        raise InputError(f"a scenario is a table with a name, {_EXAMPLE}.")
+    words = dict(words)
+    grid, crossed = words.pop("grid", None), words.pop("crossed", False)
+    if not isinstance(crossed, bool) or (crossed and grid is None):
+        raise InputError("crossed is true or false, and needs a grid.")
+    model, changes = _changed(base, words, folder), _in_words(words)
+    if grid is None:
+        if same_model(base, model):
+            raise InputError(_no_change(model, words))
+        return [Scenario(name, model, changes + _unused_note(model, words))]
+
+    axes, scenarios = grid_axes(grid), []
+    moved = dict.fromkeys(axes, False)
+    for values in _points(axes, crossed):
+        point = with_values(model, values)
+        label = ", ".join(f"{key}={_text(value, quoted=False)}" for key, value in values.items())
+        varied = _changed(model, point, folder)
+        scenarios.append(
+            Scenario(
+                f"{name}: {label}", varied, "; ".join(filter(None, [changes, _in_words(point)]))
+            )
+        )
+    # A grid may pass through the base's own value, but each axis must move something.
+    for key, options in axes.items():
+        alone = (_changed(model, with_values(model, {key: value}), folder) for value in options)
+        moved[key] = any(not same_model(model, varied) for varied in alone)
+        if not moved[key] and crossed:  # it may act only together with another axis
+            groups = _by_other_axes(axes, key, scenarios)
+            moved[key] = any(not same_model(a.model, b.model) for a, *bs in groups for b in bs)
+    for key in (key for key, has_moved in moved.items() if not has_moved):
+        raise InputError(f"grid.{key} changes nothing in this model. {_priors_hint(model, key)}")
+    return scenarios
+
+
+def _points(axes: Mapping[str, list[Any]], crossed: bool) -> Iterator[dict[str, Any]]:
+    if not crossed:
+        return ({key: value} for key, values in axes.items() for value in values)
+    if (count := np.prod([float(len(values)) for values in axes.values()])) > _MOST_GRID_POINTS:
+        raise InputError(f"the crossed grid has {count:,.0f} points. Give fewer values.")
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def _by_other_axes(
+    axes: Mapping[str, list[Any]], key: str, scenarios: list[Scenario]
+) -> list[list[Scenario]]:
+    """The points of a crossed grid, in groups that differ only in `key`."""
+    positions = np.arange(len(scenarios)).reshape([len(values) for values in axes.values()])
+    rows = np.moveaxis(positions, list(axes).index(key), -1).reshape(-1, len(axes[key]))
+    return [[scenarios[position] for position in row] for row in rows]
+
+
+def _changed(model: Model, words: Mapping[str, Any], folder: Path) -> Model:
+    priors = {key: value for key, value in words.items() if key != "model"}
+    structure = words.get("model", {})
+    if not isinstance(structure, Mapping):
+        raise InputError('model is a table of model-file keys, such as model.M_by = "year".')
+    for key in priors.keys() & model._Structure.model_fields.keys():
+        if key not in model._quantities or _is_word(priors[key]):
+            raise InputError(f"{key} = {_text(priors[key])} is structure. Write model.{key}.")
+    files = structure.get("priors", [])
+    layers = [*files, priors] if isinstance(files, list | tuple) else [files, priors]
+    changed = copy.copy(model)
+    changed._apply({**structure, "priors": layers}, folder)
+    return changed
+
+
+def _is_word(value: Any) -> bool:
+    return isinstance(value, bool) or (isinstance(value, str) and value.replace("-", "").isalpha())
+
+
+def same_model(one: Model, other: Model) -> bool:
+    """Whether two models have one posterior, however differently they were written."""
+    first, second = one._layout.variables, other._layout.variables
+    if first.keys() != second.keys():
+        return False
+    for name, variable in first.items():
+        twin = second[name]
+        if variable.labels != twin.labels or len(variable.priors) != len(twin.priors):
+            return False
+        for a, b in zip(variable.priors, twin.priors, strict=True):
+            numbers = ([*p.arguments, p.lower, p.upper] for p in (a, b))
+            if a != b and (a.family != b.family or not _close(*numbers)):
+                return False
+    return _close(_probe(one), _probe(other))
+
+
+def _probe(model: Model) -> np.ndarray:
+    """The log posterior and every variable, at an arbitrary point."""
+    evaluator = model._evaluator
+    program = evaluator.traced.posterior_program()
+    outputs = program(np.random.default_rng(0).uniform(-1, 1, (1, program.n_inputs)))
+    variables = evaluator.dataset(outputs[:, 1:])
+    return np.concatenate([outputs[0], *(array.values.ravel() for array in variables.values())])
+
+
+def _close(a: Any, b: Any) -> bool:
+    return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True))
+
+
+def _unused(model: Model, words: Mapping[str, Any]) -> list[str]:
+    keys = [key for key, _ in leaves({k: v for k, v in words.items() if k != "model"})]
+    used = [key.split("[")[0] for key in model._priors.uses]
+    return [key for key in keys if not any(f"{use}.".startswith(f"{key}.") for use in used)]
+
+
+def _unused_note(model: Model, words: Mapping[str, Any]) -> str:
+    unused = _unused(model, words)
+    return f" (not used by this model: {', '.join(unused)})" if unused else ""
+
+
+def _no_change(model: Model, words: Mapping[str, Any]) -> str:
+    if unused := _unused(model, words):
+        hint = _priors_hint(model, unused[0])
+        return f"it changes nothing, as this model does not use {', '.join(unused)}. {hint}"
+    return (
+        "it changes nothing in the model. Give values that differ from the model's, or remove it."
+    )
+
+
+def _priors_hint(model: Model, key: str) -> str:
+    if key.startswith("model.") or any(f"{key}.".startswith(f"{u}.") for u in model._priors.uses):
+        return "Give other values, or remove it."
+    return suggest(key, model._priors.uses)
+
+
+def _in_words(words: Mapping[str, Any]) -> str:
+    plain = {key: value if key == "model" else normalise(value) for key, value in words.items()}
+    return "; ".join(f"{key} = {_text(value)}" for key, value in leaves(plain))
+
+
+def _text(value: Any, quoted: bool = True) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, str) and not quoted:
+        return value
+    return json.dumps(value, ensure_ascii=False, default=lambda x: f"<{type(x).__name__}>")

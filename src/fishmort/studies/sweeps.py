@@ -1,0 +1,222 @@
+"""Fitting a model under other priors or structure, to see how far the answers move."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishmort._files import PathLike
+from fishmort.errors import ConvergenceWarning, InputError, suggest
+from fishmort.inference.checks import listed
+from fishmort.inference.evaluator import thinned
+from fishmort.inference.model import Model
+from fishmort.inference.model_file import model_from_words
+from fishmort.inference.sampling import fit_model
+from fishmort.inference.summary import (
+    DIAGNOSTICS,
+    STATISTICS,
+    label_table,
+    name_of,
+    summarised_draws,
+)
+from fishmort.studies import results
+from fishmort.studies.jobs import Job, Result, Store
+from fishmort.studies.runner import Runner
+from fishmort.studies.scenarios import BASE, read_scenarios
+
+_NUMBERS = [*STATISTICS, *DIAGNOSTICS]
+_KEPT_DRAWS = 2000
+_NOTABLE_SHIFT = 0.5
+_RECORD = "sweep.json"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(results.Study):
+    """The result of `sweep` or `read_sweep`.
+
+    `table` has each scenario's summary, then `shift` (its mean less the base's, in the base's
+    posterior sd), `converged` and `error`. `scenarios` has a row for each scenario: its changes,
+    its largest shift and where that is, and what went wrong, if anything.
+    """
+
+    scenarios: pd.DataFrame
+    seed: int
+    _names: list[str]  # of the table's rows, such as "F[net, 1998]"
+    _draws: Mapping[str, Mapping[str, NDArray[np.float32]]]  # by scenario and name
+    _quantities: Mapping[str, list[str]]  # each parameter's label and unit
+
+    @property
+    def converged(self) -> bool:
+        """Whether every scenario was fitted and converged."""
+        return bool(self.scenarios["converged"].all())
+
+    def draws(self, name: str) -> dict[str, NDArray[np.float32]]:
+        """Up to 2,000 draws of one row, such as "M" or "Z[2005]", in each scenario that has it."""
+        found = {scenario: rows[name] for scenario, rows in self._draws.items() if name in rows}
+        if not found:
+            known = [row for row in self._names if row]
+            raise InputError(f"No row of the summary is called {name!r}. {suggest(name, known)}")
+        return found
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        table = self.scenarios[["scenario", "converged", "largest_shift", "shifted"]]
+        return f"sweep of {len(table)} fits, seed {self.seed}", table
+
+
+def sweep(
+    model: Model,
+    scenarios: PathLike | Mapping[str, Any],
+    *,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Fit the model as it is (`base`) and under each scenario, as in Table 6 of Kopra (2013).
+
+    `scenarios` is a TOML file, or the same as a mapping: a table for each scenario, with priors
+    at its top level, structure under `model`, and lists of values under `grid`. Each fit is the
+    one that `Model.fit` would give with this seed and these settings.
+
+    With `out`, each fit is stored as it ends, a rerun resumes, and sweep.csv is written. Give a
+    Dask `client` or the address of a `scheduler` to use a cluster. A scenario that fails or does
+    not converge is marked in the result, with a `ConvergenceWarning`, and the others go on.
+    """
+    results.require_model(model)
+    runner = Runner(out, cores, client, scheduler, progress)
+    chosen = results.sampler_choices(
+        draws=draws, tune=tune, chains=chains, target_accept=target_accept
+    )
+    planned = read_scenarios(model, scenarios)
+    seed = results.study_seed(seed, out)
+    jobs = [
+        Job(fit_scenario, {"words": scenario.model._to_words(), "seed": seed, "chosen": chosen})
+        for scenario in planned
+    ]
+    fitted = runner.run(jobs, "Fitting scenarios")
+    record = {
+        "seed": seed,
+        "simulated": any(scenario.model.simulated for scenario in planned),
+        "quantities": {name: [q.label, q.unit] for name, q in model._quantities.items()},
+        "scenarios": [
+            {"name": s.name, "changes": s.changes, "job": job.key, "error": result.get("error")}
+            for s, job, result in zip(planned, jobs, fitted, strict=True)
+        ],
+    }
+    done = _assemble(record, fitted)
+    if out is not None:
+        results.write_record(Path(out) / _RECORD, record)
+        done.to_csv(Path(out) / "sweep.csv")
+    if not done.converged:
+        names = listed(done.scenarios["scenario"][~done.scenarios["converged"]].tolist())
+        message = f"These scenarios failed or did not converge, so are not results: {names}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return done
+
+
+def read_sweep(out: PathLike) -> Sweep:
+    """Read back the last sweep that finished in the folder `out`."""
+    missing = f"{out}: no finished sweep is there, or it is damaged. Run the sweep into it again."
+    record, store = results.read_record(Path(out) / _RECORD), Store(out)
+    if record is None:
+        raise InputError(missing)
+    try:
+        fitted = [
+            {"error": entry["error"]} if entry["error"] else store.get(entry["job"]) or {}
+            for entry in record["scenarios"]
+        ]
+        return _assemble(record, fitted)
+    except (KeyError, TypeError) as error:
+        raise InputError(missing) from error
+
+
+def fit_scenario(words: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int) -> Result:
+    model = model_from_words(words)
+    fit = fit_model(model, seed, cores=cores, with_prior=False, **chosen)
+    labels, draws = summarised_draws(model, fit._posterior)
+    return {
+        "labels": labels,
+        "summary": fit._summary[_NUMBERS].to_numpy(float),
+        "draws": thinned(draws.reshape(len(draws), -1).T, _KEPT_DRAWS).T.astype(np.float32),
+        "faults": results.convergence_faults(fit),
+    }
+
+
+def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
+    labels, numbers, rows, draws, scenarios = [], [], [], {}, []
+    for entry, result in zip(record["scenarios"], fitted, strict=True):
+        name, error = entry["name"], result.get("error", "")
+        faults = error or result["faults"]
+        own = [{}] if error else result["labels"]  # a failure still has a row
+        labels += own
+        numbers.append(np.full((1, len(_NUMBERS)), np.nan) if error else result["summary"])
+        rows += [(name, not faults, error)] * len(own)
+        if not error:
+            draws[name] = dict(zip(map(name_of, own), result["draws"], strict=True))
+        scenarios.append((name, entry["changes"], not faults, faults))
+
+    names = pd.Series([name_of(row) if row else "" for row in labels])
+    status = pd.DataFrame(rows, columns=["scenario", "converged", "error"])
+    summary = pd.DataFrame(np.vstack(numbers), columns=_NUMBERS)
+    base = summary.set_index(names)[(status["scenario"] == BASE).to_numpy()]
+    base = base[~base.index.duplicated()].reindex(names).reset_index(drop=True)
+    varies = base["sd"] > 1e-12 * base["mean"].abs()
+    summary["shift"] = (summary["mean"] - base["mean"]) / base["sd"].where(varies)
+    parts = [status[["scenario"]], label_table(labels), summary, status[["converged", "error"]]]
+    table = pd.concat(parts, axis=1)
+
+    overview = pd.DataFrame(scenarios, columns=["scenario", "changes", "converged", "problem"])
+    sound = table["converged"] & overview["converged"].iloc[0] & (table["scenario"] != BASE)
+    shifts = table["shift"][sound].dropna()
+    largest = shifts.abs().groupby(table["scenario"]).idxmax()
+    overview.insert(3, "largest_shift", overview["scenario"].map(largest.map(shifts)).astype(float))
+    overview.insert(4, "shifted", overview["scenario"].map(largest.map(names)).fillna(""))
+    return Sweep(
+        table,
+        _verdict(table.loc[shifts.index], overview),
+        results.caveat_of(record["simulated"], bool(overview["converged"].all())),
+        overview,
+        record["seed"],
+        names.tolist(),
+        draws,
+        record["quantities"],
+    )
+
+
+def _verdict(sound: pd.DataFrame, overview: pd.DataFrame) -> str:
+    lines = []
+    moved = sound[sound["shift"].abs() > _NOTABLE_SHIFT]
+    for scenario, rows in moved.groupby("scenario", sort=False):
+        largest = rows.loc[rows["shift"].abs().groupby(rows["parameter"]).idxmax()]
+        largest = largest.sort_values("shift", key=abs, ascending=False)
+        texts = [f"{row.parameter} ({row.shift:+.1f})" for row in largest.itertuples()]
+        lines.append(f"{scenario} moves {listed(texts)}.")
+    if lines:
+        opening = "The answers depend on these choices. Largest shifts, in base posterior sd:"
+        lines = [opening, *lines[:12], *["See the table for the rest."] * (len(lines) > 12)]
+    elif len(sound):
+        lines.append(
+            f"No estimate shared with the base moves by over {_NOTABLE_SHIFT} posterior sd in any "
+            "scenario that converged."
+        )
+    for row in overview.itertuples():
+        if not row.converged:
+            lines.append(f"NOT A RESULT: {row.scenario}. {row.problem}")
+        if "(not used by" in row.changes:
+            lines.append(f"Check {row.scenario}: {row.changes}.")
+    if not overview["converged"].iloc[0]:
+        lines.append("Without a converged base, no shift can be trusted.")
+    return "\n".join(lines) or "No scenario shares an estimated row with the base. See the table."

@@ -1,0 +1,175 @@
+"""Petersen's and Chapman's estimates of a closed population, from two samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import gammaln
+
+from fishmort.errors import InputError, suggest
+
+Interval = Literal["exact", "plug-in"]
+
+FEW_RECAPTURES = 7  # below this even Chapman's estimate may be biased (Robson and Regier 1964)
+_MOST_FISH = 10**9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A population size, its standard error, and the ends of its confidence interval.
+
+    `message` says why the figures should not be trusted, or is empty.
+    """
+
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The counts of a two-sample study."""
+
+    marked: int
+    caught: int
+    recaptured: int
+
+    @classmethod
+    def checked(cls, within: str = "", **counts: Any) -> Samples:
+        for name, count in counts.items():
+            least = int(name != "recaptured")
+            number: Any = count if isinstance(count, Real) and not isinstance(count, bool) else -1
+            if not least <= number <= _MOST_FISH or number % 1:
+                raise InputError(
+                    f"{within}{name} = {count!r:.40}: give a whole number of fish, from {least} "
+                    f"to {_MOST_FISH:,}."
+                )
+        samples = cls(**{name: int(count) for name, count in counts.items()})
+        for name in ("marked", "caught"):
+            if samples.recaptured > counts[name]:
+                raise InputError(
+                    f"{within}recaptured = {samples.recaptured} is more than {name} = "
+                    f"{counts[name]}. Count each fish once, and count the recaptures in `caught`."
+                )
+        return samples
+
+    @property
+    def seen(self) -> int:
+        """The number of different fish handled, which the population cannot be below."""
+        return self.marked + self.caught - self.recaptured
+
+    @property
+    def caution(self) -> str:
+        if not self.recaptured:
+            return "No marked fish was recaptured, so the data give only a lower limit."
+        if self.recaptured < FEW_RECAPTURES:
+            return (
+                f"With fewer than {FEW_RECAPTURES} recaptures the estimate is biased and very "
+                "uncertain: quote the interval."
+            )
+        return ""
+
+    def to_words(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of recaptures that a population could give, and their probabilities."""
+        n1, n2 = self.marked, self.caught
+        mean = n1 * n2 / population
+        reach = 40 + 12 * math.sqrt(mean)
+        least = max(0, n1 + n2 - population, int(mean - reach))
+        m = np.arange(least, min(n1, n2, int(mean + reach)) + 1)
+        # By ratios of neighbours, since factorials of a huge population lose all their digits.
+        rest = float(population - n1 - n2) + m[1:]
+        logs = np.append(0, -np.cumsum(np.log(rest)))
+        logs -= gammaln(m + 1) + gammaln(n1 - m + 1) + gammaln(n2 - m + 1)
+        weights = np.exp(logs - logs.max())
+        return m, weights / weights.sum()
+
+
+def petersen(
+    *, marked: int, caught: int, recaptured: int, level: float = 0.95, interval: Interval = "exact"
+) -> Estimate:
+    """Petersen's estimate, marked * caught / recaptured, which is too high in small samples.
+
+    The arguments are those of `chapman`. It needs at least one recapture. It reproduces box 2.1
+    of Krebs (1989).
+    """
+    samples = Samples.checked(marked=marked, caught=caught, recaptured=recaptured)
+    n1, n2, m = samples.marked, samples.caught, samples.recaptured
+    if not m:
+        raise InputError(
+            "recaptured = 0 makes Petersen's estimate infinite. Use chapman for a lower limit."
+        )
+    variance = n1 * n2 * (n1 - m) * (n2 - m) / m**3
+    return _with_interval(samples, n1 * n2 / m, variance, level, interval)
+
+
+def chapman(
+    *, marked: int, caught: int, recaptured: int, level: float = 0.95, interval: Interval = "exact"
+) -> Estimate:
+    """Chapman's nearly unbiased estimate, (marked + 1)(caught + 1) / (recaptured + 1) - 1.
+
+    `marked` fish were released; later `caught` were examined, and `recaptured` of those had a
+    mark. The "exact" `interval` inverts the hypergeometric test, so it covers at least `level`
+    of the time. "plug-in" is the shorter interval of the R package fishmethods, which can cover
+    less. It reproduces tables 3.7 and 3.8 of Seber (1982).
+    """
+    samples = Samples.checked(marked=marked, caught=caught, recaptured=recaptured)
+    n1, n2, m = samples.marked, samples.caught, samples.recaptured
+    variance = (n1 + 1) * (n2 + 1) * (n1 - m) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
+    return _with_interval(samples, (n1 + 1) * (n2 + 1) / (m + 1) - 1, variance, level, interval)
+
+
+def _with_interval(
+    samples: Samples, estimate: float, variance: float, level: float, interval: str
+) -> Estimate:
+    if not 0 < level < 1:
+        raise InputError(f"level = {level}: give a probability between 0 and 1, such as 0.95.")
+    tail = (1 - level) / 2
+    if interval == "exact":
+        lower, upper = _exact(samples, tail)
+    elif interval == "plug-in":
+        lower, upper = _plug_in(samples, round(estimate), tail)
+    else:
+        raise InputError(f"interval = {interval!r}. {suggest(interval, ['exact', 'plug-in'])}")
+    return Estimate(estimate, math.sqrt(variance), lower, upper, samples.caution)
+
+
+def _exact(samples: Samples, tail: float) -> tuple[float, float]:
+    """The populations under which the recaptures fall in neither tail."""
+
+    def chance(population: int, side: Any) -> float:
+        m, p = samples.distribution(population)
+        return float(p[side(m, samples.recaptured)].sum())
+
+    lower = _first(lambda size: chance(size, np.less_equal) > tail, samples.seen)
+    if not samples.recaptured:
+        return float(lower), math.inf
+    upper = _first(lambda size: chance(size, np.greater_equal) <= tail, lower + 1) - 1
+    return float(lower), float(upper)
+
+
+def _first(holds: Callable[[int], bool], start: int) -> int:
+    """The least whole number from `start` at which a condition that stays true becomes true."""
+    low, high = start - 1, start
+    while not holds(high):
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
+
+
+def _plug_in(samples: Samples, population: int, tail: float) -> tuple[float, float]:
+    m, p = samples.distribution(population)
+    most, least = m[np.searchsorted(np.cumsum(p)[:-1], [1 - tail, tail])].tolist()
+    product = samples.marked * samples.caught
+    return product / max(most, 1), product / least if least else math.inf

@@ -1,0 +1,123 @@
+"""A study as a matrix of cohorts by years, and the probability of each of its cells."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishmort.data import TagData
+from fishmort.data.columns import normalise
+from fishmort.errors import InputError, suggest
+from fishmort.inference import ops
+from fishmort.inference.layout import Axis
+from fishmort.inference.ops import Tensor
+
+Array = NDArray[Any]
+
+_ELSEWHERE = 'Remove it, or use kind = "tag-return".'
+
+
+class Matrix:
+    """An m-array of `live` recaptures, or else a matrix of recoveries from dead fish.
+
+    Fleets are added together, and cohorts that could never be seen again are left out.
+    """
+
+    def __init__(self, data: TagData, live: bool) -> None:
+        _refuse_unusable(data, live)
+        self.data, self.live = data, live
+        self.years = list(range(data.first_year, data.last_year + 1))
+        counts = data.matrix()[self.years].to_numpy(float, na_value=np.nan)
+        start = data.releases["year"].to_numpy() - data.first_year
+        counts[np.arange(len(self.years)) < start[:, None] + live] = np.nan
+        followed = ~np.isnan(counts).all(axis=1)
+        if not followed.any() or len(self.years) < 2:
+            raise InputError(
+                "data: survival needs at least one observed year after the first release. Check "
+                "the recaptures, and last_year."
+            )
+        self.cohorts, self.start = data.releases[followed], start[followed]
+        self.counts = counts[followed]
+        self.used = ~np.isnan(self.counts)
+        self.sampled = self.used.any(axis=0)
+
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        labels = {"release_year": self.cohorts["year"].tolist()}
+        if self.data.groups:
+            groups = self.cohorts[list(self.data.groups)].astype(str)
+            labels["group"] = [", ".join(row) for row in groups.itertuples(index=False)]
+        return Axis("cohort", **labels), Axis("recapture_year", recapture_year=self.years)
+
+    def levels(self, key: str, group: str | None) -> tuple[list[Any], Array]:
+        """The values of a group column, and each cohort's place among them."""
+        if group is None:
+            return [None], np.zeros(len(self.cohorts), dtype=np.intp)
+        if normalise(group) not in self.data.groups:
+            hint = f'Name it under [data], as groups = ["{group}"].'
+            hint = suggest(group, self.data.groups) if self.data.groups else hint
+            raise InputError(f"{key} = {group!r}: the data have no such group. {hint}")
+        places, levels = pd.factorize(self.cohorts[normalise(group)], sort=True)
+        return [str(level) for level in levels], places
+
+    def probabilities(self, survival: Tensor, detection: Tensor) -> Tensor:
+        """The chance of each cell. The last two axes of all three are cohort and year.
+
+        Survival has no last year, and the capture of live fish no first.
+        """
+        at_large, cells = 0.0, []
+        for t in range(len(self.years)):
+            released = (self.start == t).astype(float)
+            if self.live:
+                # Where nobody sampled, no fish was taken out of its cohort.
+                caught = detection[..., max(t - 1, 0)] * float(self.sampled[t])
+                cells.append(at_large * caught)
+                at_large = at_large * (1 - caught) + released
+            else:
+                at_large = at_large + released
+                cells.append(at_large * detection[..., t])
+            if t + 1 < len(self.years):
+                at_large = at_large * survival[..., t]
+        return ops.stack(cells, axis=-1)
+
+    def data_with(self, counts: Array) -> TagData:
+        """The same study with other counts in its observed cells."""
+        releases, groups = self.data.releases, list(self.data.groups)
+        every = np.full((len(releases), len(self.years)), np.nan)
+        every[releases.index.get_indexer(self.cohorts.index)] = counts
+        rows, columns = np.nonzero(self.years >= releases[["year"]].to_numpy() + self.live)
+        cells = releases.iloc[rows][["year", "period", *groups]].reset_index(drop=True)
+        cells = cells.rename(columns={"year": "release_year", "period": "release_period"})
+        cells["recapture_year"], cells["recapture_period"] = self.data.first_year + columns, 1
+        cells["fleet"], cells["count"] = "all", pd.array(every[rows, columns], dtype="Int64")
+        return self.data.with_counts(recaptures=cells)
+
+
+def _refuse_unusable(data: TagData, live: bool) -> None:
+    if data.steps_per_year > 1:
+        raise InputError(f"data.time_step: this model works in whole years. {_ELSEWHERE}")
+    for name in ("effort", "planted", "double_tags"):
+        if len(getattr(data, name)):
+            raise InputError(f"data.{name}: this model has no use for that table. {_ELSEWHERE}")
+    cells = data.recaptures
+    counted, unseen = cells["count"].fillna(0) > 0, cells["count"].isna()
+    same_year = (cells["recapture_year"] == cells["release_year"]).fillna(False)
+    cell = [cells[name] for name in ("release_year", *data.groups, "recapture_year")]
+    fleets_unseen = unseen.groupby(cell, dropna=False).transform("sum")
+    faults = {
+        'the return has no year. Give it one, or add undated = "set aside" under [data]': (
+            cells["recapture_year"].isna() & counted
+        ),
+        "a fish is recaptured in the year of its release, but an m-array starts a year later. "
+        'For tags returned from dead fish, use kind = "brownie"': same_year & counted & live,
+        "this cell was not observed for one fleet but was for another, so the fleets cannot be "
+        'added up. Leave it empty for all, or use kind = "tag-return"': (
+            unseen & (fleets_unseen < cells["fleet"].nunique())
+        ),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise InputError(f"{data.where('recaptures', int(rows.argmax()))}: {fault}.")

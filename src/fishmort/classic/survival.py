@@ -1,0 +1,276 @@
+"""The Cormack-Jolly-Seber and Brownie models, which differ only in how a tag is seen again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fishmort._schema import Schema
+from fishmort.classic.estimability import Estimability, Product
+from fishmort.classic.histories import read_histories
+from fishmort.classic.matrix import Array, Matrix
+from fishmort.classic.rates import Rate
+from fishmort.data import TagData, read_tag_data
+from fishmort.data.tagging.display import headline
+from fishmort.data.tagging.section import DataSection
+from fishmort.errors import InputError, suggest
+from fishmort.inference import ops
+from fishmort.inference.blocks import By
+from fishmort.inference.builder import Builder
+from fishmort.inference.checks import Check, listed
+from fishmort.inference.fit import Fit
+from fishmort.inference.layout import Axis, element_name
+from fishmort.inference.model import Model
+from fishmort.inference.ops import Tensor
+from fishmort.inference.summary import in_words
+from fishmort.priors.distributions import PROBABILITY
+from fishmort.priors.sets import Quantity
+
+_FLAT = "Beta(alpha=1, beta=1)"
+_ROUTINE = ("blank row", "title row", "total row", "note", "empty cell", "repeated header")
+
+
+def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quantity]:
+    def product(label: str) -> Quantity:
+        return Quantity(label, "probability", PROBABILITY, takes_prior=False)
+
+    return {
+        "survival": Quantity(
+            f"{apparent}survival", "probability per year", PROBABILITY, _FLAT, 0.5, excluded=(0,)
+        ),
+        detection: Quantity(detection, "probability", PROBABILITY, _FLAT, typical),
+        "Z": Quantity(f"{apparent}total mortality", "per year", takes_prior=False),
+        "survival_product": product(f"{apparent}survival over several years"),
+        f"survival_times_{detection}": product(f"survival times {detection}"),
+    }
+
+
+class _SurvivalStructure(Schema):
+    survival_by: By = "constant"
+    survival_by_group: str | None = None
+
+
+class _CJSStructure(_SurvivalStructure):
+    capture_by: By = "constant"
+    capture_by_group: str | None = None
+
+
+class _BrownieStructure(_SurvivalStructure):
+    recovery_by: By = "constant"
+    recovery_by_group: str | None = None
+
+
+class _SurvivalModel(Model):
+    data: TagData
+    _detection: ClassVar[str]
+    _assumption: ClassVar[Check]
+
+    def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
+        return read_tag_data(section, base)
+
+    def _survey(self) -> None:
+        self._matrix = matrix = Matrix(self.data, live=self._detection == "capture")
+        self._rates = (
+            Rate("survival", self._structure, matrix, matrix.years[:-1]),
+            Rate(self._detection, self._structure, matrix, matrix.years[matrix.live :]),
+        )
+        self._estimability: tuple[Array, list[Product]] | None = None
+        super()._survey()
+
+    def _define(self, b: Builder) -> None:
+        matrix, (survival, detection) = self._matrix, self._rates
+        priors = [rate.priors(b) for rate in self._rates]
+        fixed = np.array([p.lower if p.fixed else np.nan for some in priors for p in some])
+        self._estimability = self._estimability or self._analysed(fixed)
+        estimable, products = self._estimability
+        known_survival, known_detection = np.split(estimable, [survival.size])
+
+        s = survival.declare(b, priors[0], known_survival)
+        lasting = [ops.log(s[np.array(product.survival)]).sum() for product in products]
+        # Where only a product is known, the sampler moves that product and not the detection.
+        ridges = {p.detection: -log for p, log in zip(products, lasting, strict=True)}
+        shifts = [0.0 if known else ridges.get(i, 0.0) for i, known in enumerate(known_detection)]
+        d = detection.declare(b, priors[1], known_detection, ops.stack(shifts))
+        survival.report(b, "Z", -ops.log(s), known_survival)
+        self._report_products(b, products, lasting, d)
+        b.counts(
+            "recaptures",
+            *matrix.axes,
+            p=matrix.probabilities(s[survival.index], d[detection.index]),
+            observed=matrix.counts,
+            totals=matrix.cohorts["released"].to_numpy(),
+        )
+
+    def _analysed(self, fixed: Array) -> tuple[Array, list[Product]]:
+        # Products follow the design alone, so that a simulation's truth has the fit's rows.
+        closed = np.where(fixed == 0, 0.0, np.nan)
+        design = Estimability(self._matrix, *self._rates, closed)
+        same = np.array_equal(closed, fixed, equal_nan=True)
+        actual = design if same else Estimability(self._matrix, *self._rates, fixed)
+        return actual.estimable, design.products()
+
+    def _report_products(
+        self, b: Builder, products: list[Product], lasting: list[Tensor], detection: Tensor
+    ) -> None:
+        rows: dict[str, list[tuple[dict[str, Any], Tensor]]] = {}
+        for product, log in zip(products, lasting, strict=True):
+            seen = 1.0 if product.detection is None else detection[product.detection]
+            entry = product.labels, ops.exp(log) * seen
+            rows.setdefault(self._name_of(product), []).append(entry)
+        for name, entries in rows.items():
+            labels, values = zip(*entries, strict=True)
+            b.report(name, ops.stack(values), Axis.of_labels(f"{name}_span", labels))
+
+    def _name_of(self, product: Product) -> str:
+        plain = product.detection is None
+        return "survival_product" if plain else f"survival_times_{self._detection}"
+
+    def _data_with(self, observed: Mapping[str, Array]) -> TagData:
+        return self._matrix.data_with(observed["recaptures"])
+
+    def _describe(self) -> list[str]:
+        data, matrix = self.data, self._matrix
+        counts = headline(data)
+        if matrix.live:
+            counts = counts.replace("tags", "releases").replace("returns", "recaptures")
+        lines = [counts + ("" if data.last_year_given else " (the last year in any table)")]
+        lines.append("; ".join(rate.describe() for rate in self._rates))
+        if data.recaptures["fleet"].nunique() > 1:
+            lines.append(f"fleets added together: {', '.join(data.recaptures['fleet'].unique())}")
+        if pooled := self._pooled():
+            lines.append(f"pooled over {', '.join(pooled)}")
+        years = matrix.years[matrix.live :]
+        if missed := [str(y) for y in years if not matrix.sampled[y - data.first_year]]:
+            lines.append(f"no sampling in {', '.join(missed)}")
+        for line in data.ledger.itertuples():
+            if not line.rows:
+                lines.append(f"{line.table}: {line.reason}")
+            elif line.outcome != "used" and not line.reason.startswith(_ROUTINE):
+                lines.append(f"{line.table}: {line.rows:,} set aside ({line.reason})")
+        return lines
+
+    def _pooled(self) -> list[str]:
+        """The groups in the data that share all their parameters."""
+        if any(rate.group for rate in self._rates):
+            return []
+        return [name for name in self.data.groups if self.data.releases[name].nunique() > 1]
+
+    def _unidentified(self) -> tuple[list[str], list[str]]:
+        """The names of the parameters that are not estimable, and of the products reported."""
+        assert self._estimability
+        estimable, products = self._estimability
+        names = [name for rate in self._rates for name in rate.names]
+        return (
+            [name for name, known in zip(names, estimable, strict=True) if not known],
+            [element_name(self._name_of(product), product.labels) for product in products],
+        )
+
+    def _checks(self, fit: Fit) -> Iterable[Check]:
+        names, products = self._unidentified()
+        if names:
+            message = f"This design cannot estimate {listed(names)}: the summary leaves them out."
+            message += f" It gives {listed(products)} instead." if products else ""
+            remedy = (
+                f"Their draws only repeat the priors. To estimate them, let survival or "
+                f"{self._detection} share a block with another year, or fix one."
+            )
+            yield Check("unidentified", "warn", message, remedy, tuple(names))
+        else:
+            yield Check("unidentified", "pass", "The design can estimate every parameter.")
+        if pooled := self._pooled():
+            message = f"The data are grouped by {', '.join(pooled)}, but all share their rates."
+            remedy = f"Compare with survival_by_group or {self._detection}_by_group."
+            yield Check("pooled_groups", "note", message, remedy)
+        yield self._assumption
+
+    def _findings(self, fit: Fit) -> list[str]:
+        sentences = []
+        for rate in self._rates:
+            subject = self._quantities[rate.name].label.capitalize()
+            shape = (-1, 1 if rate.by == "constant" else len(rate.years), len(rate.levels))
+            draws = fit._posterior[rate.name].values.reshape(shape)
+            known = self._layout.variables[rate.name].summarised.reshape(shape[1:])
+            for place, level in enumerate(rate.levels):
+                if (years := np.flatnonzero(known[:, place])).size:
+                    value = in_words(draws[:, years, place].mean(axis=1))
+                    first, last = rate.years[years[0]], rate.years[years[-1]]
+                    span = f"averages {value}, {first} to {last}"
+                    span = f"is {value} in {first}" if first == last else span
+                    claim = f"is {value} a year" if rate.by == "constant" else span
+                    sentences.append(f"{subject}{f' ({level})' * bool(rate.group)} {claim}.")
+        if names := self._unidentified()[0]:
+            sentences.append(f"The design cannot estimate {listed(names)}.")
+        return sentences
+
+
+class CJSModel(_SurvivalModel):
+    """Apparent survival and capture probability, from fish that are caught and put back alive.
+
+    It takes the keys of a `kind = "cjs"` model file (see docs/classic.md). The data are an
+    m-array, a table of capture histories, or a MARK .inp file:
+
+        CJSModel(data={"histories": "trout.inp", "first_year": 2015}, survival_by="year")
+
+    Its likelihood is Program MARK's for the dippers of Lebreton et al. (1992).
+    """
+
+    kind = "cjs"
+    _Structure = _CJSStructure
+    _quantities = _quantities("capture", "apparent ", typical=0.5)
+    _detection = "capture"
+    _assumption = Check(
+        "apparent_survival",
+        "note",
+        "A fish that leaves for good, or sheds its tag, counts as dead: true survival is at "
+        "least this high, and Z at most this high.",
+        parameters=("survival", "Z"),
+    )
+
+    def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
+        if "histories" in section:
+            return read_histories(section, base)
+        for key in section.keys() - DataSection.model_fields.keys():
+            known = ["histories", *DataSection.model_fields]
+            raise InputError(f"unknown key 'data.{key}'. {suggest(key, known)}")
+        if "tags" in section or "recaptures" not in section:
+            raise InputError(
+                "data: give `histories` (a table or a MARK .inp file), or an m-array as "
+                "`releases` and `recaptures`."
+            )
+        return read_tag_data(section, base)
+
+
+class BrownieModel(_SurvivalModel):
+    """Survival and recovery rate, from tags that are returned once, when the fish is killed.
+
+    It takes the keys of a `kind = "brownie"` model file (see docs/classic.md):
+
+        BrownieModel(data={"recaptures": "matrix.csv"}, survival_by="year", recovery_by="year")
+
+    Its likelihood peaks at the estimates of Brownie et al. (1985) for adult male mallards.
+    """
+
+    kind = "brownie"
+    _Structure = _BrownieStructure
+    _quantities = _quantities("recovery", "", typical=0.05)
+    _detection = "recovery"
+    _assumption = Check(
+        "tag_loss",
+        "note",
+        "A fish that sheds its tag or leaves the fishery counts as dead, and recovery is the "
+        "harvest rate times reporting.",
+        'To separate these, or F from M, use kind = "tag-return".',
+        ("survival", "Z", "recovery"),
+    )
+
+    def _data_with(self, observed: Mapping[str, Array]) -> TagData:
+        counts = self._layout.primary
+        if not self._layout.parameters and np.bincount(counts.unit, counts.prediction).max() > 1:
+            raise InputError(
+                "survival and recovery are so high that more tags would come back than were "
+                "released. Their sum cannot exceed 1: lower one."
+            )
+        return super()._data_with(observed)

@@ -1,0 +1,151 @@
+"""Returns counted by cohort and time at liberty: what a dome model is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fishmort._schema import Schema
+from fishmort.data.tagging.display import ledger_lines
+from fishmort.data.tagging.ledger import Line, ledger_frame
+from fishmort.dome.records import TagSection, read_tags
+from fishmort.dome.theory import Array
+from fishmort.errors import InputError
+
+_MOST_CELLS = 200_000
+
+
+class _Section(TagSection):
+    interval: float = Field(0.25, ge=0.02, le=1)
+
+
+class _Saved(Schema):
+    """The stored form, which is no part of a model file."""
+
+    by: str
+    labels: list[str]
+    values: list[float]
+    end: str
+    end_given: bool
+    interval: float
+    place: list[int]
+    followed: list[int]
+    released: list[int]
+    counts: list[list[int]]
+    undated: list[int] | None
+    lines: list[Line]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BinnedReturns:
+    """A cohort is the tags of one class that were followed for the same number of intervals."""
+
+    by: str
+    labels: list[str]  # of the classes
+    values: Array  # each class's mean age or length
+    end: str
+    end_given: bool
+    interval: float  # years
+    place: Array  # each cohort's class
+    followed: Array
+    released: Array
+    counts: Array  # by cohort and interval
+    undated: Array | None  # by cohort, if the study has any return without a date
+    lines: list[Line]
+
+    @property
+    def edges(self) -> Array:
+        """The years at liberty at which the intervals start and end."""
+        return np.round(self.interval * np.arange(self.counts.shape[1] + 1), 9)
+
+    @property
+    def open(self) -> Array:
+        """By cohort and interval: whether the study was still running."""
+        return np.asarray(np.arange(self.counts.shape[1]) < self.followed[:, None])
+
+    @property
+    def returned(self) -> Array:
+        """By cohort, with the undated."""
+        return np.asarray(self.counts.sum(axis=1) + (0 if self.undated is None else self.undated))
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        """What became of every input row."""
+        return ledger_frame(self.lines)
+
+    def describe(self) -> str:
+        """The tags released and returned in each class, and what became of every input row."""
+        cohorts = pd.DataFrame({"released": self.released, "returned": self.returned})
+        table = cohorts.groupby(self.place).sum().set_axis(pd.Index(self.labels, name=self.by))
+        return "\n".join([table.to_string(), "", *ledger_lines(self.ledger)])
+
+    def to_words(self) -> dict[str, Any]:
+        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        return {"saved": plain | {"lines": [list(line) for line in self.lines]}}
+
+    def with_cells(self, cells: Array) -> BinnedReturns:
+        """The same design with simulated counts, of which any undated are the last column."""
+        cells = np.nan_to_num(cells).astype(np.int64)
+        return replace(
+            self,
+            counts=cells[:, : self.counts.shape[1]],
+            undated=None if self.undated is None else cells[:, -1],
+            lines=[("tags", "used", "simulated returns", int(self.released.sum()), "")],
+        )
+
+
+def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
+    if words.keys() == {"saved"}:
+        saved = dict(_Saved.parse(words["saved"], "data.saved"))
+        for name in ("values", "place", "followed", "released", "counts", "undated"):
+            saved[name] = None if saved[name] is None else np.array(saved[name])
+        return BinnedReturns(**saved)
+    section = _Section.parse(words, "data")
+    tags, interval = read_tags(section, base), section.interval
+    releases, returns, ledger = tags.releases, tags.returns, tags.ledger
+
+    # Follow-up is cut back to whole intervals, so that a cohort's tags all have the same.
+    for records in (releases, returns):
+        records["followed"] = (records["follow_up"] / interval).astype(np.int64)
+        ledger.set_aside(records["id"][records["followed"] == 0], "followed for under one interval")
+    releases, returns = (records.take(records["followed"] > 0) for records in (releases, returns))
+    late = returns["time"] // interval >= returns["followed"]
+    ledger.set_aside(returns["id"][late], "return after its tag's last whole interval")
+    returns = returns.take(~late)
+    if lacking := sorted(set(range(len(tags.labels))) - set(releases["class"].tolist())):
+        raise InputError(
+            f"data: no tag of {tags.by} {tags.labels[lacking[0]]} was followed for a whole interval "
+            f"({interval:g} years) by {tags.end}. Check `end`, shorten `interval`, or join classes."
+        )
+
+    width = int(releases["followed"].max())
+    keys = [r["class"] * (width + 1) + r["followed"] for r in (releases, returns)]
+    cohorts, cohort = np.unique(keys[0], return_inverse=True)
+    if len(cohorts) * width > _MOST_CELLS:
+        raise InputError(
+            f"data: {len(cohorts):,} cohorts and {width:,} intervals pass the limit of "
+            f"{_MOST_CELLS:,} cells. Use a longer `interval`, or fewer `classes`."
+        )
+    cells = np.zeros((len(cohorts), width + 1), dtype=np.int64)
+    column = np.nan_to_num(returns["time"] // interval, nan=width).astype(np.int64)
+    np.add.at(cells, (np.searchsorted(cohorts, keys[1]), column), returns["count"].astype(np.int64))
+    return BinnedReturns(
+        by=tags.by,
+        labels=tags.labels,
+        values=tags.class_means("value"),
+        end=str(tags.end),
+        end_given=section.end is not None,
+        interval=interval,
+        place=cohorts // (width + 1),
+        followed=cohorts % (width + 1),
+        released=np.bincount(cohort, releases["count"]).astype(np.int64),
+        counts=cells[:, :-1],
+        undated=cells[:, -1] if cells[:, -1].any() else None,
+        lines=ledger.lines(),
+    )

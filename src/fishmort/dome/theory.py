@@ -1,0 +1,96 @@
+"""How many tags come back, and when, under a gear effect or emigration."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fishmort.errors import InputError
+
+Array = NDArray[Any]
+
+_LIFETIMES = 45.0  # exp(-45) of the tags are left out of an integral to infinity
+
+
+def return_proportion(
+    *,
+    F: ArrayLike,
+    M: ArrayLike,
+    alpha: ArrayLike = 0,
+    emigration: ArrayLike = 0,
+    years_above: ArrayLike = 0,
+    reporting: ArrayLike = 1,
+    follow_up: ArrayLike = np.inf,
+) -> Any:
+    """The proportion of tags that is returned. Arrays, such as posterior draws, broadcast.
+
+    `F` is fishing mortality at the first age of the descending limb, and the fish are tagged
+    `years_above` that age. Under a gear effect, selectivity falls by exp(-alpha) a year. Rates
+    are per year, and `follow_up` is the years from release to the end of the study.
+    """
+    return _moments(locals())[0]
+
+
+def mean_time_to_return(
+    *,
+    F: ArrayLike,
+    M: ArrayLike,
+    alpha: ArrayLike = 0,
+    emigration: ArrayLike = 0,
+    years_above: ArrayLike = 0,
+    reporting: ArrayLike = 1,
+    follow_up: ArrayLike = np.inf,
+) -> Any:
+    """The mean years at liberty of the tags that are returned.
+
+    The arguments are those of `return_proportion`. Reporting does not change it.
+    """
+    return _moments(locals())[1]
+
+
+def checked(name: str, value: ArrayLike, most: float = 1e9) -> Array:
+    """An argument as an array of numbers from zero to `most`."""
+    try:
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} = {value!r:.40}: give a number, or an array of them.") from None
+    if (faulty := ~((numbers >= 0) & (numbers <= most))).any():
+        wanted = "from 0 to 1" if most == 1 else "that is " + "finite and " * (most < np.inf)
+        wanted += "not negative" * (most != 1)
+        raise InputError(f"{name} = {numbers[faulty][0]:g}: give a number {wanted}.")
+    return numbers
+
+
+def _moments(arguments: dict[str, Any]) -> tuple[Any, Any]:
+    from scipy.integrate import quad_vec
+    from scipy.special import exprel
+
+    limits = {"reporting": 1.0, "follow_up": np.inf}
+    arrays = {name: checked(name, x, limits.get(name, 1e9)) for name, x in arguments.items()}
+    try:
+        given = dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
+    except ValueError:
+        shapes = ", ".join(f"{name} {x.shape}" for name, x in arrays.items() if x.ndim)
+        raise InputError(f"the arrays do not broadcast together: {shapes}.") from None
+    alpha = given["alpha"]
+    fishing = given["F"] * np.exp(-alpha * given["years_above"])
+    fading = given["M"] + given["emigration"] + alpha
+    if not alpha.size:
+        return alpha, alpha
+    if (fishing + fading == 0).any():
+        raise InputError("F, M, alpha and emigration are all zero. Give one a positive value.")
+    # On the scale log(1 + speed * t), the early returns and the long tail are both smooth.
+    speed = fishing + fading
+    horizon = _LIFETIMES / np.where(fading > 0, np.maximum(fading, 1e-12 * speed), speed)
+    span = np.log1p(speed * np.minimum(horizon, given["follow_up"]))
+
+    def integrand(share: float) -> Array:
+        scaled = np.expm1(share * span)
+        t = scaled / speed
+        density = (1 + scaled) * np.exp(-fading * t - fishing * t * exprel(-alpha * t))
+        return np.stack([density, density * scaled])
+
+    mass, moment = quad_vec(integrand, 0, 1, epsrel=1e-11, norm="max", points=[0.03, 0.1, 0.3])[0]
+    return (given["reporting"] * fishing / speed * span * mass)[()], (moment / mass / speed)[()]

@@ -1,0 +1,123 @@
+"""Figures of tag returns by age or length, as observed and as a dome model expects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fishmort.dome.binned import BinnedReturns
+from fishmort.inference.evaluator import thinned
+from fishmort.output.plots._style import COLOURS, GREY, literal, panels
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+__all__ = ["FIGURES", "returns_by_class", "statistics", "time_to_return"]
+
+_AXES = {
+    "proportion": "Proportion of tags returned",
+    "mean_time": "Mean time to return (years)",
+    "F": "Implied F (per year)",
+    "emigration": "Implied emigration, given M (per year)",
+}
+_MODELS = {"flat": "flat selectivity", "gear": "a gear effect", "emigration": "emigration"}
+_BELOW: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "frameon": False}
+_DRAWS = 500
+
+
+def statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
+    """The table of `return_statistics`, with its intervals. `caveat` goes under the title."""
+    by, shown = str(table.columns[0]), [name for name in _AXES if name in table]
+    title = f"Tag returns by {by.replace('_', ' ')}, with confidence intervals"
+    figure, axes = panels(len(shown), title=title, caveat=caveat, columns=2, size=(4.2, 3.1))
+    x = np.arange(len(table))
+    for panel, name in zip(axes, shown, strict=True):
+        panel.vlines(x, table[f"{name}_lower"], table[f"{name}_upper"], color=COLOURS[0])
+        panel.plot(x, table[name], "o", color=COLOURS[0])
+        _label_classes(panel, by, table[by].tolist(), name)
+    return figure
+
+
+def returns_by_class(fit: Fit) -> Figure:
+    """The proportion returned and the mean time to return, against the model's predictions."""
+    data = fit.model.data
+    figure, axes = panels(2, title=_title(fit), caveat=fit.caveat, size=(4.2, 3.4))
+    released, x = np.bincount(data.place, data.released), np.arange(len(data.labels))
+    middles = data.edges[:-1] + data.interval / 2
+    series = []
+    for cells in _by_class(fit):
+        dated = cells[..., : len(middles)]
+        with np.errstate(invalid="ignore"):
+            series.append([cells.sum(-1) / released, dated @ middles / dated.sum(-1)])
+    for panel, name, observed, predicted in zip(axes, _AXES, *series, strict=False):
+        lower, median, upper = pd.DataFrame(predicted).quantile([0.025, 0.5, 0.975]).to_numpy()
+        label = "model: median, 95% predictive interval"
+        panel.bar(x, upper - lower, 0.5, lower, color=COLOURS[0], alpha=0.25, label=label)
+        panel.hlines(median, x - 0.25, x + 0.25, color=COLOURS[0])
+        panel.plot(x, observed[0], "o", color="black", label="observed")
+        panel.use_sticky_edges = False
+        _label_classes(panel, data.by, data.labels, name)
+    figure.legend(*axes[0].get_legend_handles_labels(), **_BELOW)
+    return figure
+
+
+def time_to_return(fit: Fit) -> Figure:
+    """Each class's returns by time at liberty, for every 1,000 tags that were still followed."""
+    data = fit.model.data
+    figure, axes = panels(len(data.labels), title=_title(fit), caveat=fit.caveat, sharex=True)
+    observed, predicted = _by_class(fit)
+    for place, panel in enumerate(axes):
+        followed = (data.released * (data.place == place)) @ data.open
+        count = np.count_nonzero(followed)
+        scale, edges = 1000 / followed[:count], data.edges[: count + 1]
+        lower, upper = np.quantile(predicted[:, place, :count], [0.025, 0.975], axis=0) * scale
+        band: dict[str, Any] = {"color": COLOURS[0], "label": "model: 95% predictive interval"}
+        panel.stairs(upper, edges, baseline=lower, fill=True, alpha=0.25, **band)
+        points = observed[0, place, :count] * scale
+        middles = edges[:-1] + data.interval / 2
+        panel.plot(middles, points, "o", ms=3, color="black", label="observed", clip_on=False)
+        panel.set_title(literal(f"{data.by.replace('_', ' ')} {data.labels[place]}"), fontsize=10)
+        panel.set(xlabel="Time at liberty (years)", ylabel="Returns per 1,000 tags", ylim=(0, None))
+    figure.legend(*axes[0].get_legend_handles_labels(), **_BELOW)
+    return figure
+
+
+def _title(fit: Fit) -> str:
+    return f"Tag returns against a model of {_MODELS[fit.model._structure.effect]}"
+
+
+def _by_class(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The observed and the replicated returns, by draw, class and cell."""
+    data: BinnedReturns = fit.model.data
+    evaluator, counts = fit.model._evaluator, fit.model._layout.primary
+    rng = np.random.default_rng(fit.settings.seed)
+    member = (data.place == np.arange(len(data.labels))[:, None]).astype(float)
+
+    def summed(cells: np.ndarray) -> np.ndarray:
+        return np.asarray(member @ np.nan_to_num(counts.dense(cells)))
+
+    points = thinned(evaluator.points(fit._posterior), _DRAWS)
+    replicates = evaluator.over_draws(counts.name, points, lambda p: summed(counts.simulate(p, rng)))
+    return summed(counts.observed[None]), replicates
+
+
+def _label_classes(panel: Axes, by: str, labels: Sequence[str], name: str) -> None:
+    crowded = sum(len(label) + 2 for label in labels) > 42
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if crowded else {}
+    panel.set_xticks(range(len(labels)), list(map(literal, labels)), **slant)
+    panel.set_xlabel(literal(f"{by.replace('_', ' ').capitalize()} at release") + " (years)" * (by == "age"))
+    panel.set(ylabel=_AXES[name], xlim=(-0.6, len(labels) - 0.4))
+    if name == "emigration":
+        panel.axhline(0, color=GREY, linestyle=":")
+    else:
+        panel.set_ylim(0, 1.08 * panel.get_ylim()[1])
+
+
+FIGURES: dict[str, dict[str, Callable[[Fit], Figure]]] = {
+    "dome": {"returns_by_class": returns_by_class, "time_to_return": time_to_return}
+}

@@ -1,0 +1,98 @@
+"""The formats for any program: JSON, and the draws as CSV."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort._files import csv_text
+from fishmort.output.exports.estimates import Estimate, finite, headline, named, summarised
+from fishmort.output.exports.joint import Joint, joint_prior
+from fishmort.output.exports.marginals import fitted, match_of
+from fishmort.output.exports.record import Record
+from fishmort.output.exports.text import one_line
+from fishmort.priors import Prior
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+
+_JSON_VERSION = 1
+
+
+def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+    offered = summarised(fit)
+    chosen = finite(headline(offered) if names is None else named(offered, names))
+    priors = [fitted(estimate) for estimate in chosen]
+    rows = [match_of(estimate, prior) for estimate, prior in zip(chosen, priors, strict=True)]
+    joint = joint_prior(chosen, offered)
+    record.add_match(rows)
+    record.judge(joint.match, "joint prior")
+    joint.describe(record)
+    content = {
+        "format_version": _JSON_VERSION,
+        "source": record.source,
+        "warnings": record.warnings,
+        "parameters": [
+            _parameter(estimate, joint.names[estimate], prior, row)
+            for estimate, prior, row in zip(chosen, priors, rows, strict=True)
+        ],
+        "joint": _joint(joint),
+    }
+    text = json.dumps(content, indent=2, allow_nan=False)
+    return text.replace("<", "\\u003c") + "\n"  # so that it is safe inside a web page too
+
+
+def write_draws(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+    """Comment lines would trip most CSV readers, so the source goes in a column's first cell."""
+    chosen = summarised(fit) if names is None else named(summarised(fit), names)
+    sizes = fit._posterior.sizes
+    chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
+    table = pd.DataFrame(
+        np.array([estimate.draws for estimate in chosen]).T,
+        columns=[one_line(estimate.name) for estimate in chosen],
+    )
+    source = [one_line(" ".join(record.sentences()))] + [""] * (len(table) - 1)
+    position = pd.DataFrame({"chain": chain, "draw": draw})
+    return csv_text(pd.concat([position, table, pd.DataFrame({"source": source})], axis=1))
+
+
+def _parameter(estimate: Estimate, word: str, prior: Prior, row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": estimate.name,
+        "id": word,
+        "parameter": estimate.parameter,
+        "labels": estimate.labels,
+        "meaning": estimate.quantity.label,
+        "unit": estimate.quantity.unit,
+        "prior": prior.text,
+        "family": prior.family,
+        "arguments": prior.parameters,
+        "match": _numbers(row),
+    }
+
+
+def _joint(joint: Joint) -> dict[str, Any]:
+    names, sd = joint.names, np.sqrt(np.diag(joint.covariance))
+    return {
+        "ids": [names[estimate] for estimate in joint.free],
+        "scales": [scale.name for scale in joint.scales],
+        "ranges": [
+            [end if np.isfinite(end) else None for end in (scale.lower, scale.upper)]
+            for scale in joint.scales
+        ],
+        "mean": joint.mean.tolist(),
+        "covariance": joint.covariance.tolist(),
+        "correlation": (joint.covariance / np.outer(sd, sd)).tolist(),
+        "fixed": {names[estimate]: float(estimate.draws[0]) for estimate in joint.fixed},
+        "derived": {names[estimate]: f.text(names) for estimate, f in joint.formulas.items()},
+        "match": {names[e]: _numbers(r) for e, r in zip(joint.chosen, joint.match, strict=True)},
+        "Z": joint.spread_of_totals,
+    }
+
+
+def _numbers(row: dict[str, Any]) -> dict[str, float]:
+    return {column: value for column, value in row.items() if not isinstance(value, str)}

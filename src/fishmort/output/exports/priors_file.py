@@ -1,0 +1,220 @@
+"""A fishmort priors file, for the next study.
+
+Each kind of model looks up its priors in its own way. So the entries are tried on the fitted
+model, and only those that reach their own parameter are written.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishmort.errors import InputError
+from fishmort.inference.checks import listed
+from fishmort.inference.layout import element_name
+from fishmort.inference.summary import element_draws
+from fishmort.output.exports.estimates import Estimate, estimates_of, finite, named, summarised
+from fishmort.output.exports.marginals import fitted, match_of
+from fishmort.output.exports.record import Record
+from fishmort.output.exports.text import comment, toml_string
+from fishmort.priors import Prior
+from fishmort.priors.sets import _OTHERS
+
+if TYPE_CHECKING:
+    from fishmort.inference.fit import Fit
+    from fishmort.inference.model import Model
+
+Place = tuple[str | int, ...]  # the keys down to an entry; a number is a position in a list
+
+_STRONG_CORRELATION = 0.5
+
+
+def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+    own, rows = _with_own_priors(fit), summarised(fit)
+    taken = {estimate.name for estimate in own}
+    offered = [*own, *(row for row in rows if row.name not in taken)]
+    order = list(fit.model._quantities)
+    offered.sort(key=lambda estimate: order.index(estimate.parameter))
+    asked = [] if names is None else named(offered, names)
+    if names is None:
+        wanted = [e for e in offered if e.quantity.takes_prior and not e.quantity.nuisance]
+    else:
+        wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
+    layout = _Layout(fit.model, own, rows)
+    written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
+
+    refused = [e.name for e in asked if not _among(e, list(written), own, reverse=True)]
+    if refused or not written:
+        raise InputError(
+            f"parameters: {listed(refused) or 'no result'} cannot be given a prior in this model. "
+            "Name the parameters that the printed model lists, or use another format."
+        )
+    if layout.ambiguous:
+        record.warn(
+            f"Left out, because a priors file cannot tell their labels apart: "
+            f"{listed(layout.ambiguous)}."
+        )
+    record.add_match([match_of(estimate, prior) for estimate, prior in written.items()])
+    _explain(written, record)
+    table, lines = layout.table(written), record.header()
+    for parameter, quantity in {e.parameter: e.quantity for e in written}.items():
+        entry = table
+        for part in parameter.split("."):
+            entry = entry[part]
+        meaning = quantity.label + f" ({quantity.unit})" * bool(quantity.unit)
+        lines += ["", *comment(meaning), *_assignments(parameter, entry)]
+    return "\n".join(lines) + "\n"
+
+
+def _with_own_priors(fit: Fit) -> dict[Estimate, Prior]:
+    """The elements that had a prior or a fixed value, in the summary or not."""
+    variables = [v for v in fit.model._layout.variables.values() if v.priors]
+    marked = [(variable, np.ones_like(variable.free)) for variable in variables]
+    estimates = estimates_of(fit, *element_draws(marked, fit._posterior))
+    return dict(zip(estimates, (p for variable in variables for p in variable.priors), strict=True))
+
+
+def _among(
+    estimate: Estimate,
+    others: Sequence[Estimate],
+    own: Mapping[Estimate, Prior],
+    reverse: bool = False,
+) -> bool:
+    """Whether it is among `others`, or is the parameter behind one (`reverse`: one is behind it).
+
+    A fleet's reporting rate may be its group's, and a year's M its block's.
+    """
+    return estimate in others or any(
+        (estimate if reverse else other) not in own
+        and other.parameter == estimate.parameter
+        and other.equals(estimate.draws)
+        for other in others
+    )
+
+
+class _Layout:
+    """Where in a priors file each estimate of one fit belongs."""
+
+    def __init__(self, model: Model, own: Mapping[Estimate, Prior], rows: Sequence[Estimate]):
+        self._model, self._own, self._rows = model, own, rows
+        self.ambiguous: list[str] = []
+        # A list's length sets the number of classes, so these must be written as whole lists.
+        self._listed = {
+            variable.quantity: len(axis)
+            for variable in model._layout.variables.values()
+            for axis in variable.axes
+            if variable.priors and axis.columns == {"liberty": list(range(1, len(axis) + 1))}
+        }
+
+    def accepted(self, priors: dict[Estimate, Prior]) -> dict[Estimate, Prior]:
+        """Those of `priors` that reach their parameters when the model is given them."""
+        while True:
+            trial = self._model.replace(priors=self.table(priors))
+            reached = {
+                element_name(variable.quantity, labels): prior
+                for variable in trial._layout.variables.values()
+                for labels, prior in zip(variable.labels, variable.priors, strict=False)
+            }
+            astray = {e.parameter for e in priors if reached.get(e.name, priors[e]) != priors[e]}
+            kept = {
+                estimate: prior
+                for estimate, prior in priors.items()
+                if estimate.name in reached
+                and estimate.parameter not in astray
+                and _key(self._place(estimate)) in trial._priors.uses
+            }
+            self.ambiguous += sorted(astray)
+            if len(kept) == len(priors):
+                return kept
+            priors = kept
+
+    def table(self, priors: Mapping[Estimate, Prior]) -> dict[str, Any]:
+        """The nested tables and lists of a priors file."""
+        lists = {e.parameter for e in priors if self._listed.get(e.parameter, 1) > 1}
+        unchanged = {e: prior for e, prior in self._own.items() if e.parameter in lists}
+        entries = {self._place(e): prior for e, prior in {**unchanged, **priors}.items()}
+        for estimate in {e.series: e for e in priors if "year" in e.labels}.values():
+            entries[(*self._place(estimate)[:-1], _OTHERS)] = self._any_year(estimate, priors)
+        return dict(_nested(entries))
+
+    def _place(self, estimate: Estimate) -> Place:
+        labels = dict(estimate.labels)
+        place: list[str | int] = [*estimate.parameter.split(".")]
+        if estimate.parameter in self._listed and "liberty" in labels:
+            position = labels.pop("liberty") - 1
+            place += [position] * (self._listed[estimate.parameter] > 1)
+        years = [labels.pop("year")] if "year" in labels else []
+        return *place, *map(str, [*labels.values(), *years])
+
+    def _any_year(self, estimate: Estimate, chosen: Iterable[Estimate]) -> Prior:
+        """The chosen years' posteriors pooled, for the years that only the next study has."""
+        years, blocks, rows = (
+            [e for e in among if e.series == estimate.series]
+            for among in (chosen, self._own, self._rows)
+        )
+        if rows and len(years) == len(blocks):  # a block counts once for each of its years
+            years = rows
+        return fitted(replace(estimate, draws=np.concatenate([e.draws for e in years])))
+
+
+def _nested(entries: Mapping[Place, Prior]) -> Any:
+    if list(entries) == [()]:
+        return entries[()].lower if entries[()].fixed else entries[()].text
+    groups: dict[str | int, dict[Place, Prior]] = {}
+    for place, prior in entries.items():
+        groups.setdefault(place[0] if place else _OTHERS, {})[place[1:]] = prior
+    if all(isinstance(key, int) for key in groups):
+        return [_nested(groups[position]) for position in sorted(groups)]
+    return {key: _nested(group) for key, group in groups.items()}
+
+
+def _key(place: Place) -> str:
+    """As `PriorSet.uses` spells it."""
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place)[1:]
+
+
+def _assignments(key: str, entry: Any) -> Iterator[str]:
+    if isinstance(entry, dict):
+        for level, inner in entry.items():
+            yield from _assignments(f"{key}.{_toml_key(level)}", inner)
+    elif isinstance(entry, list):
+        yield f"{key} = [  # by year at liberty; the last entry repeats"
+        yield from (f"    {_toml_value(item)}," for item in entry)
+        yield "]"
+    else:
+        yield f"{key} = {_toml_value(entry)}"
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch("[A-Za-z0-9_-]+", key) else toml_string(key)
+
+
+def _toml_value(entry: Any) -> str:
+    if isinstance(entry, dict):
+        pairs = (f"{_toml_key(key)} = {_toml_value(inner)}" for key, inner in entry.items())
+        return "{ " + ", ".join(pairs) + " }"
+    return toml_string(entry) if isinstance(entry, str) else repr(entry)
+
+
+def _explain(written: Mapping[Estimate, Prior], record: Record) -> None:
+    varying = [estimate for estimate in written if not estimate.fixed]
+    if len(varying) > 1:
+        correlation = np.triu(np.corrcoef([estimate.draws for estimate in varying]), k=1)
+        i, j = np.unravel_index(np.abs(correlation).argmax(), correlation.shape)
+        if abs(correlation[i, j]) > _STRONG_CORRELATION:
+            record.warn(
+                "A priors file holds each parameter alone, so it loses correlations such as that "
+                f"of {varying[i].name} with {varying[j].name} ({correlation[i, j]:+.2f}). To keep "
+                "them, fit the old and new data together under the original priors."
+            )
+    if len(varying) < len(written):
+        record.notes.append("A plain number was fixed in this fit, not estimated.")
+    if any("year" in estimate.labels for estimate in written):
+        record.notes.append(
+            f"In a table of years, `{_OTHERS}` serves every other year: it pools the posteriors of "
+            "the years exported."
+        )

@@ -5,18 +5,15 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from fishmort.errors import InputError, suggest
+from fishmort.inference.fit import Fit
 from fishmort.inference.layout import Variable, element_name
 from fishmort.output.plots._marks import Array
 from fishmort.priors import Prior
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 Names = str | Sequence[str] | None
 
@@ -34,14 +31,23 @@ class Element:
         """Its own prior; None if it is derived from others."""
         return self.variable.priors[self.index] if self.variable.priors else None
 
-    def draws(self, group: xr.Dataset | xr.DataTree) -> Array:
+    def draws(self, group: xr.Dataset) -> Array:
         """By chain and draw."""
         values = np.asarray(group[self.variable.name])
         return values.reshape(*values.shape[:2], -1)[..., self.index]
 
 
+def require(fit: Fit, *kinds: str) -> None:
+    """Refuse what is not a fit, or is not of one of `kinds` if any are given."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"This figure needs a fit, not a {type(fit).__name__}. Use model.fit().")
+    if kinds and fit.model.kind not in kinds:
+        raise InputError(f"This figure needs a {' or '.join(kinds)} fit, not {fit.model.kind}.")
+
+
 def every_element(fit: Fit) -> dict[str, Element]:
     """By name, in the summary's order: whatever is summarised or sampled."""
+    require(fit)
     order = list(fit.model._quantities)
     found: dict[str, Element] = {}
     for variable in sorted(
@@ -72,7 +78,7 @@ def main_elements(fit: Fit, most: int) -> list[Element]:
 
 def named_elements(fit: Fit, names: str | Sequence[str], most: int) -> list[Element]:
     """The elements that `names` mean: "q" is all of q, "F[net]" every year of one fleet's F."""
-    every, posterior = every_element(fit), fit.idata["posterior"]
+    every, posterior = every_element(fit), fit._posterior
     chosen: dict[str, Element] = {}
     for name in [names] if isinstance(names, str) else map(str, names):
         starts = (f"{name}[", name.removesuffix("]") + ",")

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from fishmort.output.plots._style import COLOURS, literal
 
 Array = NDArray[Any]
+Style = dict[str, Any]
 
 SMALL = 9
-OBSERVED: dict[str, Any] = {"color": "black", "marker": "o", "ms": 3, "ls": "", "zorder": 3}
+OBSERVED: Style = {"color": "black", "marker": "o", "ms": 3, "ls": "", "zorder": 3}
 PLAIN = FuncFormatter(
     lambda x, _: f"{x:,.0f}" if 1e4 <= abs(x) < 1e9 else f"{x:g}".replace("e-0", "e-")
 )
@@ -63,18 +64,19 @@ def whole_ticks(panel: Axes, label: str, values: Any, most: int = 5) -> None:
     panel.xaxis.set_major_formatter("{x:.0f}")
 
 
-def named_ticks(axis: Axis, names: Sequence[Any], room: int, at: Any = None) -> None:
+def named_ticks(axis: Axis, names: Sequence[Any], room: int) -> None:
     """Name as many positions as fit in `room` characters (for a y axis, lines)."""
-    texts = [textwrap.fill(str(name), 14, max_lines=2, placeholder="…") for name in names]
+    texts = [textwrap.fill(str(name), 22, max_lines=2, placeholder="…") for name in names]
     across = axis is axis.axes.xaxis
     longest = max(len(line) for text in texts for line in text.splitlines() or [""])
-    if across and len(texts) <= 12 and longest > 7 and len(texts) * (longest + 1) > room:
-        axis.set_tick_params(labelrotation=90)  # a few names, none of which can be guessed
-        across = False
     size = longest + 2 if across else 1 + any("\n" in text for text in texts)
     step = math.ceil(len(texts) * size / room)
-    at = range(len(texts)) if at is None else at
-    axis.set_ticks(list(at)[::step], [literal(text) for text in texts[::step]], fontsize=SMALL)
+    slant: Style = {}
+    if across and step > 1 and len(texts) <= 12 and not texts[0][:1].isdigit():
+        # Unlike years, names that are left out cannot be guessed.
+        step, slant = 1, {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    labels = [literal(text) for text in texts[::step]]
+    axis.set_ticks(range(0, len(texts), step), labels, fontsize=SMALL, **slant)
 
 
 def root_scale(axis: Axis, top: float) -> None:
@@ -97,8 +99,10 @@ def legend(figure: Figure, columns: int = 3) -> None:
         handles, labels = panel.get_legend_handles_labels()
         entries = {**dict(zip(labels, handles, strict=True)), **entries}
     if entries:
-        place: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
-        figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
+        place: Style = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
+        key = figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
+        for line in key.get_lines():
+            line.set_linewidth(max(line.get_linewidth(), 1.5))
 
 
 def entry(text: object) -> str:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from fishmort.errors import InputError
 from fishmort.inference.observations import Observation
-from fishmort.output.plots._marks import OBSERVED, Array, whiskers
+from fishmort.output.plots._marks import OBSERVED, Array, Style, whiskers
 
 if TYPE_CHECKING:
     from fishmort.inference.model import Model
@@ -43,5 +43,6 @@ def draw_totals(panel: Axes, x: Array, observed: Array, simulated: Array) -> flo
     width = float(np.clip(90 / len(x), 1, 5))
     style = {"marker": "_", "ms": 2 * width, "elinewidth": width, "alpha": 0.55}
     whiskers(panel, x, limits, "predicted: median and 95% interval", **style)
-    panel.plot(x, observed, **OBSERVED | {"ms": 3 if len(x) < 50 else 1.5}, label="observed")
+    dots: Style = OBSERVED | {"ms": 3 if len(x) < 50 else 1.5}
+    panel.plot(x, observed, **dots, label="observed")
     return float(max(limits.max(), observed.max()))

@@ -47,14 +47,14 @@ def prior_posterior(fit: Fit, parameters: Names = None) -> Figure:
     sampled = None if all(element.prior for element in chosen) else prior_draws(fit)
     for panel, element in zip(axes, chosen, strict=True):
         scale = _Scale.of(fit, element)
-        draws = scale.forward(element.draws(fit.idata["posterior"]).ravel())
-        heights, edges = np.histogram(draws, 36, _central(draws, 0.001))
-        heights = heights / len(draws) / np.diff(edges)
+        draws = scale.forward(element.draws(fit._posterior).ravel())
+        counts, edges = np.histogram(draws, 36, _central(draws, 0.001))
+        heights = counts / len(draws) / np.diff(edges)
         panel.stairs(heights, edges, fill=True, color=COLOURS[0], alpha=0.6, label="posterior")
         x, density = _prior_curve(element, scale, sampled, edges[[0, -1]])
         panel.plot(x, density, color="black", linestyle="--", linewidth=1.2, label="prior")
         top = max(heights.max(), min(density.max(), 4 * heights.max()))
-        panel.set(xlim=(x[0], x[-1]), ylim=(0, 1.08 * top), yticks=[])
+        panel.set(xlim=(x[0], x[-1]), ylim=(-0.03 * top, 1.08 * top), yticks=[])
         panel.set_ylabel("Density", fontsize=SMALL)
         scale.ticks(panel.xaxis)
         panel.set_xlabel(wrapped(scale.meaning, 42), fontsize=SMALL)
@@ -72,14 +72,14 @@ def traces(fit: Fit, parameters: Names = None) -> Figure:
     chosen = _chosen(fit, parameters, 6, _MOST_PANELS)
     if parameters is None and not fit.converged:
         every = every_element(fit)
-        failed = [n for c in fit.check() if c.status == "fail" for n in c.parameters[:2]]
+        failed = [n for c in fit.check() if c.status == "fail" for n in c.parameters[:1]]
         names = dict.fromkeys([*(n for n in failed if n in every), *(e.name for e in chosen)])
         chosen = [every[name] for name in names][:6]
     size = (4.6, 1.7) if len(chosen) > 1 else (6.4, 2.6)
     figure, axes = panels(len(chosen), title="Traces", caveat=fit.caveat, columns=2, size=size)
-    diverged = np.nonzero(fit.idata["sample_stats"]["diverging"].values)
+    diverged = np.nonzero(np.asarray(fit.idata["sample_stats/diverging"]))
     for panel, element in zip(axes, chosen, strict=True):
-        scale, raw = _Scale.of(fit, element), element.draws(fit.idata["posterior"])
+        scale, raw = _Scale.of(fit, element), element.draws(fit._posterior)
         draws = scale.forward(raw)
         kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // _MOST_POINTS))
         for chain, series in enumerate(draws):
@@ -110,8 +110,8 @@ def pairs(fit: Fit, parameters: Names = None) -> Figure:
     chosen = _chosen(fit, parameters, 60, _MOST_PAIRED)
     if len(chosen) < 2:
         raise InputError("Pairs need two parameters that are not fixed. Use prior_posterior.")
-    draws = np.array([element.draws(fit.idata["posterior"]).ravel() for element in chosen])
-    correlation = np.corrcoef(draws.argsort(axis=1).argsort(axis=1))
+    draws = np.array([element.draws(fit._posterior).ravel() for element in chosen])
+    correlation = np.asarray(np.corrcoef(draws.argsort(axis=1).argsort(axis=1)))
     shown = _most_correlated(correlation, 5) if parameters is None else range(len(chosen))
     side = len(shown) - 1
     size = (2.2, 1.8) if side > 1 else (6.4, 4)
@@ -119,7 +119,7 @@ def pairs(fit: Fit, parameters: Names = None) -> Figure:
     figure, _ = panels(0, title=title, caveat=fit.caveat)
     figure.set_size_inches(max(6.4, size[0] * side), size[1] * side + 0.9)
     grid = figure.add_gridspec(side, side)
-    diverged = fit.idata["sample_stats"]["diverging"].values.ravel()
+    diverged = np.asarray(fit.idata["sample_stats/diverging"]).ravel()
     step = -(-draws.shape[1] // _MOST_POINTS)
     scales = {k: _Scale.of(fit, chosen[k]) for k in shown}
     for (column, i), (row, j) in itertools.combinations(enumerate(shown), 2):
@@ -128,14 +128,15 @@ def pairs(fit: Fit, parameters: Names = None) -> Figure:
         x, y = scales[i].forward(draws[i]), scales[j].forward(draws[j])
         panel.plot(x[::step], y[::step], ".", color=COLOURS[0], ms=2.5, mew=0, alpha=0.5)
         _mark_divergences(panel, x[diverged], y[diverged])
-        note = f"{correlation[i, j]:+.2f}"
+        note = f"{correlation[i, j]:+z.2f}"
         panel.text(1, 1, note, transform=panel.transAxes, ha="right", va="top", fontsize=SMALL)
         for axis, k, outer in ((panel.xaxis, i, row == side), (panel.yaxis, j, column == 0)):
             axis.set_ticks([])
             if outer:
                 scales[k].ticks(axis, 3)
+                name = chosen[k].name.replace("[", " [" if len(chosen[k].name) > 24 else "[", 1)
                 unit = f"\n({wrapped(scales[k].unit, 24)})" if scales[k].unit else ""
-                axis.set_label_text(wrapped(chosen[k].name, 24) + unit, fontsize=SMALL)
+                axis.set_label_text(wrapped(name, 24) + unit, fontsize=SMALL)
     legend(figure)
     return figure
 
@@ -158,7 +159,7 @@ class _Scale:
     @classmethod
     def of(cls, fit: Fit, element: Element) -> _Scale:
         quantity = fit.model._quantities[element.variable.quantity]
-        draws = element.draws(fit.idata["posterior"])
+        draws = element.draws(fit._posterior)
         low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
         log = bool(draws.min() > 0 and high - middle > 5 * (middle - low) and high > 20 * low)
         unit = ", ".join(filter(None, [quantity.unit, "log scale" * log]))

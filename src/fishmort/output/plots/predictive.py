@@ -17,7 +17,16 @@ from fishmort.inference.layout import Axis
 from fishmort.inference.observations import Counts, Observation
 from fishmort.inference.predictive import predictive_test
 from fishmort.inference.sampling import prior_points, some_seed
-from fishmort.output.plots._marks import Array, heading, legend, named_ticks, root_scale, wrapped
+from fishmort.output.plots._elements import require
+from fishmort.output.plots._marks import (
+    Array,
+    Style,
+    heading,
+    legend,
+    named_ticks,
+    root_scale,
+    wrapped,
+)
 from fishmort.output.plots._style import COLOURS, GREY, panels
 from fishmort.output.plots._totals import draw_totals, observations, simulated_totals
 from fishmort.output.plots.parameters import prior_draws
@@ -35,10 +44,11 @@ _DARKEST = 3.5
 def residuals(fit: Fit) -> Figure:
     """Residuals against expected values and, for a table of counts, mapped cell by cell.
 
-    Those of counts are Freeman-Tukey residuals, near standard normal if the model holds. In a
-    map of cohort by year, a row of one colour points to that release, a column to that year's
-    fishing or reporting, and a diagonal to time at liberty (shedding, mixing).
+    If the model holds, about 95% lie in the band from -2 to 2. In a map of cohort by year, a row
+    of one colour points to that release, a column to that year, and a diagonal to time at
+    liberty. Grey cells cannot occur or were not observed.
     """
+    require(fit)
     every = observations(fit.model)
     first = every[0]
     maps = _maps(first, predictive_test(fit, first.name).cells["residual"].to_numpy())
@@ -63,7 +73,7 @@ def residuals(fit: Fit) -> Figure:
     ]
     if images:
         label = "Residual: fewer (-) or more (+) than expected"
-        shape = {"location": "bottom", "shrink": 0.45, "aspect": 30, "pad": 0.02}
+        shape: Style = {"location": "bottom", "shrink": 0.45, "aspect": 30, "pad": 0.02}
         figure.colorbar(images[0], ax=axes, label=label, extend="both", **shape)
     return figure
 
@@ -72,7 +82,9 @@ def prior_predictive(model: Model | Fit, *, seed: int | None = None) -> Figure:
     """The data against what the priors alone predict, totalled along each of the data's axes.
 
     Data far outside the intervals conflict with the priors; look first for a prior in the wrong
-    units. Given a fit, it uses that fit's draws from the prior.
+    units.
+
+    `model` may also be a fit, whose draws from the prior are then used.
     """
     if isinstance(model, Fit):
         fit, model = model, model.model
@@ -95,14 +107,14 @@ def prior_predictive(model: Model | Fit, *, seed: int | None = None) -> Figure:
         for (axis, names, groups), simulated in zip(own, totals, strict=True):
             panel, observed = axes.pop(0), np.bincount(groups, observation.observed)
             top = draw_totals(panel, np.arange(len(names)), observed, simulated)
-            label = _words(observation.name)
+            label = wrapped(_words(observation.name), 24)
             if isinstance(observation, Counts):
                 root_scale(panel.yaxis, top)
-                label += " (count, square-root scale)"
+                label += "\n(count, square-root scale)"
             else:
                 panel.yaxis.set_major_locator(MaxNLocator(5))
             named_ticks(panel.xaxis, names, 32 if count > 1 else 70)
-            panel.set(xlabel=_axis_label(axis), ylabel=wrapped(label, 24))
+            panel.set(xlabel=_axis_label(axis), ylabel=label)
             panel.set_xlim(-0.7, len(names) - 0.3)
     legend(figure)
     return figure

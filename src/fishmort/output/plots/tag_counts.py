@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 
 from fishmort.errors import InputError
 from fishmort.inference.evaluator import thinned
+from fishmort.output.plots._elements import require
 from fishmort.output.plots._marks import (
     OBSERVED,
     SMALL,
+    Style,
     heading,
     legend,
     named_ticks,
@@ -23,7 +25,7 @@ from fishmort.output.plots._marks import (
 )
 from fishmort.output.plots._style import COLOURS, literal, panels
 from fishmort.output.plots._totals import draw_totals, observations, simulated_totals
-from fishmort.output.plots.tagreturn import design_of, require
+from fishmort.output.plots.tagreturn import design_of
 
 if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
@@ -36,7 +38,7 @@ _SCALE = "Tags returned (square-root scale)"
 
 
 def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figure:
-    """Observed against predicted returns, by cohort and fleet.
+    """Observed against predicted returns, by cohort and fleet. About 95% should be in their bars.
 
     Every cell is drawn if there is room. A larger study is totalled by year of release, year of
     return and year at liberty; name a few `release_years` to see their cells.
@@ -88,7 +90,7 @@ def _cell_by_cell(fit: Fit, cells: pd.DataFrame) -> Figure:
         rows = cells[cells["fleet"] == fleet]
         x, height = rows["_x"].to_numpy(), rows["upper"] - rows["lower"]
         width = float(np.clip(450 / widths.sum(), 1, 12))
-        interval = {"linewidth": width, "alpha": 0.3, "label": "95% predictive interval"}
+        interval: Style = {"linewidth": width, "alpha": 0.3, "label": "95% predictive interval"}
         panel.vlines(
             x[height > 0],
             rows["lower"][height > 0],
@@ -102,7 +104,7 @@ def _cell_by_cell(fit: Fit, cells: pd.DataFrame) -> Figure:
         dated = rows["recapture_year"].notna().to_numpy()
         panel.plot(x[dated], rows["observed"][dated], **OBSERVED, label="observed")
         if not dated.all():
-            cross = OBSERVED | {"marker": "x", "ms": 5, "label": "observed, date unknown"}
+            cross: Style = OBSERVED | {"marker": "x", "ms": 5, "label": "observed, date unknown"}
             panel.plot(x[~dated], rows["observed"][~dated], **cross)
         root_scale(panel.yaxis, rows[["observed", "upper"]].to_numpy().max())
         panel.set_xlim(-1, widths.sum() - gap)

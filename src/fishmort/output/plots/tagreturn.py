@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from fishmort.errors import InputError
 from fishmort.inference.fit import Fit
+from fishmort.output.plots._elements import require
 from fishmort.output.plots._marks import (
     OBSERVED,
     PLAIN,
@@ -49,13 +50,16 @@ def fishing_mortality(fit: Fit) -> Figure:
         notes += ["reference class"] * bool(fleet.selectivity)
         series[name] = name + (f" ({'; '.join(notes)})" if notes else "")
     total = len(series) > 1
-    figure, axes = _grid(fit, len(series) + total, "Fishing mortality", sharey=True)
     limits, imputed = interval(posterior["F"]), _imputed_years(fit)
+    highest = limits[2].max(axis=1)
+    alike = bool(highest.sum() <= 10 * highest.min())  # or the least would lie flat on the axis
+    title = "Fishing mortality" + ", each panel on its own scale" * (not alike)
+    figure, axes = _grid(fit, len(series) + total, title, sharey=alike)
     for f, (name, title) in enumerate(series.items()):
         band(axes[f], years, limits[:, f], _MEDIAN)
         if name in imputed:
-            hollow = {"mfc": "white", "ms": 4.5, "label": "effort imputed", "color": COLOURS[0]}
-            axes[f].plot(years[imputed[name]], limits[1, f, imputed[name]], "o", **hollow)
+            x, y = years[imputed[name]], limits[1, f, imputed[name]]
+            axes[f].plot(x, y, "o", color=COLOURS[0], mfc="white", ms=4.5, label="effort imputed")
         heading(axes[f], title)
     if total:
         classes, where = _classes(fit)[-1]
@@ -65,7 +69,9 @@ def fishing_mortality(fit: Fit) -> Figure:
     for panel in axes:
         whole_ticks(panel, "Year", years)
         panel.set_ylabel("F (per year)")
-    axes[0].set_ylim(bottom=0)
+    tops = [1.08 * panel.dataLim.y1 or 1 for panel in axes]
+    for panel, top in zip(axes, tops, strict=True):
+        panel.set_ylim(0, max(tops) if alike else top)
     legend(figure)
     return figure
 
@@ -116,7 +122,7 @@ def imputed_effort(fit: Fit) -> Figure:
         panel.plot(years[~gaps], limits[1, ~gaps], **OBSERVED, label="recorded")
         whiskers(panel, years[gaps], limits[:, gaps], f"imputed: {_MEDIAN}", mfc="white")
         whole_ticks(panel, "Year", years, 4)
-        panel.set(ylabel="Effort (units of the table)", ylim=(0, None))
+        panel.set(ylabel="Effort (table's units)", ylim=(0, None))
         panel.yaxis.set_major_formatter(PLAIN)
         heading(panel, fleet)
     legend(figure)
@@ -167,17 +173,11 @@ def shedding(fit: Fit) -> Figure:
         times, kept = _retention(yearly, years, structure.shedding == "step")
         band(axes[-1], times, interval((1 - at_first) * kept), label, **style, ms=0)
     if has_yearly:
-        axes[0].set(ylabel="Chance of shedding (per year)", ylim=(0, None))
+        axes[0].set(ylabel="Share of tags shed per year", ylim=(0, None))
     axes[-1].set(xlabel="Years at liberty", xlim=(0, years))
-    axes[-1].set(ylabel="Chance that a tag is retained", ylim=(0, 1.02))
+    axes[-1].set(ylabel="Share of tags retained", ylim=(0, 1.02))
     legend(figure)
     return figure
-
-
-def require(fit: Fit, *kinds: str) -> None:
-    if not isinstance(fit, Fit) or fit.model.kind not in kinds:
-        given = f"a {fit.model.kind} fit" if isinstance(fit, Fit) else f"a {type(fit).__name__}"
-        raise InputError(f"This figure needs a {' or '.join(kinds)} fit, not {given}.")
 
 
 def design_of(fit: Fit) -> Design:

@@ -1,0 +1,157 @@
+"""All that the report says about one fit."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+
+import pandas as pd
+
+from fishmort.inference.checks import Check
+from fishmort.inference.fit import Fit
+from fishmort.inference.registry import KINDS
+from fishmort.inference.summary import row_names
+from fishmort.output.plots._standard import drawings, standard_figures
+from fishmort.output.report.blocks import Picture, Table, data_address, decimals, estimates, rounded
+from fishmort.output.report.data_tables import data_tables
+
+# Where figures go, by file stem. Any other is a figure of estimates.
+_SECTIONS = {
+    "priors": ("prior_predictive",),
+    "fit": ("returns", "returns_by_class", "time_to_return", "catch_per_trip", "residuals"),
+    "sensitivity": ("prior_posterior",),
+    "diagnostics": ("traces", "pairs"),
+}
+_SHORT_QUANTITY = 12  # rows; a longer one gets a table of its own
+_NUMERIC = ("Median", "95% interval", "Mean", "SD", "R-hat", "Bulk ESS", "Tail ESS")
+
+
+class FitAccount:
+    def __init__(self, name: str, fit: Fit) -> None:
+        self.name, self.fit, self.model = name, fit, fit.model
+        drawn_by = drawings(fit.model.kind)
+        self.pictures = {
+            stem: Picture.of(figure, drawn_by[stem])
+            for stem, figure in standard_figures(fit).items()
+        }
+
+    def pictures_of(self, section: str) -> list[Picture]:
+        placed = {stem: name for name, stems in _SECTIONS.items() for stem in stems}
+        return [p for stem, p in self.pictures.items() if placed.get(stem, "estimates") == section]
+
+    def checks(self, *statuses: str) -> list[Check]:
+        return [
+            check for status in statuses for check in self.fit.check() if check.status == status
+        ]
+
+    @property
+    def findings(self) -> list[str]:
+        return self.model._findings(self.fit)
+
+    @property
+    def description(self) -> list[str]:
+        return self.model._describe()
+
+    @property
+    def has_observations(self) -> bool:
+        return any(len(each.observed) for each in self.model._layout.observations.values())
+
+    @property
+    def fit_checks(self) -> list[Check]:
+        return [check for check in self.fit.check() if check.name.startswith("misfit")]
+
+    @property
+    def data(self) -> list[Table]:
+        return data_tables(self.model.data)
+
+    @cached_property
+    def data_digest(self) -> str:
+        """Of the tables as they were fitted, whatever files they came from."""
+        words = self.model.data.to_words()
+        tables = {key: entry for key, entry in words.items() if key != "saved"}
+        return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def priors(self) -> Table:
+        rows = [
+            (key, self._meaning(key), str(use.prior), _origin(use.prior.fixed, use.is_default))
+            for key, use in self.model._priors.uses.items()
+        ]
+        unused = ", ".join(self.model._priors.unused())
+        return Table.of(
+            "Priors",
+            pd.DataFrame(rows, columns=["Parameter", "Meaning", "Prior", "Origin"]),
+            f"Given, but not used by this model: {unused}." if unused else "",
+        )
+
+    @property
+    def estimates(self) -> Iterator[Table]:
+        """One table of the quantities that have few rows, then one for each of the others."""
+        summary = self.fit._summary.assign(name=row_names(self.fit._summary))
+        sizes = summary.groupby("parameter")["name"].transform("size")
+        if len(short := summary[sizes <= _SHORT_QUANTITY]):
+            frame = self._estimates(short)
+            meanings = short["parameter"].map(self._meaning).mask(short["parameter"].duplicated())
+            frame.insert(1, "Meaning", meanings.to_numpy())
+            yield Table.of("Estimates", frame, numeric=_NUMERIC)
+        for name, rows in summary[sizes > _SHORT_QUANTITY].groupby("parameter", sort=False):
+            title = f"{name}: {self._meaning(name)}"
+            yield Table.of(title, self._estimates(rows), numeric=_NUMERIC)
+
+    @property
+    def worst_mixed(self) -> Table:
+        summary = self.fit._summary
+        rows = summary.dropna(subset="ess_bulk").sort_values("ess_bulk")
+        rows = rows.drop_duplicates("ess_bulk").head(8)  # multiples of one parameter tie
+        columns = {
+            "Parameter": row_names(rows),
+            "R-hat": decimals(rows["r_hat"], 3),
+            "Bulk ESS": decimals(rows["ess_bulk"], 0),
+            "Tail ESS": decimals(rows["ess_tail"], 0),
+        }
+        title = "The estimates with the fewest effective draws"
+        return Table.of(title, pd.DataFrame(columns), numeric=_NUMERIC)
+
+    @property
+    def model_file(self) -> str:
+        return data_address("application/json", json.dumps(self.model._to_words()).encode())
+
+    @property
+    def recipe(self) -> str:
+        """Python that repeats the fit from `model_file`."""
+        module, name = KINDS[self.model.kind].split(":")
+        settings = ", ".join(f"{key}={value}" for key, value in asdict(self.fit.settings).items())
+        return (
+            f"import json\nfrom {module} import {name}\n\n"
+            f'with open("model.json") as file:\n    model = {name}(**json.load(file))\n'
+            f"fit = model.fit({settings})"
+        )
+
+    def _estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
+        warnings = self.checks("warn")
+        cautions = [
+            ", ".join(c.name for c in warnings if sd and {name, quantity} & set(c.parameters))
+            for name, quantity, sd in zip(rows["name"], rows["parameter"], rows["sd"], strict=True)
+        ]
+        columns = {
+            "Parameter": rows["name"].tolist(),
+            **estimates(rows),
+            "Mean": list(map(rounded, rows["mean"], rows["sd"])),
+            "SD": list(map(rounded, rows["sd"])),
+        }
+        return pd.DataFrame(columns | ({"Warnings": cautions} if any(cautions) else {}))
+
+    def _meaning(self, key: str) -> str:
+        """Of a quantity, or of a prior's key such as "q.net" or "shedding[2]"."""
+        parts = key.split("[")[0].split(".")
+        for length in range(len(parts), 0, -1):
+            if quantity := self.model._quantities.get(".".join(parts[:length])):
+                return quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
+        return ""
+
+
+def _origin(fixed: bool, default: bool) -> str:
+    return ("default" if default else "given") + ", fixed" * fixed

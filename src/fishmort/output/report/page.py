@@ -1,0 +1,108 @@
+"""Putting the report together and writing it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from fishmort._files import PathLike, atomic, write_text
+from fishmort.errors import InputError
+from fishmort.inference.fit import Fit
+from fishmort.inference.storage import installed_versions
+from fishmort.output.plots._standard import drawings
+from fishmort.output.report.fit_account import FitAccount
+from fishmort.output.report.study_accounts import StudyAccount, comparison_account, sweep_account
+
+if TYPE_CHECKING:
+    from fishmort.studies import Comparison, Sweep
+
+
+def report(
+    fits: Fit | Mapping[str, Fit] | None,
+    path: PathLike,
+    *,
+    comparison: Comparison | PathLike | None = None,
+    sweep: Sweep | PathLike | None = None,
+) -> Path:
+    """Write one HTML file that works offline and prints, and return its path.
+
+    It opens with the findings and how far to trust them; then come the data, model and priors,
+    estimates, fit, sensitivity, diagnostics, and what is needed to reproduce it. The estimates of
+    a fit that did not converge are withheld.
+
+    `fits` is a fit, several by name, or None for a report of a comparison or sweep alone. Those
+    are the results of `compare` and `sweep`, or the paths that the two commands wrote.
+    """
+    named = _named(fits)
+    if not named and comparison is None and sweep is None:
+        raise InputError("There is nothing to report. Give a fit, a comparison or a sweep.")
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
+    compared = None if comparison is None else comparison_account(comparison)
+    swept = None if sweep is None else sweep_account(sweep)
+    write_text(path, _page([FitAccount(*item) for item in named.items()], compared, swept))
+    return Path(path)
+
+
+def write_figures_and_report(fit: Fit, folder: PathLike) -> Path:
+    """Write folder/figures/*.png and folder/report.html, and return the report's path."""
+    account, path = FitAccount("", fit), Path(folder) / "report.html"
+    page = _page([account])
+    for stem in drawings(fit.model.kind):
+        target = Path(folder) / "figures" / f"{stem}.png"
+        if stem in account.pictures:
+            with atomic(target) as temporary:
+                temporary.write_bytes(account.pictures[stem].png)
+        elif target.is_file():
+            target.unlink()  # from an earlier fit into this folder, it would pass for this one's
+    write_text(path, page)
+    return path
+
+
+def _named(fits: object) -> dict[str, Fit]:
+    if fits is None or isinstance(fits, Fit):
+        return {} if fits is None else {"": fits}
+    if not isinstance(fits, Mapping) or not all(isinstance(f, Fit) for f in fits.values()):
+        raise InputError(
+            'fits: give a fit, or several by name, such as {"1": fit, "2": other}. For a sweep '
+            "alone, write report(None, path, sweep=...)."
+        )
+    named = {str(name): fit for name, fit in fits.items()}
+    if len(named) < len(fits):
+        raise InputError("fits: two have the same name. Give each its own.")
+    return named
+
+
+def _page(
+    fits: list[FitAccount],
+    comparison: StudyAccount | None = None,
+    sweep: StudyAccount | None = None,
+) -> str:
+    templates = Environment(
+        loader=PackageLoader("fishmort.output.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    studies = [study for study in (comparison, sweep) if study]
+    return templates.get_template("report.html").render(
+        title=_title(fits, comparison),
+        fits=fits,
+        comparison=comparison,
+        sweep=sweep,
+        simulated=[account for account in fits if account.model.simulated],
+        simulated_study=any("simulated" in study.caveat for study in studies),
+        version=installed_versions()["fishmort"],
+    )
+
+
+def _title(fits: list[FitAccount], comparison: StudyAccount | None) -> str:
+    if len(fits) == 1:
+        return fits[0].model.title or f"A fit of the {fits[0].model.kind} model"
+    if fits:
+        return f"{len(fits)} fitted models"
+    return "A comparison of models" if comparison else "Sensitivity to priors and structure"

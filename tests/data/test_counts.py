@@ -46,6 +46,7 @@ def test_canonical_tables(study):
         ("1997,1998,net,5", "row 6: a conflicting duplicate of recaptures.csv, row 3"),
         ("1997,19999,net,1", "row 6: 19999 is an absurd year"),
         ("1997,2099,net,1", "row 6: 2099 is an absurd year"),
+        ("-1997,1999,net,1", "row 6: -1997 is an absurd year"),
         ("97,1999,net,1", "row 6: 97 is an absurd year"),
         ("1997,1999,,1", "row 6: has no value for fleet"),
         (",1999,net,1", "row 6: release_year has no value"),
@@ -69,6 +70,7 @@ def test_bad_recaptures(study, extra, fault):
         ({"groups": ["reward"]}, "no column 'reward'"),
         ({"groups": ["fleet"]}, "meaning of its own"),
         ({"columns": {"cv": "SE"}}, "no table has a column 'SE'"),
+        ({"columns": {"relased": "released"}}, "Did you mean 'released'"),
         ({"releases": None}, "'data.releases' is missing"),
         ({"releases": "year,released\n"}, "no tags were released"),
         ({"releases": RELEASES + "1998,201\n"}, "row 4: a conflicting duplicate"),
@@ -126,6 +128,26 @@ def test_groups(study):
         [(110,)],
         {(1997, 1997, "all"): 7},
     )
+
+
+@pytest.mark.parametrize("groups", [None, []])
+def test_subtotals_are_not_counted_twice(study, groups):
+    data = study(
+        releases="year,reward,released\n1997,0,50\n1997,100,20\n1997,Total,70\n",
+        recaptures="release_year,reward,recapture_year,count\n"
+        "1997,0,1997,5\n1997,0,Total,5\n1997,100,1997,4\n1997,Total,1997,9\n",
+        groups=groups,
+    )
+    assert (data.releases["released"].sum(), data.recaptures["count"].sum()) == (70, 9)
+    assert counted(data, "total row") == 3
+
+
+def test_other_spellings_of_our_columns_are_not_groups(study):
+    data = study(
+        releases="ReleaseYear,Age (years),Number tagged (fish)\n1997,3,50\n",
+        recaptures="ReleaseYear,Age (years),RecaptureYear,Count\n1997,3,1998,5\n",
+    )
+    assert (data.groups, rows(data.releases)) == (("age",), [(1997, 1, 3, 50, 0)])
 
 
 def test_rows_are_added_only_on_request(study):

@@ -115,6 +115,7 @@ def test_day_against_month(table):
         table("a,b\n01/01/2007,1\n01/02/2007,1").dates("a")
     assert table("a,b\n01/02/2007,1", date_order="mdy").dates("a")[0].month == 1
     assert table("a,b\n01/02/2007,25/02/2007").dates("a")[0].month == 2
+    assert table("a (mm/dd/yyyy),b\n01/02/2007,1").dates("a")[0].month == 1
     with pytest.raises(InputError, match="swapped"):
         table("a,b\n13/02/2007,1\n02/13/2007,1\n01/02/2007,1").dates("a")
     half_converted = "".join(f"2007-0{month}-04,1\n" for month in range(1, 8)) + "13/04/2007,1"

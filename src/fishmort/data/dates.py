@@ -75,6 +75,12 @@ def parse_date(word: str, order: str) -> datetime.date | None:
     return _date(year, str(month), day)
 
 
+def order_in(heading: str) -> str:
+    """The order that a heading such as "Date (dd/mm/yyyy)" states, or ""."""
+    stated = re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])", heading.lower())
+    return "".join(stated.groups()) if stated else ""
+
+
 def possible_orders(words: Iterable[str]) -> list[str]:
     """The orders that the words leave open. Several, only if they would give different dates."""
     matches = (_NUMERIC.fullmatch(_bare(word)) for word in words)

@@ -16,6 +16,7 @@ from fishmort.data.dates import (
     contradiction,
     is_serial,
     iso_days,
+    order_in,
     parse_date,
     possible_orders,
 )
@@ -66,6 +67,11 @@ class Table:
     def columns(self) -> list[str]:
         """The column names, in lower case with underscores."""
         return list(self._names)
+
+    @property
+    def headings(self) -> list[str]:
+        """The column names as the user wrote them."""
+        return list(self._headings)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -239,6 +245,8 @@ class Table:
                 'Excel\'s, set date_order = "excel"; otherwise save the column as dates.',
             )
         orders = possible_orders(words)
+        if stated := set(orders) & {order_in(self.heading(column))}:
+            orders = list(stated)
         if len(orders) > 1:
             orders = possible_orders([*words, *self._other_words(column, r"\d+[-/.]\d+[-/.]\d.*")])
         # With several orders left, only a date that fails in the first is a contradiction.

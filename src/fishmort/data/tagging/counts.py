@@ -111,13 +111,13 @@ def _releases_within(reading: Reading, recaptures: list[Source]) -> list[Table]:
             "the key 'data.releases' is missing. Add it, or give the recovery matrix a column "
             '`released` (or map one: columns = { released = "its name" }).'
         )
-    tables = [reading.without_totals(table) for table in tables]
     return [table.take(np.flatnonzero(~table.cells("released").missing)) for table in tables]
 
 
 def _releases(reading: Reading, table: Table, role: str, finer: list[str]) -> Records:
     if not table.has("release_date") and not table.has("release_year"):
         table.require("year")
+    table = reading.without_totals(table, finer)
     ids = reading.ledger.open(role, table, "releases")
     columns, times = events.release_columns(reading, table)
     released = table.array("released", minimum=0, whole=True)
@@ -147,7 +147,8 @@ def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Recor
 def _returns_in(
     reading: Reading, source: Source, tags: np.ndarray | None, finer: list[str]
 ) -> Records:
-    table = given = reading.without_totals(_time_of_return(source.table))
+    table = _time_of_return(source.table)
+    table = given = reading.without_totals(table, finer) if tags is None else table
     if _is_matrix(table):
         table = wide.long_recaptures(table, source.options)
     elif not table.has("count") and not table.has("fleet") and tags is None:

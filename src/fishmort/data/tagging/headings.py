@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from fishmort.data.columns import key
+from fishmort.data.columns import key, key_without_unit, normalise
 from fishmort.data.table import Table
 from fishmort.data.tagging.clock import first_year_of
 
@@ -98,6 +98,7 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
     },
 }
 KNOWN = {name for columns in COLUMNS.values() for name in columns} | set(_UNITS)
+LABELS = {"fleet", *_UNITS, *_RELEASE, *_RECAPTURE}
 EXPECTED = {
     role: [word for name, aliases in columns.items() for word in (name, *aliases)]
     + ["year", "date"]
@@ -145,7 +146,16 @@ def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: 
         if free and not foreign and table.has(mapping[ours]):
             chosen[ours] = mapping[ours]
     table = table.renamed(chosen)
-    spare = {key(name): name for name in table.columns if name not in native and name not in groups}
+    # ReleaseYear and "Age (years)" are ours already, and must not pass for extra columns.
+    ours_by_key = {
+        key(name): name for name in (*native, *_UNITS, "age") if name not in table.columns
+    }
+    stems = {name: _stem(table, name) for name in table.columns if name not in (*native, *groups)}
+    respelt = [ours_by_key[stem] for stem in stems.values() if stem in ours_by_key]
+    table = table.renamed({name: name for name in respelt})
+    spare = {
+        stems.get(name, key(name)): name for name in table.columns if name not in (*native, *groups)
+    }
     found: dict[str, str] = {}
     if role != "tags" and any(map(table.has, ("count", "released"))):
         spare.pop("tag", None)  # beside a count, it is the kind of tag
@@ -153,7 +163,13 @@ def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: 
     for ours, aliases in _ALIASES[role].items() if spare else ():
         if matrix:  # its counts are under the years, and an N is the number released
             aliases = {"count": [], "released": [*aliases, "n", "number", "r"]}.get(ours, aliases)
-        present = [spare[alias] for alias in aliases if alias in spare]
+        present = [alias for alias in aliases if alias in spare]
         if present and not table.has(ours):
-            found[ours] = spare.pop(key(present[0]))
+            found[ours] = spare.pop(present[0])
     return table.renamed(found)
+
+
+def _stem(table: Table, name: str) -> str:
+    """The key of a column without its unit, unless it has been given another name."""
+    heading = table.headings[table.columns.index(name)]
+    return key_without_unit(heading) if normalise(heading) == name else key(name)

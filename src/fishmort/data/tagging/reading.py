@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,12 @@ class Reading:
         self.adds_duplicates = section.duplicates == "add"
         self._mapping = {normalise(ours): theirs for ours, theirs in section.columns.items()}
         self._opened: list[Table] = []
+        # Any other key may name a group, but a near miss is a slip.
+        for ours in self._mapping.keys() - headings.KNOWN - set(section.groups or []):
+            if get_close_matches(ours, headings.KNOWN, cutoff=0.9):
+                raise InputError(
+                    f"unknown key 'data.columns.{ours}'. {suggest(ours, headings.KNOWN)}"
+                )
         self.use_groups([normalise(name) for name in section.groups or []])
 
     def use_groups(self, groups: list[str]) -> None:
@@ -116,12 +123,14 @@ class Reading:
             return np.full(len(table), NO_FLEET)
         return self.labels["fleet"].codes(table.cells("fleet"))
 
-    def without_totals(self, table: Table) -> Table:
-        """The table without the rows that add up its fleets."""
-        if not table.has("fleet") or table.peek("fleet").literal:
-            return table
-        total = table.peek("fleet").matches(TOTAL)
-        if total.all() or not total.any():
+    def without_totals(self, table: Table, labels: Iterable[str] = ()) -> Table:
+        """The table without the rows that add up its fleets, times, groups or other `labels`."""
+        total = np.zeros(len(table), bool)
+        for name in {*headings.LABELS, *self.groups, *labels}.intersection(table.columns):
+            if not table.peek(name).literal:
+                found = table.peek(name).matches(TOTAL)
+                total |= found & ~found.all()
+        if not total.any():
             return table
         rest = table.take(np.flatnonzero(~total))
         rest.skipped = [*table.skipped, ("total row", table.rows[total])]

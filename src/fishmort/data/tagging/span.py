@@ -76,14 +76,14 @@ def _without_absurd(
 def _plausible_years(tables: dict[str, Records], last_year: int | None) -> tuple[float, float]:
     """The ends of the unbroken run of years in which the middle release lies."""
     released = tables["releases"]["release_year"]
-    released = released[released <= LATEST_YEAR]
+    released = released[(released >= 0) & (released <= LATEST_YEAR)]
     if not len(released):
         return 1, 0
     middle = np.searchsorted(np.cumsum(np.bincount(released.astype(int))), len(released) // 2 + 1)
     years = [pd.unique(tables[role][prefix + "year"]) for role, prefix, _ in _TIMES]
     years.append(np.arange(middle, last_year or 0))
     seen = np.unique(np.concatenate(years))
-    seen = seen[seen <= LATEST_YEAR]
+    seen = seen[(seen >= 0) & (seen <= LATEST_YEAR)]
     future = seen[1:] > datetime.date.today().year
     gaps = np.diff(seen) > np.where(future, _LONGEST_GAP_AHEAD, _LONGEST_GAP)
     runs = np.split(seen, np.flatnonzero(gaps) + 1)

@@ -11,7 +11,7 @@ def disagreements(summary, expected_csv):
         labels = table[keys].astype({"year": "Float64", "liberty": "Float64"}).astype("string")
         return table.set_index(pd.MultiIndex.from_frame(labels.fillna("")))[["mean", "sd"]]
 
-    both = keyed(pd.read_csv(expected_csv)).join(keyed(summary), rsuffix="_fit")
+    both = keyed(pd.read_csv(expected_csv)).join(keyed(summary).add_suffix("_fit"))
     close = ((both.mean_fit - both["mean"]).abs() <= 0.2 * both.sd) & (
         (both.sd_fit / both.sd - 1).abs() <= 0.2
     )

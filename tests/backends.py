@@ -61,6 +61,9 @@ def _natural_density(built, layout):
         else:
             for number, part in enumerate(same_distribution(variable.priors), start=1):
                 given[f"{variable.name}_part{number}"] = flat[position[part]]
-    swaps = {v: v.type.filter_variable(pt.specify_shape(given[v.name], v.type.shape)) for v in plain.value_vars}
+    swaps = {
+        v: v.type.filter_variable(pt.specify_shape(given[v.name], v.type.shape))
+        for v in plain.value_vars
+    }
     density = clone_replace(plain.logp(), swaps)
     return pytensor.function([flat], [density, pt.grad(density, flat)], mode=UNCOMPILED)

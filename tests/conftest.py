@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import fishmort
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -13,3 +15,14 @@ def reference():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference folder is absent: set FISHMORT_REFERENCE")
     return folder
+
+
+@pytest.fixture(scope="session")
+def pikeperch():
+    """The thesis's model 1, on simulated data."""
+    return fishmort.read_model(ROOT / "models/pikeperch_1.toml")
+
+
+@pytest.fixture(scope="session")
+def pikeperch_fit(pikeperch):
+    return pikeperch.fit(seed=1, progress=False)

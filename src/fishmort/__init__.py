@@ -48,7 +48,9 @@ _HOMES = {
 }
 
 
-_PACKAGES = {name: name for name in ("baglimit", "classic", "dome", "priors", "recycling", "studies")}
+_PACKAGES = {
+    name: name for name in ("baglimit", "classic", "dome", "priors", "recycling", "studies")
+}
 _PACKAGES["plots"] = "output.plots"
 
 

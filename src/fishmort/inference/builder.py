@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.inference import ops
-from fishmort.inference.densities import starting_value
+from fishmort.inference.densities import confine, starting_value, unconstrain
 from fishmort.inference.layout import Axis, Layout, Variable, element_labels
 from fishmort.inference.observations import Counts, Measurements, Observation
 from fishmort.inference.ops import Tensor
@@ -56,6 +56,18 @@ class Builder:
         variable = self._declare(name, quantity, axes, summary, free)
         variable.priors = priors
         variable.value = self._parameter(variable, start, shift, additive)
+        return variable.value
+
+    def bounded(self, name: str, *, above: Tensor = None, below: Tensor = None) -> Tensor:
+        """A free, positive scalar that must also lie `above` or `below` an expression (give one).
+
+        The joint prior is cut off there, so the parameters in the bound feel it too. The sampler
+        never meets the bound, which must always leave some of the prior's range open.
+        """
+        variable = self._declare(name, name, (), summarised=True, free=True)
+        variable.priors = (prior,) = self._find(name, ())
+        centre = unconstrain(prior, starting_value(prior, self.priors.quantities[name].typical))
+        variable.value = self._bounded(variable, centre, above, below)
         return variable.value
 
     def deviations(self, name: str, *axes: Axis, sd: Tensor, information: Any = 0.0) -> Tensor:
@@ -129,6 +141,9 @@ class Builder:
         self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
     ) -> Tensor:
         return start.reshape(variable.shape)
+
+    def _bounded(self, variable: Variable, centre: Any, above: Tensor, below: Tensor) -> Tensor:
+        return confine(variable.priors[0], centre, above, below)[0]
 
     def _deviations(self, variable: Variable, sd: Tensor, information: NDArray[Any]) -> Tensor:
         return np.zeros(variable.shape)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
 
 MAX_R_HAT = 1.01
+SEPARATE_R_HAT = 1.2
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 MISFIT_P_VALUE = 0.025
@@ -96,8 +97,13 @@ def convergence_checks(fit: Fit) -> list[Check]:
     names = np.array([name_of(row) for row in labels + hidden_labels])
     bulk, tail, r_hat = np.vstack([fit._diagnostics(draws), fit._diagnostics(hidden_draws)]).T
     longer = "Fit again with more draws."
+    apart = (
+        "The chains disagree, so the posterior may have several modes. Look at the traces, then "
+        "narrow the priors of these parameters or simplify the model."
+    )
+    r_hat_remedy = apart if (r_hat > SEPARATE_R_HAT).any() else longer
     checks = [
-        _threshold("r_hat", "largest R-hat", names, r_hat, MAX_R_HAT, 1, longer),
+        _threshold("r_hat", "largest R-hat", names, r_hat, MAX_R_HAT, 1, r_hat_remedy),
         _threshold("ess_bulk", "smallest bulk ESS", names, bulk, MIN_ESS, -1, longer),
         _threshold("ess_tail", "smallest tail ESS", names, tail, MIN_ESS, -1, longer),
     ]

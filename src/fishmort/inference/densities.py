@@ -70,6 +70,29 @@ def constrain(lower: Any, upper: Any, free: Tensor) -> tuple[Tensor, Tensor]:
     return lower + (upper - lower) * share, 2 * log(share) - free + np.log(upper - lower)
 
 
+def confine(prior: Prior, free: Tensor, above: Tensor, below: Tensor) -> tuple[Tensor, Tensor]:
+    """As `constrain`, with one end of a positive range moved in to `above` or `below`.
+
+    Far from that end the map is the usual one, so a bound that is out of reach bends nothing.
+    """
+    lower, upper = prior.lower, prior.upper
+    bounded = math.isfinite(upper)
+    if above is not None:
+        lower = _larger(lower, above) if lower else above
+        if not bounded:
+            return lower + exp(free), free
+    else:
+        upper = upper * below / _larger(upper, below) if bounded else below
+    narrowing = log((upper - lower) / (prior.upper - prior.lower if bounded else 1.0))
+    free = free - narrowing if above is None else free + narrowing
+    share = logistic(free)
+    return lower + (upper - lower) * share, 2 * log(share) - free + log(upper - lower)
+
+
+def _larger(a: Tensor, b: Tensor) -> Tensor:
+    return (a + b + power(_square(a - b) + 1e-300, 0.5)) / 2
+
+
 def unconstrain(prior: Prior, x: Any) -> NDArray[np.float64]:
     """The inverse of `constrain`: a log, a logit or the identity."""
     with np.errstate(divide="ignore"):

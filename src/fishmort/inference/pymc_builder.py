@@ -51,6 +51,14 @@ class PyMCBuilder(Builder):
         value = ops.scatter(len(start), pieces, fill=start).reshape(variable.shape)
         return self._report(variable, value)
 
+    def _bounded(self, variable: Variable, centre: Any, above: Tensor, below: Tensor) -> Tensor:
+        (prior,), model = variable.priors, pm.modelcontext(None)
+        value = _random(variable.name, [prior], np.asarray(prior.median))
+        model.set_initval(value, pt.as_tensor(densities.confine(prior, centre, above, below)[0]))
+        inside = value < below if above is None else value > above
+        pm.Potential(f"{variable.name}_bound", pt.switch(inside, 0.0, -np.inf))
+        return value
+
     def _deviations(self, variable: Variable, sd: Tensor, information: NDArray[Any]) -> Tensor:
         return pm.Normal(variable.name, 0, sd, dims=_dims(variable.axes))
 

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from fishmort.errors import InputError
-from fishmort.inference.checks import convergence_checks
 from fishmort.inference.evaluator import Points, by_chain
 from fishmort.inference.fit import Fit
 from fishmort.inference.layout import Layout, element_name
@@ -70,8 +69,11 @@ def fit_model(
             ),
         }
         fit = Fit(model, xr.DataTree.from_dict(groups), attempt)
-        if all(check.status != "fail" for check in convergence_checks(fit)):
+        if fit.converged:
             break
+    if fit.caveat:  # so that it travels with an array taken out of the fit
+        for variable in fit.idata["posterior"].data_vars.values():
+            variable.attrs["caveat"] = fit.caveat
     fit.idata["log_likelihood"] = evaluator.log_likelihood(points, chains)
     fit.idata["observed_data"] = evaluator.observed_data()
     if with_prior:

@@ -99,6 +99,14 @@ class TapeBuilder(Builder):
             pieces.append((positions, value))
         return self.tape.lift(ops.scatter(len(start), pieces, fill=start)).reshape(variable.shape)
 
+    def _bounded(self, variable: Variable, centre: Any, above: Tensor, below: Tensor) -> Tensor:
+        (prior,), inputs = variable.priors, self.tape.inputs(1)
+        scale = densities.spread(prior)
+        value, log_slope = densities.confine(prior, centre + scale * inputs, above, below)
+        self._register(inputs, densities.log_density([prior], value) + np.log(scale), [ndtri])
+        self.factors.append(log_slope.sum())  # as a factor, it marks the prior as coupled
+        return value.reshape(())
+
     def _deviations(self, variable: Variable, sd: Tensor, information: NDArray[Any]) -> Tensor:
         inputs, scale = self._scaled_inputs(variable, sd * sd, information)
         value = inputs * scale

@@ -40,7 +40,9 @@ class TagReturnModel(Model):
     _design: Design
 
     def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
-        return read_tag_data(section, base, fleets=[*self._structure.fleets, *self._structure.pools])
+        return read_tag_data(
+            section, base, fleets=[*self._structure.fleets, *self._structure.pools]
+        )
 
     def _survey(self) -> None:
         self._design = Design(self.data, self._structure)

@@ -30,7 +30,13 @@ class Reporting:
         self._design = design
         self._lookups, rows = _lay_out(design)
         axis = Axis.of_labels("reporting_class", rows)
-        self._rates = b.parameter("reporting_rate", axis, quantity="reporting", additive="reciprocal" if design.sharp else None, summary=False)
+        self._rates = b.parameter(
+            "reporting_rate",
+            axis,
+            quantity="reporting",
+            additive="reciprocal" if design.sharp else None,
+            summary=False,
+        )
         self._report(b)
 
     def by_cell(self) -> Tensor:

@@ -19,7 +19,9 @@ from fishmort.tagreturn.structure import SheddingStructure
 class Shedding:
     """`hazard` is -log(1 - shedding) by level of the tag group and class of year at liberty."""
 
-    def __init__(self, b: Builder, structure: SheddingStructure, levels: list[Any], sharp: bool = False) -> None:
+    def __init__(
+        self, b: Builder, structure: SheddingStructure, levels: list[Any], sharp: bool = False
+    ) -> None:
         self.form, self._group, self._levels = (
             structure.shedding,
             structure.shedding_by_group,
@@ -32,7 +34,9 @@ class Shedding:
         if self.form != "none":
             self.classes = max(b.priors.classes("shedding", level) for level in levels)
             liberty = Axis("liberty", liberty=range(1, self.classes + 1))
-            shedding = b.parameter("shedding", *self._axes, liberty, additive="hazard" if sharp else None)
+            shedding = b.parameter(
+                "shedding", *self._axes, liberty, additive="hazard" if sharp else None
+            )
             self.hazard = -ops.log1p(-shedding).reshape((len(levels), self.classes))
         if structure.initial_loss:
             loss = b.parameter("initial_loss", *self._axes)

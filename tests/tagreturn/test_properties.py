@@ -1,0 +1,57 @@
+"""What holds for any structure."""
+
+import json
+
+import numpy as np
+import pytest
+from backends import assert_matches_pymc
+from random_studies import random_model
+
+from fishmort.inference.model_file import model_from_words
+from fishmort.inference.sampling import prior_points
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_probabilities_are_proper_and_the_density_is_finite(seed):
+    model = random_model(seed)
+    evaluator, counts = model._evaluator, model._layout.primary
+    points = prior_points(model, 20, seed)
+    p, rest = counts.probabilities(evaluator.predict("returns", points))
+    assert (p > 0).all()
+    assert (rest > 0).all()
+    np.testing.assert_allclose(counts.by_unit(p) + rest, 1, atol=1e-12)
+
+    draws = evaluator.dataset(points)
+    deaths, survival = draws["deaths"].sum("cause"), draws["survival"]
+    np.testing.assert_allclose(deaths + survival, 1, atol=1e-9)
+
+    posterior = evaluator.traced.posterior_program()
+    for point in np.random.default_rng(seed).uniform(-1, 1, (5, posterior.n_inputs)):
+        density, gradient = posterior.with_gradient(point)
+        assert np.isfinite([density, *gradient]).all()
+
+    again = model_from_words(json.loads(json.dumps(model._to_words())))
+    assert again._evaluator.traced.posterior_program().with_gradient(point)[0] == density
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 60))]
+)
+def test_the_fast_path_has_the_density_and_gradient_of_the_pymc_model(seed):
+    assert_matches_pymc(random_model(seed), seed)
+
+
+def test_every_tag_comes_back_when_only_fishing_takes_it():
+    model = random_model(0)
+    words = {"data": {"releases": {"year": [1], "released": [9]}, "last_year": 60}}
+    words["data"]["recaptures"] = {
+        "release_year": [1],
+        "recapture_year": [1],
+        "fleet": ["a"],
+        "count": [1],
+    }
+    fleets = {"a": {"F_by": "constant"}, "b": {"F_by": "constant"}}
+    priors = {"M": 0, "F": {"a": 0.2, "b": 0.6}, "reporting": 1}
+    counts = type(model)(**words, fleets=fleets, priors=priors)._layout.primary
+    by_fleet = counts.dense(counts.prediction).sum(axis=(0, 1))
+    np.testing.assert_allclose(by_fleet, [0.25, 0.75], atol=1e-9)

@@ -79,9 +79,8 @@ def caveat_of(simulated: bool, converged: bool) -> str:
 
 def require_model(model: Any, name: str = "model") -> None:
     if not isinstance(model, Model):
-        raise InputError(
-            f"{name}: give a model, not a {type(model).__name__}. Use read_model(path) or fit.model."
-        )
+        given = type(model).__name__
+        raise InputError(f"{name}: give a model, not a {given}. Use read_model(path) or fit.model.")
 
 
 def sampler_choices(**chosen: Any) -> dict[str, Any]:

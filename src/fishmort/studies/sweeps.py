@@ -183,7 +183,8 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     shifts = table["shift"][sound].dropna()
     largest = shifts.abs().groupby(table["scenario"]).idxmax()
     overview.insert(3, "largest_shift", overview["scenario"].map(largest.map(shifts)).astype(float))
-    overview.insert(4, "shifted", overview["scenario"].map(largest.map(names)).fillna(""))
+    where = largest.map(names).to_dict()
+    overview.insert(4, "shifted", [where.get(name, "") for name in overview["scenario"]])
     return Sweep(
         table,
         _verdict(table.loc[shifts.index], overview),

@@ -1,0 +1,119 @@
+"""Simulation-based calibration (Talts et al. 2018): are the posteriors right on average?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fishmort._files import PathLike
+from fishmort.inference.checks import listed
+from fishmort.inference.model import Model
+from fishmort.studies import results
+from fishmort.studies.replicates import Replicated, run_replicates, varies
+from fishmort.studies.runner import Runner
+
+_COLUMNS = ["coverage", "mean_rank", "p_uniform", "p_coverage", "replicates"]
+_FALSE_ALARMS = 0.05  # at most, over all the tests together
+_ENOUGH_REPLICATES = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Replicated):
+    """The result of `calibrate`.
+
+    `table` has the summary's label columns, then the `coverage` of the 95% intervals, the truth's
+    `mean_rank` (0.5 if all is well), the p-values of a Kolmogorov-Smirnov test of uniform ranks and
+    of a binomial test of 95% coverage, and whether the row `passed` both, allowing for their number.
+    """
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are results, and every row passed."""
+        return bool(len(self.table) and self.table["passed"].all())
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        table = self.table.groupby("parameter", sort=False).agg(
+            rows=("passed", "size"),
+            coverage=("coverage", "mean"),
+            mean_rank=("mean_rank", "mean"),
+            least_p_uniform=("p_uniform", "min"),
+            passed=("passed", "all"),
+        )
+        return f"calibration, seed {self.seed}", table.reset_index()
+
+
+def calibrate(
+    model: Model,
+    *,
+    fit_with: Model | None = None,
+    replicates: int = 200,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Calibration:
+    """Draw truths from the model's priors, simulate, fit, and rank each truth in its posterior.
+
+    If the model and the sampler are right, the ranks are uniform and 95% intervals cover 95%. With
+    `fit_with`, another model does the fitting, which shows what its assumptions cost. The other
+    arguments are those of `sweep`; with `out`, calibration.csv is written.
+    """
+    results.require_model(model)
+    runner = Runner(out, cores, client, scheduler, progress)
+    chosen = results.sampler_choices(
+        draws=draws, tune=tune, chains=chains, target_accept=target_accept
+    )
+    fitted = model if fit_with is None else fit_with
+    run = run_replicates(model, fitted, replicates, seed, chosen, runner)
+    labels, groups = run.by_row()
+    table = pd.concat([labels, pd.DataFrame(map(_tests, groups), columns=_COLUMNS)], axis=1)
+    table = table.loc[list(map(varies, groups))].reset_index(drop=True)
+    least = table[["p_uniform", "p_coverage"]].min(axis=1)
+    table["passed"] = least * 2 * len(table) > _FALSE_ALARMS
+    calibration = Calibration(*run.parts(table, _verdict(table)))
+    if out is not None:
+        calibration.to_csv(Path(out) / "calibration.csv")
+    return calibration
+
+
+def _tests(rows: pd.DataFrame) -> list[float]:
+    from scipy.stats import binomtest, kstest
+
+    return [
+        rows["covered"].mean(),
+        rows["rank"].mean(),
+        kstest(rows["rank"], "uniform").pvalue,
+        binomtest(int(rows["covered"].sum()), len(rows), 0.95).pvalue,
+        len(rows),
+    ]
+
+
+def _verdict(table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        return ["No replicate gave a result."]
+    if not table["passed"].all():
+        failed = table[~table["passed"]].sort_values("p_uniform", kind="stable")
+        texts = [
+            f"{row.parameter} (mean rank {row.mean_rank:.2f}, coverage {row.coverage:.0%})"
+            for row in failed.drop_duplicates("parameter").itertuples()
+        ]
+        return [
+            f"NOT CALIBRATED: {listed(texts, most=8)}. A mean rank under 0.5 means that the "
+            "estimates run too high."
+        ]
+    lines = [
+        "No fault found: the ranks are consistent with uniform, and the 95% intervals cover the "
+        f"truth in {table['coverage'].min():.1%} to {table['coverage'].max():.1%} of replicates."
+    ]
+    if (count := table["replicates"].max()) < _ENOUGH_REPLICATES:
+        lines.append(f"With only {count} replicates, only a gross fault would show.")
+    return lines

@@ -1,0 +1,132 @@
+"""A screen for sensitivity to priors that needs no refit (Kallioinen et al. 2024)."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishmort.errors import ConvergenceWarning, InputError
+from fishmort.inference.checks import listed
+from fishmort.inference.fit import Fit
+from fishmort.inference.observations import Array
+from fishmort.inference.summary import label_table, summarised_draws
+from fishmort.studies.results import Study
+
+_POWERS = 1 / 1.01, 1.01
+_THRESHOLD = 0.05
+_FEWEST_DRAWS = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PriorScreen(Study):
+    """The result of `screen_priors`.
+
+    `table` has a row for each estimate: its sensitivity to the whole `prior` and to the
+    `likelihood`, a `diagnosis`, the prior that it depends on most (`driver`), and its sensitivity
+    to each prior alone (`prior_M`, ...). Above 0.05, plus an allowance for Monte Carlo
+    noise, counts as sensitive.
+    """
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        worst = self.table.groupby("parameter", sort=False)["prior"].idxmax()
+        table = self.table.loc[worst, ["parameter", "prior", "likelihood", "driver", "diagnosis"]]
+        return "power-scaling screen, at each parameter's most sensitive row", table.round(3)
+
+
+def screen_priors(fit: Fit) -> PriorScreen:
+    """Find which estimates move when a prior is made a little stronger or weaker.
+
+    The draws are reweighted by ArviZ's power-scaling, so nothing is refitted. It cannot see what a
+    fixed value, a flat prior or a prior's bounds do: use `sweep` for those.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError("screen_priors needs a fit. Give the result of model.fit() or load().")
+    labels, draws = summarised_draws(fit.model, fit._posterior)
+    if draws[0].size < _FEWEST_DRAWS:
+        raise InputError(f"The screen needs {_FEWEST_DRAWS} draws or more. Fit again with more.")
+    if not fit.converged:
+        message = "This fit did not converge, so its screen is no result. See fit.check()."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    varying = np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws).max(axis=(1, 2))
+    draws, priors = draws[varying], _log_priors(fit)
+    pointwise = fit.idata["log_likelihood"].to_dataset().values()
+    table = label_table([labels[row] for row in np.flatnonzero(varying)])
+    terms = {
+        "prior": sum(priors.values(), np.zeros(draws.shape[1:])),
+        "likelihood": sum(part.values.sum(axis=-1) for part in pointwise),
+        **{f"prior_{name}": term for name, term in priors.items()},
+    }
+    values = pd.DataFrame({column: sensitivity(draws, term) for column, term in terms.items()})
+    excess = values - pd.Series({column: _limit(draws, term) for column, term in terms.items()})
+    each = excess.iloc[:, 2:].set_axis(list(priors), axis=1)
+    sensitive = (excess.drop(columns="likelihood") > 0).any(axis=1)
+    diagnosis = np.select(
+        [sensitive & (excess["likelihood"] > 0), sensitive], ["prior and data", "mostly prior"], ""
+    )
+    table = pd.concat([table, values], axis=1)
+    at = table.columns.get_loc("likelihood") + 1
+    table.insert(at, "driver", each.idxmax(axis=1).where(sensitive, "") if priors else "")
+    table.insert(at, "diagnosis", diagnosis)
+    flat = [name for name, term in priors.items() if np.ptp(term) < 1e-9]
+    return PriorScreen(table, _verdict(fit, table, each > 0, flat), fit.caveat)
+
+
+def _limit(draws: Array, log_density: Array) -> float:
+    """The threshold, raised by the Monte Carlo noise that a prior with many terms brings.
+
+    Weights that belong to other draws show the sensitivity that chance alone gives.
+    """
+    unrelated = np.roll(log_density, log_density.size // 2)
+    noise = sensitivity(draws[:: 1 + len(draws) // 12], unrelated)
+    return float(np.hypot(_THRESHOLD, 2 * np.median(noise))) if len(noise) else _THRESHOLD
+
+
+def sensitivity(draws: Array, log_density: Array) -> Array:
+    """Of each row of `draws`, to raising a density to a power near 1."""
+    from arviz_stats.base import array_stats
+
+    if np.ptp(log_density) < 1e-9:
+        return np.zeros(len(draws))
+    lower, upper = (
+        np.exp(array_stats.power_scale_lw(log_density, alpha=power, axis=(0, 1)))
+        for power in _POWERS
+    )
+    with np.errstate(all="ignore"):
+        values = [array_stats.power_scale_sense(row, lower, upper, *_POWERS) for row in draws]
+    return np.nan_to_num(np.array(values, dtype=float))
+
+
+def _log_priors(fit: Fit) -> dict[str, Array]:
+    """The log prior by chain and draw, for each quantity whose prior the user can set."""
+    terms: dict[str, Array] = {}
+    for variable in fit.model._layout.parameters:
+        if variable.priors and fit.model._quantities[variable.quantity].takes_prior:
+            values = fit._posterior[variable.name].values
+            values = values.reshape(*values.shape[:2], -1)
+            for at in np.flatnonzero(variable.free):
+                prior = variable.priors[at]
+                inside = np.nextafter([prior.lower, prior.upper], [prior.upper, prior.lower])
+                term = prior.logpdf(np.clip(values[..., at], *inside))
+                terms[variable.quantity] = terms.get(variable.quantity, 0) + term
+    return terms
+
+
+def _verdict(fit: Fit, table: pd.DataFrame, moves: pd.DataFrame, flat: list[str]) -> str:
+    if not fit.converged:
+        return "NOT A RESULT: the fit did not converge."
+    lines = [
+        f"The prior of {name} moves {listed(list(moved))}."
+        for name in moves
+        if len(moved := table["parameter"][moves[name]].unique())
+    ]
+    if (table["diagnosis"] != "").any():
+        lines.append("Sweep over the priors that matter, to see how far the estimates go.")
+    else:
+        lines.append("No estimate is sensitive to the strength of the priors.")
+    fixed = [key for key, use in fit.model._priors.uses.items() if use.prior.fixed]
+    if unseen := [*flat, *fixed]:
+        lines.append(f"The screen cannot see fixed values or flat priors: {listed(unseen)}.")
+    return "\n".join(lines)

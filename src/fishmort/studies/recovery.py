@@ -1,0 +1,127 @@
+"""How well a model recovers known values from simulated data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort._files import PathLike
+from fishmort.inference.checks import listed
+from fishmort.inference.model import Model
+from fishmort.studies import results
+from fishmort.studies.replicates import LOG_LIKELIHOOD, Replicated, run_replicates
+from fishmort.studies.runner import Runner
+
+_COLUMNS = ["truth", "estimate", "bias", "bias_se", "relative_bias", "rmse", "sd", "coverage"]
+_NOTABLE_BIAS, _STANDARD_ERRORS = 0.1, 3
+_ALPHA = 0.01
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Recovery(Replicated):
+    """The result of `recover`.
+
+    `table` has the summary's label columns, then, over replicates: the mean `truth`, the mean
+    `estimate` (of posterior medians), its `bias` with a standard error, `relative_bias`, `rmse`,
+    the mean posterior `sd`, and the `coverage` of the 95% intervals.
+    """
+
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        shown = ["truth", "estimate", "relative_bias", "rmse", "coverage"]
+        table = self.table.groupby("parameter", sort=False)[shown].mean().reset_index()
+        return f"recovery study, seed {self.seed}, averaged over each parameter's rows", table
+
+
+def recover(
+    model: Model,
+    truth: Any = None,
+    *,
+    fit_with: Model | None = None,
+    replicates: int = 100,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Recovery:
+    """Simulate from `model` at `truth`, fit each data set, and report bias, RMSE and coverage.
+
+    `truth` is written like priors, as for `Model.simulate`: numbers are true values, and whatever
+    is left open is drawn from its prior for each replicate. The data are fitted by `model` with its
+    own priors, or by `fit_with`. The other arguments are those of `sweep`; with `out`,
+    recovery.csv is written. This is the simulation experiment of Kopra (2013), with replicates.
+    """
+    results.require_model(model)
+    runner = Runner(out, cores, client, scheduler, progress)
+    chosen = results.sampler_choices(
+        draws=draws, tune=tune, chains=chains, target_accept=target_accept
+    )
+    source, fitted = model.replace(priors=truth), model if fit_with is None else fit_with
+    run = run_replicates(source, fitted, replicates, seed, chosen, runner)
+    labels, groups = run.by_row()
+    table = pd.concat([labels, pd.DataFrame(map(_errors, groups), columns=_COLUMNS)], axis=1)
+    table["replicates"] = [len(rows) for rows in groups]
+    table = table[table["parameter"] != LOG_LIKELIHOOD].reset_index(drop=True)
+    recovery = Recovery(*run.parts(table, _verdict(table)))
+    if out is not None:
+        recovery.to_csv(Path(out) / "recovery.csv")
+    return recovery
+
+
+def _errors(rows: pd.DataFrame) -> list[float]:
+    error, truth = rows["median"] - rows["truth"], rows["truth"].mean()
+    signed = rows["truth"].min() < 0 < rows["truth"].max()  # then a ratio means nothing
+    return [
+        truth,
+        rows["median"].mean(),
+        error.mean(),
+        error.sem(),
+        np.nan if signed or not truth else error.mean() / abs(truth),
+        np.sqrt((error**2).mean()),
+        rows["sd"].mean(),
+        rows["covered"].mean(),
+    ]
+
+
+def _verdict(table: pd.DataFrame) -> list[str]:
+    from scipy.stats import binom
+
+    if table.empty:
+        return ["No replicate gave a result."]
+    size = table["relative_bias"].fillna(table["bias"] / table["sd"])
+    biased = (size.abs() > _NOTABLE_BIAS) & (
+        table["bias"].abs() > _STANDARD_ERRORS * table["bias_se"]
+    )
+    covered = (table["coverage"] * table["replicates"]).round()
+    narrow = binom.cdf(covered, table["replicates"], 0.95) < _ALPHA / len(table)
+    lines = []
+    if biased.any():
+        worst = table.loc[size[biased].abs().groupby(table["parameter"], sort=False).idxmax()]
+        texts = [
+            f"{row.parameter} "
+            + (
+                f"({row.relative_bias:+.0%})"
+                if pd.notna(row.relative_bias)
+                else f"({row.bias:+.2g})"
+            )
+            for row in worst.itertuples()
+        ]
+        lines.append(f"Biased, at the worst row of each: {listed(texts, most=12)}.")
+    else:
+        lines.append(f"These replicates show no bias of over {_NOTABLE_BIAS:.0%}.")
+    if narrow.any():
+        lowest = table[narrow].groupby("parameter", sort=False)["coverage"].min()
+        texts = [f"{name} (covered in {share:.0%})" for name, share in lowest.items()]
+        lines.append(f"The 95% intervals miss the truth too often for {listed(texts, most=12)}.")
+    else:
+        lines.append("They show no 95% interval that misses the truth too often.")
+    return lines

@@ -1,0 +1,178 @@
+"""Simulating a study many times and fitting each, for recovery and calibration."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.errors import ConvergenceWarning, InputError
+from fishmort.inference.checks import listed
+from fishmort.inference.evaluator import thinned
+from fishmort.inference.model import Model
+from fishmort.inference.model_file import model_from_words
+from fishmort.inference.sampling import fit_model, prior_points, refuse_unfittable
+from fishmort.inference.simulation import simulate_at
+from fishmort.inference.summary import (
+    STATISTICS,
+    Labels,
+    label_table,
+    name_of,
+    statistics,
+    summarised_draws,
+)
+from fishmort.studies import results
+from fishmort.studies.jobs import Job, Result
+from fishmort.studies.loo import unit_log_likelihood
+from fishmort.studies.runner import Runner, require_count
+
+LOG_LIKELIHOOD = "log_likelihood"
+
+_NUMBERS = ["truth", *STATISTICS, "rank"]
+_RANKED_DRAWS = 199  # few enough to be nearly independent in a fit that has converged
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Replicated(results.Study):
+    """A study over simulated replicates. Only those that converged count in `table`.
+
+    `estimates` has a row for each replicate and quantity: the `truth`, the posterior's summary,
+    and the truth's `rank` in the posterior, from 0 to 1. `replicates` has each one's `seed`, which
+    `Model.simulate` and `Model.fit` take to repeat it, and what went wrong, if anything.
+    """
+
+    estimates: pd.DataFrame
+    replicates: pd.DataFrame
+    seed: int
+    _quantities: Mapping[str, list[str]]  # each parameter's label and unit
+
+    @property
+    def converged(self) -> bool:
+        """Whether every replicate was fitted and converged."""
+        return bool(self.replicates["converged"].all())
+
+
+@dataclass(frozen=True)
+class Replicates:
+    estimates: pd.DataFrame
+    status: pd.DataFrame
+    seed: int
+    notes: list[str]
+    quantities: dict[str, list[str]]
+
+    def by_row(self) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+        """The labels of each quantity, and its estimates in the replicates that converged."""
+        sound = self.estimates[self.estimates["converged"]]
+        labels = sound.drop(columns=["replicate", "name", *_NUMBERS, "covered", "converged"])
+        groups = [rows for _, rows in sound.groupby("name", sort=False)]
+        return labels[~sound["name"].duplicated()].reset_index(drop=True), groups
+
+    def parts(self, table: pd.DataFrame, lines: Sequence[str]) -> tuple[Any, ...]:
+        """The fields of a `Replicated`."""
+        verdict = "\n".join([*lines, *self.notes])
+        used, run = int(self.status["converged"].sum()), len(self.status)
+        caveat = f"simulated data; {used}" + f" converged of {run}" * (used < run) + " replicates"
+        return table, verdict, caveat, self.estimates, self.status, self.seed, self.quantities
+
+
+def run_replicates(
+    source: Model,
+    fitted: Model,
+    count: int,
+    seed: int | None,
+    chosen: Mapping[str, Any],
+    runner: Runner,
+) -> Replicates:
+    """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
+    results.require_model(fitted, "fit_with")
+    require_count("replicates", count, least=2)
+    if fitted.kind != source.kind:
+        raise InputError(f"fit_with is a {fitted.kind} model. Give a {source.kind} model.")
+    refuse_unfittable(fitted.replace(data=source)._layout)
+    seed = results.study_seed(seed, runner.out)
+    shared = {"source": source._to_words(), "fitted": fitted._to_words() | {"data": None}}
+    seeds = [results.derived_seed(seed, number) for number in range(count)]
+    jobs = [Job(fit_replicate, {**shared, "seed": own, "chosen": chosen}) for own in seeds]
+    done = runner.run(jobs, "Fitting replicates")
+
+    problems = [result.get("error") or result["faults"] for result in done]
+    status = pd.DataFrame({"replicate": range(1, count + 1), "seed": seeds, "problem": problems})
+    status.insert(2, "converged", status["problem"] == "")
+    fits = {number: result for number, result in enumerate(done, 1) if "error" not in result}
+    notes = []
+    if lost := [problem for problem in problems if problem]:
+        notes.append(
+            f"{len(lost)} of {count} replicates failed or did not converge, and are left out. "
+            f"If they are the hard cases, the rest flatter the model. The first: {lost[0]}"
+        )
+        warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
+    if unmatched := dict.fromkeys(name for result in fits.values() for name in result["unmatched"]):
+        notes.append(f"The simulating model has no true value for {listed(list(unmatched))}.")
+    quantities = {name: [q.label, q.unit] for name, q in fitted._quantities.items()}
+    return Replicates(_estimates(fits), status, seed, notes, quantities)
+
+
+def fit_replicate(
+    source: dict[str, Any], fitted: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int
+) -> Result:
+    truthful = model_from_words(source)
+    point = prior_points(truthful, 1, seed, cores=cores)
+    simulated = simulate_at(truthful, truthful, point[0], seed).model
+    model = model_from_words(fitted | {"data": simulated._to_words()["data"]})
+    fit = fit_model(model, seed, cores=cores, with_prior=False, **chosen)
+
+    evaluator, primary = truthful._evaluator, simulated._layout.primary
+    true_labels, true_values = summarised_draws(truthful, evaluator.dataset(point))
+    labels, draws = summarised_draws(model, fit._posterior)
+    matches = _matches(labels, true_labels)
+    kept = [row for row, match in enumerate(matches) if match is not None]
+    # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
+    at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
+    truth = np.append(true_values.ravel()[[matches[row] for row in kept]], at_truth)
+    draws = np.concatenate([draws[kept], unit_log_likelihood(fit).sum(axis=-1)[None]])
+    ranks = _ranks(truth, draws, np.random.default_rng([seed, 4]))
+    return {
+        "labels": [*(labels[row] for row in kept), {"parameter": LOG_LIKELIHOOD}],
+        "numbers": np.column_stack([truth, statistics(draws), ranks]),
+        "unmatched": [name_of(row) for row, at in zip(labels, matches, strict=True) if at is None],
+        "faults": results.convergence_faults(fit),
+    }
+
+
+def _matches(labels: list[Labels], true_labels: list[Labels]) -> list[int | None]:
+    """Each row's own truth, or one that covers it, as a constant M covers each year's."""
+    exact = {name_of(row): at for at, row in enumerate(true_labels)}
+
+    def covering(row: Labels) -> int | None:
+        return next((at for at, t in enumerate(true_labels) if t.items() <= row.items()), None)
+
+    return [exact[name] if (name := name_of(row)) in exact else covering(row) for row in labels]
+
+
+def _ranks(truth: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Exactly uniform on (0, 1) if the truth is one more draw from the posterior, ties and all."""
+    some = thinned(draws.reshape(len(draws), -1).T, _RANKED_DRAWS)
+    below, level = (some < truth).sum(axis=0), (some == truth).sum(axis=0)
+    return np.asarray((below + rng.random(len(truth)) * (level + 1)) / (len(some) + 1))
+
+
+def _estimates(fits: Mapping[int, Result]) -> pd.DataFrame:
+    labels = [row for result in fits.values() for row in result["labels"]]
+    sizes = [len(result["labels"]) for result in fits.values()]
+    numbers = np.vstack([np.empty((0, len(_NUMBERS))), *(r["numbers"] for r in fits.values())])
+    table = pd.concat([label_table(labels), pd.DataFrame(numbers, columns=_NUMBERS)], axis=1)
+    table.insert(0, "replicate", np.repeat(np.array(list(fits), int), sizes))
+    table.insert(1, "name", [name_of(row) for row in labels])
+    slack = 1e-12 * table["truth"].abs()  # a value fixed at the truth is covered
+    table["covered"] = table["truth"].between(table["lower"] - slack, table["upper"] + slack)
+    table["converged"] = np.repeat(np.array([not r["faults"] for r in fits.values()], bool), sizes)
+    return table
+
+
+def varies(rows: pd.DataFrame) -> bool:
+    """Whether a quantity was estimated, and not fixed."""
+    return bool((rows["sd"] > 1e-12 * rows["mean"].abs()).any())

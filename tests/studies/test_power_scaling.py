@@ -1,0 +1,51 @@
+import pytest
+import xarray as xr
+from scipy import stats
+from study_models import Normal, small_study
+
+import fishmort as fm
+from fishmort.inference.sampling import fit_model
+from fishmort.studies import screen_priors
+
+
+def fitted(prior, seen, **words):
+    return fit_model(
+        Normal(data={"seen": seen}, priors={"mu": prior}), 1, with_prior=False, **words
+    )
+
+
+@pytest.mark.parametrize(
+    ("sigma", "seen", "diagnosis"),
+    [
+        (50, [1.0] * 20, ""),
+        (0.05, [0.1], "mostly prior"),
+        (0.5, [3.0] * 4, "prior and data"),
+    ],
+)
+def test_it_gives_arviz_figures_and_the_expected_diagnosis(sigma, seen, diagnosis):
+    from arviz_stats import psense
+
+    fit = fitted(f"Normal(mu=0, sigma={sigma})", seen)
+    (row,) = screen_priors(fit).table.to_dict("records")
+    assert row["diagnosis"] == diagnosis
+    assert row["driver"] == ("mu" if diagnosis else "")
+    mu = fit.idata["posterior"]["mu"]
+    fit.idata["log_prior"] = xr.Dataset({"mu": mu.copy(data=stats.norm.logpdf(mu, 0, sigma))})
+    for group in ("prior", "likelihood"):
+        expected = float(psense(fit.idata, var_names=["mu"], group=group)["mu"])
+        assert row[group] == pytest.approx(expected, rel=0.02)
+
+
+def test_it_finds_that_f_rests_on_the_reporting_prior():
+    model = small_study().replace(priors={"M": 0.2, "reporting": "Beta(alpha=200, beta=200)"})
+    result = screen_priors(fit_model(model, 1, with_prior=False))
+    rows = result.table.groupby("parameter").first()
+    assert rows["driver"]["reporting"] == "reporting"
+    assert rows["prior_reporting"]["F"] > rows["prior_F"]["F"]
+    assert "cannot see fixed values or flat priors: M" in result.verdict
+
+
+def test_an_unconverged_fit_gives_no_verdict():
+    with pytest.warns(fm.ConvergenceWarning):
+        result = screen_priors(fitted("Normal(mu=0, sigma=1)", [1.0], draws=40))
+    assert result.verdict.startswith("NOT A RESULT")

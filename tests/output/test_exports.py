@@ -250,20 +250,40 @@ def test_names_may_leave_out_labels_and_spaces():
     assert list(result.match["parameter"]) == expected
 
 
-def test_another_kind_exports_by_default(tmp_path):
-    fit = rough_fit(fm.read_model(MODELS / "taylor.toml"))
+@pytest.mark.parametrize(("kind", "name"), [("taylor", "beta"), ("petersen", "abundance")])
+def test_other_kinds_export_by_default(kind, name):
+    fit = rough_fit(fm.read_model(MODELS / f"{kind}.toml"))
     for format in FORMATS[:-1]:
-        result = fm.export(fit, format, allow_unconverged=True)
-        assert {"alpha", "beta"} <= set(result.match["parameter"])
-        assert list(result.match["prior_mean"]) == pytest.approx(list(result.match["mean"]), 0.2)
+        match = fm.export(fit, format, allow_unconverged=True).match.set_index("parameter")
+        assert match["prior_mean"][name] == pytest.approx(posterior(fit)[name].mean(), rel=0.05)
+
+
+def test_a_rate_that_follows_from_survival_stays_exact():
+    draws = np.random.default_rng(1).beta(6, 4, 1000)
+    survival = Estimate("survival", {}, Quantity("", support=(0, 1)), draws)
+    Z = Estimate("Z", {}, Quantity("", "per year"), -np.log(draws))
+    joint = joint_prior([survival, Z], [survival, Z])
+    assert joint.formulas[Z].text(joint.names) == "-log(survival)"
+    assert joint.draws[Z] == pytest.approx(-np.log(joint.draws[survival]))
+
+
+def test_a_joint_prior_that_misstates_Z_says_so():
+    fleets = {name: {"F_by": "constant", "reporting": "all"} for name in ("net", "line")}
+    fit = rough_fit(study(tuple(fleets), released=100_000, structure={"fleets": fleets}))
+    result = fm.export(fit, parameters=["M", "F"], allow_unconverged=True)
+    (Z,) = json.loads(str(result))["joint"]["Z"]
+    assert Z["joint_sd"] > 1.1 * Z["sd"]
+    assert any("Export M with F_total" in warning for warning in result.warnings)
 
 
 def test_a_saved_fit_exports_the_same_without_matplotlib_or_pymc(tmp_path):
     pikeperch().save(tmp_path / "fit.nc")
     script = (
-        "import sys, fishmort as fm; fit = fm.load('fit.nc')\n"
+        "import sys, fishmort as fm, fishmort.output.exports; fit = fm.load('fit.nc')\n"
+        # ArviZ 0.23, which the checks use, imports Matplotlib on its own account.
+        "before = set(sys.modules); import arviz_stats; by_arviz = set(sys.modules) - before\n"
         f"for format in {FORMATS}: fm.export(fit, format, parameters='M').save(format)\n"
-        "print({'matplotlib', 'pymc', 'pytensor'} & set(sys.modules))"
+        "print({'matplotlib', 'pymc', 'pytensor'} & set(sys.modules) - by_arviz)"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True

@@ -129,14 +129,16 @@ def _as_total_and_share(
     """
 
     def origin(estimate: Estimate) -> Estimate:
-        while estimate in formulas and len(formulas[estimate].terms) == 1:
-            estimate = formulas[estimate].terms[0]
+        while (f := formulas.get(estimate)) and f.form == "sum" and len(f.terms) == 1:
+            estimate = f.terms[0]
         return estimate
 
     new: dict[Estimate, Formula] = {}
     partner: dict[Estimate, Estimate] = {}
     for Z in sorted(totals, key=lambda Z: Z.draws.std() / separate_sd(totals[Z])):
-        if totals[Z].weights != (1, 1):
+        if totals[Z].weights != (1, 1) or not Z.equals(
+            origin(totals[Z].terms[0]).draws + totals[Z].terms[1].draws
+        ):
             continue
         M, F = map(origin, totals[Z].terms)
         if M in formulas or F in formulas or F in new or min(M.draws.min(), F.draws.min()) <= 0:

@@ -39,20 +39,19 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     offered = [*own, *(row for row in rows if row.name not in taken)]
     order = list(fit.model._quantities)
     offered.sort(key=lambda estimate: order.index(estimate.parameter))
-    asked = [] if names is None else named(offered, names)
-    if names is None:
-        wanted = [e for e in offered if e.quantity.takes_prior and not e.quantity.nuisance]
-    else:
-        wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
+    # What a kind keeps out of its summary is no result: it may be unidentified.
+    asked = [row for row in rows if not row.quantity.nuisance]
+    asked = asked if names is None else named(offered, names)
+    wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
     layout = _Layout(fit.model, own, rows)
     written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
 
-    refused = [e.name for e in asked if not _among(e, list(written), own, reverse=True)]
-    if refused or not written:
-        raise InputError(
-            f"parameters: {listed(refused) or 'no result'} cannot be given a prior in this model. "
-            "Name the parameters that the printed model lists, or use another format."
-        )
+    remedy = "Name the parameters that the printed model lists, or use another format."
+    missing = (e.name for e in asked if not _among(e, list(written), own, reverse=True))
+    if names is not None and (refused := list(missing)):
+        raise InputError(f"parameters: {listed(refused)} cannot be given a prior here. {remedy}")
+    if not written:
+        raise InputError(f"None of this fit's results is a parameter with a prior. {remedy}")
     if layout.ambiguous:
         record.warn(
             f"Left out, because a priors file cannot tell their labels apart: "
@@ -119,7 +118,11 @@ class _Layout:
                 for variable in trial._layout.variables.values()
                 for labels, prior in zip(variable.labels, variable.priors, strict=False)
             }
-            astray = {e.parameter for e in priors if reached.get(e.name, priors[e]) != priors[e]}
+            astray = {  # by arguments alone, as a model may cut a prior to what its data allow
+                estimate.parameter
+                for estimate, prior in priors.items()
+                if reached.get(estimate.name, prior).arguments != prior.arguments
+            }
             kept = {
                 estimate: prior
                 for estimate, prior in priors.items()

@@ -21,9 +21,9 @@ _PROBES = 64  # draws that are enough to propose a relation; all of them then te
 
 @dataclass(frozen=True)
 class Formula:
-    """A weighted sum of `terms`, exp(-that sum), or their product."""
+    """A weighted sum of `terms`, exp(-that sum), -log(that sum), or their product."""
 
-    form: Literal["sum", "survival", "product"]
+    form: Literal["sum", "survival", "hazard", "product"]
     terms: tuple[Estimate, ...]
     weights: tuple[float, ...] = ()
 
@@ -32,6 +32,8 @@ class Formula:
         if self.form == "product":
             return np.asarray(columns.prod(axis=0))
         total = np.array(self.weights) @ columns
+        if self.form == "hazard":
+            return np.asarray(-np.log(total))
         return np.asarray(np.exp(-total) if self.form == "survival" else total)
 
     def text(self, names: Mapping[Estimate, str]) -> str:
@@ -42,7 +44,7 @@ class Formula:
             ("- " if weight < 0 else "+ ") + f"{abs(weight):.12g} * " * (abs(weight) != 1) + word
             for weight, word in zip(self.weights, words, strict=True)
         ).removeprefix("+ ")
-        return f"exp(-({total}))" if self.form == "survival" else total
+        return {"survival": f"exp(-({total}))", "hazard": f"-log({total})"}.get(self.form, total)
 
 
 def formulas_among(chosen: Sequence[Estimate]) -> dict[Estimate, Formula]:
@@ -54,7 +56,7 @@ def formulas_among(chosen: Sequence[Estimate]) -> dict[Estimate, Formula]:
         formula = None
         if not estimate.fixed:
             formula = sum_of_rates(estimate, parts) or _multiple(estimate, free)
-            formula = formula or _survival(estimate, parts)
+            formula = formula or _survival(estimate, parts) or _hazard(estimate, parts)
         if formula:
             formulas[estimate] = formula
         elif not estimate.fixed:
@@ -74,6 +76,14 @@ def _survival(estimate: Estimate, rates: Sequence[Estimate]) -> Formula | None:
     if estimate.quantity.support != PROBABILITY or estimate.draws.min() <= 0:
         return None
     return _from_rates("survival", estimate, -np.log(estimate.draws), rates)
+
+
+def _hazard(estimate: Estimate, others: Sequence[Estimate]) -> Formula | None:
+    if estimate.quantity.unit != RATE:
+        return None
+    survivals = (e for e in others if e.labels == estimate.labels and e.draws.min() > 0)
+    formulas = (Formula("hazard", (survival,), (1.0,)) for survival in survivals)
+    return next((formula for formula in formulas if _holds(formula, estimate)), None)
 
 
 def _from_rates(

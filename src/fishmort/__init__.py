@@ -8,16 +8,47 @@
 Names are imported on first use, so that `import fishmort` is quick.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.inference.registry import KINDS as _KINDS
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
+    from fishmort import baglimit, classic, dome, plots, priors, recycling, studies
     from fishmort.inference.fit import Fit, load
     from fishmort.inference.model import Model
     from fishmort.inference.model_file import read_model
+    from fishmort.output.exports import export
+    from fishmort.output.report import report
+    from fishmort.recycling import RecyclingModel
+    from fishmort.studies import compare, sweep
+    from fishmort.tagreturn import DoubleTagModel, TagReturnModel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DoubleTagModel",
+    "Fit",
+    "InputError",
+    "Model",
+    "RecyclingModel",
+    "TagReturnModel",
+    "baglimit",
+    "classic",
+    "compare",
+    "dome",
+    "export",
+    "load",
+    "plots",
+    "priors",
+    "read_model",
+    "recycling",
+    "report",
+    "studies",
+    "sweep",
+]
 
 _KINDS.update(
     {
@@ -33,30 +64,28 @@ _KINDS.update(
     }
 )
 
-_HOMES = {
-    "Fit": "inference.fit",
-    "load": "inference.fit",
-    "Model": "inference.model",
-    "read_model": "inference.model_file",
-    "TagReturnModel": "tagreturn",
+_HOMES = {  # the other public names are modules
     "DoubleTagModel": "tagreturn",
+    "Fit": "inference.fit",
+    "Model": "inference.model",
     "RecyclingModel": "recycling",
+    "TagReturnModel": "tagreturn",
     "compare": "studies",
-    "sweep": "studies",
     "export": "output.exports",
+    "load": "inference.fit",
+    "read_model": "inference.model_file",
     "report": "output.report",
+    "sweep": "studies",
 }
 
 
-_PACKAGES = {
-    name: name for name in ("baglimit", "classic", "dome", "priors", "recycling", "studies")
-}
-_PACKAGES["plots"] = "output.plots"
-
-
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return import_module(f"fishmort.{_PACKAGES[name]}")
+def __getattr__(name: str) -> _typing.Any:
     if name in _HOMES:
-        return getattr(import_module(f"fishmort.{_HOMES[name]}"), name)
+        return getattr(_importlib.import_module(f"fishmort.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _importlib.import_module(f"fishmort.{name}")
     raise AttributeError(f"module 'fishmort' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -37,6 +37,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
         ) from error
 
 
+def require_writable_folder(folder: PathLike) -> None:
+    """Refuse a folder that cannot be made or written, before any long work. Nothing is created."""
+    path = Path(folder).absolute()
+    existing = next(place for place in (path, *path.parents) if place.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{folder}: not a folder that can be written. Choose another place.")
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -100,7 +100,7 @@ def test_a_fit_without_a_seed_records_the_one_it_used():
 def test_prior_draws_follow_the_priors(pikeperch):
     prior = pikeperch.prior_predictive(draws=2000, seed=1)
     M = prior["prior"]["M"].values.ravel()
-    assert stats.kstest(np.log(M), "norm", (-1.65, 5.2**-0.5)).pvalue > 1e-3
+    assert stats.kstest(np.log(M), stats.norm(-1.65, 5.2**-0.5).cdf).pvalue > 1e-3
     totals = prior["prior_predictive"]["returns"].sum(["recapture_time", "returned_by"])
     assert (totals <= pikeperch.data.releases.released.to_numpy()).all()
     assert totals.std("draw").min() > 0
@@ -115,8 +115,8 @@ def test_the_harvest_prior_is_a_beta_shared_by_a_dirichlet(pikeperch):
     effort = model.data.effort.groupby("fleet").effort.mean()[list(shares)].to_numpy()
     harvest = -np.expm1(-q * effort)
     total = harvest.sum(axis=1)
-    assert stats.kstest(total, "beta", (2, 3)).pvalue > 1e-3
-    assert stats.kstest(harvest[:, 2] / total, "beta", (2, 9.25)).pvalue > 1e-3
+    assert stats.kstest(total, stats.beta(2, 3).cdf).pvalue > 1e-3
+    assert stats.kstest(harvest[:, 2] / total, stats.beta(2, 9.25).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def data(**tables):
         ({"priors": {"reporting": 1.2}}, "outside the range"),
         ({"priors": {"F": {"nett": 0.1}}}, "Did you mean 'net'"),
         (
-            {"data": data(recaptures=RECAPTURES | {"fleet": [*["net", "net", "net", "net", "nte"]]})},
+            {"data": data(recaptures=RECAPTURES | {"fleet": [*["net"] * 4 + ["nte"]]})},
             "row.*'nte'",
         ),
         ({"data": data(effort=EFFORT | {"fleet": ["net", "net", "nte"]})}, "row.*'nte'"),

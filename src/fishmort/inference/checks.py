@@ -139,7 +139,7 @@ def _threshold(
 
 
 def _divergences(fit: Fit) -> Check:
-    diverging = fit.idata["sample_stats"]["diverging"].values
+    diverging = np.asarray(fit.idata["sample_stats"]["diverging"])
     if not diverging.any():
         return Check("divergences", "pass", "No draw diverged.")
     return Check(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fishmort.errors import InputError
 from fishmort.priors import Prior
 
 if TYPE_CHECKING:
@@ -102,4 +103,6 @@ class Layout:
 
     @property
     def primary(self) -> Observation:
+        if not self.observations:
+            raise InputError("This model has only priors. Give it data to set beside predictions.")
         return next(iter(self.observations.values()))

@@ -99,7 +99,12 @@ class Model(ABC):
         By default four chains keep 1,000 draws each, and a run that fails to converge is repeated
         at greater length. Setting `draws`, `tune` or `target_accept` asks for exactly one run.
         """
-        chosen = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+        chosen: dict[str, Any] = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "target_accept": target_accept,
+        }
         return fit_model(self, some_seed(seed), cores=cores, progress=progress, **chosen)
 
     def build(self) -> pm.Model:

@@ -32,7 +32,7 @@ class Program:
         outputs: NDArray[Any],
     ) -> None:
         self.n_inputs, self.n_outputs, self.n_slots = n_inputs, len(outputs), len(left)
-        self._arrays = [
+        self._arrays: list[NDArray[Any]] = [
             np.ascontiguousarray(constants, dtype=np.float64),
             np.ascontiguousarray(runs, dtype=np.uint64),
             *(np.ascontiguousarray(slots, dtype=np.uint32) for slots in (left, right, outputs)),

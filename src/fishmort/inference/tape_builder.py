@@ -66,7 +66,7 @@ class TapeBuilder(Builder):
     ) -> None:
         y, noise = self.tape.lift(y), self.tape.lift(noise)
         drift = self.tape.lift(step * np.diff(times, prepend=0))
-        level, variance, misses, totals = start, 0.0, [], []
+        level, variance, misses, totals = start, self.tape.lift(0.0), [], []
         for t in range(len(times)):  # the Kalman filter
             variance = variance + drift[t]
             misses.append(y[t] - level)

@@ -21,8 +21,8 @@ _KNEE = 25.0  # the softplus bends at the starting value over this
 
 def warped(additive: Additive, centre: Any, step: Tensor) -> tuple[Tensor, Tensor]:
     """A parameter's log or logit, which is `centre` at zero `step`, and the log of its slope."""
-    start = {"value": np.exp, "hazard": _softplus, "reciprocal": lambda x: np.exp(-x)}[additive]
-    knee = start(centre) / _KNEE
+    odds = np.exp(centre)
+    knee = {"value": odds, "hazard": np.log1p(odds), "reciprocal": 1 / odds}[additive] / _KNEE
     position = np.log(np.expm1(_KNEE)) + _KNEE / 2 * step
     # Written so that it cannot overflow however far the part lies above its start.
     softplus = position + log1p(exp(-position))
@@ -31,7 +31,3 @@ def warped(additive: Additive, centre: Any, step: Tensor) -> tuple[Tensor, Tenso
         free = log(expm1(part))
         return free, log_slope + part - free
     return (log(part) if additive == "value" else -log(part)), log_slope - log(part)
-
-
-def _softplus(x: Any) -> Any:
-    return np.logaddexp(0, x)

@@ -40,7 +40,8 @@ class _LogitNormal:
 
     def logpdf(self, x: Any) -> Any:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.normal.logpdf(np.log(x) - np.log1p(-x)) - np.log(x) - np.log1p(-x)
+            density = self.normal.logpdf(np.log(x) - np.log1p(-x)) - np.log(x) - np.log1p(-x)
+        return np.where((x > 0) & (x < 1), density, -np.inf)
 
 
 FAMILIES = {

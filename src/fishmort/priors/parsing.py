@@ -159,7 +159,7 @@ def _from_interval(family: str, given: dict[str, float]) -> tuple[float, float]:
     from scipy import optimize, stats
 
     def misses(logs: np.ndarray) -> np.ndarray:
-        return np.asarray(FAMILIES[family].scipy(stats, *np.exp(logs)).cdf(ends) - tails)
+        return np.log(FAMILIES[family].scipy(stats, *np.exp(logs)).ppf(tails) / ends)
 
     guess = _from_moments(family, ends.mean(), (ends[1] - ends[0]) / max(width, 2.5))
     solution = optimize.least_squares(misses, np.log(guess), xtol=1e-14, ftol=1e-14, gtol=1e-14)

@@ -51,7 +51,7 @@ def effort_series(design: Design) -> list[Series]:
 def complete_effort(b: Builder, design: Design, every: list[Series]) -> list[Tensor]:
     """Each fleet's effort by year of the study and period (one, if its effort is annual)."""
     gappy = [series for series in every if len(series.missing)]
-    logs = {}
+    logs: dict[str, Tensor] = {}
     for method, impute in (("independent", _independent), ("state-space", _state_space)):
         if chosen := [s for s in gappy if design.fleets[s.fleet].effort == method]:
             imputed = impute(b, chosen)

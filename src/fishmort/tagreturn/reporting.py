@@ -22,7 +22,7 @@ class _Lookup(NamedTuple):
     levels: list[Any]
     level_of_cohort: Array
     varies: bool
-    index: Array  # by level and year
+    positions: Array  # by level and year
 
 
 class Reporting:
@@ -42,18 +42,18 @@ class Reporting:
     def by_cell(self) -> Tensor:
         """The rate by cohort, time step and fleet."""
         steps = self._design.year_of_step
-        index = [at.index[at.level_of_cohort[:, None], steps] for at in self._lookups.values()]
+        index = [at.positions[at.level_of_cohort[:, None], steps] for at in self._lookups.values()]
         return self._rates[np.stack(index, axis=-1)]
 
     def typical(self) -> Tensor:
         """Each fleet's mean rate, kept above zero."""
-        distinct = [np.unique(at.index) for at in self._lookups.values()]
+        distinct = [np.unique(at.positions) for at in self._lookups.values()]
         return ops.stack([self._rates[index].sum() / len(index) for index in distinct]) + 1e-12
 
     def _report(self, b: Builder) -> None:
         rows, index = [], []
         for fleet, at in self._lookups.items():
-            for level, by_year in zip(at.levels, at.index, strict=True):
+            for level, by_year in zip(at.levels, at.positions, strict=True):
                 years: list[Any] = self._design.years if at.varies else [None]
                 rows += [_labels(fleet, year, at.group, level) for year in years]
                 index += by_year[: len(years)].tolist()
@@ -77,7 +77,7 @@ class Reporting:
             if at.varies and row["year"] not in years:
                 raise InputError(f"{place}: {row['year']} is outside the study. Correct the year.")
             index.append(
-                at.index[at.levels.index(level), row["year"] - years[0] if at.varies else 0]
+                at.positions[at.levels.index(level), row["year"] - years[0] if at.varies else 0]
             )
         b.counts(
             "planted_tags",

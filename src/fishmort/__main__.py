@@ -1,0 +1,3 @@
+from fishmort.cli import main
+
+main()

@@ -1,0 +1,149 @@
+"""The commands, run as a user runs them."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from fishmort import cli
+from fishmort.output.examples import example_names
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["fishmort", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return (stop.value.code, *capsys.readouterr())
+
+    return command
+
+
+@pytest.mark.parametrize("name", [n for n in example_names() if not n.startswith("pikeperch-")])
+def test_each_example_runs_as_its_message_says(run, tmp_path, name):
+    status, said, _ = run(f"example {name} d")
+    assert status == 0
+    status, said, _ = run(said.split("Next: fishmort ")[1] + " --seed 1" * (name != "bag-limit"))
+    assert status == 0
+    assert "simulated" in said or name == "mille-lacs"
+    assert list((tmp_path / "d/out/figures").glob("*.png"))
+    assert name == "bag-limit" or (tmp_path / "d/out/report.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("letter", "1234abc")
+def test_each_of_the_thesis_models_is_an_example(run, letter):
+    run(f"example pikeperch-{letter} d")
+    status, said, _ = run("inspect d/model.toml")
+    assert status == 0
+    assert f"model {letter.upper()}" in said
+
+
+def test_from_fits_to_comparison_sweep_export_and_report(run, tmp_path):
+    run("example brownie d")
+    (tmp_path / "scenarios.toml").write_text('[low]\nsurvival = "Beta(alpha=20, beta=60)"')
+    for seed in "12":
+        assert run(f"fit d/model.toml --out fit{seed} --seed {seed} --no-report")[0] == 0
+    assert sorted(p.name for p in (tmp_path / "fit1").iterdir()) == [
+        "checks.txt",
+        "fit.nc",
+        "summary.csv",
+    ]
+
+    assert run("compare fit1/fit.nc fit2/fit.nc --out compare.csv --no-refit")[0] == 0
+    table = pd.read_csv("compare.csv")
+    assert list(table)[:5] == ["model", "dic", "p_d", "elpd_loo", "se"]
+    assert list(table.model) == ["fit1", "fit2"]
+
+    assert run("sweep d/model.toml scenarios.toml --out sweep --seed 1")[0] == 0
+    swept = pd.read_csv("sweep/sweep.csv").query("scenario == 'base'")
+    assert list(swept["mean"]) == list(pd.read_csv("fit1/summary.csv")["mean"])
+
+    status, said, warned = run("export fit1/fit.nc --format json --parameter survival")
+    assert (status, "warning" in warned) == (0, True)
+    assert json.loads(said)
+    assert run("report fit1/fit.nc --comparison compare.csv --sweep sweep --out all")[0] == 0
+    assert "low" in (tmp_path / "all/report.html").read_text()
+
+
+def test_an_unconverged_fit_is_written_with_status_3_and_not_exported(run, tmp_path):
+    run("example pikeperch d")
+    status, said, warned = run("fit d/model.toml --out out --draws 20 --seed 1 --no-report")
+    assert (status, "FAIL" in said, "NOT CONVERGED" in warned) == (3, True, True)
+    assert "NOT CONVERGED" in (tmp_path / "out/checks.txt").read_text()
+    assert run("export out/fit.nc")[:2] == (2, "")
+    assert run("export out/fit.nc --allow-unconverged")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "cause"),
+    [
+        ("releases.csv", "1998,300", "1998,3", "more returns than releases"),
+        ("releases.csv", "1998,300", "19980,300", "row 3"),
+        ("releases.csv", "1998,300\n", "", "never released"),
+        ("recaptures.csv", "1997,1997,net,22", "1997,1996,net,22", "row 3"),
+        ("recaptures.csv", "1997,1997,net,22", "1997,1997,net,-2", "row 3"),
+        ("recaptures.csv", "1997,1997,net,22", "1997,1997,net,2.5", "row 3"),
+        ("recaptures.csv", "1997,1997,net,22", "1997,1997,nett,22", "row 3: unknown fleet"),
+        ("recaptures.csv", "1997,1997,net,22", "1997,1997,line,22", "row"),
+        ("effort.csv", "1998,net,2242375", "1998,net,0", "zero effort"),
+        ("model.toml", "shedding =", "sheding =", "Did you mean 'shedding'"),
+        ("model.toml", '"tag-return"', '"tag-returns"', "Did you mean 'tag-return'"),
+        ("model.toml", '"effort.csv"', '"efort.csv"', "efort.csv"),
+        ("model.toml", "[pools]", "[pools", "not valid TOML"),
+        ("pikeperch.toml", '"LogNormal(mu=-1.65', '"Lognorm(mu=-1.65', "unknown distribution"),
+        ("pikeperch.toml", '"LogNormal(mu=-1.65', '"Normal(mu=-1.65', "outside the range"),
+    ],
+)
+def test_bad_input_gives_status_2_one_message_and_no_output(run, tmp_path, file, old, new, cause):
+    run("example pikeperch d")
+    path = tmp_path / "d" / file
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+    status, said, warned = run("fit d/model.toml --out out")
+    assert (status, said, warned.count("\n")) == (2, "", 1)
+    assert cause in warned
+    assert file in warned or cause == "zero effort" or "recaptures.csv" in warned
+    assert not (tmp_path / "out").exists()
+
+
+def test_inspect_accounts_for_a_record_that_stops_a_fit(run, tmp_path):
+    run("example pikeperch d")
+    with (tmp_path / "d/recaptures.csv").open("a") as file:
+        file.write("1998,1997,net,1\n")
+    status, said, _ = run("inspect d/model.toml")
+    assert status == 0
+    assert "set aside" in said
+    assert "A fit would stop" in said
+
+
+def test_an_example_never_overwrites_a_users_edits(run, tmp_path):
+    run("example pikeperch d")
+    assert run("example pikeperch d")[0] == 0
+    (tmp_path / "d/model.toml").write_text("mine")
+    assert run("example pikeperch d")[0] == 2
+    assert (tmp_path / "d/model.toml").read_text() == "mine"
+    assert run("example pikepearch e")[0] == 2
+
+
+def imported_by(script):
+    code = f"import sys\ntry:\n    {script}\nfinally:\n    print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    return set(output.splitlines()[-1].split())
+
+
+def test_help_imports_nothing_heavy():
+    modules = imported_by("import fishmort.cli; sys.argv = ['', '--help']; fishmort.cli.main()")
+    assert "typer" in modules
+    assert not modules & {"numpy", "pandas", "pydantic", "rich"}
+
+
+def test_reading_a_model_compiles_nothing(pytestconfig):
+    path = pytestconfig.rootpath / "models/pikeperch_1.toml"
+    modules = imported_by(f"import fishmort; fishmort.read_model({str(path)!r})")
+    assert "fishmort.tagreturn" in modules
+    assert not modules & {"numba", "nutpie", "pymc", "pytensor", "matplotlib"}

@@ -42,8 +42,13 @@ def prior_posterior(fit: Fit, parameters: Names = None) -> Figure:
     are shown, with some of every quantity that has a prior.
     """
     chosen = _chosen(fit, parameters, 12, _MOST_PANELS)
-    title = "Prior against posterior"
-    figure, axes = panels(len(chosen), title=title, caveat=fit.caveat, size=_size(len(chosen)))
+    figure, axes = panels(
+        len(chosen),
+        title="Prior against posterior",
+        caveat=fit.caveat,
+        columns=2 if len(chosen) == 4 else 3,
+        size=(3.1, 1.9) if len(chosen) > 1 else (6.4, 3),
+    )
     sampled = None if all(element.prior for element in chosen) else prior_draws(fit)
     for panel, element in zip(axes, chosen, strict=True):
         scale = _Scale.of(fit, element)
@@ -114,7 +119,7 @@ def pairs(fit: Fit, parameters: Names = None) -> Figure:
     correlation = np.asarray(np.corrcoef(draws.argsort(axis=1).argsort(axis=1)))
     shown = _most_correlated(correlation, 5) if parameters is None else range(len(chosen))
     side = len(shown) - 1
-    size = (2.2, 1.8) if side > 1 else (6.4, 4)
+    size, dot = ((2.2, 1.8), 3) if side > 1 else ((6.4, 3), 6)
     title = "Pairs of parameters, with their rank correlation"
     figure, _ = panels(0, title=title, caveat=fit.caveat)
     figure.set_size_inches(max(6.4, size[0] * side), size[1] * side + 0.9)
@@ -126,7 +131,7 @@ def pairs(fit: Fit, parameters: Names = None) -> Figure:
         panel = figure.add_subplot(grid[row - 1, column])
         panel.spines[["top", "right"]].set_visible(False)
         x, y = scales[i].forward(draws[i]), scales[j].forward(draws[j])
-        panel.plot(x[::step], y[::step], ".", color=COLOURS[0], ms=2.5, mew=0, alpha=0.5)
+        panel.plot(x[::step], y[::step], ".", color=COLOURS[0], ms=dot, mew=0, alpha=0.5)
         _mark_divergences(panel, x[diverged], y[diverged])
         note = f"{correlation[i, j]:+z.2f}"
         panel.text(1, 1, note, transform=panel.transAxes, ha="right", va="top", fontsize=SMALL)
@@ -182,10 +187,6 @@ class _Scale:
 
 def _chosen(fit: Fit, names: Names, default: int, most: int) -> list[Element]:
     return main_elements(fit, default) if names is None else named_elements(fit, names, most)
-
-
-def _size(count: int) -> tuple[float, float]:
-    return (3.1, 1.9) if count > 1 else (6.4, 3)
 
 
 def _central(values: Array, tail: float) -> tuple[float, float]:

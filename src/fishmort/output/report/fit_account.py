@@ -21,7 +21,14 @@ from fishmort.output.report.data_tables import data_tables
 # Where figures go, by file stem. Any other is a figure of estimates.
 _SECTIONS = {
     "priors": ("prior_predictive",),
-    "fit": ("returns", "returns_by_class", "time_to_return", "catch_per_trip", "residuals"),
+    "fit": (
+        "returns",
+        "returns_by_class",
+        "time_to_return",
+        "times_reported",
+        "catch_per_trip",
+        "residuals",
+    ),
     "sensitivity": ("prior_posterior",),
     "diagnostics": ("traces", "pairs"),
 }

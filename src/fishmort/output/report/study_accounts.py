@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from fishmort._files import PathLike
 from fishmort.errors import InputError
+from fishmort.output.plots import studies as figures
 from fishmort.output.report.blocks import Picture, Table, decimals, estimates
 from fishmort.studies import Comparison, Sweep, read_sweep
 
@@ -31,7 +35,7 @@ class StudyAccount:
     verdict: list[str]
     caveat: str
     tables: list[Table]
-    pictures: list[Picture] = field(default_factory=list)
+    pictures: list[Picture]
     seed: int | None = None
 
 
@@ -39,7 +43,9 @@ def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
     if isinstance(comparison, Comparison):
         table, caveat = comparison.table, comparison.caveat
         verdict = comparison.verdict.splitlines()
+        pictures = _pictures(comparison, figures.comparison)
     else:
+        pictures = []
         table = _read_comparison(_path(comparison, "comparison", "compare"))
         caveat, verdict = "NOT ALL CONVERGED" * (not table["converged"].all()), _restated(table)
     shown = {
@@ -55,7 +61,9 @@ def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
         "Lower DIC and higher elpd (the cross-validated log score) mean better prediction. "
         "A predictive p near 0 means that the model does not describe the data."
     )
-    return StudyAccount(verdict, caveat, [Table.of("Comparison of models", frame, note, shown)])
+    return StudyAccount(
+        verdict, caveat, [Table.of("Comparison of models", frame, note, shown)], pictures
+    )
 
 
 def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
@@ -74,7 +82,16 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
     if len(shifts := _largest_shifts(sweep)):
         title = "The estimates that each scenario moves most"
         tables.append(Table.of(title, shifts, numeric=shifts.columns[2:]))
-    return StudyAccount(sweep.verdict.splitlines(), sweep.caveat, tables, [], sweep.seed)
+    pictures = _pictures(sweep, figures.tornado, figures.sweep_densities)
+    return StudyAccount(sweep.verdict.splitlines(), sweep.caveat, tables, pictures, sweep.seed)
+
+
+def _pictures(study: Comparison | Sweep, *drawings: Callable[..., Figure]) -> list[Picture]:
+    pictures = []
+    for draw in drawings:
+        with suppress(InputError):  # nothing converged, which the verdict says
+            pictures.append(Picture.of(draw(study), draw))
+    return pictures
 
 
 def _largest_shifts(sweep: Sweep) -> pd.DataFrame:

@@ -120,7 +120,7 @@ def is_remark(column: str) -> bool:
 
 def year_columns(table: Table) -> dict[str, int]:
     """The columns headed by a year or a number: 1997, 1997/98, X1997, "Year 2"."""
-    found = {}
+    found: dict[str, int] = {}
     for name in table.columns:
         number = re.fullmatch(
             r"(?:(?:x|y|yr|year|fy|r|rec[a-z]*|returns?)_?)?(\d[\d_]*?)(?:_0+)?", name

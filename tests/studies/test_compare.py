@@ -7,6 +7,7 @@ from scipy import special, stats
 from study_models import Binomial, Normal, small_study
 
 import fishmort as fm
+from fishmort.output.plots.studies import comparison
 from fishmort.inference.sampling import fit_model
 from fishmort.studies import compare, loo
 from fishmort.studies.same_data import difference
@@ -120,6 +121,8 @@ def test_overdispersion_wins_only_where_it_is_real(concentration):
     result = compare({"plain": fitted(wide.replace(overdispersion=False)), "wide": fitted(wide)})
     assert result["weight"].sum() == pytest.approx(1)
     assert "simulated data" in repr(result)
+    points = comparison(result).axes[0].lines[0].get_xdata()
+    assert list(points) == sorted(result["elpd_diff"])
     if concentration == 8:
         assert "wide predicts clearly better than plain" in result.verdict
         assert "plain does not describe these data" in result.verdict

@@ -26,7 +26,7 @@ class Calibration(Replicated):
 
     `table` has the summary's label columns, then the `coverage` of the 95% intervals, the truth's
     `mean_rank` (0.5 if all is well), the p-values of a Kolmogorov-Smirnov test of uniform ranks and
-    of a binomial test of 95% coverage, and whether the row `passed` both, allowing for their number.
+    of a binomial test of 95% coverage, and whether the row `passed`, allowing for their number.
     """
 
     @property

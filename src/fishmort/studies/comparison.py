@@ -188,11 +188,13 @@ def _rank(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) ->
     noise = np.hypot(mcse, mcse[best])
     unanimous = (gaps > 0).all(axis=1) & (count.sum() >= _UNANIMOUS_UNITS) & (behind > 2 * noise)
     clear = (behind > _SMALL_DIFFERENCE) & ((behind > 2 * np.hypot(errors, noise)) | unanimous)
-    worse, level = [], []
+    worse: list[str] = []
+    level: list[str] = []
     for at in np.argsort(behind):
         if at != best:
             every = f", worse for every {unit}" * bool(clear[at] and unanimous[at])
-            text = f"{names[at]} (elpd {behind[at]:.1f} lower, se {errors[at]:.1f}{every})"
+            error = f", se {errors[at]:.1f}" if count.sum() > 1 else ""
+            text = f"{names[at]} (elpd {behind[at]:.1f} lower{error}{every})"
             (worse if clear[at] else level).append(text)
     lines = []
     if level:
@@ -202,7 +204,9 @@ def _rank(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) ->
         )
     if worse:
         lines.append(f"{names[best]} predicts clearly better than {' and '.join(worse)}.")
-    if count.sum() < _FEW_UNITS:
+    if count.sum() == 1:
+        lines.append(f"With one {unit} the score only tests the priors, and has no standard error.")
+    elif count.sum() < _FEW_UNITS:
         lines.append(f"With only {count.sum()} {unit}s the standard errors are rough.")
     return lines
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from fishmort.inference.fit import Fit
 from fishmort.inference.observations import Array
+from fishmort.studies.loo import unit_log_likelihood
 
 
 def dic(fit: Fit) -> dict[str, float]:
     """DIC on the primary observation, with its pD, and half the deviance's variance as `p_v`."""
     observation = fit.model._layout.primary
-    deviance = -2 * fit.idata["log_likelihood"][observation.name].values.sum(axis=-1)
+    deviance = -2 * unit_log_likelihood(fit).sum(axis=-1)
     p_d = float(deviance.mean() + 2 * observation.log_likelihood(_plug_in(fit)).sum())
     return {"dic": float(deviance.mean()) + p_d, "p_d": p_d, "p_v": float(deviance.var(ddof=1)) / 2}
 
@@ -25,10 +26,10 @@ def _plug_in(fit: Fit) -> Array:
     """
     evaluator, observation = fit.model._evaluator, fit.model._layout.primary
     points, means = evaluator.points(fit._posterior), len(observation.observed)
-    total = 0.0
+    total = np.zeros((1, 1))
     for predicted in evaluator.predict_in_parts(observation.name, points):
         predicted[:, means:] = np.log(predicted[:, means:])
         total = total + predicted.sum(axis=0, keepdims=True)
-    centre = np.asarray(total) / len(points)
+    centre = total / len(points)
     centre[:, means:] = np.exp(centre[:, means:])
     return centre

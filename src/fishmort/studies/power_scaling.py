@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def screen_priors(fit: Fit) -> PriorScreen:
     draws, priors = draws[varying], _log_priors(fit)
     pointwise = fit.idata["log_likelihood"].to_dataset().values()
     table = label_table([labels[row] for row in np.flatnonzero(varying)])
-    terms = {
+    terms: dict[str, Any] = {
         "prior": sum(priors.values(), np.zeros(draws.shape[1:])),
         "likelihood": sum(part.values.sum(axis=-1) for part in pointwise),
         **{f"prior_{name}": term for name, term in priors.items()},
@@ -106,7 +107,7 @@ def _log_priors(fit: Fit) -> dict[str, Array]:
         if variable.priors and fit.model._quantities[variable.quantity].takes_prior:
             values = fit._posterior[variable.name].values
             values = values.reshape(*values.shape[:2], -1)
-            for at in np.flatnonzero(variable.free):
+            for at in np.flatnonzero(variable.free).tolist():
                 prior = variable.priors[at]
                 inside = np.nextafter([prior.lower, prior.upper], [prior.upper, prior.lower])
                 term = prior.logpdf(np.clip(values[..., at], *inside))

@@ -132,7 +132,7 @@ def fit_replicate(
     kept = [row for row, match in enumerate(matches) if match is not None]
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
     at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
-    truth = np.append(true_values.ravel()[[matches[row] for row in kept]], at_truth)
+    truth = np.append(true_values.ravel()[[at for at in matches if at is not None]], at_truth)
     draws = np.concatenate([draws[kept], unit_log_likelihood(fit).sum(axis=-1)[None]])
     ranks = _ranks(truth, draws, np.random.default_rng([seed, 4]))
     return {

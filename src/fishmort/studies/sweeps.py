@@ -22,6 +22,7 @@ from fishmort.inference.sampling import fit_model
 from fishmort.inference.summary import (
     DIAGNOSTICS,
     STATISTICS,
+    Labels,
     label_table,
     name_of,
     summarised_draws,
@@ -156,7 +157,8 @@ def fit_scenario(words: dict[str, Any], seed: int, chosen: dict[str, Any], cores
 
 
 def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
-    labels, numbers, rows, draws, scenarios = [], [], [], {}, []
+    labels: list[Labels] = []
+    numbers, rows, draws, scenarios = [], [], {}, []
     for entry, result in zip(record["scenarios"], fitted, strict=True):
         name, error = entry["name"], result.get("error", "")
         faults = error or result["faults"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,11 @@ def sweep_densities(sweep: Sweep, parameters: Names = None) -> Figure:
         for scenario, draws in shown.items():
             at = order.index(scenario) - 1
             colours = COLOURS[:6]  # the others are the base's black, and a yellow too faint
-            style = {"color": colours[at % 6], "ls": LINES[(at + 1 + at // 12) % 4], "lw": 1.4}
+            style: dict[str, Any] = {
+                "color": colours[at % 6],
+                "ls": LINES[(at + 1 + at // 12) % 4],
+                "lw": 1.4,
+            }
             if at < 0:
                 style = {"color": "black", "lw": 2.2}
             if np.ptp(draws) > 1e-6 * np.abs(draws).max():
@@ -236,7 +240,7 @@ def _density(draws: Array) -> tuple[Array, Array]:
 
     # A long tail would leave the bulk only a few of the estimate's grid points.
     kept = draws[draws <= np.quantile(draws, 0.998)].astype(float)
-    x, height, _ = array_stats.kde(kept, bw="scott")
+    x, height, _ = array_stats.kde(kept, bw="silverman")
     return x, height
 
 

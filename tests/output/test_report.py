@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
+from random_studies import random_model
 
 import fishmort as fm
 from fishmort._schema import read_toml
@@ -224,6 +225,16 @@ def test_a_cut_table_says_so():
     table = Table.of("", pd.DataFrame({"x": range(MOST_ROWS + 5)}))
     assert len(table.rows) == MOST_ROWS
     assert f"of {MOST_ROWS + 5} rows" in table.note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_any_structure_has_its_figures_and_a_report(seed, tmp_path):
+    fit = drawn_fits.short_fit(random_model(seed))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        page = Page(write_figures_and_report(fit, tmp_path))
+    assert list(page.text)[1:] == SECTIONS
+    assert (tmp_path / "figures" / "fishing_mortality.png").is_file()
 
 
 def examples():

@@ -101,6 +101,9 @@ def legend(figure: Figure, columns: int = 3) -> None:
     if entries:
         place: Style = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
         key = figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
+        tallest = 1 + max(label.count("\n") for label in entries)
+        lines = math.ceil(len(entries) / columns) * tallest
+        figure.set_figheight(figure.get_figheight() + 0.19 * (lines - 1))  # or it squashes panels
         for line in key.get_lines():
             line.set_linewidth(max(line.get_linewidth(), 1.5))
 

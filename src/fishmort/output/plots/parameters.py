@@ -94,7 +94,7 @@ def traces(fit: Fit, parameters: Names = None) -> Figure:
         _mark_divergences(panel, diverged[1], draws[diverged])
         bulk, _, r_hat = fit._diagnostics(raw[None])[0]
         verdict = f"R-hat {r_hat:.3f}, bulk ESS {bulk:,.0f}" if np.isfinite(r_hat) else "no R-hat"
-        heading(panel, f"{element.name}: {verdict}", 56)
+        heading(panel, f"{element.name}: {verdict}", 52)
         panel.set_ylabel(wrapped(scale.unit or "value", 18), fontsize=SMALL)
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         panel.tick_params(labelsize=SMALL)

@@ -72,6 +72,7 @@ def residuals(fit: Fit) -> Figure:
         for panel, (name, values) in zip(axes[len(every) :], maps, strict=True)
     ]
     if images:
+        figure.set_figheight(figure.get_figheight() + 0.6)
         label = "Residual: fewer (-) or more (+) than expected"
         shape: Style = {"location": "bottom", "shrink": 0.45, "aspect": 30, "pad": 0.02}
         figure.colorbar(images[0], ax=axes, label=label, extend="both", **shape)

@@ -85,6 +85,7 @@ def _cell_by_cell(fit: Fit, cells: pd.DataFrame) -> Figure:
         size=(9.6 if widths.sum() > 30 else 6.4, 1.8 if len(fleets) > 1 else 3.2),
     )
     cohorts, times, _ = (axis.coordinate for axis in fit.model._layout.primary.axes)
+    keys = ", ".join(fit.model._layout.primary.axes[0].columns).replace("_", " ")
     step = {1: "year", 4: "quarter", 12: "month"}[fit.model.data.steps_per_year]
     for panel, (fleet, title) in zip(axes, fleets.items(), strict=True):
         rows = cells[cells["fleet"] == fleet]
@@ -118,7 +119,7 @@ def _cell_by_cell(fit: Fit, cells: pd.DataFrame) -> Figure:
     axes[-1].set_xlabel(
         f"Time of return ({step})"
         if len(spans) == 1
-        else f"Cohort; within each, one {step} after another from release"
+        else literal(f"Cohort ({keys}); within each, one {step} after another")
     )
     figure.supylabel(_SCALE, fontsize=10)
     legend(figure, 4)

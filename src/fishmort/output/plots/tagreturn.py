@@ -119,7 +119,7 @@ def imputed_effort(fit: Fit) -> Figure:
     figure, axes = _grid(fit, len(imputed), "Recorded and imputed effort")
     for panel, (fleet, gaps) in zip(axes, imputed.items(), strict=True):
         limits = interval(fit._posterior["effort"].sel(effort_fleet=fleet))
-        panel.plot(years[~gaps], limits[1, ~gaps], **OBSERVED, label="recorded")
+        panel.plot(years[~gaps], limits[1, ~gaps], **OBSERVED, clip_on=False, label="recorded")
         whiskers(panel, years[gaps], limits[:, gaps], f"imputed: {_MEDIAN}", mfc="white")
         whole_ticks(panel, "Year", years, 4)
         panel.set(ylabel="Effort (table's units)", ylim=(0, None))

@@ -184,7 +184,8 @@ def export(
     if out:
         exported.save(out)
     else:
-        print(exported, end="")
+        sys.stdout.buffer.write(str(exported).encode())  # UTF-8, whatever the console's code page
+        sys.stdout.flush()
     for warning in exported.warnings:
         print(f"warning: {warning}", file=sys.stderr)
 

@@ -50,3 +50,7 @@ def test_a_prior_must_lie_in_its_range(prior):
 def test_a_table_laid_over_one_entry_keeps_it_for_the_other_levels():
     words = layered_priors({"rate": 2}, {"rate": {"net": 3}})["rate"]
     assert (value(words, "net"), value(words, "rod")) == (3, 2)
+
+
+def test_a_label_is_used_once():
+    assert value({"1": {"1": 5, "2": 6}}, "1", 2) == 6

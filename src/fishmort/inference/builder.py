@@ -170,7 +170,10 @@ class Builder:
     def _find(self, quantity: str, axes: tuple[Axis, ...]) -> list[Prior]:
         listed = [i for column in _LISTED_BY for i, a in enumerate(axes) if column in a.columns]
         indices = itertools.product(*(range(len(axis)) for axis in axes))
-        return [
-            self.priors.find(quantity, *labels.values(), position=at[listed[0]] if listed else None)
-            for labels, at in zip(element_labels(axes), indices, strict=True)
-        ]
+        priors = []
+        for labels, at in zip(element_labels(axes), indices, strict=True):
+            if len(listed) > 1:  # both are small numbers, so a table goes by age alone
+                del labels["liberty"]
+            position = at[listed[0]] if listed else None
+            priors.append(self.priors.find(quantity, *labels.values(), position=position))
+        return priors

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +70,7 @@ class PriorSet:
         at `position`, and its last entry after that. `default` overrides the quantity's.
         """
         names = [str(label) for label in labels if label is not None]
-        entry, key = self._descend(name, names, position)
+        entry, key = self._descend(name, list(names), position)
         if isinstance(entry, list):
             raise InputError(
                 f"priors: {key} is a list, but {name} does not go by year at liberty here. "
@@ -110,7 +110,7 @@ class PriorSet:
                     + suggest(stray, missed)
                 )
 
-    def _descend(self, name: str, labels: Sequence[str], position: int | None) -> tuple[Any, str]:
+    def _descend(self, name: str, labels: list[str], position: int | None) -> tuple[Any, str]:
         entry, key = self.entry(name), name
         while True:
             if isinstance(entry, Mapping):
@@ -119,6 +119,8 @@ class PriorSet:
                 if level not in entry:
                     self._defaulted[key] = entry
                 entry, key = entry.get(level), f"{key}.{level}"
+                if level in labels:  # a fleet called "2" must not pass for class 2 further in
+                    labels.remove(level)
             elif isinstance(entry, list) and position is not None:
                 index = min(position, len(entry) - 1)
                 entry, key = entry[index], f"{key}[{index + 1}]"

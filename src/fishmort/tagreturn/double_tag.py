@@ -28,7 +28,8 @@ class DoubleTagData:
     ledger: pd.DataFrame
 
     def to_words(self) -> dict[str, Any]:
-        return {name: table.to_dict("list") for name, table in vars(self).items()}
+        ledger = self.ledger.to_dict("split")["data"]
+        return {"double_tags": self.double_tags.to_dict("list"), "saved": {"ledger": ledger}}
 
 
 class DoubleTagModel(Model):

@@ -1,0 +1,40 @@
+"""Fits saved by each released format still open, whole. Never rewrite the files in formats/."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fishmort as fm
+from fishmort.inference.registry import KINDS
+from fishmort.inference.storage import FORMAT_VERSION
+
+FORMATS = Path(__file__).parent / "formats"
+SAVED = sorted(FORMATS.glob("*/*.nc"))
+
+
+def test_this_format_has_a_fit_of_each_kind():
+    assert {path.stem for path in FORMATS.glob(f"{FORMAT_VERSION}/*.nc")} >= set(KINDS)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_fit_opens_whole(path):
+    fit = fm.load(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fm.ConvergenceWarning)  # the chains are short
+        summary = fit.summary()
+    expected = pd.read_csv(path.with_suffix(".csv"))
+    assert list(summary.parameter) == list(expected.parameter)
+    np.testing.assert_allclose(summary[["mean", "sd"]], expected[["mean", "sd"]], rtol=1e-9)
+
+    with xr.open_datatree(path, engine="h5netcdf") as raw:
+        assert fit.model.priors.to_dict("records") == json.loads(raw.attrs["resolved_priors"])
+    # The stored model still means the same: it gives the stored draws their stored likelihood.
+    evaluator = fit.model._evaluator
+    again = evaluator.log_likelihood(evaluator.points(fit._posterior), fit.settings.chains)
+    xr.testing.assert_allclose(again, fit.idata["log_likelihood"].to_dataset())
+    assert list(fit.check())

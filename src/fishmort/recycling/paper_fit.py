@@ -1,0 +1,68 @@
+"""The least-squares fit and bootstrap of Jones et al. (2022), to set beside the posterior."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fishmort.errors import InputError
+from fishmort.inference.sampling import some_seed
+from fishmort.recycling.availability import bootstrapped, by_least_squares, reports_per_tag
+from fishmort.recycling.estimators import rate_at, whole
+from fishmort.recycling.fishery import is_zero, prior_draws
+from fishmort.recycling.model import RecyclingModel
+
+
+def least_squares(
+    model: RecyclingModel, *, resamples: int = 1000, seed: int | None = None
+) -> pd.DataFrame:
+    """Fit a model's tag counts as Jones et al. (2022) describe, with 95% bootstrap intervals.
+
+    lambda Q is the reports per standard tag, or `reporting` times Q if the model fixes reporting.
+    Unless it is fixed, `available` minimises the squared error in the fractions reported i times;
+    it can pass 1, and stops at 10. The bootstrap redraws each count as Poisson, and catch and
+    population from their priors. The columns are parameter, estimate, mean, lower and upper.
+    """
+    _refuse_extensions(model)
+    resamples, rng = whole("resamples", resamples, 2, 10**6), np.random.default_rng(some_seed(seed))
+    priors, selectivity = model._fishery_priors, model._selectivity
+    # The first element of each array is the estimate, and the others are its bootstrap.
+    draws = prior_draws(priors, resamples, rng)
+    centre = {
+        name: np.mean(x.quantile((np.arange(4000) + 0.5) / 4000)) for name, x in priors.items()
+    }
+    q = np.append(centre.get("Q") or centre["catch"] / centre["population"], draws["Q"])
+    values = {"available": np.full(len(q), priors["available"].lower), "Q": q}
+    if not priors["available"].fixed:
+        tags = model.data.tags.get("standard")
+        if tags is None or not tags.reports or tags.reported_more:
+            raise InputError(
+                "Least squares needs reports of standard tags, with no reported_more, to estimate "
+                "the available fraction. Give those, or fix available."
+            )
+        counts = np.array([tags.never, *tags.reported])
+        counts = np.vstack([counts, bootstrapped(counts, resamples, rng)])
+        reporting = model._priors.find("reporting")
+        returns = reporting.lower * q if reporting.fixed else reports_per_tag(counts)
+        values |= {"available": by_least_squares(counts, returns, selectivity)}
+        values |= {"reporting": returns / q}
+    rate = rate_at(q / values["available"], np.zeros(len(q)), selectivity)
+    rows = [
+        (name, x[0], np.nanmean(x[1:]), *np.nanquantile(x[1:], [0.025, 0.975]))
+        for name, x in {"recycling_rate": rate, **values}.items()
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "estimate", "mean", "lower", "upper"])
+
+
+def _refuse_extensions(model: RecyclingModel) -> None:
+    if not isinstance(model, RecyclingModel):
+        raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")
+    uses = model._priors.uses
+    for name in ("hooking_mortality", "initial_loss", "shedding"):
+        if name in uses and not is_zero(uses[name].prior):
+            raise InputError(
+                f"The least-squares fit has no {name}. To leave it out, give "
+                f'model.replace(priors={{"{name}": 0}}).'
+            )
+    if "Q" in uses and uses["Q"].is_default:
+        raise InputError("The least-squares fit needs Q. Give catch and population, or Q.")

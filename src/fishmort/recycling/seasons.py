@@ -1,0 +1,120 @@
+"""Simulated fishing seasons, fish by fish."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishmort.errors import InputError
+from fishmort.inference.sampling import some_seed
+from fishmort.recycling.estimators import capture_rate_at, checked, whole
+from fishmort.recycling.quadrature import Array
+from fishmort.recycling.selectivity import selectivity_of
+
+_FISH_AT_ONCE = 1_000_000
+_MOST_CAPTURES = 10_000  # of one fish, on average; every number of captures takes a column
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Simulated seasons of one batch of tagged fish. Each array has a row for each season.
+
+    Column i of `caught` and of `reported` counts the fish caught, or reported, i times.
+    `killed` counts those that died of hooking.
+    """
+
+    caught: Array
+    reported: Array
+    killed: Array
+
+    @property
+    def catch(self) -> Array:
+        """Captures in each season, repeats included."""
+        return np.asarray(self.caught @ np.arange(self.caught.shape[1]))
+
+    @property
+    def recycling_rate(self) -> Array:
+        """Each season's catch over the number of different fish in it; NaN with no catch."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.catch / self.caught[:, 1:].sum(axis=1))
+
+
+def simulate_seasons(
+    Q: float,
+    *,
+    tagged: int,
+    seasons: int = 1000,
+    available: float = 1.0,
+    selectivity: Any = "equal",
+    reporting: float = 1.0,
+    hooking_mortality: float = 0.0,
+    shedding: float = 0.0,
+    initial_loss: float = 0.0,
+    seed: int | None = None,
+) -> Seasons:
+    """Follow each of `tagged` fish through each season. The other arguments are as in `fractions`.
+
+    Effort is what gives a catch of `Q` per fish on average, so the catch varies a little.
+    """
+    values = checked(
+        Q=Q,
+        available=available,
+        reporting=reporting,
+        hooking_mortality=hooking_mortality,
+        shedding=shedding,
+        initial_loss=initial_loss,
+    )
+    if values[0].ndim:
+        raise InputError("simulate_seasons takes one number for each rate. Call it for each case.")
+    q, p, rate, d, shed, lost = values
+    if q / p > _MOST_CAPTURES:
+        raise InputError(
+            f"Q = {q:g} has each fish caught {q / p:,.0f} times. Give catch / population."
+        )
+    tagged, seasons = whole("tagged", tagged, 1, 10**7), whole("seasons", seasons, 1, 10**6)
+    shape, rng = selectivity_of(selectivity), np.random.default_rng(some_seed(seed))
+    k = capture_rate_at(q / p, d, shape)
+    parts, step = [], max(1, _FISH_AT_ONCE // tagged)
+    for first in range(0, seasons, step):
+        count = min(step, seasons - first)
+        classes = rng.multinomial(rng.binomial(tagged, p, count), shape.fine.weights)
+        season = np.repeat(np.arange(count), classes.sum(axis=1))
+        s = np.repeat(np.tile(shape.fine.nodes, count), classes.ravel())
+        caught, reported, died = _lives(k * s, rate, d, shed, lost, rng)
+        tallies = [_tally(times, season, count, tagged) for times in (caught, reported)]
+        parts.append((*tallies, np.bincount(season[died], minlength=count)))
+    caught_parts, reported_parts, killed = zip(*parts, strict=True)
+    return Seasons(_stacked(caught_parts), _stacked(reported_parts), np.concatenate(killed))
+
+
+def _lives(
+    rates: Array,
+    reporting: Array,
+    hooking: Array,
+    shed: Array,
+    lost: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """Each available fish's captures and reports, and whether it died."""
+    hooked = with_tag = rng.poisson(rates)  # if it were to live
+    if shed or lost:
+        with np.errstate(divide="ignore"):
+            kept_for = rng.exponential(size=len(rates)) / np.abs(np.log1p(-shed))
+        with_tag = rng.binomial(hooked, np.minimum(kept_for, 1) * (rng.random(len(rates)) >= lost))
+    fatal = rng.geometric(hooking, len(rates)) if hooking else hooked + 1
+    reported = rng.binomial(np.minimum(with_tag, fatal), reporting)
+    return np.minimum(hooked, fatal), reported, hooked >= fatal
+
+
+def _tally(times: Array, season: Array, count: int, tagged: int) -> Array:
+    width = max(int(times.max(initial=0)) + 1, 2)
+    table = np.bincount(season * width + times, minlength=count * width).reshape(count, width)
+    table[:, 0] += tagged - table.sum(axis=1)  # the unavailable fish
+    return table
+
+
+def _stacked(tables: tuple[Array, ...]) -> Array:
+    width = max(table.shape[1] for table in tables)
+    return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])

@@ -1,0 +1,128 @@
+"""What a recycling fit says, and how far to trust it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fishmort.inference.checks import Check
+from fishmort.inference.fit import Fit
+from fishmort.inference.summary import in_words
+from fishmort.priors import Prior
+from fishmort.recycling.fishery import is_zero, possible_shares
+from fishmort.recycling.quadrature import Array
+from fishmort.recycling.reports import ReportData
+
+_FEW_REPEATS = 25  # p has a relative error of about 1 / sqrt(fish reported more than once)
+_UNMOVED_SD, _UNMOVED_SHIFT = 0.7, 0.15  # of the prior's sd, and in its quantiles
+_TOP, _PILED = 0.95, 0.2  # this share of the posterior lies above this part of the limit
+_STRAINED = 0.05
+_NEARLY_ALL = 0.9
+
+
+def findings(fit: Fit) -> list[str]:
+    draws = fit._posterior
+    lines = [
+        f"The recycling rate is {in_words(draws['recycling_rate'])} captures per fish caught.",
+        f"The share of fish caught at least once is {in_words(draws['fraction_caught'])}.",
+        f"The share available to anglers is {in_words(draws['available'])}.",
+    ]
+    if "fraction_killed" in draws:
+        lines.append(f"The share killed by hooking is {in_words(draws['fraction_killed'])}.")
+    if any(
+        check.name == "available_from_prior" and check.status == "warn" for check in fit.check()
+    ):
+        lines.append("The available share is mostly its prior, on which the rate therefore rests.")
+    return lines
+
+
+def checks(fit: Fit, data: ReportData, priors: Mapping[str, Prior]) -> Iterator[Check]:
+    available = priors["available"]
+    if data.tags:
+        yield _return_rate(fit, data, estimates_available=not available.fixed)
+    if not available.fixed:
+        draws = fit._posterior["available"].values.ravel()
+        yield _from_prior(draws, _prior_of_available(fit, priors), bool(data.tags))
+        if data.tags:
+            yield _piled_up(draws, available)
+    if not is_zero(priors["hooking_mortality"]):
+        yield _catch_possible(fit, priors)
+
+
+def _return_rate(fit: Fit, data: ReportData, estimates_available: bool) -> Check:
+    batches = data.tags.values()
+    repeats = sum(sum(tags.reported[1:]) + (tags.reported_more or 0) for tags in batches)
+    seen = " and ".join(
+        f"{'at least ' * bool(tags.reported_more)}{tags.reports / tags.tagged:.3g} reports per "
+        f"{name} tag"
+        for name, tags in data.tags.items()
+    )
+    message = (
+        f"lambda Q is {in_words(fit._posterior['return_rate'])}, from {seen}. "
+        f"Fish reported more than once: {repeats:,}."
+    )
+    if not estimates_available or repeats >= _FEW_REPEATS:
+        return Check("lambda_Q", "note", message, parameters=("return_rate",))
+    remedy = (
+        "Only those fish tell the available fraction, so a few missed or doubled reports would "
+        "move it. Give the rate with available = 1 as well; tags_needed plans a larger study."
+    )
+    return Check("lambda_Q", "warn", message, remedy, ("return_rate", "available"))
+
+
+def _prior_of_available(fit: Fit, priors: Mapping[str, Prior]) -> Array:
+    """Sorted draws. Hooking mortality cuts off low values, which is no doing of the tags."""
+    if not is_zero(priors["hooking_mortality"]) and "prior" in fit.idata.children:
+        return np.sort(fit.idata["prior"]["available"].values.ravel())
+    return priors["available"].quantile((np.arange(1000) + 0.5) / 1000)
+
+
+def _from_prior(draws: Array, prior: Array, has_tags: bool) -> Check:
+    ranks = np.searchsorted(prior, draws) / len(prior)  # uniform, if the tags say nothing
+    unmoved = ranks.std() * 12**0.5 > _UNMOVED_SD and abs(ranks.mean() - 0.5) < _UNMOVED_SHIFT
+    spread = f"its sd is {draws.std():.2g}, against {prior.std():.2g} before"
+    if has_tags and not unmoved:
+        message = f"The tags inform the available fraction: {spread}."
+        return Check("available_from_prior", "pass", message)
+    return Check(
+        "available_from_prior",
+        "warn",
+        f"The available fraction is mostly its prior ({spread if has_tags else 'there are no tags'}"
+        "), and the recycling rate rests on it.",
+        "Justify that prior, or fix available = 1 and read the rate as a lower limit.",
+        ("available", "recycling_rate"),
+    )
+
+
+def _piled_up(draws: Array, prior: Prior) -> Check:
+    edge = _TOP * prior.upper
+    share, before = float(np.mean(draws > edge)), 1 - float(prior.cdf(edge))
+    message = f"{share:.0%} of the available fraction's posterior lies above {edge:.3g}."
+    if share < _PILED or share <= before:
+        return Check("available_at_limit", "pass", message)
+    return Check(
+        "available_at_limit",
+        "warn",
+        f"{message} It piles up at {prior.upper:g}: the tags give only a lower limit.",
+        f"Report that limit, and compare with available = {prior.upper:g}. If repeat reports are "
+        "fewer than even that predicts, look for lost tags, harvest or hooking mortality.",
+        ("available",),
+    )
+
+
+def _catch_possible(fit: Fit, priors: Mapping[str, Prior]) -> Check:
+    draws, impossible = fit._posterior, 1 - possible_shares(priors)[1]
+    killed = (draws["fraction_killed"] / draws["available"]).values
+    message = f"The share of available fish that hooking kills is {in_words(killed)}."
+    if impossible < _STRAINED and np.mean(killed > _NEARLY_ALL) < _STRAINED:
+        return Check("catch_possible", "pass", message)
+    if impossible >= _STRAINED:
+        message += (
+            f" In {impossible:.0%} of the prior the catch is impossible at that hooking "
+            "mortality, whatever the available fraction, and the fit leaves that part out."
+        )
+    else:
+        message += " The catch is close to impossible at that hooking mortality."
+    remedy = "Check the priors of hooking mortality, catch and population against each other."
+    return Check("catch_possible", "warn", message, remedy, ("hooking_mortality", "Q"))

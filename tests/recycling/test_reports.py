@@ -1,0 +1,71 @@
+"""Reading counts, and tables with one row for each report."""
+
+import pandas as pd
+import pytest
+
+from fishmort import InputError
+from fishmort.recycling.reports import read_reports
+
+TABLE = "Tag No,Date,Angler\nA1,2017-06-01,x\nB2,2017-06-01,y\n a1 ,2017-07-04,z\nC3,,x\nA1,,x\n"
+
+
+def read(tmp_path, text=TABLE, **words):
+    (tmp_path / "reports.csv").write_text(text)
+    return read_reports({"tagged": 10, "reports": "reports.csv", **words}, tmp_path)
+
+
+def test_a_table_gives_the_counts_and_is_saved_as_them(tmp_path):
+    data = read(tmp_path, reward={"tagged": 5, "reports": pd.DataFrame({"tag_id": [7, 7, 8]})})
+    assert [tags.reported for tags in data.tags.values()] == [(2, 0, 1), (1, 1)]
+    assert "5 reports in reports.csv, dated 2017-06-01 to 2017-07-04" in str(data.tags["standard"])
+    assert read_reports(data.to_words(), tmp_path / "elsewhere") == data
+
+
+def test_columns_can_be_mapped_and_a_table_can_be_empty(tmp_path):
+    mapped = read(tmp_path, "Merkki\n4\n4\n", columns={"tag_id": "Merkki"})
+    assert mapped.tags["standard"].reported == (0, 1)
+    assert read(tmp_path, "tag_id,date\n").tags["standard"].never == 10
+
+
+def test_reports_from_several_seasons_are_pointed_out(tmp_path):
+    assert "over a year" in str(read(tmp_path, TABLE + "D4,2019-01-01,x\n").tags["standard"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TABLE + "B2,2017-06-01,y\n", "row 7: tag 'B2' is reported twice"),
+        (TABLE + "B2,1 June 2017,y\n", "row 7: tag 'B2' is reported twice"),
+        (TABLE + ",2017-06-09,y\n", "row 7: Tag No is empty"),
+        ("tag_id\n007\n7\n", "row 3: '7' and '007' may be one tag"),
+        ("tag_id\n9.85E+14\n9.85E+14\n", "row 2: a spreadsheet has rounded"),
+        ("tag_id,count\n1,1\n2,3\n", "row 3: count is not 1"),
+        ("fish\n1\n", "no column 'tag_id'"),
+    ],
+)
+def test_doubtful_tables(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_fish_can_be_caught_twice_in_a_day(tmp_path):
+    data = read(tmp_path, TABLE + "B2,2017-06-01,y\n", duplicates="add")
+    assert data.tags["standard"].reported == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ({"tagged": 5, "reported": [4, 2]}, "6 fish were reported, but only 5"),
+        ({"tagged": 5, "reported": [-1]}, "data.reported"),
+        ({"tagged": 5, "reported": [1.5]}, "data.reported"),
+        ({"tagged": True, "reported": [1]}, "whole number"),
+        ({"tagged": 5}, "give either `reported`"),
+        ({"tagged": 5, "reported": [1], "reports": "x.csv"}, "give either `reported`"),
+        ({"reward": {"reported": [1]}}, "data.reward.tagged"),
+        ({"taged": 5}, "Did you mean 'tagged'"),
+    ],
+)
+def test_bad_counts(tmp_path, words, message):
+    with pytest.raises(InputError, match=message):
+        read_reports(words, tmp_path)

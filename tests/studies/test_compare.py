@@ -7,8 +7,8 @@ from scipy import special, stats
 from study_models import Binomial, Normal, small_study
 
 import fishmort as fm
-from fishmort.output.plots.studies import comparison
 from fishmort.inference.sampling import fit_model
+from fishmort.output.plots.studies import comparison
 from fishmort.studies import compare, loo
 from fishmort.studies.same_data import difference
 
@@ -102,6 +102,14 @@ def test_the_bridge_reports_its_own_monte_carlo_error():
         scores.append((elpd - stats.norm.logpdf(y, 0, np.hypot(1, sd))) / mcse)
     assert abs(np.mean(scores)) < 0.5
     assert 0.7 < np.std(scores) < 1.3
+
+
+def test_the_bridge_bounds_its_error_when_the_fits_do_not_overlap():
+    rng, y = np.random.default_rng(1), 30
+    draws = rng.normal(y / 2, 0.5**0.5, (2, 500)), rng.normal(size=(2, 500))
+    elpd, mcse = loo.bridge(*(stats.norm.logpdf(y, mu) for mu in draws))
+    exact = stats.norm.logpdf(y, 0, 2**0.5)
+    assert abs(elpd - exact) < mcse < abs(exact) / 2
 
 
 def test_measurements_match_the_normal_closed_form():

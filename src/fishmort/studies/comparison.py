@@ -27,6 +27,11 @@ _FEW_UNITS = 20
 _UNANIMOUS_UNITS = 6  # the fewest for which winning in all is significant by a sign test
 _BOOTSTRAPS = 2000
 _NOISY_MCSE = 1.0
+_REASONS = {
+    "psis": "Pareto k is too high",
+    "refit": "the fits with and without it hardly overlap",
+    "refit (not converged)": "the refit did not converge",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -233,11 +238,11 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
         if not row.reliable:
             doubtful = score[~score["reliable"]]
             remedy = "Use more draws" + ', or leave_out="tag"' * (unit == "cohort")
+            reasons = (_REASONS.get(method, method) for method in doubtful["method"].unique())
             yield (
                 f"The elpd of {row.model} is unreliable for {unit} "
-                f"{listed(doubtful['left_out'].tolist())}, by "
-                f"{' and '.join(doubtful['method'].unique())}; its Monte Carlo error is at least "
-                f"{row.mcse:.2g}. {remedy}."
+                f"{listed(doubtful['left_out'].tolist())}: {'; '.join(reasons)}. Its Monte Carlo "
+                f"error is {row.mcse:.1f} or more. {remedy}."
             )
         if row.p_d < 0:
             yield f"The pD of {row.model} is negative, so ignore its DIC."

@@ -77,7 +77,12 @@ def bridge(with_unit: Array, without_unit: Array) -> tuple[float, float]:
     shares = [expit(draws - elpd + offset) for draws in (with_unit, without_unit)]
     overlap = max(sum((share * (1 - share)).sum() for share in shares), 1e-12)
     variance = max(1 / overlap - 1 / with_unit.size - 1 / without_unit.size, 0)
-    return float(elpd), float(np.sqrt(variance / min(map(_efficiency, shares))))
+    # That formula explodes if the two sets of draws do not overlap. But the refit's plain average
+    # runs low and the full fit's harmonic mean runs high, so between them they bound the error.
+    low = logsumexp(without_unit) - np.log(without_unit.size)
+    high = np.log(with_unit.size) - logsumexp(-with_unit)
+    bound = 1 + abs(high - low) / 2
+    return float(elpd), float(min(np.sqrt(variance / min(map(_efficiency, shares))), bound))
 
 
 def refit_job(fit: Fit, unit: int) -> Job:

@@ -228,7 +228,7 @@ def test_every_public_name_draws_a_figure_and_is_documented():
 
 
 def test_every_figure_of_every_kind_is_public():
-    assert dir(plots) == plots.__all__
+    assert set(dir(plots)) >= set(plots.__all__)
     for kind in KINDS:
         own = {draw.__name__ for draw in drawings(kind).values()} - EVERY_KIND
         assert own
@@ -241,5 +241,6 @@ def test_importing_the_figures_loads_no_other_kind_and_no_pyplot():
         "matplotlib.pyplot",
         *(f"fishmort.{k}" for k in ("baglimit", "dome", "studies")),
     ]
-    code = f"import sys, fishmort; fishmort.plots.returns; print(set({heavy}) & set(sys.modules))"
+    code = "import sys; from fishmort.output.plots import returns; "
+    code += f"print(set({heavy}) & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -103,7 +103,7 @@ class FitAccount:
             frame = self._estimates(short)
             meanings = short["parameter"].map(self._meaning).mask(short["parameter"].duplicated())
             frame.insert(1, "Meaning", meanings.to_numpy())
-            yield Table.of("Estimates", frame, numeric=_NUMERIC)
+            yield Table.of("Main quantities", frame, numeric=_NUMERIC)
         for name, rows in summary[sizes > _SHORT_QUANTITY].groupby("parameter", sort=False):
             title = f"{name}: {self._meaning(name)}"
             yield Table.of(title, self._estimates(rows), numeric=_NUMERIC)

@@ -241,7 +241,12 @@ def examples():
     """The first bundled model of each kind."""
     paths = sorted(drawn_fits.MODELS.glob("*.toml"), reverse=True)
     by_kind = {read_toml(path).get("kind"): path for path in paths}
-    return [path for kind, path in by_kind.items() if kind in KINDS and kind != "tag-return"]
+    quick = ("petersen", "recycling", "taylor")
+    return [
+        pytest.param(path, marks=[] if kind in quick else [pytest.mark.slow])
+        for kind, path in by_kind.items()
+        if kind in KINDS
+    ]
 
 
 @pytest.mark.parametrize("path", examples(), ids=lambda path: path.stem)

@@ -200,7 +200,7 @@ def test_simulated_fish_beyond_the_observed_classes_are_kept(lake, available):
 
 def test_compare_prefers_equal_selectivity_for_mille_lacs(lake, lake_fit):
     table = fm.compare({"equal": lake_fit, "uniform": fitted(lake.replace(selectivity="uniform"))})
-    scores = getattr(table, "table", table).set_index("model")["elpd_loo"]
+    scores = table.table.set_index("model")["elpd_loo"]
     assert scores["equal"] > scores["uniform"]
 
 
@@ -213,3 +213,20 @@ def test_figures(lake_fit, reward_fit):
         if line.get_label() == "observed"
     ]
     assert list(shown[0].get_ydata()[:3]) == [233, 7, 0]
+
+
+@pytest.mark.slow
+def test_pymc_starts_where_the_catch_is_possible(lake):
+    built = lake.replace(priors={"hooking_mortality": 0.5}).build()
+    assert np.isfinite(list(built.point_logps().values())).all()
+
+
+@pytest.mark.slow
+def test_sweeps_and_recovery_studies(lake):
+    quietly = {"seed": 1, "cores": 1, "progress": False}
+    swept = fm.sweep(lake, {"uniform": {"model": {"selectivity": "uniform"}}}, **quietly).table
+    rates = swept.query("parameter == 'recycling_rate'").set_index("scenario")["mean"]
+    assert rates.to_dict() == pytest.approx({"base": 2.34, "uniform": 2.62}, abs=0.04)
+    truth = {"available": 0.5, "reporting": 0.6}
+    recovered = fm.studies.recover(lake, truth, replicates=4, **quietly).table
+    assert abs(recovered.set_index("parameter").loc["available", "bias"]) < 0.025

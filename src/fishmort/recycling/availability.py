@@ -12,7 +12,7 @@ from scipy.special import gammainc, gammaln, xlogy
 from fishmort.recycling.quadrature import Array
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity
 
-SEARCHED = (1e-3, 10.0)  # least squares does not stop at p = 1, and with no repeats never stops
+_SEARCHED = (1e-3, 10.0)  # least squares does not stop at p = 1, and with no repeats never stops
 _GOLDEN = (5**0.5 - 1) / 2
 _CLASSES = 60  # of the grid; fish reported more often share one class
 
@@ -50,7 +50,7 @@ def by_least_squares(counts: Array, returns: Array, selectivity: Selectivity) ->
         expected = expected_shares(np.exp(log_p), returns, selectivity, observed.shape[1])
         return np.asarray((used * (expected - observed) ** 2).sum(axis=1))
 
-    grid = np.linspace(*np.log(SEARCHED), 41)
+    grid = np.log(np.geomspace(*_SEARCHED, 41))
     best = np.argmin([misfit(np.full(len(counts), x)) for x in grid], axis=0)
     low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
     for _ in range(24):

@@ -13,6 +13,7 @@ import numpy as np
 
 from fishmort.errors import InputError
 from fishmort.inference.builder import Builder
+from fishmort.inference.densities import spread
 from fishmort.inference.ops import Tensor
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
@@ -20,10 +21,11 @@ from fishmort.recycling.estimators import why_impossible
 from fishmort.recycling.quadrature import Array
 from fishmort.recycling.reports import ReportData
 
-# The constraint is that the product of these powers is below 1. Each is declared in this order.
+# The constraint is that the product of these powers is below 1.
 _POWERS = {"population": -1, "catch": 1, "Q": 1, "hooking_mortality": 1, "available": -1}
 _LEAST_POSSIBLE = 0.01  # of the prior; below it the inputs contradict each other
 _DRAWS = 4000
+_VAGUE = 0.2  # an sd on the logit scale
 
 
 class Fishery(NamedTuple):
@@ -59,8 +61,11 @@ def declare(b: Builder, priors: Mapping[str, Prior]) -> Fishery:
     # Each parameter starts at the end of its range that is kindest to the constraint.
     values = {n: prior.lower if _POWERS[n] > 0 else prior.upper for n, prior in priors.items()}
     waiting = list(priors)
-    for name, prior in priors.items():
-        waiting.remove(name)
+    # The last takes the bend of the bound. Tags can pin p down, so a vague d takes it better.
+    if hooked and not (d := priors["hooking_mortality"]).fixed and spread(d) > _VAGUE:
+        waiting.sort(key=lambda name: name == "hooking_mortality")
+    while waiting:
+        prior = priors[name := waiting.pop(0)]
         if not hooked or prior.fixed or any(values[n] in (0, math.inf) for n in waiting):
             values[name] = b.parameter(name, summary=hooked or name != "hooking_mortality")
             continue

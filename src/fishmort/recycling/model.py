@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from fishmort.recycling.quadrature import Array
 from fishmort.recycling.quantities import QUANTITIES
 from fishmort.recycling.reports import ReportData, read_reports
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity, selectivity_of
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 # Kept back for fish beyond the last class, so that rounding never makes their share negative.
 _RESERVE = 1e-11
@@ -43,6 +46,14 @@ class RecyclingModel(Model):
     _Structure = RecyclingStructure
     _quantities = QUANTITIES
     data: ReportData
+
+    def build(self) -> pm.Model:
+        """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
+        model = super().build()
+        if model.potentials:  # PyMC's own start may be where the catch is impossible
+            for variable in self._layout.parameters:
+                model.set_initval(model[variable.name], variable.value)
+        return model
 
     @property
     def _selectivity(self) -> Selectivity:

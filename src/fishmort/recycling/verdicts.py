@@ -74,7 +74,7 @@ def _return_rate(fit: Fit, data: ReportData, estimates_available: bool) -> Check
 def _prior_of_available(fit: Fit, priors: Mapping[str, Prior]) -> Array:
     """Sorted draws. Hooking mortality cuts off low values, which is no doing of the tags."""
     if not is_zero(priors["hooking_mortality"]) and "prior" in fit.idata.children:
-        return np.sort(fit.idata["prior"]["available"].values.ravel())
+        return np.sort(fit.idata["prior"].to_dataset()["available"].values.ravel())
     return priors["available"].quantile((np.arange(1000) + 0.5) / 1000)
 
 

@@ -40,7 +40,7 @@ def recycling_rate(fit: Fit) -> Figure:
     _model_of(fit)
     rate, available = (fit._posterior[x].values.ravel() for x in ("recycling_rate", "available"))
     count = 2 if np.ptp(available) else 1
-    title = "How often a caught fish is caught"
+    title = "The recycling rate"
     size = (4.2, 3.4) if count == 2 else None
     figure, axes = panels(count, title=title, caveat=fit.caveat, size=size)
     least, lower, median, upper, most = np.quantile(rate, [0.001, 0.025, 0.5, 0.975, 0.999])

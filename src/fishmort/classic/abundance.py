@@ -61,19 +61,19 @@ class PetersenModel(Model):
         """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
         import pymc as pm
 
-        model, samples = super().build(), self.data
-        model.add_coord("sample", ["second"])
-        # pm.HyperGeometric would round the population, and leave NUTS without a gradient.
-        pm.CustomDist(
-            "recaptured",
-            model["abundance"],
-            logp=lambda m, size: _log_probability(samples, m, size),
-            random=lambda abundance, rng, size: _drawn(samples, abundance, rng, size),
-            observed=[samples.recaptured],
-            dtype="int64",
-            dims="sample",
-            model=model,
-        )
+        samples = self.data
+        with super().build() as model:
+            model.add_coord("sample", ["second"])
+            # pm.HyperGeometric would round the population, and leave NUTS without a gradient.
+            pm.CustomDist(
+                "recaptured",
+                model["abundance"],
+                logp=lambda m, abundance: _log_probability(samples, m, abundance),
+                random=lambda abundance, rng, size: _drawn(samples, abundance, rng, size),
+                observed=[samples.recaptured],
+                dtype="int64",
+                dims="sample",
+            )
         return model
 
     def _read_data(self, section: Mapping[str, Any], base: Path) -> Samples:

@@ -210,7 +210,10 @@ def _from_text(table: Table, notes: list[str]) -> np.ndarray:
         f"should hold only 1 (caught), 0 (not caught) and . (no sampling). {as_text}",
     )
     lengths = np.array(list(map(len, words)))
-    width, numeric = int(lengths.max()), cells.stored is not None and np.isfinite(cells.stored).any()
+    width, numeric = (
+        int(lengths.max()),
+        cells.stored is not None and np.isfinite(cells.stored).any(),
+    )
     # A spreadsheet drops every leading zero, whereas a slip of the pen shortens one history.
     stripped = all(word[0] == "1" for word in words) and (numeric or (lengths < width).sum() > 1)
     if numeric or (stripped and lengths.min() < width):

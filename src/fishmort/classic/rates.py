@@ -63,7 +63,9 @@ class Rate:
         """Keep a value for each parameter, with a row for each year unless it is constant."""
         index = self._by_year[0] if self.by == "constant" else self._by_year.ravel()
         shape = tuple(map(len, self.axes))
-        b.report(name, values[index].reshape(shape), *self.axes, rows=estimable[index].reshape(shape))
+        b.report(
+            name, values[index].reshape(shape), *self.axes, rows=estimable[index].reshape(shape)
+        )
 
     def describe(self) -> str:
         if self._in_blocks:

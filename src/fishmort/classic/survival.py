@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -30,6 +31,7 @@ from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
 _FLAT = "Beta(alpha=1, beta=1)"
+_SURELY = 20  # so many tags do not all come back by chance
 _ROUTINE = ("blank row", "title row", "total row", "note", "empty cell", "repeated header")
 
 
@@ -267,10 +269,12 @@ class BrownieModel(_SurvivalModel):
     )
 
     def _data_with(self, observed: Mapping[str, Array]) -> TagData:
-        counts = self._layout.primary
-        if not self._layout.parameters and np.bincount(counts.unit, counts.prediction).max() > 1:
-            raise InputError(
-                "survival and recovery are so high that more tags would come back than were "
-                "released. Their sum cannot exceed 1: lower one."
-            )
+        counts, cells = self._layout.primary, observed["recaptures"]
+        message = "survival + recovery cannot exceed 1, or more tags come back than were released."
+        if not self._layout.parameters:
+            if np.bincount(counts.unit, counts.prediction).max() > 1:
+                raise InputError(f"{message} Lower one of them.")
+        elif (np.nansum(cells, axis=1) == self._matrix.cohorts["released"].clip(_SURELY)).any():
+            remedy = "The priors gave such values: narrow them, or give the true values."
+            warnings.warn(f"{message} {remedy}", stacklevel=4)
         return super()._data_with(observed)

@@ -14,7 +14,7 @@ from pydantic import Field
 from fishmort._schema import Schema
 from fishmort.data.tagging.display import ledger_lines
 from fishmort.data.tagging.ledger import Line, ledger_frame
-from fishmort.dome.records import TagSection, read_tags
+from fishmort.dome.records import DAYS_A_YEAR, TagSection, read_tags
 from fishmort.dome.theory import Array
 from fishmort.errors import InputError
 
@@ -111,8 +111,9 @@ def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
     releases, returns, ledger = tags.releases, tags.returns, tags.ledger
 
     # Follow-up is cut back to whole intervals, so that a cohort's tags all have the same.
+    # A day's grace lets three calendar years count as three years, leap day or not.
     for records in (releases, returns):
-        records["followed"] = (records["follow_up"] / interval).astype(np.int64)
+        records["followed"] = ((records["follow_up"] + 1 / DAYS_A_YEAR) / interval).astype(np.int64)
         ledger.set_aside(records["id"][records["followed"] == 0], "followed for under one interval")
     releases, returns = (records.take(records["followed"] > 0) for records in (releases, returns))
     late = returns["time"] // interval >= returns["followed"]
@@ -120,8 +121,9 @@ def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
     returns = returns.take(~late)
     if lacking := sorted(set(range(len(tags.labels))) - set(releases["class"].tolist())):
         raise InputError(
-            f"data: no tag of {tags.by} {tags.labels[lacking[0]]} was followed for a whole interval "
-            f"({interval:g} years) by {tags.end}. Check `end`, shorten `interval`, or join classes."
+            f"data: no tag of {tags.by} {tags.labels[lacking[0]]} was followed for a whole "
+            f"interval ({interval:g} years) by {tags.end}. Check `end`, shorten `interval`, or "
+            "join classes."
         )
 
     width = int(releases["followed"].max())

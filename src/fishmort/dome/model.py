@@ -62,9 +62,9 @@ class DomeModel(Model):
     """Why old fish seem scarce: not at all, a gear that takes fewer of them, or emigration.
 
     It takes the keys of a `kind = "dome"` model file (see docs/dome.md). Fit each `effect` to the
-    same tags, and `compare` the fits:
+    same tags with M and reporting fixed, and `compare` the fits:
 
-        gear = DomeModel(effect="gear", data={"tags": tags}, priors={"reporting": 0.8})
+        gear = DomeModel(effect="gear", data={"tags": tags}, priors={"M": 0.2, "reporting": 0.8})
         emigration = gear.replace(effect="emigration")
     """
 
@@ -122,8 +122,8 @@ class DomeModel(Model):
             return np.asarray(data.values - data.values[0])
         if ages is None or len(ages) != len(data.labels) or any(b < a for a, b in pairwise(ages)):
             raise InputError(
-                f"ages: a gear effect goes by age, so list the mean age of each of the "
-                f"{len(data.labels)} classes of {data.by}, youngest first ({'; '.join(data.labels)})."
+                f"ages: a gear effect goes by age, so list the mean age in each class of "
+                f"{data.by}, youngest first ({'; '.join(data.labels)})."
             )
         return np.asarray(ages) - float(ages[0])
 

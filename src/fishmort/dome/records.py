@@ -14,6 +14,7 @@ from pydantic import Field, field_validator
 from fishmort._schema import Schema
 from fishmort.data.columns import normalise
 from fishmort.data.tagging.counts import releases_and_returns
+from fishmort.data.tagging.labels import fold
 from fishmort.data.tagging.ledger import Ledger
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, group_rows
@@ -133,8 +134,8 @@ def _require_dates(reading: Reading, releases: Records, returns: Records) -> Non
 
 def _days(releases: Records) -> Array:
     """The day of each release, from its year and the fraction of that year gone."""
-    years = (releases["release_year"].astype(np.int64) - 1970).astype("datetime64[Y]")
-    start, end = (y.astype("datetime64[D]").astype(float) for y in (years, years + 1))
+    years = releases["release_year"].astype(np.int64) - 1970 + np.array([[0], [1]])
+    start, end = years.astype("datetime64[Y]").astype("datetime64[D]").astype(float)
     return np.asarray(start + np.round(releases["timing"] * (end - start)))
 
 
@@ -146,7 +147,7 @@ def _values(reading: Reading, records: Records, by: str) -> Array:
     values = np.empty(len(codes))
     for place, word in enumerate(map(reading.labels[key].name, codes)):
         try:
-            values[place] = float(word)
+            values[place] = float(fold(word))
         except ValueError:
             values[place] = np.nan
         if not 0 <= values[place] < np.inf:

@@ -38,7 +38,12 @@ class ImpliedRates:
 
 
 def implied_rates(
-    *, proportion: float, mean_time: float, M: float, reporting: float = 1, follow_up: float = np.inf
+    *,
+    proportion: float,
+    mean_time: float,
+    M: float,
+    reporting: float = 1,
+    follow_up: float = np.inf,
 ) -> ImpliedRates:
     """The F and emigration that give a proportion returned and a mean time to return, given M.
 
@@ -171,7 +176,7 @@ def _rates(
 
 
 def _solved(mean_time: float, follow_up: Array, shares: Array) -> tuple[float, float] | None:
-    """The constant loss rate that gives this mean time, and the mean years that a tag is at risk."""
+    """The constant loss rate that gives this mean time, and a tag's mean years at risk."""
     from scipy.optimize import brentq
 
     if np.isinf(follow_up).all():

@@ -17,7 +17,9 @@ EFFECTS = {
     "gear": "a gear effect: selectivity falls by exp(-alpha) with each year of age",
     "emigration": "flat selectivity, and emigration at a constant rate",
 }
-_NEAR_ZERO = 0.15  # an emigration this far up its own 95% range counts as at the bound
+_FEW_RETURNS = 20
+_FAR_TAIL = 0.01
+_NEAR_ZERO = 0.15  # a lower limit below this share of the median presses against zero
 
 
 def describe(data: BinnedReturns, effect: str) -> list[str]:
@@ -27,7 +29,9 @@ def describe(data: BinnedReturns, effect: str) -> list[str]:
         f"{data.released.sum():,} tags, {data.returned.sum():,} returns{undated}",
         f"classes of {data.by}: {'; '.join(data.labels)}",
         f"followed for {years.min():g} to {years.max():g} years, in intervals of "
-        f"{data.interval:g}, until {data.end}" + " (the last date in the data)" * (not data.end_given),
+        f"{data.interval:g}, until {data.end}"
+        + " (the last date in the data)"
+        * (not data.end_given),
         *set_aside(data.lines),
         EFFECTS[effect],
     ]
@@ -41,11 +45,10 @@ def checks(fit: Fit) -> Iterator[Check]:
             "warn",
             f"The tags tell only the sum of M and emigration, so emigration rests on {_M(fit)}. "
             "It also absorbs tag shedding and deaths caused by the tag.",
-            "Sweep over that prior. It alone separates this model from the flat one.",
+            "Sweep over that prior. Only the priors separate this model from the flat one.",
             ("emigration", "M"),
         )
-        lower, median, upper = np.quantile(fit._posterior["emigration"], [0.025, 0.5, 0.975])
-        if lower < upper and lower < _NEAR_ZERO * median:
+        if _near_zero(fit, "emigration"):
             yield Check(
                 "emigration_near_zero",
                 "warn",
@@ -57,6 +60,20 @@ def checks(fit: Fit) -> Iterator[Check]:
     else:
         message = "M absorbs any emigration, tag shedding and deaths caused by the tag."
         yield Check("M_and_other_losses", "note", message, parameters=("M",))
+        if strained := _strained(fit):
+            yield Check(
+                "unexplained_loss",
+                "warn",
+                f"Tags are lost too fast for this model: it fits only by taking "
+                f"{' and '.join(strained)} into the far tail of the prior. That points to "
+                "emigration or shedding, and cross-validation does not count it against the model.",
+                "Fix M and reporting in every model, and compare again.",
+                strained,
+            )
+    if effect == "gear" and _near_zero(fit, "alpha"):
+        message = "Selectivity may well be flat: alpha is positive only because its prior is."
+        remedy = "Do not report this fit as evidence of a gear effect."
+        yield Check("alpha_near_zero", "warn", message, remedy, ("alpha",))
     fixed = not fit.model._layout.variables["reporting"].free.any()
     yield Check(
         "F_and_reporting",
@@ -67,6 +84,9 @@ def checks(fit: Fit) -> Iterator[Check]:
         "Sweep over reporting.",
         ("F", "reporting"),
     )
+    if (dated := data.counts.sum()) < _FEW_RETURNS:
+        message = f"With {dated} dated returns, the loss of tags is barely estimated."
+        yield Check("few_returns", "warn", message, "The estimates rest on the priors: sweep them.")
     if len(data.labels) == 1:
         message = "With one class of fish, a gear effect can hardly be told from emigration."
         yield Check("one_class", "warn", message, "Tag fish of several ages, or split the class.")
@@ -89,6 +109,22 @@ def findings(fit: Fit) -> list[str]:
         ratio = in_words(posterior["selectivity_ratio"])
         sentences.append(f"Selectivity is multiplied by {ratio} with each year of age.")
     return sentences
+
+
+def _near_zero(fit: Fit, name: str) -> bool:
+    lower, median = np.quantile(fit._posterior[name], [0.025, 0.5])
+    return bool(lower < _NEAR_ZERO * median)
+
+
+def _strained(fit: Fit) -> tuple[str, ...]:
+    """Which of a high M and a low reporting rate the fit needs, against its priors."""
+    names = []
+    for name in ("M", "reporting"):
+        (prior,) = fit.model._layout.variables[name].priors
+        below = float(prior.cdf(np.median(fit._posterior[name])))
+        if not prior.fixed and (1 - below if name == "M" else below) < _FAR_TAIL:
+            names.append(name)
+    return tuple(names)
 
 
 def _M(fit: Fit) -> str:

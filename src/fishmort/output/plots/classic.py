@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = ["FIGURES", "abundance", "rates"]
 
+_BELOW: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+
 
 def rates(fit: Fit) -> Figure:
     """Survival, and capture or recovery, by year. Years that cannot be estimated are marked."""
@@ -26,16 +28,14 @@ def rates(fit: Fit) -> Figure:
     title = model.title or f"Survival and {model._detection}"
     figure, axes = panels(2, title=title, caveat=fit.caveat, size=(4.4, 3.4))
     for panel, rate in zip(axes, model._rates, strict=True):
-        _rate(panel, fit, rate)
+        _rate(panel, fit, rate, grouped=any(other.group for other in model._rates))
     axes[0].set_xlabel("Year in which the interval starts")
     axes[0].set_ylim(0, 1.02)
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=9
-    )
+    figure.legend(list(entries.values()), list(entries), ncols=4, **_BELOW)
     return figure
 
 
@@ -51,15 +51,19 @@ def abundance(fit: Fit) -> Figure:
     top = float(np.max(heights))
     if samples.recaptured:
         classic = chapman(**samples.to_words())
-        intervals = {
+        intervals: dict[str, Any] = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),
-            "Chapman's estimate, exact 95% interval": (classic.lower, classic.estimate, classic.upper),
+            "Chapman's estimate, exact 95% interval": (
+                classic.lower,
+                classic.estimate,
+                classic.upper,
+            ),
         }
         for index, (label, (lower, centre, upper)) in enumerate(intervals.items()):
             style: dict[str, Any] = series_style(index)
             y = [top * (1.2 - 0.1 * index)] * 3
             panel.plot([lower, centre, upper], y, **style, markevery=[1], label=label)
-        figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        figure.legend(ncols=2, **_BELOW)
     else:
         panel.set_title("No recaptures: above its lower end, this is only the prior", fontsize=9)
     if wide:
@@ -72,7 +76,7 @@ def abundance(fit: Fit) -> Figure:
     return figure
 
 
-def _rate(panel: Axes, fit: Fit, rate: Rate) -> None:
+def _rate(panel: Axes, fit: Fit, rate: Rate, grouped: bool) -> None:
     years, shape = np.array(rate.years), (len(rate.years), len(rate.levels))
     ends = np.quantile(fit._posterior[rate.name], [0.025, 0.5, 0.975], axis=(0, 1))
     ends = np.broadcast_to(ends.reshape(3, -1, shape[1]), (3, *shape))
@@ -80,7 +84,6 @@ def _rate(panel: Axes, fit: Fit, rate: Rate) -> None:
     known = np.broadcast_to(known, shape)
     for place, level in enumerate(rate.levels):
         lower, median, upper = np.where(known[:, place], ends[:, :, place], np.nan)
-        grouped = any(other.group for other in fit.model._rates)  # type: ignore[attr-defined]
         style: dict[str, Any] = series_style(place)
         label = "median, 95% interval" if level is None else literal(level)
         if level is None and grouped:
@@ -88,13 +91,17 @@ def _rate(panel: Axes, fit: Fit, rate: Rate) -> None:
         x = years + 0.5 * (place - (shape[1] - 1) / 2) / shape[1]
         if rate.by == "constant":
             span = [years[0] - 0.4, years[-1] + 0.4]
-            panel.plot(span, median[[0, 0]], **style | {"marker": ""}, label=label)
+            style["marker"] = ""
+            panel.plot(span, median[[0, 0]], **style, label=label)
             panel.fill_between(span, lower[0], upper[0], color=style["color"], alpha=0.2, lw=0)
         else:
             panel.errorbar(x, median, [median - lower, upper - median], **style, ms=4, label=label)
         if (lost := x[~known[:, place]]).size:
-            at_foot = {"transform": panel.get_xaxis_transform(), "label": "cannot be estimated"}
-            panel.plot(lost, np.full(len(lost), 0.04), "x", color=GREY, **at_foot)  # type: ignore[arg-type]
+            at_foot: dict[str, Any] = {
+                "transform": panel.get_xaxis_transform(),
+                "label": "cannot be estimated",
+            }
+            panel.plot(lost, np.full(len(lost), 0.04), "x", color=GREY, **at_foot)
     quantity = fit.model._quantities[rate.name]
     panel.set(xlabel="Year", ylabel=f"{quantity.label.capitalize()} ({quantity.unit})")
     panel.set_xlim(years[0] - 0.6, years[-1] + 0.6)

@@ -23,7 +23,7 @@ _AXES = {
     "proportion": "Proportion of tags returned",
     "mean_time": "Mean time to return (years)",
     "F": "Implied F (per year)",
-    "emigration": "Implied emigration, given M (per year)",
+    "emigration": "Emigration given M (per year)",
 }
 _MODELS = {"flat": "flat selectivity", "gear": "a gear effect", "emigration": "emigration"}
 _BELOW: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "frameon": False}
@@ -67,22 +67,22 @@ def returns_by_class(fit: Fit) -> Figure:
 
 
 def time_to_return(fit: Fit) -> Figure:
-    """Each class's returns by time at liberty, for every 1,000 tags that were still followed."""
+    """Each class's returns by time at liberty, against the model's predictions."""
     data = fit.model.data
-    figure, axes = panels(len(data.labels), title=_title(fit), caveat=fit.caveat, sharex=True)
+    count = len(data.labels)
+    layout: dict[str, Any] = {"columns": 2 if count == 4 else 3, "sharex": True}
+    figure, axes = panels(count, title=_title(fit), caveat=fit.caveat, **layout)
     observed, predicted = _by_class(fit)
     for place, panel in enumerate(axes):
-        followed = (data.released * (data.place == place)) @ data.open
-        count = np.count_nonzero(followed)
-        scale, edges = 1000 / followed[:count], data.edges[: count + 1]
-        lower, upper = np.quantile(predicted[:, place, :count], [0.025, 0.975], axis=0) * scale
+        reach = int(data.followed[data.place == place].max())
+        edges = data.edges[: reach + 1]
+        lower, upper = np.quantile(predicted[:, place, :reach], [0.025, 0.975], axis=0)
         band: dict[str, Any] = {"color": COLOURS[0], "label": "model: 95% predictive interval"}
         panel.stairs(upper, edges, baseline=lower, fill=True, alpha=0.25, **band)
-        points = observed[0, place, :count] * scale
-        middles = edges[:-1] + data.interval / 2
+        middles, points = edges[:-1] + data.interval / 2, observed[0, place, :reach]
         panel.plot(middles, points, "o", ms=3, color="black", label="observed", clip_on=False)
         panel.set_title(literal(f"{data.by.replace('_', ' ')} {data.labels[place]}"), fontsize=10)
-        panel.set(xlabel="Time at liberty (years)", ylabel="Returns per 1,000 tags", ylim=(0, None))
+        panel.set(xlabel="Time at liberty (years)", ylabel="Returns (tags)", ylim=(0, None))
     figure.legend(*axes[0].get_legend_handles_labels(), **_BELOW)
     return figure
 
@@ -102,7 +102,9 @@ def _by_class(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         return np.asarray(member @ np.nan_to_num(counts.dense(cells)))
 
     points = thinned(evaluator.points(fit._posterior), _DRAWS)
-    replicates = evaluator.over_draws(counts.name, points, lambda p: summed(counts.simulate(p, rng)))
+    replicates = evaluator.over_draws(
+        counts.name, points, lambda p: summed(counts.simulate(p, rng))
+    )
     return summed(counts.observed[None]), replicates
 
 
@@ -110,7 +112,9 @@ def _label_classes(panel: Axes, by: str, labels: Sequence[str], name: str) -> No
     crowded = sum(len(label) + 2 for label in labels) > 42
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if crowded else {}
     panel.set_xticks(range(len(labels)), list(map(literal, labels)), **slant)
-    panel.set_xlabel(literal(f"{by.replace('_', ' ').capitalize()} at release") + " (years)" * (by == "age"))
+    panel.set_xlabel(
+        literal(f"{by.replace('_', ' ').capitalize()} at release") + " (years)" * (by == "age")
+    )
     panel.set(ylabel=_AXES[name], xlim=(-0.6, len(labels) - 0.4))
     if name == "emigration":
         panel.axhline(0, color=GREY, linestyle=":")

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import pytest
+from backends import assert_matches_pymc
+
+import fishmort as fm
+from fishmort.output.plots.classic import FIGURES
+
+MODELS = Path(__file__).parents[2] / "models"
+
+
+@pytest.fixture(params=list(FIGURES))
+def model(request):
+    return fm.read_model(MODELS / f"{request.param}.toml")
+
+
+def test_matches_pymc(model):
+    assert_matches_pymc(model)
+
+
+def test_fits_and_draws_from_the_saved_file(model, tmp_path):
+    fit = model.fit(seed=1, progress=False)
+    fit.save(tmp_path / "fit.nc")
+    loaded = fm.load(tmp_path / "fit.nc")
+    assert loaded.summary().equals(fit.summary())
+    assert repr(loaded) == repr(fit)
+    for draw in FIGURES[model.kind].values():
+        figure = draw(loaded)
+        figure.savefig(tmp_path / "figure.png", dpi=30)
+        assert "simulated data" in figure.get_suptitle()

@@ -96,11 +96,11 @@ def test_classes_of_age_liberty_and_tag_group(tmp_path):
     assert list(tomllib.loads((tmp_path / "next.toml").read_text())["selectivity"]["net"]) == ["1"]
 
 
-def test_labels_that_a_priors_file_would_confuse_are_left_out_with_a_warning():
+def test_M_by_both_age_and_liberty_reaches_the_right_classes(tmp_path):
     fit = rough_fit(study(ages=(1, 2, 3), M_by_age=[1, 3], M_by_liberty=[1, 2]))
-    result = fm.export(fit, "priors", allow_unconverged=True)
-    assert "M" not in tomllib.loads(str(result))
-    assert any("cannot tell their labels apart: M" in warning for warning in result.warnings)
+    priors, draws = handed_over(fit, fit.model, tmp_path), posterior(fit)
+    for liberty, age in ((1, 1), (1, 3), (2, 1), (2, 3)):
+        assert_describes(priors[f"M[{liberty}].{age}"], draws[f"M[{liberty}, {age}]"])
 
 
 def test_the_file_serves_a_sister_model(tmp_path):

@@ -54,3 +54,23 @@ def test_a_table_laid_over_one_entry_keeps_it_for_the_other_levels():
 
 def test_a_label_is_used_once():
     assert value({"1": {"1": 5, "2": 6}}, "1", 2) == 6
+
+
+def test_an_inner_table_falls_back_to_the_outer_default():
+    assert value({"net": {2003: 7}, "default": 2}, "net", 2004) == 2
+
+
+def test_dotted_keys_mean_tables():
+    assert PriorSet({"rate": 2, "rate.net": 3}, QUANTITIES).find("rate", "net").median == 3
+
+
+def test_a_near_miss_is_refused_even_beside_a_default():
+    priors = PriorSet({"rate": {"High": 2, "default": 3}}, QUANTITIES)
+    priors.find("rate", "high")
+    with pytest.raises(InputError, match="Did you mean 'high'"):
+        priors.refuse_misspellings()
+
+
+def test_two_entries_for_one_parameter_are_refused():
+    with pytest.raises(InputError, match="both 'net' and '100'"):
+        value({"net": 2, 100: 1}, "net", 100)

@@ -136,3 +136,55 @@ def test_the_simulator_is_seeded_and_unbiased():
     ]
     p = 0.5 * 0.3 / 0.5 * (1 - np.exp(-0.5))
     assert np.mean(counts) == pytest.approx(400 * p, abs=4 * np.sqrt(400 * p * (1 - p) / 60))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"shedding": "rate", "priors": {"shedding": {1: 0.3, "default": 0.1}}}, "as a list"),
+        ({"M_by": [2001, 2003], "priors": {"M": [0.2, 0.6]}}, "not by block"),
+        ({"fleets": {"net": {"reporting": 0.3}}}, r"under \[priors\]"),
+        ({"data": data(groups=["median"])}, "a meaning of its own"),
+    ],
+)
+def test_words_that_would_be_misread_are_refused(changes, cause):
+    with pytest.raises(fm.InputError, match=cause):
+        small_model(**changes)
+
+
+def test_numpy_values_serve_as_words():
+    model = small_model(M_by=np.array([2001, 2003]), overdispersion=np.True_)
+    assert "in blocks from 2001, 2003" in repr(model)
+
+
+@pytest.mark.parametrize(
+    "q", ["Uniform(lower=0, upper=1)", "Gamma(alpha=0.01, beta=0.01)", "LogNormal(mu=0, sigma=10)"]
+)
+def test_a_vague_prior_on_q_fits_whatever_the_units(q):
+    tables = data(effort=EFFORT | {"effort": [5e6, 6e6, 7e6]})
+    fit = small_model(data=tables, fleets=DRIVEN, priors={"q": q}).fit(seed=1, progress=False)
+    assert fit.converged
+    assert 0.2 < fit.idata["posterior"]["F"].mean() < 0.45
+
+
+def test_a_huge_concentration_gives_the_multinomial():
+    values = {"M": 0.2, "F": 0.3}
+    huge = small_model(overdispersion=True).log_likelihood(values | {"concentration": 1e18})
+    assert huge == pytest.approx(small_model().log_likelihood(values), abs=1e-3)
+
+
+def test_planted_tags_anchor_only_their_own_fleet():
+    planted = {"year": [2001], "fleet": ["net"], "planted": [50], "reported": [20]}
+    model = small_model(
+        data=data(planted=planted),
+        fleets={"rod": {"F_by": "constant"}},
+        priors={"reporting": "Beta(alpha=4, beta=6)"},
+    )
+    assert (
+        "for rod, the split" in model.fit(seed=1, progress=False).check()["F_and_reporting"].message
+    )
+
+
+def test_a_truth_that_the_model_lacks_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="no shedding"):
+        small_model().simulate({"shedding": 0.3}, seed=1)

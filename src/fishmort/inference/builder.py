@@ -39,6 +39,7 @@ class Builder:
         priors: Sequence[Prior] | None = None,
         shift: Tensor = 0.0,
         additive: Additive | None = None,
+        typical: Sequence[float] | None = None,
         summary: Any = True,
     ) -> Tensor:
         """An array whose elements each have a prior, or are fixed.
@@ -46,12 +47,13 @@ class Builder:
         The priors are those that the user gave for `quantity` (by default `name`), found by the
         axes' labels, unless `priors` lists them. `summary` marks the elements that have a row in
         the summary. Two hints straighten ridges and leave the posterior as it is: the sampler
-        moves the log (or logit) minus `shift`, or the `additive` form of warps.py.
+        moves the log (or logit) minus `shift`, or the `additive` form of warps.py. `typical`
+        overrides the quantity's, element by element.
         """
         quantity = quantity or name
         priors = self._find(quantity, axes) if priors is None else priors
-        typical = self.priors.quantities[quantity].typical
-        start = np.array([starting_value(prior, typical) for prior in priors])
+        usual = [self.priors.quantities[quantity].typical] * len(priors)
+        start = np.array(list(map(starting_value, priors, typical or usual)))
         free = [not prior.fixed for prior in priors]
         variable = self._declare(name, quantity, axes, summary, free)
         variable.priors = priors

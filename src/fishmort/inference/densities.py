@@ -108,8 +108,10 @@ def starting_value(prior: Prior, typical: float | None = None) -> float:
     """Where chains start. The median of a vague prior, such as Gamma(0.01, 0.01), can be absurd."""
     if prior.fixed:
         return prior.lower
-    if typical is not None and 0.001 < prior.cdf(typical) < 0.999:
-        return typical
+    if typical is not None and prior.lower < typical < prior.upper:
+        vague = spread(prior) > 0.9 and prior.logpdf(typical) + math.log(abs(typical) or 1) > -50
+        if vague or 0.001 < prior.cdf(typical) < 0.999:
+            return typical
     return float(constrain(prior.lower, prior.upper, _clipped(prior))[0])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -151,6 +152,9 @@ class Model(ABC):
         drawn from its prior.
         """
         seed, source = some_seed(seed), self.replace(priors=truth)
+        if ignored := sorted(set(source._priors.unused()) & _entries(truth, self._quantities)):
+            message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
+            warnings.warn(message, stacklevel=2)
         return simulate_at(self, source, prior_points(source, 1, seed)[0], seed)
 
     def log_likelihood(self, values: Any, *, coefficient: bool = True) -> float:
@@ -272,12 +276,23 @@ class Model(ABC):
         return {key: value for key, value in self.__dict__.items() if key != "_evaluator"}
 
 
+def _entries(priors: Any, quantities: Mapping[str, Quantity]) -> set[str]:
+    return set(PriorSet(priors, quantities).unused()) if isinstance(priors, Mapping) else set()
+
+
 def _layered(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """`new` laid over `old`, table by table. None takes a key away."""
     merged = dict(old)
     for key, entry in new.items():
         if isinstance(entry, Mapping):
-            below = merged.get(key)
+            below = merged.get(str(key))
             entry = _layered(below if isinstance(below, Mapping) else {}, entry)
-        merged[key] = entry
+        merged[str(key)] = _plain(entry)
     return {key: entry for key, entry in merged.items() if entry is not None}
+
+
+def _plain(entry: Any) -> Any:
+    """NumPy's and Python's sequences and numbers, as a model file would hold them."""
+    if isinstance(entry, list | tuple | range):
+        return [_plain(item) for item in entry]
+    return entry.tolist() if hasattr(entry, "tolist") else entry

@@ -22,6 +22,9 @@ from fishmort.inference.ops import Tensor
 
 Array = NDArray[Any]
 
+# Counts are multinomial long before this, and beyond it differences of log gammas are noise.
+_LARGEST_CONCENTRATION = 1e10
+
 
 class Observation(ABC):
     name: str
@@ -95,6 +98,8 @@ class Counts(Observation):
         self.table = np.where(self.used, observed, 0).astype(np.int64).reshape(shape[0], -1)
         self.rest = self.totals - self.table.sum(axis=1)
         self.p = (p * self.used.astype(float)).reshape(self.table.shape)
+        if concentration is not None:
+            concentration = concentration / (1 + concentration / _LARGEST_CONCENTRATION)
         self.concentration = concentration
         self.overdispersed = concentration is not None
         used_p = self.p.reshape((self.used.size,))[np.flatnonzero(self.used)]

@@ -13,7 +13,8 @@ from fishmort.inference.evaluator import thinned
 if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
 
-_DRAWS = 1000
+_MOST_DRAWS, _FEWEST_DRAWS = 1000, 100
+_NUMBERS_KEPT = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ def predictive_test(fit: Fit, name: str | None = None) -> PredictiveTest:
 
 def _test(fit: Fit, name: str) -> PredictiveTest:
     evaluator, observation = fit.model._evaluator, fit.model._layout.observations[name]
-    points = thinned(evaluator.points(fit._posterior), _DRAWS)
+    affordable = max(_FEWEST_DRAWS, _NUMBERS_KEPT // (1 + len(observation.observed)))
+    points = thinned(evaluator.points(fit._posterior), min(_MOST_DRAWS, affordable))
     rng = np.random.default_rng([fit.settings.seed, 3])
     replicates, further = [], []
     expected, residual = np.zeros((2, len(observation.observed)))
@@ -45,7 +47,9 @@ def _test(fit: Fit, name: str) -> PredictiveTest:
         replicates.append(replicate.astype(np.float32))
         expected += observation.expected(predicted).sum(axis=0) / len(points)
         residual += real.sum(axis=0) / len(points)
-    lower, upper = np.quantile(np.vstack(replicates), [0.025, 0.975], axis=0, method="inverted_cdf")
+    lower, upper = np.quantile(
+        np.vstack(replicates), [0.025, 0.975], axis=0, method="inverted_cdf", overwrite_input=True
+    )
     cells = observation.cells().assign(
         expected=expected, lower=lower, upper=upper, residual=residual
     )

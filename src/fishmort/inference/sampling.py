@@ -5,6 +5,7 @@ from __future__ import annotations
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,8 +105,8 @@ def prior_points(
     They are exact and independent, except for the parameters of such a series, which come from
     NUTS and keep every `thin`th draw.
     """
-    if count < 1:
-        raise InputError(f"draws = {count}: give 1 or more.")
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"draws = {count}: give a whole number, 1 or more.")
     traced = model._trace(tuned_to_data=False)
     rng = np.random.default_rng([seed, 1])
     inputs = np.empty((count, len(traced.coordinates)))

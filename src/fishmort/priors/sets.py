@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -43,10 +44,10 @@ class PriorSet:
 
     def __init__(self, words: Mapping[str, Any], quantities: Mapping[str, Quantity]) -> None:
         self.quantities = quantities
-        self.words = normalise(words)
+        self.words = _with_dots_opened(normalise(words))
         self.uses: dict[str, PriorUse] = {}
         self._asked: dict[str, set[str]] = {}
-        self._defaulted: dict[str, Mapping[str, Any]] = {}
+        self._incomplete: dict[str, Mapping[str, Any]] = {}
         for name, entry in self.words.items():
             self._check(name, entry)
 
@@ -70,7 +71,7 @@ class PriorSet:
         at `position`, and its last entry after that. `default` overrides the quantity's.
         """
         names = [str(label) for label in labels if label is not None]
-        entry, key = self._descend(name, list(names), position)
+        entry, key = self._descend(self.entry(name), name, names, position)
         if isinstance(entry, list):
             raise InputError(
                 f"priors: {key} is a list, but {name} does not go by year at liberty here. "
@@ -93,7 +94,8 @@ class PriorSet:
 
     def classes(self, name: str, *labels: object) -> int:
         """The length of the list that the user gave for `name`, or 1."""
-        entry, _ = self._descend(name, [str(x) for x in labels if x is not None], None)
+        names = [str(label) for label in labels if label is not None]
+        entry, _ = self._descend(self.entry(name), name, names, None)
         return len(entry) if isinstance(entry, list) else 1
 
     def unused(self) -> list[str]:
@@ -101,31 +103,43 @@ class PriorSet:
         return [key for key, _ in _leaves(self.words) if key not in self.uses]
 
     def refuse_misspellings(self) -> None:
-        """A table that names an unknown level and misses a known one is surely a slip."""
-        for key, table in self._defaulted.items():
-            for stray in sorted(table.keys() - self._asked[key] - {_OTHERS}):
-                missed = sorted(self._asked[key] - table.keys())
-                raise InputError(
-                    f"priors: {key} names {stray!r}, which this model does not have. "
-                    + suggest(stray, missed)
-                )
+        """A table that names an unknown level and misses a known one is surely a slip.
 
-    def _descend(self, name: str, labels: list[str], position: int | None) -> tuple[Any, str]:
-        entry, key = self.entry(name), name
-        while True:
-            if isinstance(entry, Mapping):
-                self._asked.setdefault(key, set()).update(labels)
-                level = next((label for label in labels if label in entry), _OTHERS)
-                if level not in entry:
-                    self._defaulted[key] = entry
-                entry, key = entry.get(level), f"{key}.{level}"
-                if level in labels:  # a fleet called "2" must not pass for class 2 further in
-                    labels.remove(level)
-            elif isinstance(entry, list) and position is not None:
-                index = min(position, len(entry) - 1)
-                entry, key = entry[index], f"{key}[{index + 1}]"
-            else:
-                return entry, key
+        Where the table has a default of its own, only a near miss is.
+        """
+        for key, table in self._incomplete.items():
+            missed = sorted(self._asked[key] - table.keys())
+            for stray in sorted(table.keys() - self._asked[key] - {_OTHERS}):
+                if _OTHERS not in table or any(_near(stray, level) for level in missed):
+                    raise InputError(
+                        f"priors: {key} names {stray!r}, which this model does not have. "
+                        + suggest(stray, missed)
+                    )
+
+    def _descend(
+        self, entry: Any, key: str, labels: list[str], position: int | None
+    ) -> tuple[Any, str]:
+        if isinstance(entry, list) and (position is not None or len(entry) == 1):
+            index = min(position or 0, len(entry) - 1)
+            return self._descend(entry[index], f"{key}[{index + 1}]", labels, position)
+        if not isinstance(entry, Mapping):
+            return entry, key
+        self._asked.setdefault(key, set()).update(labels)
+        named = list(dict.fromkeys(label for label in labels if label in entry))
+        if len(named) > 1 and not all(map(str.isdigit, named)):
+            raise InputError(
+                f"priors: {key} has entries for both {named[0]!r} and {named[1]!r}, and one "
+                f"parameter is both. Nest them, as in {key}.{named[0]}.{named[1]}."
+            )
+        if named:
+            others = list(labels)
+            others.remove(named[0])  # a fleet called "2" must not pass for class 2 further in
+            found = self._descend(entry[named[0]], f"{key}.{named[0]}", others, position)
+            if found[0] is not None:
+                return found
+        else:
+            self._incomplete[key] = entry
+        return self._descend(entry.get(_OTHERS), f"{key}.{_OTHERS}", labels, position)
 
     def _check(self, name: str, entry: Any) -> None:
         known = [key for key, quantity in self.quantities.items() if quantity.takes_prior]
@@ -165,6 +179,25 @@ def layered_priors(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, 
             entry = layered_priors(below if isinstance(below, Mapping) else {_OTHERS: below}, entry)
         merged[key] = entry
     return merged
+
+
+def _with_dots_opened(words: Mapping[str, Any]) -> dict[str, Any]:
+    """{"q.net": x} as {"q": {"net": x}}, which is how TOML reads it."""
+    opened: dict[str, Any] = {}
+    for key, entry in words.items():
+        name, *levels = key.split(".")
+        for level in reversed(levels):
+            entry = {level: entry}
+        opened = layered_priors(opened, {name: entry})
+    return opened
+
+
+def _near(stray: str, level: str) -> bool:
+    """Whether one is a misspelling of the other. Numbered names are alike on purpose."""
+    stray, level = stray.casefold(), level.casefold()
+    if any(map(str.isdigit, stray + level)):
+        return stray == level
+    return SequenceMatcher(None, stray, level).ratio() > 0.85
 
 
 def _leaves(entry: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -18,6 +18,8 @@ from fishmort.priors.sets import PriorSet, layered_priors
 from fishmort.tagreturn.design import Array, Design
 from fishmort.tagreturn.effort import Series, complete_effort, effort_series
 
+_TYPICAL_F = 0.2
+
 
 def fishing(b: Builder, design: Design, reporting: Tensor) -> Tensor:
     """F by fleet, year and period; a year's periods add up to its F.
@@ -81,14 +83,18 @@ def _from_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Ten
 def _catchability(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
     axis = Axis("effort_fleet", fleet=[series.fleet for series in every])
     is_direct = np.array([_has_own_prior(b.priors, series.fleet) for series in every])
+    # A vague prior knows nothing of the units of effort, so chains start from a modest F.
+    typical = np.array([_TYPICAL_F / series.yearly_mean for series in every])
     if is_direct.all():
-        return b.parameter("q", axis, shift=-ops.log(reporting))
+        return b.parameter("q", axis, shift=-ops.log(reporting), typical=typical.tolist())
     direct, shared = np.flatnonzero(is_direct), np.flatnonzero(~is_direct)
     pieces = [(shared, _from_harvest(b, [every[f] for f in shared], reporting[shared]))]
     if len(direct):
         own = Axis("q_fleet", fleet=[every[f].fleet for f in direct])
         shift = -ops.log(reporting[direct])
-        pieces.append((direct, b.parameter("q_own", own, quantity="q", shift=shift, summary=False)))
+        start = typical[direct].tolist()
+        q = b.parameter("q_own", own, quantity="q", shift=shift, typical=start, summary=False)
+        pieces.append((direct, q))
     return b.report("q", ops.scatter(len(every), pieces), axis)
 
 

@@ -64,7 +64,7 @@ class TagReturnModel(Model):
         return layer_catchability(old, new)
 
     def _describe(self) -> list[str]:
-        return wording.describe(self._design)
+        return wording.describe(self._design, self._layout)
 
     def _checks(self, fit: Fit) -> Iterable[Check]:
         return wording.what_tags_cannot_tell(self._design, self._layout)

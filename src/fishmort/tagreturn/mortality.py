@@ -27,6 +27,11 @@ class Mortality:
         listed = b.priors.classes("M")
         by_liberty = structure.M_by_liberty
         if listed > 1 and not (by_liberty or structure.M_by_age):
+            if structure.M_by != "constant":
+                raise InputError(
+                    "priors: a list for M goes by year at liberty, not by block. For blocks, give "
+                    "a table by their first years. For both, add M_by_liberty."
+                )
             by_liberty = list(range(1, listed + 1))
         self._M_classes = {
             "liberty": self._checked("M_by_liberty", "liberty", by_liberty),

@@ -34,6 +34,7 @@ class Reporting:
             "reporting_rate",
             axis,
             quantity="reporting",
+            priors=[b.priors.find("reporting", *labels.values()) for labels in rows],
             additive="reciprocal" if design.sharp else None,
             summary=False,
         )

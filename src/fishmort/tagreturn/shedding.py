@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Shedding:
         self.hazard: Tensor = np.zeros((len(levels), 1))
         self.initial_hazard: Tensor = np.zeros(len(levels))
         if self.form != "none":
+            _refuse_table_by_liberty(b.priors.entry("shedding"), levels)
             self.classes = max(b.priors.classes("shedding", level) for level in levels)
             liberty = Axis("liberty", liberty=range(1, self.classes + 1))
             shedding = b.parameter(
@@ -95,6 +97,16 @@ class Shedding:
                 + suggest(stray, self._levels)
             )
         return np.asarray(level)
+
+
+def _refuse_table_by_liberty(entry: Any, levels: list[Any]) -> None:
+    for key, inner in entry.items() if isinstance(entry, Mapping) else ():
+        if key.isdigit() and not any(str(level).isdigit() for level in levels):
+            raise InputError(
+                "priors: shedding goes by year at liberty as a list, such as [first, later]. "
+                "Write it so, and not as a table."
+            )
+        _refuse_table_by_liberty(inner, [])
 
 
 def double_tags_with(table: pd.DataFrame, one: Array) -> pd.DataFrame:

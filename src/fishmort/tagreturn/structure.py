@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from fishmort._schema import Schema
 from fishmort.inference.blocks import By, Starts
@@ -30,6 +30,13 @@ class Fleet(Schema):
         if self.selectivity_by_age:
             return "age", self.selectivity_by_age
         return ("liberty", self.selectivity_by_liberty) if self.selectivity_by_liberty else None
+
+    @field_validator("reporting", mode="before")
+    @classmethod
+    def _a_name(cls, reporting: object) -> object:
+        if isinstance(reporting, int | float) or "(" in str(reporting):
+            raise ValueError("names a rate that fleets share. Its value goes under [priors]")
+        return reporting
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishmort.inference.checks import Check
+from fishmort.inference.checks import Check, listed
 from fishmort.inference.fit import Fit
 from fishmort.inference.layout import Layout
 from fishmort.inference.summary import in_words
@@ -22,7 +22,7 @@ SHEDDING_FORMS = {
 }
 
 
-def describe(design: Design) -> list[str]:
+def describe(design: Design, layout: Layout) -> list[str]:
     data, structure = design.data, design.structure
     step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
     end = "data.last_year" if data.last_year_given else "the last year in any table"
@@ -43,7 +43,7 @@ def describe(design: Design) -> list[str]:
         lines.append(f"{data.planted['planted'].sum():,} planted tags inform reporting")
     if sightings := int(data.double_tags[["both", "one"]].to_numpy().sum()):
         lines.append(f"{sightings:,} recaptures of double-tagged fish inform shedding")
-    lines.append("; ".join(_options(structure, timed=bool((design.exposure % 1).any()))))
+    lines.append("; ".join(_options(structure, layout, timed=bool((design.exposure % 1).any()))))
     with_effort = set(data.effort["fleet"])
     for name, fleet in design.fleets.items():
         lines.append(f"fleet {name}: " + "; ".join(_fleet_options(fleet, name in with_effort)))
@@ -69,16 +69,12 @@ def what_tags_cannot_tell(design: Design, layout: Layout) -> Iterator[Check]:
         message = "The tags tell only the sum of M and shedding: M rests on the fixed shedding."
         yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
 
-    rates = layout.variables["reporting_rate"]
-    anchored = len(design.data.planted) or (
-        design.fleets_with("reporting_by_group") and not rates.free.all()
-    )
     message = "The tags tell the product of F (or q) and reporting, and the total loss of tags: "
     if "reporting" not in free:
         message += "the split of Z into F and M rests on the fixed reporting rate."
         yield Check("F_and_reporting", "note", message, "Sweep over that value.", ("F", "M"))
-    elif not anchored:
-        message += "the split of Z into F and M rests largely on the priors."
+    elif adrift := _unanchored(design, layout):
+        message += f"for {listed(adrift)}, the split between them rests largely on the priors."
         remedy = "Sweep over the reporting prior, or add high-reward or planted tags."
         yield Check("F_and_reporting", "warn", message, remedy, ("F", "reporting"))
 
@@ -92,6 +88,20 @@ def what_tags_cannot_tell(design: Design, layout: Layout) -> Iterator[Check]:
             "Take the prior from a holding study.",
             tuple(sorted(from_tags)),
         )
+
+
+def _unanchored(design: Design, layout: Layout) -> list[str]:
+    """The estimated reporting rates that neither planted tags nor a group of known rate inform."""
+    rates = layout.variables["reporting_rate"]
+    owners = np.array([labels["fleet"] for labels in rates.labels])
+    known, planted = set(owners[~rates.free]), set(design.data.planted["fleet"])
+    anchored = {
+        owner
+        for name, fleet in design.fleets.items()
+        for owner in [fleet.reporting or name]
+        if name in planted or (fleet.reporting_by_group and owner in known)
+    }
+    return [owner for owner in dict.fromkeys(owners[rates.free].tolist()) if owner not in anchored]
 
 
 def findings(fit: Fit, design: Design) -> list[str]:
@@ -123,10 +133,11 @@ def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:
     return draws, scope
 
 
-def _options(structure: Structure, timed: bool) -> Iterator[str]:
+def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]:
     yield f"M {_by(structure.M_by)}"
+    liberty = next((a.coordinate for a in layout.variables["M"].axes if "liberty" in a.columns), [])
     options = {
-        f"M by years at liberty from {structure.M_by_liberty}": structure.M_by_liberty,
+        f"M by years at liberty from {liberty}": liberty,
         f"M by ages from {structure.M_by_age}": structure.M_by_age,
         SHEDDING_FORMS[structure.shedding]: True,
         f"shedding by {structure.shedding_by_group}": structure.shedding_by_group,

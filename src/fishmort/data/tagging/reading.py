@@ -26,6 +26,9 @@ from fishmort.data.tagging.section import STEPS_PER_YEAR, DataSection, TagFile
 from fishmort.errors import InputError, suggest
 
 NO_FLEET = -2  # the table has no fleet column
+# Groups become label columns beside these in tables of results.
+_RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
+_RESULT_COLUMNS |= {"ess_bulk", "ess_tail", "value", "observed", "expected", "residual"}
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Reading:
 
     def use_groups(self, groups: list[str]) -> None:
         for name in groups:
-            if name in headings.KNOWN or not name or groups.count(name) > 1:
+            if name in headings.KNOWN | _RESULT_COLUMNS or not name or groups.count(name) > 1:
                 raise InputError(
                     f"data.groups: {name!r} is repeated, or has a meaning of its own. To group by "
                     'that column, map it to a new name: columns = { batch = "..." }.'

@@ -2,7 +2,7 @@
 
     python benchmarks/recycling_study.py [--seasons 100] [--calibration 300] [--seed 1]
 
-It prints the tables of docs/recycling.md, in about eight minutes of one core. Seasons are
+It prints the tables of docs/recycling.md, in about nine minutes of one core. Seasons are
 simulated fish by fish on the Mille Lacs design, and each is fitted by NUTS and by least squares.
 """
 

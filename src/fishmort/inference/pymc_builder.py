@@ -52,9 +52,8 @@ class PyMCBuilder(Builder):
         return self._report(variable, value)
 
     def _bounded(self, variable: Variable, centre: Any, above: Tensor, below: Tensor) -> Tensor:
-        (prior,), model = variable.priors, pm.modelcontext(None)
+        (prior,) = variable.priors
         value = _random(variable.name, [prior], np.asarray(prior.median))
-        model.set_initval(value, pt.as_tensor(densities.confine(prior, centre, above, below)[0]))
         inside = value < below if above is None else value > above
         pm.Potential(f"{variable.name}_bound", pt.switch(inside, 0.0, -np.inf))
         return value

@@ -126,7 +126,7 @@ def test_day_against_month(table):
 def test_day_numbers_and_impossible_dates(table):
     with pytest.raises(InputError, match='date_order = "excel"'):
         table("a,b\n39193,1").dates("a")
-    assert table("a,b\n39193,1").dates("a", order="excel")[0] == pd.Timestamp("2007-04-21")
+    assert table("a,b\n39193,1", date_order="excel").dates("a")[0] == pd.Timestamp("2007-04-21")
     with pytest.raises(InputError, match=r"row 3.*not a date"):
         table("a,b\n2007-02-28,1\n2007-02-30,1").dates("a")
 

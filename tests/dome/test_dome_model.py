@@ -44,7 +44,9 @@ def test_quadrature_matches_the_integral(interval):
     rates = {"F": 3, "M": 1, "alpha": 2, "reporting": 0.5}
     model = study("gear", 50, interval=interval).replace(priors=rates)
     data = model.data
-    exact = return_proportion(**rates, years_above=data.place, follow_up=data.edges[data.followed])
+    exact = return_proportion(
+        **rates, years_above=data._place, follow_up=data._edges[data._followed]
+    )
     assert model._layout.primary.p.sum(axis=1) == pytest.approx(exact, abs=1e-7)
 
 
@@ -105,8 +107,8 @@ def small(table, effect="flat", **data):
 
 def test_binning_accounts_for_every_tag():
     model = small(tags(), interval=1)
-    assert model.data.counts.tolist() == [[1, 0, 0], [1, 0, 0]]
-    assert model.data.undated.tolist() == [1, 0]
+    assert model.data._counts.tolist() == [[1, 0, 0], [1, 0, 0]]
+    assert model.data._undated.tolist() == [1, 0]
     assert "1 set aside: followed for under one interval" in repr(model)
     assert model.data.ledger["rows"].sum() == 5
     ever, first = 0.8 * 2 / 3 * -np.expm1(-0.6 * np.array([3, 1]))
@@ -118,7 +120,7 @@ def test_binning_accounts_for_every_tag():
 def test_simulation_keeps_the_design():
     model = small(tags())
     simulated = model.simulate(RATES, seed=1).model
-    assert simulated.data.open.tolist() == model.data.open.tolist()
+    assert simulated.data._open.tolist() == model.data._open.tolist()
     assert repr(model.replace(data=simulated)) == repr(simulated)
 
 
@@ -130,7 +132,7 @@ def test_separate_tables_are_joined_on_tag_number():
         "end": END,
     }
     joined = DomeModel(effect="flat", data=data, priors=PRIORS)
-    assert joined.data.counts.tolist() == small(table).data.counts.tolist()
+    assert joined.data._counts.tolist() == small(table).data._counts.tolist()
 
 
 def test_length_classes_need_their_ages_for_a_gear_effect():

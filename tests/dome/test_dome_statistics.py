@@ -4,9 +4,8 @@ import pytest
 from marked_fish import dome_tags
 from scipy.integrate import solve_ivp
 
-from fishmort import InputError
+from fishmort import InputError, plots
 from fishmort.dome import implied_rates, mean_time_to_return, return_proportion, return_statistics
-from fishmort.output.plots.dome import statistics
 
 END = "2020-12-31"
 
@@ -90,7 +89,7 @@ def test_statistics_of_a_small_table():
     assert table["proportion_upper"][1] == pytest.approx(1 - 0.025**0.5)
     assert np.isnan(table["F"][1])
     assert "Fewer than two" in table["message"][1]
-    assert len(statistics(table).axes) == 4
+    assert len(plots.return_statistics(table).axes) == 4
 
 
 def test_intervals_cover_despite_short_follow_up():

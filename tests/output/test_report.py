@@ -15,6 +15,7 @@ from fishmort._schema import read_toml
 from fishmort.inference.registry import KINDS
 from fishmort.output.report import write_figures_and_report
 from fishmort.output.report.blocks import MOST_ROWS, Table, rounded
+from fishmort.output.report.data_tables import data_tables
 
 SECTIONS = [
     "findings",
@@ -172,6 +173,24 @@ def test_a_comparison_reads_the_same_from_its_file(tmp_path):
     assert set(filed.row("NA")[1:]) == {"", "NOT CONVERGED"}
     assert comparison().verdict.splitlines()[1] in direct.text["findings"]
     assert "=1+1 scores highest; 007 is next" in filed.text["findings"]
+
+
+@pytest.mark.parametrize("simulated", [True, False, None])
+def test_a_comparisons_file_says_whether_it_is_simulated(tmp_path, simulated):
+    table = comparison().table.drop(columns="simulated", errors="ignore")
+    table = table if simulated is None else table.assign(simulated=simulated)
+    table.to_csv(tmp_path / "compare.csv", index=False)
+    path = fm.report(None, tmp_path / "a.html", comparison=tmp_path / "compare.csv")
+    assert ("<b>Simulated data.</b>" in path.read_text("utf-8")) == bool(simulated)
+
+
+@pytest.mark.parametrize(("years", "shown"), [(25, True), (26, False)])
+def test_a_matrix_is_shown_or_said_to_be_left_out(years, shown):
+    returns = {"release_year": [1990], "recapture_year": [1989 + years], "count": [1]}
+    data = {"releases": {"year": [1990], "released": [50]}, "recaptures": returns}
+    tables = data_tables(fm.classic.BrownieModel(data=data).data)
+    assert any(table.title.startswith("Returns from all") for table in tables) == shown
+    assert ("left out (all)" in tables[0].note) != shown
 
 
 def test_a_sweep_alone_gives_a_report(tmp_path):

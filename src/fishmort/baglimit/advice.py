@@ -14,10 +14,11 @@ import xarray as xr
 
 from fishmort.baglimit.baseline import calibrated, steady_recruitment
 from fishmort.baglimit.fishery import Fishery
-from fishmort.baglimit.inputs import labelled_limits, whole
+from fishmort.baglimit.inputs import labelled_limits
 from fishmort.baglimit.projection import project
 from fishmort.baglimit.provenance import NOT_CONVERGED
 from fishmort.baglimit.wording import EVERY_YEAR, NOW, advice_text
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
 
 _DRAWS = ("chain", "draw", "sample")

@@ -56,7 +56,7 @@ class Classes:
         sample, tops = by_sample.ngroup().to_numpy(), samples["top"].to_numpy()
         catches = np.arange(tops.max() + 1)
         widths = (catches < tops[:, None]).astype(int)
-        for row in np.flatnonzero(creel.binned & ~creel.capped):
+        for row in np.flatnonzero(creel._binned & ~creel._capped):
             first, last = rows.loc[row, ["catch", "catch_max"]]
             widths[sample[row], first : last + 1] = [last + 1 - first] + [0] * (last - first)
         trips = np.zeros(widths.shape, dtype=int)
@@ -151,20 +151,20 @@ class CatchPerTripModel(Model):
             trips, limits = own["trips"], own["limit"].dropna().unique()
             line = f"{trips.sum():,} trips, catches up to {own['catch_max'][trips > 0].max()}"
             if len(limits):
-                line += f"; {trips[self.data.capped].sum():,} reached the limit of "
+                line += f"; {trips[self.data._capped].sum():,} reached the limit of "
                 line += " or ".join(f"{limit:g}" for limit in limits)
             else:
                 line += "; no limit"
             if above := trips[own["catch"] > own["limit"]].sum():
                 line += f" ({above:,} passed it, and count as reaching it)"
             lines.append(_of(str(group)) + line)
-        if self.data.unused_columns:
-            lines.append(f"columns not used: {', '.join(self.data.unused_columns)}")
+        if self.data._unused_columns:
+            lines.append(f"columns not used: {', '.join(self.data._unused_columns)}")
         return lines
 
     def _checks(self, fit: Fit) -> Iterator[Check]:
         rows = self.data.table
-        capped = (rows["trips"] * self.data.capped).groupby(rows["group"]).sum()
+        capped = (rows["trips"] * self.data._capped).groupby(rows["group"]).sum()
         share = capped / rows.groupby("group")["trips"].sum()
         short = rows["limit"].fillna(np.inf).groupby(rows["group"]).max() < 2
         if hidden := list(share.index[(share > _HEAVILY_CAPPED) | short]):

@@ -37,18 +37,18 @@ class Creel:
     """
 
     table: pd.DataFrame
-    unused_columns: tuple[str, ...] = ()
+    _unused_columns: tuple[str, ...] = ()
 
     @property
     def groups(self) -> list[str]:
         return list(self.table["group"].unique())
 
     @property
-    def capped(self) -> pd.Series:
+    def _capped(self) -> pd.Series:
         return self.table["catch"] >= self.table["limit"]
 
     @property
-    def binned(self) -> pd.Series:
+    def _binned(self) -> pd.Series:
         return self.table["catch_max"] > self.table["catch"]
 
     def to_words(self) -> dict[str, Any]:

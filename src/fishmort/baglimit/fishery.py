@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import exprel
 
-from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, read_anglers, whole
+from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, read_anglers
 from fishmort.baglimit.provenance import Provenance
 from fishmort.baglimit.season import Season, accurate, porch_fox
 from fishmort.baglimit.trip import Anglers, Array, Values
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
 
 # Each method, with its default number of steps a year.

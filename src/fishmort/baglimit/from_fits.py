@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishmort.baglimit.inputs import whole
 from fishmort.baglimit.provenance import Provenance, warn_unless_converged
 from fishmort.baglimit.savings import group_draws
 from fishmort.baglimit.trip import Values
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
 from fishmort.inference.fit import Fit
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fishmort.baglimit.trip import Anglers, Party
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 
 _SHARE = (lambda x: (x >= 0) & (x <= 1), "a proportion from 0 to 1")
@@ -28,14 +29,6 @@ _RANGES: dict[str, tuple[Any, str]] = {
     "beta": _FINITE,
     "growth": _FINITE,
 }
-
-
-def whole(name: str, value: Any, least: int = 1) -> int:
-    """`value` as an integer of at least `least`."""
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (number and math.isfinite(value) and value == int(value) >= least):
-        raise InputError(f"{name} = {value!r}: should be a whole number, {least} or more.")
-    return int(value)
 
 
 def labelled(name: str, value: Any, years: int) -> xr.DataArray:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fishmort.baglimit.creel import Creel
-from fishmort.baglimit.inputs import whole
 from fishmort.baglimit.provenance import warn_unless_converged
 from fishmort.baglimit.trip import Array, Values, censor, spread_of
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.fit import Fit
 from fishmort.inference.model import Model
@@ -65,7 +65,7 @@ def _savings(source: Any, creel: Creel, group: str, limits: Iterable[int] | None
     rows = creel.table[own]
     catch, trips = rows["catch"].to_numpy(), rows["trips"].to_numpy()
     bags = np.arange(1, rows["catch_max"].max()) if limits is None else np.array(limits, dtype=int)
-    unknown = np.nan if creel.binned[own].any() else 0
+    unknown = np.nan if creel._binned[own].any() else 0
     table = pd.DataFrame({"group": group, "limit": bags, "harvest": catch @ trips + unknown})
     table["saved"] = np.maximum(catch - bags[:, None], 0) @ trips + unknown
     table["empirical"] = table["saved"] / table["harvest"]

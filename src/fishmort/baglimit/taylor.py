@@ -150,7 +150,7 @@ def _read_moments(words: _Section, base: Path) -> pd.DataFrame:
 
 
 def _moments_of(creel: Creel) -> pd.DataFrame:
-    if ((creel.capped | creel.binned) & (creel.table["trips"] > 0)).any():
+    if ((creel._capped | creel._binned) & (creel.table["trips"] > 0)).any():
         raise InputError(
             "data.catches: capped or binned counts understate the variance. Fit them as "
             "catch-per-trip, and give each group's mean_catch and variance here as moments."

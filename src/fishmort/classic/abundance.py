@@ -77,7 +77,7 @@ class PetersenModel(Model):
         return model
 
     def _read_data(self, section: Mapping[str, Any], base: Path) -> Samples:
-        return Samples.checked("data.", **dict(_Section.parse(section, "data")))
+        return Samples._checked("data.", **dict(_Section.parse(section, "data")))
 
     def _define(self, b: Builder) -> None:
         samples = self.data
@@ -94,12 +94,12 @@ class PetersenModel(Model):
         return [
             f"{samples.marked:,} marked; {samples.caught:,} caught later, of which "
             f"{samples.recaptured:,} had a mark",
-            f"a closed population of at least the {samples.seen:,} fish seen, where the prior is "
+            f"a closed population of at least the {samples._seen:,} fish seen, where the prior is "
             "cut off",
         ]
 
     def _checks(self, fit: Fit) -> Iterable[Check]:
-        if caution := self.data.caution:
+        if caution := self.data._caution:
             if self.data.recaptured:
                 caution = "With so few recaptures, the mean and the upper limit rest on the prior."
             remedy = "Mark or examine more fish, or take the prior from other evidence."
@@ -134,9 +134,9 @@ class _Recaptures(Observation):
         return _log_probability(self._samples, self.observed, self.prediction)
 
     def log_likelihood(self, predicted: Array) -> Array:
-        possible = np.maximum(predicted, self._samples.seen)
+        possible = np.maximum(predicted, self._samples._seen)
         logs = _log_probability(self._samples, self.observed, possible)
-        return np.where(predicted >= self._samples.seen, logs, -np.inf)
+        return np.where(predicted >= self._samples._seen, logs, -np.inf)
 
     def expected(self, predicted: Array) -> Array:
         return self._samples.marked * self._samples.caught / predicted
@@ -154,7 +154,7 @@ class _Recaptures(Observation):
 def _possible(prior: Prior, samples: Samples) -> Prior:
     """The prior without the populations that are smaller than the number of fish seen."""
     # A fixed value may be the truth of a simulation, which has yet to draw its recaptures.
-    least = max(samples.marked, samples.caught) if prior.fixed else samples.seen
+    least = max(samples.marked, samples.caught) if prior.fixed else samples._seen
     if prior.upper < least or (not prior.fixed and prior.cdf(least) > 1 - 1e-9):
         raise InputError(
             f"priors: abundance = {prior} is below the {least:,} fish that were seen. Raise it."

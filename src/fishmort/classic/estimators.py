@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import gammaln
 
+from fishmort.data.arguments import tail_of, whole
 from fishmort.errors import InputError, suggest
 
 Interval = Literal["exact", "plug-in"]
@@ -42,15 +42,9 @@ class Samples:
     recaptured: int
 
     @classmethod
-    def checked(cls, within: str = "", **counts: Any) -> Samples:
+    def _checked(cls, within: str = "", **counts: Any) -> Samples:
         for name, count in counts.items():
-            least = int(name != "recaptured")
-            number: Any = count if isinstance(count, Real) and not isinstance(count, bool) else -1
-            if not least <= number <= _MOST_FISH or number % 1:
-                raise InputError(
-                    f"{within}{name} = {count!r:.40}: give a whole number of fish, from {least} "
-                    f"to {_MOST_FISH:,}."
-                )
+            whole(within + name, count, int(name != "recaptured"), _MOST_FISH)
         samples = cls(**{name: int(count) for name, count in counts.items()})
         for name in ("marked", "caught"):
             if samples.recaptured > counts[name]:
@@ -61,12 +55,12 @@ class Samples:
         return samples
 
     @property
-    def seen(self) -> int:
+    def _seen(self) -> int:
         """The number of different fish handled, which the population cannot be below."""
         return self.marked + self.caught - self.recaptured
 
     @property
-    def caution(self) -> str:
+    def _caution(self) -> str:
         if not self.recaptured:
             return "No marked fish was recaptured, so the data give only a lower limit."
         if self.recaptured < FEW_RECAPTURES:
@@ -79,7 +73,7 @@ class Samples:
     def to_words(self) -> dict[str, Any]:
         return dict(vars(self))
 
-    def distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:
+    def _distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of recaptures that a population could give, and their probabilities."""
         n1, n2 = self.marked, self.caught
         mean = n1 * n2 / population
@@ -102,7 +96,7 @@ def petersen(
     The arguments are those of `chapman`. It needs at least one recapture. It reproduces box 2.1
     of Krebs (1989).
     """
-    samples = Samples.checked(marked=marked, caught=caught, recaptured=recaptured)
+    samples = Samples._checked(marked=marked, caught=caught, recaptured=recaptured)
     n1, n2, m = samples.marked, samples.caught, samples.recaptured
     if not m:
         raise InputError(
@@ -122,7 +116,7 @@ def chapman(
     of the time. "plug-in" is the shorter interval of the R package fishmethods, which can cover
     less. It reproduces tables 3.7 and 3.8 of Seber (1982).
     """
-    samples = Samples.checked(marked=marked, caught=caught, recaptured=recaptured)
+    samples = Samples._checked(marked=marked, caught=caught, recaptured=recaptured)
     n1, n2, m = samples.marked, samples.caught, samples.recaptured
     variance = (n1 + 1) * (n2 + 1) * (n1 - m) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
     return _with_interval(samples, (n1 + 1) * (n2 + 1) / (m + 1) - 1, variance, level, interval)
@@ -131,26 +125,24 @@ def chapman(
 def _with_interval(
     samples: Samples, estimate: float, variance: float, level: float, interval: str
 ) -> Estimate:
-    if not 0 < level < 1:
-        raise InputError(f"level = {level}: give a probability between 0 and 1, such as 0.95.")
-    tail = (1 - level) / 2
+    tail = tail_of(level)
     if interval == "exact":
         lower, upper = _exact(samples, tail)
     elif interval == "plug-in":
         lower, upper = _plug_in(samples, round(estimate), tail)
     else:
         raise InputError(f"interval = {interval!r}. {suggest(interval, ['exact', 'plug-in'])}")
-    return Estimate(estimate, math.sqrt(variance), lower, upper, samples.caution)
+    return Estimate(estimate, math.sqrt(variance), lower, upper, samples._caution)
 
 
 def _exact(samples: Samples, tail: float) -> tuple[float, float]:
     """The populations under which the recaptures fall in neither tail."""
 
     def chance(population: int, side: Any) -> float:
-        m, p = samples.distribution(population)
+        m, p = samples._distribution(population)
         return float(p[side(m, samples.recaptured)].sum())
 
-    lower = _first(lambda size: chance(size, np.less_equal) > tail, samples.seen)
+    lower = _first(lambda size: chance(size, np.less_equal) > tail, samples._seen)
     if not samples.recaptured:
         return float(lower), math.inf
     upper = _first(lambda size: chance(size, np.greater_equal) <= tail, lower + 1) - 1
@@ -169,7 +161,7 @@ def _first(holds: Callable[[int], bool], start: int) -> int:
 
 
 def _plug_in(samples: Samples, population: int, tail: float) -> tuple[float, float]:
-    m, p = samples.distribution(population)
+    m, p = samples._distribution(population)
     most, least = m[np.searchsorted(np.cumsum(p)[:-1], [1 - tail, tail])].tolist()
     product = samples.marked * samples.caught
     return product / max(most, 1), product / least if least else math.inf

@@ -16,6 +16,7 @@ from fishmort.classic.matrix import Array, Matrix
 from fishmort.classic.rates import Rate
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.display import headline
+from fishmort.data.tagging.ledger import ROUTINE
 from fishmort.data.tagging.section import DataSection
 from fishmort.errors import InputError, suggest
 from fishmort.inference import ops
@@ -32,7 +33,7 @@ from fishmort.priors.sets import Quantity
 
 _FLAT = "Beta(alpha=1, beta=1)"
 _SURELY = 20  # so many tags do not all come back by chance
-_ROUTINE = ("blank row", "title row", "total row", "note", "empty cell", "repeated header")
+_ROUTINE = (*ROUTINE, "empty cell")
 
 
 def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quantity]:

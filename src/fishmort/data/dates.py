@@ -7,10 +7,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
-ORDERS = ("dmy", "mdy", "ymd", "excel")
+DateOrder = Literal["dmy", "mdy", "ymd", "excel"]
+DAYS_PER_YEAR = 365.25
 
 _MONTH_NAMES = (
     "january januar janvier enero ene januari gennaio janeiro",

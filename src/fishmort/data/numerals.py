@@ -6,6 +6,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
 
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?")
 # One separator and three digits: 1.234 is about one, or about a thousand.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from pydantic import Field
 from fishmort._schema import Schema
 from fishmort.data import layout, text, workbook
 from fishmort.data.columns import Column, cell_text, key
+from fishmort.data.dates import DateOrder
+from fishmort.data.numerals import DecimalMark
 from fishmort.data.table import Origin, Table
 from fishmort.errors import InputError
 
@@ -25,8 +27,8 @@ class FileOptions(Schema):
     sheet: str | int | None = None
     encoding: str | None = None
     delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
     header_row: int | None = Field(None, ge=1)
     columns: dict[str, str] = Field(default_factory=dict)
 

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fishmort.data import numerals
+from fishmort.data import conventions, numerals
 from fishmort.data.columns import Column, key, key_without_unit, normalise
-from fishmort.data.dates import (
-    ORDERS,
-    contradiction,
-    is_serial,
-    iso_days,
-    order_in,
-    parse_date,
-    possible_orders,
-)
+from fishmort.data.dates import iso_days, parse_date
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
@@ -190,7 +182,7 @@ class Table:
         hint = ""
         if len(written):
             codes, words = cells.take(written).distinct
-            mark = self._decimal_mark(column, words, whole)
+            mark = conventions.decimal_mark(self, column, words, whole)
             values[written] = np.array([numerals.parse_number(w, mark) for w in words])[codes]
             if numerals.two_way_numbers(words) or numerals.other_mark(mark) in numerals.marks_shown(
                 words
@@ -212,94 +204,22 @@ class Table:
             self._refuse(column, values < minimum, f"{fault}. Correct it{remedy}.")
         return values
 
-    def dates(self, column: str, *, optional: bool = False, order: str | None = None) -> pd.Series:
-        """Dates without their time of day, with NaT for empty cells if `optional`.
-
-        `order` is "dmy", "mdy" or "ymd" for dates such as 01/02/03, or "excel" for day numbers.
-        """
-        days = self.days(column, order)
+    def dates(self, column: str, *, optional: bool = False) -> pd.Series:
+        """Dates without their time of day, with NaT for empty cells if `optional`."""
+        days = self.days(column)
         unreadable = np.isnat(days) & ~self.cells(column).missing
         self._refuse(column, unreadable, "is not a date. Write it like 2007-04-21.")
         self._refuse_empty(column, optional)
         return pd.Series(days.astype("datetime64[s]"), name=column)
 
-    def days(self, column: str, order: str | None = None) -> np.ndarray:
+    def days(self, column: str) -> np.ndarray:
         """The dates of a column as datetime64[D], NaT where a cell is empty or not a date."""
-        order = self.origin.date_order or order
-        if order not in (None, *ORDERS):
-            raise InputError(f"unknown date_order {order!r}. {suggest(order, ORDERS)}")
         codes, words = self.cells(column).distinct
         days = iso_days(words)
         if days is None:
-            order = order or self._date_order(column, words)
+            order = self.origin.date_order or conventions.date_order(self, column, words)
             days = np.array([parse_date(word, order) for word in words], dtype="datetime64[D]")
         return days[codes]
-
-    def _date_order(self, column: str, words: list[str]) -> str:
-        serials = [word for word in words if is_serial(word)]
-        if 2 * len(serials) > sum(map(bool, words)):
-            raise self._about(
-                column,
-                serials[0],
-                "looks like a count of days, and programs count from different dates. If it is "
-                'Excel\'s, set date_order = "excel"; otherwise save the column as dates.',
-            )
-        orders = possible_orders(words)
-        if stated := set(orders) & {order_in(self.heading(column))}:
-            orders = list(stated)
-        if len(orders) > 1:
-            orders = possible_orders([*words, *self._other_words(column, r"\d+[-/.]\d+[-/.]\d.*")])
-        # With several orders left, only a date that fails in the first is a contradiction.
-        odd = contradiction(words, orders[0])
-        if len(orders) > 1 and not (odd and parse_date(odd, orders[0]) is None):
-            word = next(w for w in words if len({parse_date(w, order) for order in orders}) > 1)
-            readings = [(parse_date(word, order), order) for order in orders]
-            choices = " or ".join(
-                f'{day} (date_order = "{order}")' for day, order in readings if day
-            )
-            raise self._about(
-                column,
-                word,
-                f"could be {choices}, and the table does not settle which of day and month "
-                "comes first. Set date_order, or write dates like 2007-04-21.",
-            )
-        if odd:
-            raise self._about(
-                column,
-                odd,
-                "suggests that day and month are swapped in some rows of this column. Check them "
-                "against the source and write them like 2007-04-21, or set date_order.",
-            )
-        return orders[0]
-
-    def _decimal_mark(self, column: str, words: list[str], whole: bool) -> str:
-        if self.origin.decimal:
-            return self.origin.decimal
-        if shown := numerals.marks_shown(words):
-            if len(shown) == 1 or not numerals.two_way_numbers(words):
-                return shown[0]
-        elif not numerals.two_way_numbers(words):
-            return "."
-        elif len(shown := numerals.marks_shown(self._other_words(column, r"[\d.,]+"))) == 1:
-            return shown[0]
-        elif mark := numerals.likely_mark(words, self.origin.delimiter, whole):
-            return mark
-        word = numerals.two_way_numbers(words)[0]
-        readings = " or ".join(
-            f'{numerals.parse_number(word, mark):g} (decimal = "{mark}")' for mark in ".,"
-        )
-        raise self._about(
-            column,
-            word,
-            f'could be {readings}. Give the decimal mark: {{ file = "...", decimal = "," }}.',
-        )
-
-    def _other_words(self, column: str, pattern: str) -> Iterator[str]:
-        """The written cells like `pattern` in the other columns, as evidence of conventions."""
-        for place, cells in enumerate(self._cells):
-            if place != self._place(column):
-                written = True if cells.stored is None else np.isnan(cells.stored)
-                yield from cells.take(np.flatnonzero(cells.matches(pattern) & written)).distinct[1]
 
     def _about(self, column: str, word: str, message: str) -> InputError:
         position = int(np.argmax(self.cells(column).equals(word)))

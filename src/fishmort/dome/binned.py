@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort._schema import Schema
+from fishmort.data.dates import DAYS_PER_YEAR
 from fishmort.data.tagging.display import ledger_lines
 from fishmort.data.tagging.ledger import Line, ledger_frame
-from fishmort.dome.records import DAYS_A_YEAR, TagSection, read_tags
+from fishmort.dome.records import TagSection, read_tags
 from fishmort.dome.theory import Array
 from fishmort.errors import InputError
 
@@ -48,55 +49,58 @@ class BinnedReturns:
 
     by: str
     labels: list[str]  # of the classes
-    values: Array  # each class's mean age or length
+    _values: Array  # each class's mean age or length
     end: str
-    end_given: bool
+    _end_given: bool
     interval: float  # years
-    place: Array  # each cohort's class
-    followed: Array
-    released: Array
-    counts: Array  # by cohort and interval
-    undated: Array | None  # by cohort, if the study has any return without a date
-    lines: list[Line]
+    _place: Array  # each cohort's class
+    _followed: Array
+    _released: Array
+    _counts: Array  # by cohort and interval
+    _undated: Array | None  # by cohort, if the study has any return without a date
+    _lines: list[Line]
 
     @property
-    def edges(self) -> Array:
+    def _edges(self) -> Array:
         """The years at liberty at which the intervals start and end."""
-        return np.round(self.interval * np.arange(self.counts.shape[1] + 1), 9)
+        return np.round(self.interval * np.arange(self._counts.shape[1] + 1), 9)
 
     @property
-    def open(self) -> Array:
+    def _open(self) -> Array:
         """By cohort and interval: whether the study was still running."""
-        return np.asarray(np.arange(self.counts.shape[1]) < self.followed[:, None])
+        return np.asarray(np.arange(self._counts.shape[1]) < self._followed[:, None])
 
     @property
-    def returned(self) -> Array:
+    def _returned(self) -> Array:
         """By cohort, with the undated."""
-        return np.asarray(self.counts.sum(axis=1) + (0 if self.undated is None else self.undated))
+        return np.asarray(
+            self._counts.sum(axis=1) + (0 if self._undated is None else self._undated)
+        )
 
     @property
     def ledger(self) -> pd.DataFrame:
         """What became of every input row."""
-        return ledger_frame(self.lines)
+        return ledger_frame(self._lines)
 
     def describe(self) -> str:
         """The tags released and returned in each class, and what became of every input row."""
-        cohorts = pd.DataFrame({"released": self.released, "returned": self.returned})
-        table = cohorts.groupby(self.place).sum().set_axis(pd.Index(self.labels, name=self.by))
+        cohorts = pd.DataFrame({"released": self._released, "returned": self._returned})
+        table = cohorts.groupby(self._place).sum().set_axis(pd.Index(self.labels, name=self.by))
         return "\n".join([table.to_string(), "", *ledger_lines(self.ledger)])
 
     def to_words(self) -> dict[str, Any]:
-        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
-        return {"saved": plain | {"lines": [list(line) for line in self.lines]}}
+        stored = {name.lstrip("_"): value for name, value in vars(self).items()}
+        plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in stored.items()}
+        return {"saved": plain | {"lines": [list(line) for line in self._lines]}}
 
-    def with_cells(self, cells: Array) -> BinnedReturns:
+    def _with_cells(self, cells: Array) -> BinnedReturns:
         """The same design with simulated counts, of which any undated are the last column."""
         cells = np.nan_to_num(cells).astype(np.int64)
         return replace(
             self,
-            counts=cells[:, : self.counts.shape[1]],
-            undated=None if self.undated is None else cells[:, -1],
-            lines=[("tags", "used", "simulated returns", int(self.released.sum()), "")],
+            _counts=cells[:, : self._counts.shape[1]],
+            _undated=None if self._undated is None else cells[:, -1],
+            _lines=[("tags", "used", "simulated returns", int(self._released.sum()), "")],
         )
 
 
@@ -105,7 +109,7 @@ def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
         saved = dict(_Saved.parse(words["saved"], "data.saved"))
         for name in ("values", "place", "followed", "released", "counts", "undated"):
             saved[name] = None if saved[name] is None else np.array(saved[name])
-        return BinnedReturns(**saved)
+        return BinnedReturns(*(saved[f.name.lstrip("_")] for f in fields(BinnedReturns)))
     section = _Section.parse(words, "data")
     tags, interval = read_tags(section, base), section.interval
     releases, returns, ledger = tags.releases, tags.returns, tags.ledger
@@ -113,7 +117,9 @@ def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
     # Follow-up is cut back to whole intervals, so that a cohort's tags all have the same.
     # A day's grace lets three calendar years count as three years, leap day or not.
     for records in (releases, returns):
-        records["followed"] = ((records["follow_up"] + 1 / DAYS_A_YEAR) / interval).astype(np.int64)
+        records["followed"] = ((records["follow_up"] + 1 / DAYS_PER_YEAR) / interval).astype(
+            np.int64
+        )
         ledger.set_aside(records["id"][records["followed"] == 0], "followed for under one interval")
     releases, returns = (records.take(records["followed"] > 0) for records in (releases, returns))
     late = returns["time"] // interval >= returns["followed"]
@@ -140,14 +146,14 @@ def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
     return BinnedReturns(
         by=tags.by,
         labels=tags.labels,
-        values=tags.class_means("value"),
+        _values=tags.class_means("value"),
         end=str(tags.end),
-        end_given=section.end is not None,
+        _end_given=section.end is not None,
         interval=interval,
-        place=cohorts // (width + 1),
-        followed=cohorts % (width + 1),
-        released=np.bincount(cohort, releases["count"]).astype(np.int64),
-        counts=cells[:, :-1],
-        undated=cells[:, -1] if cells[:, -1].any() else None,
-        lines=ledger.lines(),
+        _place=cohorts // (width + 1),
+        _followed=cohorts % (width + 1),
+        _released=np.bincount(cohort, releases["count"]).astype(np.int64),
+        _counts=cells[:, :-1],
+        _undated=cells[:, -1] if cells[:, -1].any() else None,
+        _lines=ledger.lines(),
     )

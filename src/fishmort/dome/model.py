@@ -90,36 +90,42 @@ class DomeModel(Model):
         if effect == "gear":
             alpha = b.parameter("alpha")
             b.report("selectivity_ratio", ops.exp(-alpha))
-            caught = _caught_by_gear(F, other_loss, alpha, self._years_above(), data)[data.place]
+            caught = _caught_by_gear(F, other_loss, alpha, self._years_above(), data)[data._place]
         else:
-            each = F / loss * -ops.expm1(-loss * data.interval) * ops.exp(-loss * data.edges[:-1])
+            each = F / loss * -ops.expm1(-loss * data.interval) * ops.exp(-loss * data._edges[:-1])
             caught = each[None, :]
-        self._observe(b, reporting * caught * data.open.astype(float))
+        self._observe(b, reporting * caught * data._open.astype(float))
 
     def _observe(self, b: Builder, p: Tensor) -> None:
         data = self.data
-        counts, possible, starts = data.counts, data.open, data.edges[:-1].tolist()
-        if data.undated is not None:
+        counts, possible, starts = data._counts, data._open, data._edges[:-1].tolist()
+        if data._undated is not None:
             known = b.parameter("date_known")
             p = ops.concatenate([known * p, (1 - known) * p.sum(1)[:, None]], axis=1)
-            counts = np.column_stack([counts, data.undated])
+            counts = np.column_stack([counts, data._undated])
             possible = np.column_stack([possible, np.ones(len(possible), dtype=bool)])
             starts.append(None)
         cohorts = Axis(
             "cohort",
-            group=[data.labels[place] for place in data.place],
-            follow_up=data.edges[data.followed],
+            group=[data.labels[place] for place in data._place],
+            follow_up=data._edges[data._followed],
         )
         times = Axis("time_at_liberty", time_at_liberty=starts)
         b.counts(
-            "returns", cohorts, times, p=p, observed=counts, totals=data.released, possible=possible
+            "returns",
+            cohorts,
+            times,
+            p=p,
+            observed=counts,
+            totals=data._released,
+            possible=possible,
         )
 
     def _years_above(self) -> Array:
         """How much older each class is than the first."""
         data, ages = self.data, self._structure.ages
         if ages is None and (data.by == "age" or len(data.labels) == 1):
-            return np.asarray(data.values - data.values[0])
+            return np.asarray(data._values - data._values[0])
         if ages is None or len(ages) != len(data.labels) or any(b < a for a, b in pairwise(ages)):
             raise InputError(
                 f"ages: a gear effect goes by age, so list the mean age in each class of "
@@ -128,7 +134,7 @@ class DomeModel(Model):
         return np.asarray(ages) - float(ages[0])
 
     def _data_with(self, observed: Mapping[str, Array]) -> BinnedReturns:
-        return self.data.with_cells(observed["returns"])
+        return self.data._with_cells(observed["returns"])
 
     def _describe(self) -> list[str]:
         return wording.describe(self.data, self._structure.effect)
@@ -147,7 +153,7 @@ def _caught_by_gear(
     nodes, weights = np.polynomial.legendre.leggauss(
         max(_LEAST_NODES, round(_NODES_A_YEAR * data.interval))
     )
-    t = data.edges[:-1, None] + data.interval * (nodes + 1) / 2
+    t = data._edges[:-1, None] + data.interval * (nodes + 1) / 2
     at_release = (F * ops.exp(-alpha * years_above))[:, None]
     exposure = -ops.expm1(-alpha * t) / alpha
     density = ops.exp(-(alpha + M) * t - at_release[:, :, None] * exposure)

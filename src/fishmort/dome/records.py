@@ -13,17 +13,18 @@ from pydantic import Field, field_validator
 
 from fishmort._schema import Schema
 from fishmort.data.columns import normalise
+from fishmort.data.dates import DAYS_PER_YEAR, DateOrder
+from fishmort.data.numerals import DecimalMark
 from fishmort.data.tagging.counts import releases_and_returns
 from fishmort.data.tagging.labels import fold
-from fishmort.data.tagging.ledger import Ledger
+from fishmort.data.tagging.ledger import ROUTINE, Ledger
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, group_rows
 from fishmort.dome.theory import Array
 from fishmort.errors import InputError
 
-DAYS_A_YEAR = 365.25
 _MOST_CLASSES = 40
-_LONGEST_GAP = 20 * DAYS_A_YEAR  # a date this far from every other is a slip of the pen
+_LONGEST_GAP = 20 * DAYS_PER_YEAR  # a date this far from every other is a slip of the pen
 _OWN_KEYS = {"by", "classes", "end", "interval"}
 _NEEDS_DATES = (
     "times to return need a row for each tag, with its release_date and any recapture_date. "
@@ -46,8 +47,8 @@ class TagSection(Schema):
     undated: Literal["unknown year", "set aside"] | None = None
     impossible: Literal["stop", "set aside"] = "stop"
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
 
     @field_validator("classes")
     @classmethod
@@ -110,10 +111,10 @@ def read_tags(section: TagSection, base: Path) -> Tags:
         records = reading.set_aside(records, records["value"] < edges[0], "below the first class")
         records["class"] = np.searchsorted(edges, records["value"], side="right") - 1
         # A date is taken at noon, and the study runs to the end of its last day.
-        records["follow_up"] = (end + 0.5 - records["release_day"]) / DAYS_A_YEAR
+        records["follow_up"] = (end + 0.5 - records["release_day"]) / DAYS_PER_YEAR
         classed.append(records)
     releases, returns = classed
-    returns["time"] = (returns["recapture_day"] - returns["release_day"]) / DAYS_A_YEAR
+    returns["time"] = (returns["recapture_day"] - returns["release_day"]) / DAYS_PER_YEAR
     labels = _labels(section, edges, releases)
     return Tags(by, labels, np.datetime64(int(end), "D").item(), releases, returns, reading.ledger)
 
@@ -233,9 +234,8 @@ def _labels(section: TagSection, edges: Array, releases: Records) -> list[str]:
 
 def set_aside(lines: Any) -> list[str]:
     """The lines of a ledger that tell of records not used, in words."""
-    routine = ("blank row", "title row", "repeated header", "note", "total row")
     return [
         f"{rows:,} set aside: {reason}"
         for _, outcome, reason, rows, _ in lines
-        if outcome != "used" and rows and reason not in routine
+        if outcome != "used" and rows and reason not in ROUTINE
     ]

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, exprel, gammainc, ndtri, stdtrit
 
+from fishmort.data.arguments import tail_of
 from fishmort.dome.records import Tags, TagSection, read_tags, set_aside
 from fishmort.dome.theory import Array, checked
 from fishmort.errors import InputError
@@ -92,13 +93,12 @@ def return_statistics(
     follow-up, and a `message` where emigration is negative. Their intervals take M and
     reporting as known. `attrs["ledger"]` accounts for every input row.
     """
-    if not 0 < level < 1:
-        raise InputError(f"level = {level}: give a probability between 0 and 1, such as 0.95.")
+    tail = tail_of(level)
     assumed = None if M is None else _assumed(M, reporting)
     edges = None if classes is None else np.asarray(classes).tolist()
     section = TagSection.parse({"tags": tags, "by": by, "classes": edges, "end": end, **data})
     records = read_tags(section, Path())
-    rows = [_class_row(records, place, level, assumed) for place in range(len(records.labels))]
+    rows = [_class_row(records, place, tail, assumed) for place in range(len(records.labels))]
     table = pd.DataFrame(rows)
     table.insert(0, records.by, records.labels)
     table.attrs = {"by": records.by, "end": str(records.end), "ledger": records.ledger.lines()}
@@ -116,12 +116,12 @@ def _assumed(M: float, reporting: float) -> tuple[float, float]:
 
 
 def _class_row(
-    tags: Tags, place: int, level: float, assumed: tuple[float, float] | None
+    tags: Tags, place: int, tail: float, assumed: tuple[float, float] | None
 ) -> dict[str, Any]:
     releases, returns = (r.take(r["class"] == place) for r in (tags.releases, tags.returns))
     dated = returns.take(~np.isnan(returns["time"]))
     released, returned, timed = (int(r["count"].sum()) for r in (releases, returns, dated))
-    tail, missing = (1 - level) / 2, released - returned
+    missing = released - returned
     mean = np.average(dated["time"], weights=dated["count"]) if timed else math.nan
     error = reach = math.nan  # of the log of the mean, on which scale it is nearly symmetric
     if timed > 1 and mean > 0:

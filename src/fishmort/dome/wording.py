@@ -23,16 +23,16 @@ _NEAR_ZERO = 0.15  # a lower limit below this share of the median presses agains
 
 
 def describe(data: BinnedReturns, effect: str) -> list[str]:
-    undated = "" if data.undated is None else f" ({data.undated.sum():,} without a date)"
-    years = data.edges[data.followed]
+    undated = "" if data._undated is None else f" ({data._undated.sum():,} without a date)"
+    years = data._edges[data._followed]
     return [
-        f"{data.released.sum():,} tags, {data.returned.sum():,} returns{undated}",
+        f"{data._released.sum():,} tags, {data._returned.sum():,} returns{undated}",
         f"classes of {data.by}: {'; '.join(data.labels)}",
         f"followed for {years.min():g} to {years.max():g} years, in intervals of "
         f"{data.interval:g}, until {data.end}"
         + " (the last date in the data)"
-        * (not data.end_given),
-        *set_aside(data.lines),
+        * (not data._end_given),
+        *set_aside(data._lines),
         EFFECTS[effect],
     ]
 
@@ -84,7 +84,7 @@ def checks(fit: Fit) -> Iterator[Check]:
         "Sweep over reporting.",
         ("F", "reporting"),
     )
-    if (dated := data.counts.sum()) < _FEW_RETURNS:
+    if (dated := data._counts.sum()) < _FEW_RETURNS:
         message = f"With {dated} dated returns, the loss of tags is barely estimated."
         yield Check("few_returns", "warn", message, "The estimates rest on the priors: sweep them.")
     if len(data.labels) == 1:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.recycling import equations
 from fishmort.recycling.quadrature import Array
@@ -64,7 +64,7 @@ def fractions(
     `initial_loss` is the share of tags lost at once, and `shedding` the share of the others lost
     by the season's end. The other arguments are those of `recycling_rate`.
     """
-    classes = whole("most", most, 0, MOST_REPORTS) + 1
+    classes = whole("most", most, 0, MOST_REPORTS, strict=True) + 1
     shape = selectivity_of(selectivity)
 
     def shares(q: Array, p: Array, rate: Array, d: Array, shed: Array, lost: Array) -> Array:
@@ -126,16 +126,6 @@ def checked(**named: ArrayLike) -> list[Array]:
         if (impossible := d * q >= p).any():
             raise InputError(why_impossible(*(x[impossible][0] for x in (q, p, d))))
     return list(arrays.values())
-
-
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(f"{name} = {value!r:.60}: give a whole number from {least} to {most:,}.")
-    return int(value)
 
 
 def why_impossible(q: float, available: float, hooking: float) -> str:

@@ -93,7 +93,7 @@ class RecyclingModel(Model):
             b.report("fraction_killed", d * q)
         if not self.data.tags:
             return
-        lost, shedding, classes = _loss(b, "initial_loss"), _loss(b, "shedding"), self.data.classes
+        lost, shedding, classes = _loss(b, "initial_loss"), _loss(b, "shedding"), self.data._classes
         rates = [_reporting(b, name, q) for name in self.data.tags]
         b.report("return_rate", rates[0] * q)
         shares = ops.stack(
@@ -106,13 +106,13 @@ class RecyclingModel(Model):
             Axis("tags", tags=self.data.tags),
             Axis("times_reported", times_reported=range(classes)),
             p=equations.among_all(shares, reachable, classes) * (1 - _RESERVE),
-            observed=np.array([tags.row(classes) for tags in self.data.tags.values()]),
+            observed=np.array([tags._row(classes) for tags in self.data.tags.values()]),
             totals=[tags.tagged for tags in self.data.tags.values()],
         )
 
     def _data_with(self, observed: Mapping[str, Array]) -> ReportData:
         batches = zip(self.data.tags.items(), observed.get("fish", ()), strict=True)
-        return ReportData({name: tags.with_row(row) for (name, tags), row in batches})
+        return ReportData({name: tags._with_row(row) for (name, tags), row in batches})
 
     def _describe(self) -> list[str]:
         lines = [f"{tags.tagged:,} {name} tags; {tags}" for name, tags in self.data.tags.items()]

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.sampling import some_seed
 from fishmort.recycling.availability import bootstrapped, by_least_squares, reports_per_tag
-from fishmort.recycling.estimators import rate_at, whole
+from fishmort.recycling.estimators import rate_at
 from fishmort.recycling.fishery import is_zero, prior_draws
 from fishmort.recycling.model import RecyclingModel
 
@@ -24,7 +25,8 @@ def least_squares(
     population from their priors. The columns are parameter, estimate, mean, lower and upper.
     """
     _refuse_extensions(model)
-    resamples, rng = whole("resamples", resamples, 2, 10**6), np.random.default_rng(some_seed(seed))
+    resamples = whole("resamples", resamples, 2, 10**6, strict=True)
+    rng = np.random.default_rng(some_seed(seed))
     priors, selectivity = model._fishery_priors, model._selectivity
     # The first element of each array is the estimate, and the others are its bootstrap.
     draws = prior_draws(priors, resamples, rng)

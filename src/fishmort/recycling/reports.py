@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, Field
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
 from fishmort.data.tagging.headings import COLUMNS
+from fishmort.data.tagging.tag_numbers import LEADING, PADDING
 from fishmort.errors import InputError
 from fishmort.recycling.estimators import MOST_REPORTS
 from fishmort.recycling.quadrature import Array
@@ -72,20 +73,20 @@ class Tags:
         counts = [*self.reported, self.reported_more or 0]
         return sum(times * fish for times, fish in enumerate(counts, start=1))
 
-    def row(self, classes: int) -> Array:
+    def _row(self, classes: int) -> Array:
         """Fish reported 0, 1, ... times, with NaN for classes that were not told apart."""
         row = np.full(classes, 0.0 if self.reported_more is None else np.nan)
         row[: 1 + len(self.reported)] = [self.never, *self.reported]
         return row
 
-    def with_row(self, row: Array) -> Tags:
+    def _with_row(self, row: Array) -> Tags:
         counts = row[~np.isnan(row)].astype(int)
         more = self.tagged - int(counts.sum())
         if more or self.reported_more is not None:
             return Tags(self.tagged, tuple(counts[1:].tolist()), more)
         return Tags(self.tagged, tuple(np.trim_zeros(counts[1:], "b").tolist()))
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         words = {**vars(self), "reported": list(self.reported)}
         return {key: value for key, value in words.items() if value not in (None, "")}
 
@@ -109,11 +110,11 @@ class ReportData:
     tags: dict[str, Tags]
 
     @property
-    def classes(self) -> int:
+    def _classes(self) -> int:
         return max([_LEAST_CLASSES, *(len(tags.reported) + 1 for tags in self.tags.values())])
 
     def to_words(self) -> dict[str, Any]:
-        words = {name: tags.to_words() for name, tags in self.tags.items()}
+        words = {name: tags._to_words() for name, tags in self.tags.items()}
         return {**words.pop("standard", {}), **words}
 
 
@@ -200,7 +201,7 @@ def _tag_numbers(table: Table) -> pd.Series:
             f"a spreadsheet has rounded the tag number to {tags[rounded].iloc[0]}. Save the "
             "column as text, from the original.",
         )
-    bare = tags.str.replace(r"\.0+$|\s", "", regex=True).str.lstrip("0'")
+    bare = tags.str.replace(PADDING, "", regex=True).str.lstrip(LEADING)
     first = tags.groupby(bare).transform("first")
     if (unsure := first != tags).any():
         at = int(np.argmax(unsure))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.sampling import some_seed
-from fishmort.recycling.estimators import capture_rate_at, checked, whole
+from fishmort.recycling.estimators import capture_rate_at, checked
 from fishmort.recycling.quadrature import Array
 from fishmort.recycling.selectivity import selectivity_of
 
@@ -73,7 +74,8 @@ def simulate_seasons(
         raise InputError(
             f"Q = {q:g} has each fish caught {q / p:,.0f} times. Give catch / population."
         )
-    tagged, seasons = whole("tagged", tagged, 1, 10**7), whole("seasons", seasons, 1, 10**6)
+    tagged = whole("tagged", tagged, 1, 10**7, strict=True)
+    seasons = whole("seasons", seasons, 1, 10**6, strict=True)
     shape, rng = selectivity_of(selectivity), np.random.default_rng(some_seed(seed))
     k = capture_rate_at(q / p, d, shape)
     parts, step = [], max(1, _FISH_AT_ONCE // tagged)

@@ -70,8 +70,8 @@ def describe(data: TagData) -> str:
         lines += ["", f"Returns from {fleet} ({count:,}), by release and time of return{key}"]
         lines += [line.rstrip() for line in shown.to_string(line_width=_WIDTH).splitlines()]
     lines += ["", *ledger_lines(data.ledger)]
-    if data.refusal:
-        lines += ["", f"A fit would stop here. {data.refusal}"]
+    if data._refusal:
+        lines += ["", f"A fit would stop here. {data._refusal}"]
     return "\n".join(lines)
 
 

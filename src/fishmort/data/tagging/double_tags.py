@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort.data.dates import DAYS_PER_YEAR
 from fishmort.data.table import Table
 from fishmort.data.tagging.ledger import ledger_frame
 from fishmort.data.tagging.reading import Reading
@@ -16,7 +17,6 @@ from fishmort.data.tagging.records import Records
 from fishmort.data.tagging.section import MAX_YEARS
 from fishmort.errors import InputError
 
-DAYS_PER_YEAR = 365.25
 _COUNTS = ("both", "one")
 
 

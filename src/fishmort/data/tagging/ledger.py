@@ -13,6 +13,8 @@ from fishmort.data.table import Table
 from fishmort.errors import InputError
 
 USED, SET_ASIDE = "used", "set aside"
+# Rows set aside for these reasons never held data, so they are no news.
+ROUTINE = ("blank row", "title row", "total row", "note", "repeated header")
 Line = tuple[str, str, str, int, str]
 _IMPOSSIBLE = "impossible: "
 # In a table of single tags, a row set aside for these reasons loses only its return.
@@ -62,6 +64,9 @@ class Ledger:
 
     def error(self, record: int, message: str) -> InputError:
         return InputError(f"{self.where(record)}: {message}")
+
+    def nothing_released(self) -> InputError:
+        return InputError(self.refusal or "data: no tags were released. Check the releases.")
 
     def used(self, ids: np.ndarray, reason: str) -> None:
         self._enter(ids, USED, reason)

@@ -7,6 +7,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from fishmort._schema import Schema
+from fishmort.data.dates import DateOrder
+from fishmort.data.numerals import DecimalMark
 from fishmort.data.sources import FileOptions
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
@@ -56,7 +58,7 @@ class DataSection(Schema):
     impossible: Literal["stop", "set aside"] = "stop"
 
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd", "excel"] | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
 
     saved: Saved | None = None

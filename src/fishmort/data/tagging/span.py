@@ -36,9 +36,7 @@ def within_study(
             f'time_step = "{section.time_step}". Correct one of them.'
         )
     if not tables["releases"].size:
-        raise InputError(
-            reading.ledger.refusal or "data: no tags were released. Check the releases."
-        )
+        raise reading.ledger.nothing_released()
     low, high = _plausible_years(tables, section.last_year)
     for role, prefix, what in _TIMES:
         limits = (low, high if section.last_year is None else LATEST_YEAR)

@@ -12,12 +12,11 @@ from fishmort.data.tagging.counts import releases_and_returns
 from fishmort.data.tagging.double_tags import double_tag_table
 from fishmort.data.tagging.effort import read_effort, read_planted
 from fishmort.data.tagging.events import when
-from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.tagging.ledger import USED, Line, ledger_frame
 from fishmort.data.tagging.reading import NO_FLEET, Reading
 from fishmort.data.tagging.records import Records, group_rows
 from fishmort.data.tagging.span import check_size, within_study
 from fishmort.data.tagging.tagdata import TagData
-from fishmort.errors import InputError
 
 
 def read_tag_data(
@@ -26,7 +25,7 @@ def read_tag_data(
     """Read and check the [data] table of a model file, whose paths are relative to `base`.
 
     With `inspect`, impossible records are listed in the ledger instead of stopping the read, and
-    `TagData.refusal` holds the message with which a fit would stop. `fleets` are the model's names
+    `TagData._refusal` holds the message with which a fit would stop. `fleets` are the model's names
     for its fleets and pools: a table's "NET" or "Net" takes the model's spelling.
     """
     reading = Reading(section, base, inspect, fleets)
@@ -77,17 +76,17 @@ def read_tag_data(
         planted=frames["planted"][0],
         double_tags=frames["double_tags"][0],
         ledger=ledger_frame(_lines(reading)),
-        refusal=reading.ledger.refusal,
+        _refusal=reading.ledger.refusal,
         _places={name: places for name, (_, places) in frames.items()},
     )
 
 
-def _lines(reading: Reading) -> list[tuple[str, str, str, int, str]]:
+def _lines(reading: Reading) -> list[Line]:
     saved, ledger = reading.section.saved, reading.ledger
     if saved is None:
         return ledger.lines()
     # Saved tables are clean, so anything set aside now comes of a later change, and is news.
-    news = [line for line in ledger.lines() if line[1] != "used"] if ledger.has_set_aside else []
+    news = [line for line in ledger.lines() if line[1] != USED] if ledger.has_set_aside else []
     return [*saved.ledger, *news]
 
 
@@ -141,9 +140,7 @@ def _matched(
 ) -> tuple[Records, Records]:
     """Refuse returns from no cohort, and cohorts with more returns than tags."""
     if not cohorts.size:
-        raise InputError(
-            reading.ledger.refusal or "data: no tags were released. Check the releases."
-        )
+        raise reading.ledger.nothing_released()
 
     def cohort_of(records: Records) -> np.ndarray:
         return group_rows([np.concatenate([cohorts[k], records[k]]) for k in keys])[0][

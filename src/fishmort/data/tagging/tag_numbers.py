@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from fishmort.data.table import Table
 
+# What a spreadsheet adds to a tag number or takes from it: a pattern, and leading characters.
+PADDING, LEADING = r"\.0+$|\s", "0'"
 _DIGESTED_BYTES = 24
 
 
@@ -59,7 +61,7 @@ def _numbers_of(table: Table) -> pa.Array:
 
 
 def _unpadded(numbers: pa.Array) -> pa.Array:
-    return pc.utf8_ltrim(pc.replace_substring_regex(numbers, r"\.0+$|\s", ""), "0'")
+    return pc.utf8_ltrim(pc.replace_substring_regex(numbers, PADDING, ""), LEADING)
 
 
 def _digests(numbers: pa.Array) -> np.ndarray:

@@ -19,7 +19,7 @@ _TABLES = ("releases", "recaptures", "effort", "planted", "double_tags")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TagData:
-    """Checked and sorted tables, made by `read_tag_data`. Periods count from 1.
+    """The checked and sorted tables that a model sees. Periods count from 1.
 
     releases: year, period, *groups, released, timing (the fraction of the step gone at release).
     recaptures: release_year, release_period, *groups, recapture_year, recapture_period, fleet,
@@ -27,9 +27,9 @@ class TagData:
         absent row zero.
     effort: year, period (NA if annual), fleet, effort (NaN if missing), cv (NaN if not given).
     planted: year, fleet, any groups, planted, reported.
-    double_tags: start, end, any groups, both, one; see `read_double_tags`.
+    double_tags: start, end, any groups, both, one. A row counts the fish that had two tags at
+        `start` (years at liberty) and were seen at `end` with `both` or `one`.
     ledger: table, outcome, reason, rows, examples; it accounts for every input row.
-    refusal: why a fit would stop, if the data were read with `inspect=True`; otherwise None.
     """
 
     steps_per_year: int
@@ -44,7 +44,7 @@ class TagData:
     planted: pd.DataFrame
     double_tags: pd.DataFrame
     ledger: pd.DataFrame
-    refusal: str | None = None
+    _refusal: str | None = None  # why a fit would stop, if read with `inspect=True`
     _places: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
 
     def __eq__(self, other: object) -> bool:
@@ -63,8 +63,8 @@ class TagData:
 
     def to_words(self) -> dict[str, Any]:
         """A [data] section of plain values, from which `read_tag_data` makes an equal TagData."""
-        if self.refusal:
-            raise InputError(self.refusal)
+        if self._refusal:
+            raise InputError(self._refusal)
         words: dict[str, Any] = {
             "time_step": {n: step for step, n in STEPS_PER_YEAR.items()}[self.steps_per_year],
             "last_year": self.last_year,

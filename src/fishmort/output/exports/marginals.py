@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from fishmort.inference.summary import STATISTICS
 from fishmort.output.exports.estimates import Array, Estimate
 from fishmort.priors import Prior, parse_prior
 from fishmort.priors.distributions import FAMILIES
 
-_STATISTICS = ("mean", "sd", "lower", "median", "upper")
 MATCH_COLUMNS = (
     "parameter",
     "prior",
     "distance",
-    *(side + statistic for statistic in _STATISTICS for side in ("", "prior_")),
+    *(side + statistic for statistic in STATISTICS for side in ("", "prior_")),
 )
 _EVEN_SHARES = (np.arange(20_000) + 0.5) / 20_000
 _CLEARLY_CLOSER = 0.01  # a smaller gain in distance is the sampler's noise

@@ -7,9 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fishmort.output.plots.baglimit import catch_per_trip, cuts, outcomes, savings, taylor
-    from fishmort.output.plots.classic import abundance, rates
-    from fishmort.output.plots.dome import returns_by_class, statistics, time_to_return
+    from fishmort.output.plots.baglimit import (
+        catch_per_trip,
+        harvest_savings,
+        limit_cuts,
+        limit_outcomes,
+        taylors_law,
+    )
+    from fishmort.output.plots.classic import abundance, survival_rates
+    from fishmort.output.plots.dome import return_statistics, returns_by_class, time_to_return
     from fishmort.output.plots.parameters import pairs, prior_posterior, traces
     from fishmort.output.plots.predictive import prior_predictive, residuals
     from fishmort.output.plots.recycling import (
@@ -29,9 +35,15 @@ if TYPE_CHECKING:
     )
 
 _MODULES = {
-    "baglimit": ("catch_per_trip", "cuts", "outcomes", "savings", "taylor"),
-    "classic": ("abundance", "rates"),
-    "dome": ("returns_by_class", "statistics", "time_to_return"),
+    "baglimit": (
+        "catch_per_trip",
+        "limit_cuts",
+        "limit_outcomes",
+        "harvest_savings",
+        "taylors_law",
+    ),
+    "classic": ("abundance", "survival_rates"),
+    "dome": ("returns_by_class", "return_statistics", "time_to_return"),
     "parameters": ("pairs", "prior_posterior", "traces"),
     "predictive": ("prior_predictive", "residuals"),
     "recycling": ("recycling_rate", "recycling_study", "times_caught", "times_reported"),
@@ -52,26 +64,26 @@ __all__ = [
     "catch_per_trip",
     "causes_of_death",
     "comparison",
-    "cuts",
     "fishing_mortality",
+    "harvest_savings",
     "imputed_effort",
-    "outcomes",
+    "limit_cuts",
+    "limit_outcomes",
     "pairs",
     "prior_posterior",
     "prior_predictive",
     "ranks",
-    "rates",
     "recycling_rate",
     "recycling_study",
     "residuals",
+    "return_statistics",
     "returns",
     "returns_by_class",
-    "savings",
     "selectivity",
     "shedding",
-    "statistics",
+    "survival_rates",
     "sweep_densities",
-    "taylor",
+    "taylors_law",
     "time_to_return",
     "times_caught",
     "times_reported",

@@ -20,6 +20,7 @@ Array = NDArray[Any]
 Style = dict[str, Any]
 
 SMALL = 9
+BELOW: Style = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
 OBSERVED: Style = {"color": "black", "marker": "o", "ms": 3, "ls": "", "zorder": 3}
 PLAIN = FuncFormatter(
     lambda x, _: f"{x:,.0f}" if 1e4 <= abs(x) < 1e9 else f"{x:g}".replace("e-0", "e-")
@@ -99,8 +100,7 @@ def legend(figure: Figure, columns: int = 3) -> None:
         handles, labels = panel.get_legend_handles_labels()
         entries = {**dict(zip(labels, handles, strict=True)), **entries}
     if entries:
-        place: Style = {"loc": "outside lower center", "frameon": False, "fontsize": SMALL}
-        key = figure.legend(entries.values(), entries.keys(), ncols=columns, **place)
+        key = figure.legend(entries.values(), entries.keys(), ncols=columns, **BELOW)
         tallest = 1 + max(label.count("\n") for label in entries)
         lines = math.ceil(len(entries) / columns) * tallest
         figure.set_figheight(figure.get_figheight() + 0.19 * (lines - 1))  # or it squashes panels

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
-from fishmort.baglimit import LimitAdvice, harvest_savings
+from fishmort.baglimit import LimitAdvice, savings
 from fishmort.baglimit.wording import NOW
+from fishmort.output.plots._elements import require
+from fishmort.output.plots._marks import BELOW, Style
 from fishmort.output.plots._style import COLOURS, GREY, literal, panels, series_style
 
 if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
 
-__all__ = ["ADVICE_FIGURES", "FIGURES", "catch_per_trip", "cuts", "outcomes", "savings", "taylor"]
-
-_Style = dict[str, Any]
-_LEGEND: _Style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+__all__ = ["catch_per_trip", "harvest_savings", "limit_cuts", "limit_outcomes", "taylors_law"]
 
 
-def cuts(advice: LimitAdvice) -> Figure:
+def limit_cuts(advice: LimitAdvice) -> Figure:
     """Each limit's cut in F, and its chance of being enough, now and in the last year."""
     title = advice.title or "Which limit cuts F by enough?"
     figure, (size, chance) = panels(2, title=title, caveat=advice.caveat, size=(4.4, 3.4))
@@ -32,7 +31,7 @@ def cuts(advice: LimitAdvice) -> Figure:
     for index, when in enumerate([NOW, last]):
         rows = table[table["when"] == when]
         x = np.arange(len(rows)) + 0.16 * (index - 0.5)
-        style: _Style = series_style(index)
+        style: Style = series_style(index)
         size.errorbar(x, rows["median"], _bars(rows, "median"), **style, label=when)
         chance.plot(x, rows["probability"], **style)
     labels = [str(limit).replace(", ", ",\n") for limit in table["limit"].unique()]
@@ -44,11 +43,11 @@ def cuts(advice: LimitAdvice) -> Figure:
     size.set_ylabel("Cut in F (median, 95% interval)")
     chance.set_ylabel(f"Probability of a cut of {100 * advice.reduction:g}% or more")
     chance.set_ylim(-0.04, 1.04)
-    figure.legend(ncols=3, **_LEGEND)
+    figure.legend(ncols=3, **BELOW)
     return figure
 
 
-def outcomes(advice: LimitAdvice) -> Figure:
+def limit_outcomes(advice: LimitAdvice) -> Figure:
     """F, catch and stock by year under each limit, with intervals for today's rule."""
     quantities = {
         "F": "Realised F (per year)",
@@ -61,27 +60,28 @@ def outcomes(advice: LimitAdvice) -> Figure:
         table = advice.outcomes[advice.outcomes["quantity"] == quantity]
         for index, (limit, rows) in enumerate(table.groupby("limit", sort=False), -1):
             if index < 0:
-                style: _Style = {"color": "black", "linewidth": 2, "marker": ".", "zorder": 3}
-                band: _Style = {"color": GREY, "alpha": 0.15, "label": "its 95% interval"}
+                style: Style = {"color": "black", "linewidth": 2, "marker": ".", "zorder": 3}
+                band: Style = {"color": GREY, "alpha": 0.15, "label": "its 95% interval"}
                 panel.plot(rows["year"], rows["median"], **style, label="today's rule (median)")
                 if len(rows) > 1:
                     panel.fill_between(rows["year"], rows["lower"], rows["upper"], **band)
                 else:
                     panel.vlines(rows["year"], rows["lower"], rows["upper"], lw=14, **band)
             else:
-                line: _Style = series_style(index)
+                line: Style = series_style(index)
                 name = "no limit" if limit == "none" else f"limit {limit}"
                 panel.plot(rows["year"], rows["median"], **line, ms=4, lw=1, label=name)
         panel.set(xlabel="Year", ylabel=label, ylim=(0, None))
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         if quantity != "F":
             panel.yaxis.set_major_formatter("{x:,.0f}")
-    figure.legend(*axes[0].get_legend_handles_labels(), ncols=6, **_LEGEND)
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=6, **BELOW)
     return figure
 
 
 def catch_per_trip(fit: Fit) -> Figure:
     """Trips by catch, observed and fitted. A square-root scale lets the rare large bags show."""
+    require(fit, "catch-per-trip")
     samples = fit.fitted().groupby(["group", "limit"], sort=False, dropna=False)
     figure, axes = panels(samples.ngroups, title="Catch per trip", caveat=fit.caveat)
     for panel, ((group, limit), rows) in zip(axes, samples, strict=True):
@@ -101,29 +101,31 @@ def catch_per_trip(fit: Fit) -> Figure:
         name = f"{group}, {rule}" if len(fit.model.data.groups) > 1 else rule
         panel.set_title(literal(name), fontsize=10)
         panel.set(xlabel="Catch (fish per trip)", ylabel="Trips (square-root scale)")
-    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **_LEGEND)
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **BELOW)
     return figure
 
 
-def savings(fit: Fit) -> Figure:
+def harvest_savings(fit: Fit) -> Figure:
     """The harvest that each limit would have saved, from the recorded catches and from the fit."""
-    table, groups = harvest_savings(fit), fit.model.data.groups
+    require(fit, "catch-per-trip")
+    table, groups = savings.harvest_savings(fit), fit.model.data.groups
     figure, axes = panels(len(groups), title="Harvest saved by a limit", caveat=fit.caveat)
     for panel, group in zip(axes, groups, strict=True):
         rows = table[table["group"] == group]
         _estimates(panel, rows["limit"], rows, "fitted", "fitted, with 95% interval")
-        crosses: _Style = {"color": COLOURS[1], "zorder": 3, "label": "recorded catches"}
+        crosses: Style = {"color": COLOURS[1], "zorder": 3, "label": "recorded catches"}
         panel.plot(rows["limit"], rows["empirical"], "x", **crosses)
         panel.set(xlabel="Limit (fish per trip)", ylabel="Share of harvest saved", ylim=(0, None))
         panel.set_title(literal(group) if len(groups) > 1 else "", fontsize=10)
         panel.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **_LEGEND)
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **BELOW)
     return figure
 
 
-def taylor(fit: Fit) -> Figure:
+def taylors_law(fit: Fit) -> Figure:
     """Variance against mean catch per trip, with the fitted law."""
+    require(fit, "taylor")
     figure, (panel,) = panels(title="Taylor's law", caveat=fit.caveat)
     table = fit.model.data.table
     mean = np.geomspace(table["mean"].min() / 1.15, table["mean"].max() * 1.15, 50)
@@ -153,7 +155,10 @@ def _estimates(panel: Axes, x: np.ndarray, rows: pd.DataFrame, centre: str, labe
 
 
 FIGURES: dict[str, dict[str, Callable[[Fit], Figure]]] = {
-    "catch-per-trip": {"catch_per_trip": catch_per_trip, "harvest_savings": savings},
-    "taylor": {"taylor": taylor},
+    "catch-per-trip": {"catch_per_trip": catch_per_trip, "harvest_savings": harvest_savings},
+    "taylor": {"taylors_law": taylors_law},
 }
-ADVICE_FIGURES: dict[str, Callable[[LimitAdvice], Figure]] = {"cuts": cuts, "outcomes": outcomes}
+ADVICE_FIGURES: dict[str, Callable[[LimitAdvice], Figure]] = {
+    "limit_cuts": limit_cuts,
+    "limit_outcomes": limit_outcomes,
+}

@@ -12,18 +12,19 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from fishmort.classic import chapman
 from fishmort.classic.rates import Rate
+from fishmort.output.plots._elements import require
+from fishmort.output.plots._marks import BELOW, interval
 from fishmort.output.plots._style import COLOURS, GREY, literal, panels, series_style
 
 if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
 
-__all__ = ["FIGURES", "abundance", "rates"]
-
-_BELOW: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+__all__ = ["abundance", "survival_rates"]
 
 
-def rates(fit: Fit) -> Figure:
+def survival_rates(fit: Fit) -> Figure:
     """Survival, and capture or recovery, by year. Years that cannot be estimated are marked."""
+    require(fit, "cjs", "brownie")
     model: Any = fit.model
     title = model.title or f"Survival and {model._detection}"
     figure, axes = panels(2, title=title, caveat=fit.caveat, size=(4.4, 3.4))
@@ -35,12 +36,13 @@ def rates(fit: Fit) -> Figure:
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), ncols=4, **_BELOW)
+    figure.legend(list(entries.values()), list(entries), ncols=4, **BELOW)
     return figure
 
 
 def abundance(fit: Fit) -> Figure:
     """The posterior of the population size, beside Chapman's estimate and its exact interval."""
+    require(fit, "petersen")
     samples, draws = fit.model.data, fit._posterior["abundance"].values.ravel()
     figure, (panel,) = panels(title=fit.model.title or "Population size", caveat=fit.caveat)
     low, high = np.quantile(draws, [0.0005, 0.9995])
@@ -63,7 +65,7 @@ def abundance(fit: Fit) -> Figure:
             style: dict[str, Any] = series_style(index)
             y = [top * (1.2 - 0.1 * index)] * 3
             panel.plot([lower, centre, upper], y, **style, markevery=[1], label=label)
-        figure.legend(ncols=2, **_BELOW)
+        figure.legend(ncols=2, **BELOW)
     else:
         panel.set_title("No recaptures: above its lower end, this is only the prior", fontsize=9)
     if wide:
@@ -78,7 +80,7 @@ def abundance(fit: Fit) -> Figure:
 
 def _rate(panel: Axes, fit: Fit, rate: Rate, grouped: bool) -> None:
     years, shape = np.array(rate.years), (len(rate.years), len(rate.levels))
-    ends = np.quantile(fit._posterior[rate.name], [0.025, 0.5, 0.975], axis=(0, 1))
+    ends = interval(fit._posterior[rate.name])
     ends = np.broadcast_to(ends.reshape(3, -1, shape[1]), (3, *shape))
     known = fit.model._layout.variables[rate.name].summarised.reshape(-1, shape[1])
     known = np.broadcast_to(known, shape)
@@ -110,7 +112,7 @@ def _rate(panel: Axes, fit: Fit, rate: Rate, grouped: bool) -> None:
 
 
 FIGURES: dict[str, dict[str, Callable[[Fit], Figure]]] = {
-    "cjs": {"survival_and_capture": rates},
-    "brownie": {"survival_and_recovery": rates},
+    "cjs": {"survival_and_capture": survival_rates},
+    "brownie": {"survival_and_recovery": survival_rates},
     "petersen": {"abundance": abundance},
 }

@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 
 from fishmort.dome.binned import BinnedReturns
 from fishmort.inference.evaluator import thinned
+from fishmort.output.plots._elements import require
+from fishmort.output.plots._marks import BELOW
 from fishmort.output.plots._style import COLOURS, GREY, literal, panels
 
 if TYPE_CHECKING:
     from fishmort.inference.fit import Fit
 
-__all__ = ["FIGURES", "returns_by_class", "statistics", "time_to_return"]
+__all__ = ["return_statistics", "returns_by_class", "time_to_return"]
 
 _AXES = {
     "proportion": "Proportion of tags returned",
@@ -26,12 +28,11 @@ _AXES = {
     "emigration": "Emigration given M (per year)",
 }
 _MODELS = {"flat": "flat selectivity", "gear": "a gear effect", "emigration": "emigration"}
-_BELOW: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "frameon": False}
 _DRAWS = 500
 
 
-def statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
-    """The table of `return_statistics`, with its intervals. `caveat` goes under the title."""
+def return_statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
+    """The table of `dome.return_statistics`, with its intervals. `caveat` goes under the title."""
     by, shown = str(table.columns[0]), [name for name in _AXES if name in table]
     title = f"Tag returns by {by.replace('_', ' ')}, with confidence intervals"
     figure, axes = panels(len(shown), title=title, caveat=caveat, columns=2, size=(4.2, 3.1))
@@ -45,10 +46,11 @@ def statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
 
 def returns_by_class(fit: Fit) -> Figure:
     """The proportion returned and the mean time to return, against the model's predictions."""
+    require(fit, "dome")
     data = fit.model.data
     figure, axes = panels(2, title=_title(fit), caveat=fit.caveat, size=(4.2, 3.4))
-    released, x = np.bincount(data.place, data.released), np.arange(len(data.labels))
-    middles = data.edges[:-1] + data.interval / 2
+    released, x = np.bincount(data._place, data._released), np.arange(len(data.labels))
+    middles = data._edges[:-1] + data.interval / 2
     series = []
     for cells in _by_class(fit):
         dated = cells[..., : len(middles)]
@@ -62,20 +64,21 @@ def returns_by_class(fit: Fit) -> Figure:
         panel.plot(x, observed[0], "o", color="black", label="observed")
         panel.use_sticky_edges = False
         _label_classes(panel, data.by, data.labels, name)
-    figure.legend(*axes[0].get_legend_handles_labels(), **_BELOW)
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **BELOW)
     return figure
 
 
 def time_to_return(fit: Fit) -> Figure:
     """Each class's returns by time at liberty, against the model's predictions."""
+    require(fit, "dome")
     data = fit.model.data
     count = len(data.labels)
     layout: dict[str, Any] = {"columns": 2 if count == 4 else 3, "sharex": True}
     figure, axes = panels(count, title=_title(fit), caveat=fit.caveat, **layout)
     observed, predicted = _by_class(fit)
     for place, panel in enumerate(axes):
-        reach = int(data.followed[data.place == place].max())
-        edges = data.edges[: reach + 1]
+        reach = int(data._followed[data._place == place].max())
+        edges = data._edges[: reach + 1]
         lower, upper = np.quantile(predicted[:, place, :reach], [0.025, 0.975], axis=0)
         band: dict[str, Any] = {"color": COLOURS[0], "label": "model: 95% predictive interval"}
         panel.stairs(upper, edges, baseline=lower, fill=True, alpha=0.25, **band)
@@ -83,7 +86,7 @@ def time_to_return(fit: Fit) -> Figure:
         panel.plot(middles, points, "o", ms=3, color="black", label="observed", clip_on=False)
         panel.set_title(literal(f"{data.by.replace('_', ' ')} {data.labels[place]}"), fontsize=10)
         panel.set(xlabel="Time at liberty (years)", ylabel="Returns (tags)", ylim=(0, None))
-    figure.legend(*axes[0].get_legend_handles_labels(), **_BELOW)
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, **BELOW)
     return figure
 
 
@@ -96,7 +99,7 @@ def _by_class(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     data: BinnedReturns = fit.model.data
     evaluator, counts = fit.model._evaluator, fit.model._layout.primary
     rng = np.random.default_rng(fit.settings.seed)
-    member = (data.place == np.arange(len(data.labels))[:, None]).astype(float)
+    member = (data._place == np.arange(len(data.labels))[:, None]).astype(float)
 
     def summed(cells: np.ndarray) -> np.ndarray:
         return np.asarray(member @ np.nan_to_num(counts.dense(cells)))

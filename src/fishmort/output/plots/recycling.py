@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from fishmort.errors import InputError
 from fishmort.inference.evaluator import thinned
 from fishmort.inference.fit import Fit
+from fishmort.output.plots._elements import require
 from fishmort.output.plots._marks import (
     OBSERVED,
     Array,
@@ -156,9 +158,8 @@ def _seasons(panel: Axes, rows: pd.DataFrame, x: str, label: str, index: int) ->
 
 
 def _model_of(fit: Fit) -> RecyclingModel:
-    if not isinstance(fit.model, RecyclingModel):
-        raise InputError(f"This figure is for a recycling fit, not a {fit.model.kind} fit.")
-    return fit.model
+    require(fit, "recycling")
+    return cast(RecyclingModel, fit.model)
 
 
 FIGURES: dict[str, dict[str, Callable[[Fit], Figure]]] = {

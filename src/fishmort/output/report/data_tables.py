@@ -47,11 +47,15 @@ def _tag_tables(data: TagData) -> Iterator[Table]:
     }
     totals = [each.sum(axis=1, min_count=1).astype("Int64").rename(f) for f, each in counts.items()]
     released = data.releases["released"].reset_index(drop=True)
-    yield Table.of(
-        "Tags released, and returned by each fleet", pd.concat([cohorts, released, *totals], axis=1)
+    wide = [f for f, matrix in counts.items() if cohorts.shape[1] + matrix.shape[1] > _MOST_COLUMNS]
+    left_out = (
+        f"Recovery matrices too wide for a page are left out ({', '.join(wide)}). "
+        "The command fishmort inspect prints them."
     )
+    overview = pd.concat([cohorts, released, *totals], axis=1)
+    yield Table.of("Tags released, and returned by each fleet", overview, left_out if wide else "")
     for fleet, matrix in counts.items():
-        if cohorts.shape[1] + matrix.shape[1] <= _MOST_COLUMNS:
+        if fleet not in wide:
             note = "An empty cell is before release, or was not observed."
             title = f"Returns from {fleet}, by release and time of return"
             yield Table.of(title, pd.concat([cohorts, matrix], axis=1), note)

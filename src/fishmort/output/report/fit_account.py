@@ -130,6 +130,7 @@ class FitAccount:
     def recipe(self) -> str:
         """Python that repeats the fit from `model_file`."""
         module, name = KINDS[self.model.kind].split(":")
+        module = module.removesuffix(".tagreturn")  # internal: its classes are top-level names
         settings = ", ".join(f"{key}={value}" for key, value in asdict(self.fit.settings).items())
         return (
             f"import json\nfrom {module} import {name}\n\n"

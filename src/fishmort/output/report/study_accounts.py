@@ -16,6 +16,7 @@ from fishmort.errors import InputError
 from fishmort.output.plots import studies as figures
 from fishmort.output.report.blocks import Picture, Table, decimals, estimates
 from fishmort.studies import Comparison, Sweep, read_sweep
+from fishmort.studies.results import caveat_of
 
 _SCORES = {  # a column of the comparison: its heading and decimals
     "dic": ("DIC", 1),
@@ -47,7 +48,9 @@ def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
     else:
         pictures = []
         table = _read_comparison(_path(comparison, "comparison", "compare"))
-        caveat, verdict = "NOT ALL CONVERGED" * (not table["converged"].all()), _restated(table)
+        simulated = "simulated" in table and bool(table["simulated"].any())
+        caveat = caveat_of(simulated, bool(table["converged"].all()))
+        verdict = _restated(table)
     shown = {
         heading: decimals(table[column].where(table["converged"]), places)
         for column, (heading, places) in _SCORES.items()
@@ -128,6 +131,8 @@ def _read_comparison(path: Path) -> pd.DataFrame:
     types = {"model": str, "converged": bool, "reliable": bool} | dict.fromkeys(_SCORES, float)
     gaps = {column: [""] for column in _SCORES}
     try:
+        if "simulated" in pd.read_csv(path, nrows=0):
+            types["simulated"] = bool
         table = pd.read_csv(path, usecols=types, dtype=types, keep_default_na=False, na_values=gaps)
     except (OSError, ValueError) as error:
         raise InputError(

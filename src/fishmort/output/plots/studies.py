@@ -170,8 +170,9 @@ def ranks(calibration: Calibration, parameters: Names = None) -> Figure:
         own = rows[rows["name"] == name]
         bins = int(np.clip(len(own) // 10, 2, 10))
         lower, upper = binom.ppf([0.005, 0.995], len(own), 1 / bins)
-        panel.hist(own["rank"], bins, range=(0, 1), color=COLOURS[0], edgecolor="white")
-        panel.axhspan(lower, upper, color=GREY, alpha=0.3, lw=0, label="99% range of a bar if flat")
+        panel.hist(own["rank"], bins, range=(0, 1), color=COLOURS[5], edgecolor="white")
+        for limit in (lower, upper):
+            panel.axhline(limit, color="black", ls="--", lw=1, label="99% range of a bar if flat")
         panel.set(xlim=(0, 1), xlabel="rank (share of draws below the truth)", ylabel="replicates")
         panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         heading(panel, f"{name}, covered {own['covered'].mean():.0%}", width=40)

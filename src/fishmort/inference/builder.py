@@ -19,7 +19,7 @@ from fishmort.inference.densities import confine, starting_value, unconstrain
 from fishmort.inference.layout import Axis, Layout, Variable, element_labels
 from fishmort.inference.observations import Counts, Measurements, Observation
 from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import Additive
+from fishmort.inference.warps import Warp
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 
@@ -38,7 +38,7 @@ class Builder:
         quantity: str | None = None,
         priors: Sequence[Prior] | None = None,
         shift: Tensor = 0.0,
-        additive: Additive | None = None,
+        warp: Warp | None = None,
         typical: Sequence[float] | None = None,
         summary: Any = True,
     ) -> Tensor:
@@ -47,7 +47,7 @@ class Builder:
         The priors are those that the user gave for `quantity` (by default `name`), found by the
         axes' labels, unless `priors` lists them. `summary` marks the elements that have a row in
         the summary. Two hints straighten ridges and leave the posterior as it is: the sampler
-        moves the log (or logit) minus `shift`, or the `additive` form of warps.py. `typical`
+        moves the log (or logit) minus `shift`, or its `warp`. `typical`
         overrides the quantity's, element by element.
         """
         quantity = quantity or name
@@ -57,7 +57,7 @@ class Builder:
         free = [not prior.fixed for prior in priors]
         variable = self._declare(name, quantity, axes, summary, free)
         variable.priors = priors
-        variable.value = self._parameter(variable, start, shift, additive)
+        variable.value = self._parameter(variable, start, shift, warp)
         return variable.value
 
     def bounded(self, name: str, *, above: Tensor = None, below: Tensor = None) -> Tensor:
@@ -140,7 +140,7 @@ class Builder:
         self.layout.observations[observation.name] = observation
 
     def _parameter(
-        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, warp: Warp | None
     ) -> Tensor:
         return start.reshape(variable.shape)
 

@@ -24,6 +24,7 @@ _STATISTICS = {  # nutpie's names and ArviZ's
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
+_CLIMBING_STEPS = 60
 _WHOLE_RANGES = {
     "seed": (0, 2**63 - 1),
     "draws": (4, 10**6),
@@ -57,11 +58,12 @@ def available_cores() -> int:
 
 
 def run_nuts(
-    program: Program, settings: Settings, *, cores: int | None = None, progress: bool = False
+    program: Program, settings: Settings, *, cores: int | None = None, progress: bool = False, climb: bool = False
 ) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
     """Sample the density that is the program's first output.
 
-    Returns its other outputs by chain and draw, and the sampler's statistics.
+    Returns its other outputs by chain and draw, and the sampler's statistics. With `climb`, each
+    chain first goes part of the way uphill from its own random start.
     """
     import nutpie
     import pyarrow
@@ -70,7 +72,7 @@ def run_nuts(
     if not hasattr(nutpie, "ChainProgress"):  # the release that Python 3.11 resolves to
         options = {"low_rank_modified_mass_matrix": True}
     sampler = nutpie.sample(
-        _for_nutpie(program),
+        _for_nutpie(program, climb),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -97,11 +99,12 @@ def run_nuts(
     return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
 
 
-def _for_nutpie(program: Program) -> Any:
+def _for_nutpie(program: Program, climb: bool) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     def initial_point(seed: int) -> NDArray[np.float64]:
-        return np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
+        point = np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
+        return _uphill(program, point) if climb else point
 
     shape = (program.n_outputs,)
     unused = {field.name: None for field in fields(CompiledPyMCModel)}  # they vary by release
@@ -116,3 +119,16 @@ def _for_nutpie(program: Program) -> Any:
         "_n_dim": program.n_inputs,
     }
     return CompiledPyMCModel(**unused | needed)
+
+
+def _uphill(program: Program, point: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A fall into a very sharp posterior can fling a chain to the end of floating point."""
+    from scipy.optimize import minimize
+
+    def downhill(x: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        height, slope = program.with_gradient(x)
+        sound = np.isfinite(height) and np.isfinite(slope).all()
+        return (-height, -slope) if sound else (1e100, np.zeros_like(x))
+
+    options = {"maxiter": _CLIMBING_STEPS}
+    return np.asarray(minimize(downhill, point, jac=True, method="L-BFGS-B", options=options).x)

@@ -16,7 +16,7 @@ from fishmort.inference.builder import Builder
 from fishmort.inference.layout import Axis, Variable, element_labels
 from fishmort.inference.observations import Counts, Measurements, Observation
 from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import Additive
+from fishmort.inference.warps import Warp
 from fishmort.priors import Prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
 
@@ -36,7 +36,7 @@ class PyMCBuilder(Builder):
         pm.Potential(name, pm.logp(walk, y))
 
     def _parameter(
-        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, warp: Warp | None
     ) -> Tensor:
         dims, priors = _dims(variable.axes), variable.priors
         groups = same_distribution(priors)

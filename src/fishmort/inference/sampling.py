@@ -27,7 +27,7 @@ _RETRIES: tuple[dict[str, Any], ...] = (
     {"draws": 2000, "tune": 1000, "target_accept": 0.98},
     {"draws": 4000, "tune": 1500, "target_accept": 0.995},
 )
-_WARPED_TARGET_ACCEPT = 0.98  # a warp trades a curved ridge for a steep wall near zero
+_SHARP_TARGET_ACCEPT = 0.98  # a sharp warp trades a curved ridge for a steep wall near zero
 
 
 def some_seed(seed: int | None) -> int:
@@ -57,11 +57,12 @@ def fit_model(
     refuse_unfittable(model._layout)
     evaluator = model._evaluator
     program = evaluator.traced.posterior_program(left_out)
-    if evaluator.traced.is_warped and "target_accept" not in chosen:
-        settings = replace(settings, target_accept=_WARPED_TARGET_ACCEPT)
+    sharp = evaluator.traced.is_sharp
+    if sharp and "target_accept" not in chosen:
+        settings = replace(settings, target_accept=_SHARP_TARGET_ACCEPT)
     retries = _RETRIES if chosen.keys() <= {"chains"} and settings.chains > 1 else ()
     for attempt in (settings, *(replace(settings, **changes) for changes in retries)):
-        draws, statistics = run_nuts(program, attempt, cores=cores, progress=progress)
+        draws, statistics = run_nuts(program, attempt, cores=cores, progress=progress, climb=sharp)
         points, chains = draws.reshape(-1, draws.shape[-1]), attempt.chains
         groups = {
             "posterior": evaluator.dataset(points, chains),

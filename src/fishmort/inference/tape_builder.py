@@ -16,7 +16,7 @@ from fishmort.inference.layout import Variable
 from fishmort.inference.ops import Tensor
 from fishmort.inference.program import Program
 from fishmort.inference.tape import ZERO, Slots, Tape, Traced
-from fishmort.inference.warps import Additive, warped
+from fishmort.inference.warps import SHARP, Warp, warped
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 
@@ -37,7 +37,7 @@ class TapeBuilder(Builder):
         self.tape = Tape()
         self.coordinates: list[Coordinate] = []
         self.factors: list[Traced] = []
-        self.is_warped = False
+        self.is_sharp = False
         self._tuned = tuned_to_data
 
     @property
@@ -77,7 +77,7 @@ class TapeBuilder(Builder):
         self.factors.append(terms.sum())
 
     def _parameter(
-        self, variable: Variable, start: NDArray[Any], shift: Tensor, additive: Additive | None
+        self, variable: Variable, start: NDArray[Any], shift: Tensor, warp: Warp | None
     ) -> Tensor:
         shift = ops.broadcast_to(self.tape.lift(shift if self._tuned else 0.0), variable.shape)
         shift = (shift - shift.at_origin).reshape(start.shape)
@@ -89,9 +89,11 @@ class TapeBuilder(Builder):
             lower, upper = np.array([(prior.lower, prior.upper) for prior in priors]).T
             inputs = self.tape.inputs(len(priors))
             free, log_scale = centre + scale * inputs, np.log(scale)
-            if additive and self._tuned:
-                free, log_warp = warped(additive, centre, scale * inputs)
-                log_scale, self.is_warped = log_scale + log_warp, True
+            if warp and self._tuned:
+                knee = np.broadcast_to(warp.knee, start.shape)[positions]
+                free, log_warp = warped(warp._replace(knee=knee), centre, scale * inputs)
+                log_scale = log_scale + log_warp
+                self.is_sharp |= bool((knee >= SHARP).any())
             value, log_slope = densities.constrain(lower, upper, free + shift[positions])
             terms = densities.log_density(priors, value) + log_slope + log_scale
             quantiles = map(partial, [_quantile] * len(priors), priors, centre, scale)

@@ -55,7 +55,7 @@ class Design:
 
     @property
     def sharp(self) -> bool:
-        """Whether there are so many returns that the sampler needs inference/warps.py."""
+        """Whether there are so many returns that the sampler needs sharp warps."""
         return bool(np.nansum(self.returns) > _MANY_RETURNS)
 
     @property

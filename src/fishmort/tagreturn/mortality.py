@@ -13,6 +13,7 @@ from fishmort.inference.blocks import blocks, class_of
 from fishmort.inference.builder import Builder
 from fishmort.inference.layout import Axis
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import SHARP, Warp
 from fishmort.priors import parse_prior
 from fishmort.tagreturn.design import Array, Design
 
@@ -92,7 +93,7 @@ class Mortality:
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
         starts, block = blocks("M_by", by, design.years)
-        declare = partial(b.parameter, quantity="M", additive="value" if design.sharp else None)
+        declare = partial(b.parameter, quantity="M", warp=Warp("value", SHARP * design.sharp))
         if by == "constant":
             M = declare("M", *classes)
         elif by == "year":

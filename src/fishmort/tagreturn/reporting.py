@@ -12,7 +12,12 @@ from fishmort.inference.blocks import blocks
 from fishmort.inference.builder import Builder
 from fishmort.inference.layout import Axis
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import GENTLE, OFF, SHARP, Warp
+from fishmort.priors import Prior
 from fishmort.tagreturn.design import Array, Design
+
+_SOME, _MANY = 20, 200  # returns at one rate
+_TAIL = 20
 
 
 class _Lookup(NamedTuple):
@@ -30,12 +35,13 @@ class Reporting:
         self._design = design
         self._lookups, rows = _lay_out(design)
         axis = Axis.of_labels("reporting_class", rows)
+        priors = [b.priors.find("reporting", *labels.values()) for labels in rows]
         self._rates = b.parameter(
             "reporting_rate",
             axis,
             quantity="reporting",
-            priors=[b.priors.find("reporting", *labels.values()) for labels in rows],
-            additive="reciprocal" if design.sharp else None,
+            priors=priors,
+            warp=Warp("reciprocal", self._knees(priors)),
             summary=False,
         )
         self._report(b)
@@ -50,6 +56,20 @@ class Reporting:
         """Each fleet's mean rate, kept above zero."""
         distinct = [np.unique(at.positions) for at in self._lookups.values()]
         return ops.stack([self._rates[index].sum() / len(index) for index in distinct]) + 1e-12
+
+    def _knees(self, priors: list[Prior]) -> Array:
+        """F is the returns over reporting, so 1 / reporting is what adds to the total hazard.
+
+        It makes a poor coordinate unless the returns or the prior cut off its long tail.
+        """
+        design, returns = self._design, np.zeros(len(priors))
+        for f, at in enumerate(self._lookups.values()):
+            cells = at.positions[at.level_of_cohort[:, None], design.year_of_step]
+            np.add.at(returns, cells, np.nan_to_num(design.returns[:, : cells.shape[1], f]))
+        short_tail = np.array([prior.median < _TAIL * prior.quantile(0.001) for prior in priors])
+        if design.sharp:
+            return np.where(short_tail | (returns >= _MANY), SHARP, OFF)
+        return np.where(short_tail & (returns >= _SOME), GENTLE, OFF)
 
     def _report(self, b: Builder) -> None:
         rows, index = [], []

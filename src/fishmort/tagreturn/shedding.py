@@ -13,6 +13,7 @@ from fishmort.inference import ops
 from fishmort.inference.builder import Builder
 from fishmort.inference.layout import Axis
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import SHARP, Warp
 from fishmort.tagreturn.design import Array
 from fishmort.tagreturn.structure import SheddingStructure
 
@@ -37,7 +38,7 @@ class Shedding:
             self.classes = max(b.priors.classes("shedding", level) for level in levels)
             liberty = Axis("liberty", liberty=range(1, self.classes + 1))
             shedding = b.parameter(
-                "shedding", *self._axes, liberty, additive="hazard" if sharp else None
+                "shedding", *self._axes, liberty, warp=Warp("hazard", SHARP * sharp)
             )
             self.hazard = -ops.log1p(-shedding).reshape((len(levels), self.classes))
         if structure.initial_loss:

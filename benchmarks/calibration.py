@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 import fishmort as fm
-from fishmort.output.plots.studies import ranks
+from fishmort.plots import ranks
 from fishmort.studies import Calibration, calibrate
 
 MODELS = Path(__file__).parents[1] / "models"

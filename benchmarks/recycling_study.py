@@ -25,7 +25,7 @@ REPORTING = (0.06, 0.6)  # Mille Lacs, and a study with rewards
 MOST_CLASSES = 40
 
 
-def with_counts(model, counts):
+def _with_counts(model, counts):
     data = {"tagged": TAGGED, "reported": counts[1:].tolist(), "simulated": True}
     if counts[MOST_CLASSES:].any():
         pooled = int(counts[MOST_CLASSES:].sum())
@@ -44,7 +44,7 @@ def recovery(selectivity, available, reporting, seasons, rng):
     truth = {"available": available, "selectivity": selectivity, "reporting": reporting}
     run = simulate_seasons(Q, tagged=TAGGED, seasons=seasons, seed=seed_from(rng), **truth)
     for counts in run.reported:
-        season, seed = with_counts(model, counts), seed_from(rng)
+        season, seed = _with_counts(model, counts), seed_from(rng)
         draws, converged = posterior(season, seed)
         p = draws["available"].values
         lower, median, upper = np.quantile(p, [0.025, 0.5, 0.975])
@@ -81,7 +81,7 @@ def calibration(selectivity, hooking, count, rng):
         fishery = {"available": p, "selectivity": selectivity, "hooking_mortality": d}
         options = {"tagged": TAGGED, "seasons": 1, "seed": seed_from(rng)}
         counts = simulate_seasons(q, reporting=reporting, **options, **fishery).reported[0]
-        draws, converged = posterior(with_counts(model, counts), seed_from(rng))
+        draws, converged = posterior(_with_counts(model, counts), seed_from(rng))
         truth = {"available": p, "reporting": reporting}
         truth["recycling_rate"] = recycling_rate(q, **fishery)
         ranks.append({name: float((draws[name] < x).mean()) for name, x in truth.items()})

@@ -18,6 +18,7 @@ SIZES = [
     (40, 30, 6, 1000),
     (40, 30, 6, 100_000),
 ]
+HEADING = "years cohorts fleets  tags/year  cells operations gradient/us  fit/s peak/MB    passed"
 
 
 def study(years, cohorts, fleets, tags):
@@ -74,9 +75,6 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         measure(*map(int, sys.argv[1:]))
     else:
-        print(
-            "years cohorts fleets  tags/year  cells operations gradient/us  fit/s peak/MB converged",
-            flush=True,
-        )
+        print(HEADING, flush=True)
         for size in SIZES:  # a process for each, so that each has its own peak
             subprocess.run([sys.executable, __file__, *map(str, size)], check=True)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fishmort as fm
-from fishmort.output.plots.studies import bias
+from fishmort.plots import bias
 from fishmort.studies import recover
 
 MODELS = Path(__file__).parents[1] / "models"

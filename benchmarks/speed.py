@@ -93,10 +93,8 @@ def sampling_alone(model, jags):
 def refit(model):
     model.fit(seed=1, progress=False)
     started = time.perf_counter()
-    model.replace(priors={"M": "Gamma(mean=0.3, cv=0.4)"}).fit(seed=1, progress=False)
-    print(
-        f"{'a refit with another prior, checks included':<46} {time.perf_counter() - started:8.2f} s"
-    )
+    model.replace(priors={"M": "Gamma(mean=0.3, cv=0.4)"}).fit(seed=1, progress=False).check()
+    print(f"{'a refit with another prior, checked':<46} {time.perf_counter() - started:8.2f} s")
 
 
 def table_6_sweep(model, jags_seconds, iterations, scratch):

@@ -18,7 +18,7 @@ KINDS = {"binomial": "study_models:Binomial", "normal": "study_models:Normal"}
 class Lists:
     lists: dict
 
-    def to_words(self):
+    def _to_words(self):
         return self.lists
 
 

@@ -3,6 +3,8 @@
 The library is imported inside each command, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -250,6 +252,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows console may not hold every name
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Collecting garbage among the libraries' imports, and again at exit, takes a fifth of a fit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.simplefilter("ignore", fm.ConvergenceWarning)  # `_finish` says it
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     try:

@@ -22,7 +22,7 @@ def test_canonical_tables(study):
         recaptures=HEADER + "1998,,net,0\n1998,1999,Net,\n1997,1997,line,9\n1998,1997,net,0\n",
         effort="year,fleet,effort,cv\n1995,net,5.5,0.1\n2000,NET,,\n",
     )
-    assert (data.first_year, data.last_year, data.last_year_given) == (1997, 2000, False)
+    assert (data.first_year, data.last_year, data._last_year_given) == (1997, 2000, False)
     assert rows(data.releases) == [(1997, 1, 100, 0.25), (1998, 1, 200, 0)]
     assert rows(data.recaptures) == [
         (1997, 1, 1997, 1, "line", 9),
@@ -30,7 +30,7 @@ def test_canonical_tables(study):
         (1998, 1, None, None, "net", 0),
     ]
     assert rows(data.effort) == [(1995, None, "net", 5.5, 0.1), (2000, None, "net", None, None)]
-    assert data.where("recaptures", 0) == "recaptures.csv, row 4"
+    assert data._where("recaptures", 0) == "recaptures.csv, row 4"
     assert rows(data.matrix("net")) == [(100, 0, 0, 0, 0, 0), (200, None, 0, None, 0, 0)]
     assert "? is a cell not observed" in data.describe()
 
@@ -110,7 +110,7 @@ def test_inspected_data_cannot_be_fitted(study):
     assert rows(data.releases, "year") == [(1998,)]
     assert "A fit would stop" in data.describe()
     with pytest.raises(InputError, match="more returns than releases"):
-        data.to_words()
+        data._to_words()
 
 
 def test_groups(study):
@@ -282,14 +282,14 @@ def test_words_and_simulated_counts(study):
         double_tags="days_at_liberty,tags_present\n100,2\n400,1\n",
     )
     assert rows(data.effort) == [(1997, None, "net", 1.234, 0.1)]
-    assert read_tag_data(json.loads(json.dumps(data.to_words(), allow_nan=False)), Path()) == data
-    fewer = data.with_counts(recaptures=data.recaptures.iloc[[1, 0]])
+    assert read_tag_data(json.loads(json.dumps(data._to_words(), allow_nan=False)), Path()) == data
+    fewer = data._with_counts(recaptures=data.recaptures.iloc[[1, 0]])
     assert fewer != data
-    assert (fewer.last_year, fewer.last_year_given) == (1999, False)
+    assert (fewer.last_year, fewer._last_year_given) == (1999, False)
     assert cells(fewer) == {(1997, 1997, "net"): 9, (1997, 1998, "net"): 4}
-    assert (counted(fewer, "simulated"), fewer.where("effort", 0)) == (2, "effort.csv, row 2")
-    assert same_tables(fewer.with_counts(recaptures=data.recaptures), data)
-    assert "0 returns" in data.with_counts(recaptures=data.recaptures[:0]).describe()
+    assert (counted(fewer, "simulated"), fewer._where("effort", 0)) == (2, "effort.csv, row 2")
+    assert same_tables(fewer._with_counts(recaptures=data.recaptures), data)
+    assert "0 returns" in data._with_counts(recaptures=data.recaptures[:0]).describe()
 
 
 def test_reference_tables_keep_their_totals(reference):
@@ -300,4 +300,4 @@ def test_reference_tables_keep_their_totals(reference):
         counts = pd.read_csv(path.parent / "recaptures.csv")["count"]
         assert data.recaptures["count"].sum() == counts.sum()
         assert data.recaptures["count"].isna().sum() == counts.isna().sum()
-        assert read_tag_data(data.to_words(), Path()) == data
+        assert read_tag_data(data._to_words(), Path()) == data

@@ -69,6 +69,6 @@ def test_damage(study, form):
         read += 1
         lines = {role: text.count("\n") for role, text in files.items()}
         assert data.ledger.groupby("table")["rows"].sum().to_dict() == lines, files
-        assert read_tag_data(data.to_words(), ".") == data, files
+        assert read_tag_data(data._to_words(), ".") == data, files
         assert data.describe()
     assert read > 10

@@ -58,7 +58,7 @@ def test_tags_match_a_count_fish_by_fish(study, seed):
     }
     returned = tags[tags["Gear"] != ""].iloc[::-1, [0, 3, 4]].astype({"Tag No": int})
     assert same_tables(study(releases=tags.iloc[:, :3], recaptures=returned, **keys), data)
-    assert read_tag_data(data.to_words(), ".") == data
+    assert read_tag_data(data._to_words(), ".") == data
 
 
 @pytest.mark.parametrize(

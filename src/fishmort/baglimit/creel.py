@@ -51,7 +51,7 @@ class Creel:
     def _binned(self) -> pd.Series:
         return self.table["catch_max"] > self.table["catch"]
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         cells = self.table.convert_dtypes().astype(object)
         return {"catches": cells.where(cells.notna(), None).to_dict("list")}
 

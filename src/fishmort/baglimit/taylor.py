@@ -44,7 +44,7 @@ class Moments:
 
     table: pd.DataFrame
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         return {"moments": self.table.to_dict("list")}
 
 

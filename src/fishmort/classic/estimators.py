@@ -70,7 +70,7 @@ class Samples:
             )
         return ""
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         return dict(vars(self))
 
     def _distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:

@@ -93,7 +93,7 @@ class Matrix:
         cells = cells.rename(columns={"year": "release_year", "period": "release_period"})
         cells["recapture_year"], cells["recapture_period"] = self.data.first_year + columns, 1
         cells["fleet"], cells["count"] = "all", pd.array(every[rows, columns], dtype="Int64")
-        return self.data.with_counts(recaptures=cells)
+        return self.data._with_counts(recaptures=cells)
 
 
 def _refuse_unusable(data: TagData, live: bool) -> None:
@@ -120,4 +120,4 @@ def _refuse_unusable(data: TagData, live: bool) -> None:
     }
     for fault, rows in faults.items():
         if rows.any():
-            raise InputError(f"{data.where('recaptures', int(rows.argmax()))}: {fault}.")
+            raise InputError(f"{data._where('recaptures', int(rows.argmax()))}: {fault}.")

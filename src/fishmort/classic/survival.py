@@ -139,7 +139,7 @@ class _SurvivalModel(Model):
         counts = headline(data)
         if matrix.live:
             counts = counts.replace("tags", "releases").replace("returns", "recaptures")
-        lines = [counts + ("" if data.last_year_given else " (the last year in any table)")]
+        lines = [counts + ("" if data._last_year_given else " (the last year in any table)")]
         lines.append("; ".join(rate.describe() for rate in self._rates))
         if data.recaptures["fleet"].nunique() > 1:
             lines.append(f"fleets added together: {', '.join(data.recaptures['fleet'].unique())}")

@@ -88,7 +88,7 @@ class BinnedReturns:
         table = cohorts.groupby(self._place).sum().set_axis(pd.Index(self.labels, name=self.by))
         return "\n".join([table.to_string(), "", *ledger_lines(self.ledger)])
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         stored = {name.lstrip("_"): value for name, value in vars(self).items()}
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in stored.items()}
         return {"saved": plain | {"lines": [list(line) for line in self._lines]}}

@@ -21,6 +21,7 @@ from fishmort.inference.fit import Fit
 from fishmort.inference.layout import Axis
 from fishmort.inference.model import Model
 from fishmort.inference.ops import Tensor
+from fishmort.inference.warps import SHARP, Warp
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
@@ -81,9 +82,9 @@ class DomeModel(Model):
         # The tags tell F * reporting and the sum of the rates, so the sampler moves along those.
         reporting = b.parameter("reporting")
         F = b.parameter("F", shift=-ops.log(reporting))
-        other_loss = b.parameter("M", additive="value")
+        other_loss = b.parameter("M", warp=Warp("value", SHARP))
         if effect == "emigration":
-            emigration = b.parameter("emigration", additive="value")
+            emigration = b.parameter("emigration", warp=Warp("value", SHARP))
             b.report("selectivity_ratio", ops.exp(-emigration))
             other_loss = other_loss + emigration
         loss = b.report("total_loss", F + other_loss)

@@ -59,7 +59,7 @@ class Model(ABC):
 
     @abstractmethod
     def _read_data(self, section: Mapping[str, Any], base: Path) -> Any:
-        """The checked [data] table, as an object whose `to_words()` can be read again."""
+        """The checked [data] table, as an object whose `_to_words()` can be read again."""
 
     @abstractmethod
     def _define(self, b: Builder) -> None:
@@ -199,7 +199,7 @@ class Model(ABC):
             "kind": self.kind,
             "title": self.title,
             **self._structure.model_dump(mode="json", exclude_none=True),
-            "data": {**self.data.to_words(), "simulated": self.simulated},
+            "data": {**self.data._to_words(), "simulated": self.simulated},
             "priors": self._priors.words,
         }
 

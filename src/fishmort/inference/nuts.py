@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.compiled import kernel
 from fishmort.inference.program import Program
@@ -45,10 +46,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, (least, most) in _WHOLE_RANGES.items():
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or not least <= int(value) <= most:
-                raise InputError(f"{name} = {value}: give a whole number from {least} to {most}.")
-            object.__setattr__(self, name, int(value))
+            value = whole(name, getattr(self, name), least, most, strict=True)
+            object.__setattr__(self, name, value)
         if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
             raise InputError(f"target_accept = {self.target_accept}: give a number in (0, 1).")
 
@@ -58,7 +57,12 @@ def available_cores() -> int:
 
 
 def run_nuts(
-    program: Program, settings: Settings, *, cores: int | None = None, progress: bool = False, climb: bool = False
+    program: Program,
+    settings: Settings,
+    *,
+    cores: int | None = None,
+    progress: bool = False,
+    climb: bool = False,
 ) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
     """Sample the density that is the program's first output.
 

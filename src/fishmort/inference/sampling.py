@@ -5,12 +5,12 @@ from __future__ import annotations
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.evaluator import Points, by_chain
 from fishmort.inference.fit import Fit
@@ -52,8 +52,7 @@ def fit_model(
     """
     chosen = {name: value for name, value in chosen.items() if value is not None}
     settings = Settings(seed, **chosen)
-    if cores is not None and cores < 1:
-        raise InputError(f"cores = {cores}: give 1 or more.")
+    cores = None if cores is None else whole("cores", cores)
     refuse_unfittable(model._layout)
     evaluator = model._evaluator
     program = evaluator.traced.posterior_program(left_out)
@@ -106,8 +105,7 @@ def prior_points(
     They are exact and independent, except for the parameters of such a series, which come from
     NUTS and keep every `thin`th draw.
     """
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"draws = {count}: give a whole number, 1 or more.")
+    count = whole("draws", count)
     traced = model._trace(tuned_to_data=False)
     rng = np.random.default_rng([seed, 1])
     inputs = np.empty((count, len(traced.coordinates)))

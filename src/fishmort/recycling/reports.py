@@ -113,7 +113,7 @@ class ReportData:
     def _classes(self) -> int:
         return max([_LEAST_CLASSES, *(len(tags.reported) + 1 for tags in self.tags.values())])
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         words = {name: tags._to_words() for name, tags in self.tags.items()}
         return {**words.pop("standard", {}), **words}
 

@@ -165,6 +165,7 @@ def _row(name: str, fit: Fit, score: pd.DataFrame) -> dict[str, Any]:
         "coverage": test.coverage,
         "reliable": fit.converged and bool(score["reliable"].all()),
         "converged": fit.converged,
+        "simulated": fit.model.simulated,
     }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.inference.checks import listed
 from fishmort.inference.evaluator import thinned
@@ -28,7 +29,7 @@ from fishmort.inference.summary import (
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.loo import unit_log_likelihood
-from fishmort.studies.runner import Runner, require_count
+from fishmort.studies.runner import Runner
 
 LOG_LIKELIHOOD = "log_likelihood"
 
@@ -89,7 +90,7 @@ def run_replicates(
 ) -> Replicates:
     """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
     results.require_model(fitted, "fit_with")
-    require_count("replicates", count, least=2)
+    whole("replicates", count, least=2, strict=True)
     if fitted.kind != source.kind:
         raise InputError(f"fit_with is a {fitted.kind} model. Give a {source.kind} model.")
     refuse_unfittable(fitted.replace(data=source)._layout)

@@ -8,11 +8,11 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
-from numbers import Integral
 from queue import SimpleQueue
 from typing import Any
 
 from fishmort._files import PathLike
+from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.inference.nuts import available_cores
 from fishmort.studies.jobs import Job, Result, Store, execute, failure, unpack
@@ -40,7 +40,7 @@ class Runner:
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise InputError("client: give a Dask Client. An address goes in scheduler.")
         if self.cores is not None:
-            require_count("cores", self.cores)
+            whole("cores", self.cores, strict=True)
 
     def run(self, jobs: Sequence[Job], title: str) -> list[Result]:
         """Each job's result, in order. Failures are not stored, so a rerun tries them again."""
@@ -128,11 +128,6 @@ class Runner:
         with progress.Progress(*columns, console=Console(stderr=True)) as bar:
             task = bar.add_task(title, total=total, completed=done)
             yield lambda: bar.advance(task)
-
-
-def require_count(name: str, value: Any, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} = {value!r}: give a whole number, {least} or more.")
 
 
 def _in_threads(

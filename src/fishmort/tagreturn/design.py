@@ -154,7 +154,7 @@ class Design:
         possible = np.concatenate([dated, undated], axis=1)
         for row in np.flatnonzero((self.returns[self._cells] > 0) & ~possible[self._cells]):
             raise InputError(
-                f"{self.data.where('recaptures', int(row))}: tags came back from "
+                f"{self.data._where('recaptures', int(row))}: tags came back from "
                 f"{self.columns[self._cells[2][row]]!r} under zero effort, which means a closed "
                 "fishery. Correct the return, or the effort (leave it empty if it is unknown)."
             )
@@ -205,7 +205,7 @@ def _refuse_unknown_fleets(data: TagData, table: str, known: list[str]) -> None:
     fleets = getattr(data, table)["fleet"]
     for row in np.flatnonzero(~fleets.isin(known)):
         raise InputError(
-            f"{data.where(table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
+            f"{data._where(table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
             f"{suggest(fleets.iloc[row], known)} A new one goes under [fleets] or [pools]."
         )
 

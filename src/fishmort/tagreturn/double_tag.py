@@ -27,7 +27,7 @@ class DoubleTagData:
     double_tags: pd.DataFrame
     ledger: pd.DataFrame
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         ledger = self.ledger.to_dict("split")["data"]
         return {"double_tags": self.double_tags.to_dict("list"), "saved": {"ledger": ledger}}
 

@@ -165,14 +165,14 @@ def _series(design: Design, fleet: str) -> Series:
         values[at[at >= 0]] = rows[column].to_numpy(float)[at >= 0]
     needed = 2 if np.isnan(effort).any() else 1
     if (effort > 0).sum() < needed:
-        place = design.data.where("effort", int(np.flatnonzero(table["fleet"] == fleet)[0]))
+        place = design.data._where("effort", int(np.flatnonzero(table["fleet"] == fleet)[0]))
         raise InputError(
             f"{place}: {fleet!r} has too little effort above zero to go on: {needed} or more "
             f'values are needed. Give more, or write F_by = "year" under [fleets.{fleet}].'
         )
     if needed > 1 and design.fleets[fleet].effort == "state-space":
         for row in mine[(rows["cv"] == 0) & (rows["effort"] != 0)]:
-            place = design.data.where("effort", int(row))
+            place = design.data._where("effort", int(row))
             raise InputError(f"{place}: a survey's cv cannot be 0. Give a small one, such as 0.01.")
     returns = design.returns_by_step(fleet).reshape(len(design.years) * per_year, -1).sum(axis=1)
     return Series(

@@ -58,7 +58,7 @@ class TagReturnModel(Model):
             tables["planted"] = self.data.planted.assign(reported=reported)
         if "double_tags" in observed:
             tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
-        return self.data.with_counts(**tables)
+        return self.data._with_counts(**tables)
 
     def _layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         return layer_catchability(old, new)

@@ -88,7 +88,7 @@ class Reporting:
         if not len(planted):
             return
         for position, row in enumerate(planted.to_dict("records")):
-            at, place = self._lookups[row["fleet"]], self._design.data.where("planted", position)
+            at, place = self._lookups[row["fleet"]], self._design.data._where("planted", position)
             level = row.get(at.group) if at.group else None
             if level not in at.levels:
                 raise InputError(

@@ -25,7 +25,7 @@ SHEDDING_FORMS = {
 def describe(design: Design, layout: Layout) -> list[str]:
     data, structure = design.data, design.structure
     step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
-    end = "data.last_year" if data.last_year_given else "the last year in any table"
+    end = "data.last_year" if data._last_year_given else "the last year in any table"
     lines = [
         f"{data.releases['released'].sum():,} tags in {len(data.releases)} cohorts; "
         f"{np.nansum(design.returns):,.0f} returns, by {step}",

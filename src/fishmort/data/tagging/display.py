@@ -57,7 +57,7 @@ def recovery_matrix(data: TagData, fleet: str | None) -> pd.DataFrame:
 
 
 def describe(data: TagData) -> str:
-    source = "last_year" if data.last_year_given else "the last year in any table"
+    source = "last_year" if data._last_year_given else "the last year in any table"
     period = f", period {data.last_period}" if data.steps_per_year > 1 else ""
     lines = [f"{headline(data)}.", f"The study ends in {data.last_year}{period} ({source})."]
     for fleet, count in data.recaptures.groupby("fleet")["count"].sum().items():

@@ -67,7 +67,7 @@ def read_tag_data(
         steps_per_year=reading.clock.steps,
         first_year=first_year,
         last_year=last_year,
-        last_year_given=reading.section.last_year not in (None, inferred),
+        _last_year_given=reading.section.last_year not in (None, inferred),
         last_period=last_period,
         groups=tuple(reading.groups),
         releases=frames["releases"][0],

@@ -35,7 +35,7 @@ class TagData:
     steps_per_year: int
     first_year: int
     last_year: int
-    last_year_given: bool
+    _last_year_given: bool
     last_period: int
     groups: tuple[str, ...]
     releases: pd.DataFrame
@@ -56,12 +56,12 @@ class TagData:
     def __repr__(self) -> str:
         return f"<TagData: {display.headline(self)}>"
 
-    def where(self, table: str, position: int) -> str:
+    def _where(self, table: str, position: int) -> str:
         """The file and row from which a row of a canonical table came (the first, if several)."""
         places = self._places.get(table, ())
         return places[position] if places else f"the {table} table, row {position + 1}"
 
-    def to_words(self) -> dict[str, Any]:
+    def _to_words(self) -> dict[str, Any]:
         """A [data] section of plain values, from which `read_tag_data` makes an equal TagData."""
         if self._refusal:
             raise InputError(self._refusal)
@@ -72,7 +72,7 @@ class TagData:
             "groups": list(self.groups),
             "saved": {"ledger": [list(line) for line in self._lines()]},
         }
-        if not self.last_year_given:
+        if not self._last_year_given:
             words["saved"]["inferred_last_year"] = self.last_year
         for name in _TABLES:
             table = getattr(self, name)
@@ -83,7 +83,7 @@ class TagData:
                 }
         return words
 
-    def with_counts(
+    def _with_counts(
         self,
         *,
         recaptures: pd.DataFrame | None = None,
@@ -97,7 +97,7 @@ class TagData:
         new: dict[str, Any] = {name: table for name, table in given.items() if table is not None}
         lines = [line for line in self._lines() if line[0] not in new]
         lines += [(name, USED, "simulated counts", len(t), "") for name, t in new.items() if len(t)]
-        words = replace(self, ledger=ledger_frame(lines), **new).to_words()
+        words = replace(self, ledger=ledger_frame(lines), **new)._to_words()
         kept = {name: places for name, places in self._places.items() if name not in new}
         return replace(read_tag_data(words, Path()), _places=kept)
 

@@ -52,7 +52,7 @@ def abundance(fit: Fit) -> Figure:
     heights = panel.hist(draws, edges.tolist(), weights=weights, color=COLOURS[0], alpha=0.35)[0]
     top = float(np.max(heights))
     if samples.recaptured:
-        classic = chapman(**samples.to_words())
+        classic = chapman(**samples._to_words())
         intervals: dict[str, Any] = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),
             "Chapman's estimate, exact 95% interval": (

@@ -16,7 +16,7 @@ _MOST_COLUMNS = 26  # that fit across a printed page
 def data_tables(data: Any) -> list[Table]:
     if isinstance(data, TagData):
         return list(_tag_tables(data))
-    return list(_stored_tables(data.to_words()))
+    return list(_stored_tables(data._to_words()))
 
 
 def _stored_tables(words: Mapping[str, Any]) -> Iterator[Table]:

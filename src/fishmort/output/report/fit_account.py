@@ -77,7 +77,7 @@ class FitAccount:
     @cached_property
     def data_digest(self) -> str:
         """Of the tables as they were fitted, whatever files they came from."""
-        words = self.model.data.to_words()
+        words = self.model.data._to_words()
         tables = {key: entry for key, entry in words.items() if key != "saved"}
         return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -18,7 +18,7 @@ def blocks(page):
 
 
 @pytest.mark.filterwarnings("error::fishmort.ConvergenceWarning")
-@pytest.mark.parametrize("page", filter(blocks, PAGES))
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
 def test_the_code_runs_and_its_fits_converge(page, tmp_path, monkeypatch):
     for folder in ("models", "priors"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

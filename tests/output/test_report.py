@@ -100,7 +100,7 @@ def test_the_tables_hold_the_data_the_priors_and_the_estimates(folder):
     assert page.row("M")[2] == "LogNormal(mu=-1.65, tau=5.2)"
     Z = fit.idata["posterior"]["Z"].sel(year=2005).values
     assert float(page.row("Z[2005]")[1]) == pytest.approx(np.median(Z), abs=5e-4)
-    _, estimate = (row for row in page.rows if row[0] == "M")
+    _, estimate, *_ = (row for row in page.rows if row[0] == "M")  # it may be among the worst mixed
     assert "M_and_shedding" in estimate[-1]
 
 

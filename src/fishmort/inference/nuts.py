@@ -26,6 +26,7 @@ _STATISTICS = {  # nutpie's names and ArviZ's
     "maxdepth_reached": "reached_max_treedepth",
 }
 _CLIMBING_STEPS = 60
+_RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
 _WHOLE_RANGES = {
     "seed": (0, 2**63 - 1),
     "draws": (4, 10**6),
@@ -81,6 +82,7 @@ def run_nuts(
         tune=settings.tune,
         chains=settings.chains,
         target_accept=settings.target_accept,
+        mass_matrix_gamma=_RIDGE,
         seed=settings.seed,
         cores=min(settings.chains, cores or available_cores()),
         progress_bar=progress,

@@ -121,6 +121,14 @@ def test_inspect_accounts_for_a_record_that_stops_a_fit(run, tmp_path):
     assert "A fit would stop" in said
 
 
+def test_inspect_shows_the_data_and_then_refuses_a_bad_model(run, tmp_path):
+    run("example pikeperch d")
+    path = tmp_path / "d/model.toml"
+    path.write_text(path.read_text().replace("shedding =", "sheding ="))
+    status, said, warned = run("inspect d/model.toml")
+    assert (status, "1997" in said, "unknown key" in warned) == (2, True, True)
+
+
 def test_an_example_never_overwrites_a_users_edits(run, tmp_path):
     run("example pikeperch d")
     assert run("example pikeperch d")[0] == 0

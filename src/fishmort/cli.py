@@ -76,7 +76,8 @@ def inspect(model: ModelFile) -> None:
     """Show the data as read, and account for every row."""
     from fishmort.output.inspection import inspection
 
-    print(inspection(model))
+    for part in inspection(model):
+        print(part, end="\n\n", flush=True)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -40,12 +41,13 @@ print(fit.summary().to_csv(lineterminator="\\n"), end="")
 
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_takes_the_idata_as_it_is(pikeperch_fit):
-    import arviz
+    import arviz_stats
 
-    table = arviz.summary(pikeperch_fit.idata, var_names=["M"], round_to="none")
+    table = arviz_stats.summary(pikeperch_fit.idata, var_names=["M"], round_to="none")
     ours = pikeperch_fit.summary().iloc[0]
     assert table.loc["M", "mean"] == pytest.approx(ours["mean"])
     assert table.loc["M", "ess_bulk"] == pytest.approx(ours.ess_bulk, rel=0.01)
+    assert np.isfinite(arviz_stats.loo(pikeperch_fit.idata).elpd)
     assert pikeperch_fit.idata["log_likelihood"]["returns"].dims == ("chain", "draw", "cohort")
 
 

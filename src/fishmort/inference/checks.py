@@ -86,7 +86,7 @@ class Checks:
 
 def all_checks(fit: Fit) -> Checks:
     warnings = [*_misfit(fit), *_identifiability(fit), *fit.model._checks(fit)]
-    return Checks((*convergence_checks(fit), *warnings))
+    return Checks((*fit._convergence, *warnings))
 
 
 def convergence_checks(fit: Fit) -> list[Check]:

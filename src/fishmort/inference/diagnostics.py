@@ -27,7 +27,7 @@ class Diagnostics:
     def __call__(self, draws: Array) -> Array:
         """Those three columns, with NaN in a row that is constant."""
         keys = [hash(series.tobytes()) for series in draws]
-        varies = np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws).max(axis=(1, 2))
+        varies = varying_rows(draws)
         new = {key: row for row, key in enumerate(keys) if varies[row] and key not in self._known}
         rows, step = (
             list(new.values()),
@@ -38,6 +38,11 @@ class Diagnostics:
             with np.errstate(all="ignore"):
                 self._known.update(zip((keys[row] for row in some), _all(draws[some]), strict=True))
         return np.array([self._known.get(key, [np.nan] * 3) for key in keys]).reshape(-1, 3)
+
+
+def varying_rows(draws: Array) -> Array:
+    """Which rows vary by more than rounding error."""
+    return np.asarray(np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws).max(axis=(1, 2)))
 
 
 def _all(draws: Array) -> Array:

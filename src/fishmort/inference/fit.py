@@ -14,7 +14,7 @@ import xarray as xr
 from fishmort._files import PathLike
 from fishmort.errors import ConvergenceWarning
 from fishmort.inference import storage, summary
-from fishmort.inference.checks import Checks, all_checks, convergence_checks
+from fishmort.inference.checks import Check, Checks, all_checks, convergence_checks
 from fishmort.inference.diagnostics import Diagnostics
 from fishmort.inference.nuts import Settings
 from fishmort.inference.predictive import PredictiveTest, predictive_test
@@ -47,10 +47,10 @@ class Fit:
         """What passed, what failed, and the remedy. Read this before the summary."""
         return self._checks
 
-    @cached_property
+    @property
     def converged(self) -> bool:
         """Whether R-hat, effective sample sizes and divergences all pass."""
-        return all(check.status != "fail" for check in convergence_checks(self))
+        return all(check.status != "fail" for check in self._convergence)
 
     @property
     def caveat(self) -> str:
@@ -107,6 +107,10 @@ class Fit:
     @property
     def _posterior(self) -> xr.Dataset:
         return self.idata["posterior"].to_dataset()
+
+    @cached_property
+    def _convergence(self) -> list[Check]:
+        return convergence_checks(self)
 
     @cached_property
     def _checks(self) -> Checks:

@@ -112,24 +112,32 @@ def _backward(runs: Any, left: Any, right: Any, value: Any, slope: Any) -> None:
                 slope[a] += s
 
 
-def log_density(size: int, point: Any, gradient: Any, result: Any, program: Any) -> int:
-    """The program's first output and its gradient, with the signature that nutpie calls."""
+@_jit
+def _run(size: int, point: Any, program: Any) -> Any:
+    """Unpack the header that `Program` lays out, and work out every slot at `point`."""
     header = carray(program, 9, np.int64)
     n_slots, n_constants = header[0], header[1]
     constants = carray(_pointer(header[4]), n_constants, np.float64)
     runs = carray(_pointer(header[5]), (header[2], 3), np.uint64)
     left = carray(_pointer(header[6]), n_slots, np.uint32)
     right = carray(_pointer(header[7]), n_slots, np.uint32)
-    output = carray(_pointer(header[8]), 1, np.uint32)[0]
+    wanted = carray(_pointer(header[8]), header[3], np.uint32)
     # Chains share the program across threads, so each call has its own scratch space.
-    value, slope = np.empty(n_slots), np.empty(n_slots)
-    for i in range(n_slots):
-        slope[i] = 0.0
+    value = np.empty(n_slots)
     for i in range(n_constants):
         value[i] = constants[i]
     for i in range(size):
         value[n_constants + i] = point[i]
     _forward(runs, left, right, value)
+    return value, wanted, n_constants, runs, left, right
+
+
+def log_density(size: int, point: Any, gradient: Any, result: Any, program: Any) -> int:
+    """The program's first output and its gradient, with the signature that nutpie calls."""
+    value, wanted, n_constants, runs, left, right = _run(size, point, program)
+    output, slope = wanted[0], np.empty(len(value))
+    for i in range(len(value)):
+        slope[i] = 0.0
     slope[output] = 1.0
     _backward(runs, left, right, value, slope)
     result[0] = value[output]
@@ -143,19 +151,7 @@ def log_density(size: int, point: Any, gradient: Any, result: Any, program: Any)
 
 def outputs(size: int, n_outputs: int, point: Any, result: Any, program: Any) -> int:
     """Every output of the program, with the signature that nutpie calls for each draw."""
-    header = carray(program, 9, np.int64)
-    n_slots, n_constants = header[0], header[1]
-    constants = carray(_pointer(header[4]), n_constants, np.float64)
-    runs = carray(_pointer(header[5]), (header[2], 3), np.uint64)
-    left = carray(_pointer(header[6]), n_slots, np.uint32)
-    right = carray(_pointer(header[7]), n_slots, np.uint32)
-    wanted = carray(_pointer(header[8]), header[3], np.uint32)
-    value = np.empty(n_slots)
-    for i in range(n_constants):
-        value[i] = constants[i]
-    for i in range(size):
-        value[n_constants + i] = point[i]
-    _forward(runs, left, right, value)
+    value, wanted, _, _, _, _ = _run(size, point, program)
     for i in range(n_outputs):
         result[i] = value[wanted[i]]
     return 0

@@ -97,13 +97,11 @@ def refuse_unfittable(layout: Layout) -> None:
                 )
 
 
-def prior_points(
-    model: Model, count: int, seed: int, *, thin: int = 1, cores: int | None = None
-) -> Points:
+def prior_points(model: Model, count: int, seed: int, *, cores: int | None = None) -> Points:
     """Draws from the prior, given any series that the model smooths (such as effort).
 
     They are exact and independent, except for the parameters of such a series, which come from
-    NUTS and keep every `thin`th draw.
+    NUTS.
     """
     count = whole("draws", count)
     traced = model._trace(tuned_to_data=False)
@@ -114,7 +112,7 @@ def prior_points(
     if (coupled := traced.coupled()).any():
         some = [c for c, tied in zip(traced.coordinates, coupled, strict=True) if tied]
         outputs = np.append(traced.log_prior(some).slots, slots_of(some))
-        settings = Settings(seed, draws=max(50, -(-count * thin // 2)), tune=200, chains=2)
+        settings = Settings(seed, draws=max(50, -(-count // 2)), tune=200, chains=2)
         draws, _ = run_nuts(traced.tape.program(slots_of(some), outputs), settings, cores=cores)
-        inputs[:, coupled] = draws.reshape(-1, len(some))[::-thin][:count]
+        inputs[:, coupled] = draws.reshape(-1, len(some))[::-1][:count]
     return traced.tape.program(slots_of(traced.coordinates), traced.free_slots)(inputs)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.inference.checks import listed
+from fishmort.inference.diagnostics import varying_rows
 from fishmort.inference.fit import Fit
 from fishmort.inference.observations import Array
 from fishmort.inference.summary import label_table, summarised_draws
@@ -51,7 +52,7 @@ def screen_priors(fit: Fit) -> PriorScreen:
     if not fit.converged:
         message = "This fit did not converge, so its screen is no result. See fit.check()."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    varying = np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws).max(axis=(1, 2))
+    varying = varying_rows(draws)
     draws, priors = draws[varying], _log_priors(fit)
     pointwise = fit.idata["log_likelihood"].to_dataset().values()
     table = label_table([labels[row] for row in np.flatnonzero(varying)])

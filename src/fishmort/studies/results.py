@@ -16,7 +16,6 @@ import pandas as pd
 
 from fishmort._files import PathLike, write_csv, write_text
 from fishmort.errors import InputError
-from fishmort.inference.checks import convergence_checks
 from fishmort.inference.model import Model
 from fishmort.inference.nuts import Settings
 from fishmort.inference.sampling import some_seed
@@ -91,7 +90,7 @@ def sampler_choices(**chosen: Any) -> dict[str, Any]:
 
 
 def convergence_faults(fit: Fit) -> str:
-    return " ".join(check.message for check in convergence_checks(fit) if check.status == "fail")
+    return " ".join(check.message for check in fit._convergence if check.status == "fail")
 
 
 def derived_seed(*numbers: int) -> int:

@@ -1,10 +1,7 @@
-"""The direction of imports, and the public surface."""
+"""The direction of imports."""
 
 import ast
-import inspect
 from pathlib import Path
-
-import pytest
 
 import fishmort as fm
 
@@ -44,39 +41,3 @@ def test_imports_point_down():
         for part in set(imported_parts(path)) - {home}:
             assert RANK.get(part, 0.5) > RANK[home] or (home, part) == ("cli", ""), (path, part)
             assert not (home == "studies" and part in METHODS), (path, part)
-
-
-def public_objects():
-    for name in fm.__all__:
-        thing = getattr(fm, name)
-        members = thing.__all__ if inspect.ismodule(thing) else []
-        named = {name: thing} | {f"{name}.{member}": getattr(thing, member) for member in members}
-        for path, found in named.items():
-            yield path, found
-            # A class that only inherits its members is listed once, under its base.
-            for member, value in vars(found).items() if inspect.isclass(found) else ():
-                if not member.startswith("_") and (
-                    callable(value) or hasattr(type(value), "__get__")
-                ):
-                    yield f"{path}.{member}", value
-
-
-def test_every_public_name_has_a_docstring():
-    assert [path for path, thing in public_objects() if not (thing.__doc__ or "").strip()] == []
-
-
-def surface():
-    for path, thing in public_objects():
-        yield path
-        if inspect.isfunction(thing):
-            yield from (
-                f"{path}({name})" for name in inspect.signature(thing).parameters if name != "self"
-            )
-
-
-@pytest.mark.parametrize("direction", ["kept", "deliberate"])
-def test_the_public_surface_is_the_listed_one(direction):
-    """Released names never go. To add one, add it to the list too."""
-    listed = set((Path(__file__).parent / "public_names.txt").read_text().split())
-    now = set(surface())
-    assert sorted(listed - now if direction == "kept" else now - listed) == []

@@ -16,10 +16,13 @@ from fishmort.inference.registry import KINDS as _KINDS
 
 if _typing.TYPE_CHECKING:
     from fishmort import baglimit, classic, dome, plots, priors, recycling, studies
+    from fishmort.data import TagData
+    from fishmort.inference.checks import Checks
     from fishmort.inference.fit import Fit, load
     from fishmort.inference.model import Model
     from fishmort.inference.model_file import read_model
-    from fishmort.output.exports import export
+    from fishmort.inference.simulation import Simulation
+    from fishmort.output.exports import Export, export
     from fishmort.output.report import report
     from fishmort.recycling import RecyclingModel
     from fishmort.studies import compare, sweep
@@ -28,12 +31,16 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Checks",
     "ConvergenceWarning",
     "DoubleTagModel",
+    "Export",
     "Fit",
     "InputError",
     "Model",
     "RecyclingModel",
+    "Simulation",
+    "TagData",
     "TagReturnModel",
     "baglimit",
     "classic",
@@ -65,6 +72,10 @@ _KINDS.update(
 )
 
 _HOMES = {  # the other public names are modules
+    "Checks": "inference.checks",
+    "Export": "output.exports",
+    "Simulation": "inference.simulation",
+    "TagData": "data",
     "DoubleTagModel": "tagreturn",
     "Fit": "inference.fit",
     "Model": "inference.model",

@@ -1,0 +1,116 @@
+"""Released names never go, and a new one is added on purpose: list it in public_names.txt."""
+
+import dataclasses
+import inspect
+import typing
+from functools import cache
+from pathlib import Path
+
+import pydantic
+import typer
+
+import fishmort as fm
+from fishmort import cli
+
+TESTS = Path(__file__).parent
+PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
+
+
+@cache
+def saved_fits():
+    return {path.stem: fm.load(path) for path in sorted(TESTS.glob("formats/1/*.nc"))}
+
+
+def importable():
+    """Each name that a user can import, with its object."""
+    for name in fm.__all__:
+        thing = getattr(fm, name)
+        yield name, thing
+        if inspect.ismodule(thing):
+            yield from ((f"{name}.{member}", getattr(thing, member)) for member in thing.__all__)
+
+
+def returned():
+    """Objects that users are handed but cannot import, by the path that reaches them."""
+    fit = saved_fits()["brownie"]
+    yield "Fit", fit
+    yield "Model", fit.model
+    yield "Fit.settings", fit.settings
+    yield "Checks[]", fit.check()["r_hat"]
+    yield "recycling:data.tags[]", saved_fits()["recycling"].model.data.tags["standard"]
+    for fit in saved_fits().values():
+        if not isinstance(fit.model.data, fm.TagData):
+            yield f"{fit.model.kind}:data", fit.model.data
+
+
+def members(thing, inherited):
+    """The public members of a class or an instance, fields included."""
+    cls = thing if inspect.isclass(thing) else type(thing)
+    public = [found for _, found in importable() if found is not cls and inspect.isclass(found)]
+    names = set() if inspect.isclass(thing) else set(vars(thing))
+    for base in cls.__mro__:
+        if base.__module__.startswith("fishmort"):
+            names |= {*vars(base), *inspect.get_annotations(base)}
+    if not inherited:
+        for base in set(cls.__mro__) & set(public):
+            names -= set(members(base, inherited=True))
+    return sorted(name for name in names if not name.startswith("_") or name in PROTOCOLS)
+
+
+def arguments(path, function):
+    if inspect.isfunction(function):
+        names = inspect.signature(function).parameters
+        yield from (f"{path}({name})" for name in names if name != "self")
+
+
+def keys(path, schema):
+    for name, field in schema.model_fields.items():
+        yield f"{path}{name}"
+        for inner in typing.get_args(field.annotation):
+            if inspect.isclass(inner) and issubclass(inner, pydantic.BaseModel):
+                yield from keys(f"{path}{name}.", inner)
+
+
+def surface(inherited):
+    for path, thing in importable():
+        yield path
+        yield from arguments(path, thing)
+        if inspect.isclass(thing):
+            for member in members(thing, inherited):
+                yield f"{path}.{member}"
+                if member not in PROTOCOLS:
+                    yield from arguments(f"{path}.{member}", getattr(thing, member, None))
+    for path, thing in returned():
+        cls = fm.Model if path == "Model" else thing
+        yield from (f"{path}.{member}" for member in members(cls, inherited))
+        yield from (f"{path}.{name}" for name in vars(thing) if not name.startswith("_"))
+    for fit in saved_fits().values():
+        yield from keys(f"{fit.model.kind}:", fit.model._Structure)
+    for name, command in typer.main.get_command(cli.app).commands.items():
+        yield f"fishmort:{name}"
+        flags = (flag for option in command.params for flag in option.opts)
+        yield from (f"fishmort:{name}:{flag}" for flag in flags if flag.startswith("-"))
+
+
+def listed():
+    return set((TESTS / "public_names.txt").read_text().split())
+
+
+def test_every_listed_name_is_kept():
+    assert sorted(listed() - set(surface(inherited=True))) == []
+
+
+def test_every_public_name_is_listed():
+    assert sorted(set(surface(inherited=False)) - listed()) == []
+
+
+def test_every_public_name_has_a_docstring():
+    things = dict(importable())
+    for path, cls in list(things.items()):
+        if inspect.isclass(cls):
+            fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+            for name in set(members(cls, False)) - {*PROTOCOLS, *(f.name for f in fields)}:
+                member = inspect.getattr_static(cls, name, None)
+                if hasattr(type(member), "__get__"):
+                    things[f"{path}.{name}"] = member
+    assert [path for path, thing in things.items() if not (thing.__doc__ or "").strip()] == []

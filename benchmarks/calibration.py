@@ -10,8 +10,8 @@ import argparse
 from pathlib import Path
 
 import fishmort as fm
-from fishmort.plots import ranks
 from fishmort.studies import Calibration, calibrate
+from fishmort.studies.figures import ranks
 
 MODELS = Path(__file__).parents[1] / "models"
 REPORTED = ["M", "q", "reporting", "Z"]

@@ -16,7 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import fishmort as fm
-from fishmort.inference.sampling import fit_model
+from fishmort.core import definition_of
+from fishmort.posterior.sampling import sample
 from fishmort.recycling import least_squares, recycling_rate, simulate_seasons
 
 LAKE = fm.read_model(Path(__file__).parent.parent / "models" / "mille_lacs.toml")
@@ -35,7 +36,7 @@ def _with_counts(model, counts):
 
 def posterior(model, seed):
     """The draws, and whether they converged. A failure is counted and its draws are kept."""
-    fit = fit_model(model, seed, chains=2, cores=1, with_prior=False)
+    fit = sample(definition_of(model), seed, chains=2, cores=1, with_prior=False)
     return fit.idata["posterior"].to_dataset(), fit.converged
 
 

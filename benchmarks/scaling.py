@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fishmort as fm
+from fishmort.core import definition_of
 
 SIZES = [
     (16, 7, 3, 1000),
@@ -57,7 +58,8 @@ def study(years, cohorts, fleets, tags):
 
 def measure(years, cohorts, fleets, tags):
     model = study(years, cohorts, fleets, tags)
-    program = model._evaluator.traced.posterior_program()
+    cells = len(definition_of(model).layout.primary.observed)
+    program = definition_of(model).evaluator.traced.posterior_program()
     point = np.zeros(program.n_inputs)
     gradient = min(timeit.repeat(lambda: program.with_gradient(point), number=200, repeat=7)) / 200
     started = time.perf_counter()
@@ -66,7 +68,7 @@ def measure(years, cohorts, fleets, tags):
     elapsed = time.perf_counter() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # kB on Linux
     print(
-        f"{years:5} {cohorts:7} {fleets:6} {tags:10,} {len(model._layout.primary.observed):6} "
+        f"{years:5} {cohorts:7} {fleets:6} {tags:10,} {cells:6} "
         f"{program.n_slots:10} {gradient * 1e6:11.1f} {elapsed:6.1f} {peak:7.0f} {passed!s:>9}"
     )
 

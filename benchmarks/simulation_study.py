@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import fishmort as fm
-from fishmort.plots import bias
 from fishmort.studies import recover
+from fishmort.studies.figures import bias
 
 MODELS = Path(__file__).parents[1] / "models"
 TABLES = MODELS / "data" / "pikeperch_simulated"

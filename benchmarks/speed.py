@@ -22,8 +22,9 @@ from arviz_stats.base import array_stats
 
 import fishmort as fm
 from fishmort._schema import read_toml
-from fishmort.inference.nuts import Settings, available_cores, run_nuts
-from fishmort.inference.storage import installed_versions
+from fishmort.core import definition_of
+from fishmort.core.storage import installed_versions
+from fishmort.engine.nuts import Settings, available_cores, run_nuts
 
 ROOT = Path(__file__).parent.parent
 MODEL, SCENARIOS = ROOT / "models/pikeperch_1.toml", ROOT / "priors/pikeperch_alternatives.toml"
@@ -68,7 +69,7 @@ def whole_process(jags_seconds, scratch):
 
 
 def sampling_alone(model, jags):
-    evaluator, rates = model._evaluator, []
+    evaluator, rates = definition_of(model).evaluator, []
     program = evaluator.traced.posterior_program()
     run_nuts(program, Settings(0, draws=10))
     for seed in range(1, 6):

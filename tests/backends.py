@@ -7,15 +7,16 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
-from fishmort.inference.pymc_builder import same_distribution
-from fishmort.inference.tape_builder import slots_of
+from fishmort.core import definition_of
+from fishmort.modelling.pymc_builder import same_distribution
+from fishmort.modelling.tape_builder import slots_of
 
 UNCOMPILED = Mode(linker="py", optimizer=None)
 
 
 def assert_matches_pymc(model, seed=0, tolerance=1e-6):
     """The two log densities, and their gradients, agree at a random point."""
-    built, traced = model.build(), model._trace()
+    built, traced = model.build(), definition_of(model).trace()
     posterior = traced.posterior_program()
     point = np.random.default_rng(seed).uniform(-1, 1, posterior.n_inputs)
     log_density, gradient = posterior.with_gradient(point)
@@ -26,7 +27,7 @@ def assert_matches_pymc(model, seed=0, tolerance=1e-6):
     inputs = slots_of(traced.coordinates)
     natural = traced.tape.program(inputs, traced.free_slots)
     each = [traced.tape.program(inputs, [slot]) for slot in traced.free_slots]
-    pymc_density = _natural_density(built, model._layout)
+    pymc_density = _natural_density(built, definition_of(model).layout)
 
     def slopes(x):
         return np.array([program.with_gradient(x)[1] for program in each])

@@ -11,7 +11,8 @@ import pytest
 from scipy import special, stats
 
 import fishmort as fm
-from fishmort.inference.summary import name_of, summarised_draws
+from fishmort.core import posterior_of
+from fishmort.posterior import name_of
 
 MODELS = Path(__file__).parent.parent / "models"
 
@@ -57,7 +58,7 @@ def rough_fit(model):
 
 
 def posterior(fit):
-    labels, draws = summarised_draws(fit.model, fit.idata["posterior"].to_dataset())
+    labels, draws = posterior_of(fit).rows()
     return {name_of(row): values.ravel() for row, values in zip(labels, draws, strict=True)}
 
 

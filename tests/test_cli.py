@@ -155,3 +155,19 @@ def test_reading_a_model_compiles_nothing(pytestconfig):
     modules = imported_by(f"import fishmort; fishmort.read_model({str(path)!r})")
     assert "fishmort.tagreturn" in modules
     assert not modules & {"numba", "nutpie", "pymc", "pytensor", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in example_names() if n != "bag-limit" and "perch-" not in n]
+)
+def test_inspect_shows_the_data_of_every_kind_even_when_the_model_is_bad(run, tmp_path, name):
+    run(f"example {name} d")
+    status, whole, _ = run("inspect d/model.toml")
+    assert status == 0
+    path = tmp_path / "d/model.toml"
+    path.write_text("misspelt = 1\n" + path.read_text())
+    status, said, warned = run("inspect d/model.toml")
+    assert (status, "unknown key 'misspelt'" in warned) == (2, True)
+    assert whole.startswith(said)
+    has_a_file = ".csv" in path.read_text()
+    assert (" rows\n" if has_a_file else "Values") in said

@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 
 import fishmort as fm
-from fishmort.inference.registry import KINDS
-from fishmort.inference.storage import FORMAT_VERSION
+from fishmort._kinds import KINDS
+from fishmort.core import definition_of, posterior_of
+from fishmort.core.storage import FORMAT_VERSION
 
 FORMATS = Path(__file__).parent / "formats"
 SAVED = sorted(FORMATS.glob("*/*.nc"))
@@ -34,7 +35,7 @@ def test_a_saved_fit_opens_whole(path):
     with xr.open_datatree(path, engine="h5netcdf") as raw:
         assert fit.model.priors.to_dict("records") == json.loads(raw.attrs["resolved_priors"])
     # The stored model still means the same: it gives the stored draws their stored likelihood.
-    evaluator = fit.model._evaluator
-    again = evaluator.log_likelihood(evaluator.points(fit._posterior), fit.settings.chains)
+    evaluator = definition_of(fit.model).evaluator
+    again = evaluator.log_likelihood(posterior_of(fit).points, fit.settings.chains)
     xr.testing.assert_allclose(again, fit.idata["log_likelihood"].to_dataset())
     assert list(fit.check())

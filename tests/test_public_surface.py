@@ -11,6 +11,7 @@ import typer
 
 import fishmort as fm
 from fishmort import cli
+from fishmort.core import definition_of
 
 TESTS = Path(__file__).parent
 PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
@@ -85,7 +86,7 @@ def surface(inherited):
         yield from (f"{path}.{member}" for member in members(cls, inherited))
         yield from (f"{path}.{name}" for name in vars(thing) if not name.startswith("_"))
     for fit in saved_fits().values():
-        yield from keys(f"{fit.model.kind}:", fit.model._Structure)
+        yield from keys(f"{fit.model.kind}:", definition_of(fit.model).schema)
     for name, command in typer.main.get_command(cli.app).commands.items():
         yield f"fishmort:{name}"
         flags = (flag for option in command.params for flag in option.opts)

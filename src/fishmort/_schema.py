@@ -1,7 +1,5 @@
 """Checking the keys of TOML files, with errors that name the key and the nearest known one."""
 
-from __future__ import annotations
-
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -20,12 +18,12 @@ class Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @classmethod
-    def parse(cls, words: Any, within: str = "") -> Self:
+    def parse(cls, spec: Any, within: str = "") -> Self:
         """Validate `words`; `within` is the name of the enclosing table, for messages."""
         try:
-            return cls.model_validate(words)
+            return cls.model_validate(spec)
         except ValidationError as error:
-            raise InputError(_explain(cls, error, words, within)) from None
+            raise InputError(_explain(cls, error, spec, within)) from None
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -47,11 +45,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         ) from None
 
 
-def _explain(schema: type[Schema], error: ValidationError, words: Any, within: str) -> str:
+def _explain(schema: type[Schema], error: ValidationError, spec: Any, within: str) -> str:
     # A misspelt key is also a missing one, and the spelling is the more useful thing to say.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     first = faults[0]
-    path = _keys_of(first["loc"], words, missing=first["type"] == "missing")
+    path = _keys_of(first["loc"], spec, missing=first["type"] == "missing")
     key = ".".join(filter(None, [within, *path]))
     if first["type"] == "extra_forbidden":
         return f"unknown key {key!r}. {suggest(path[-1], _fields_at(schema, path[:-1]))}"
@@ -60,7 +58,7 @@ def _explain(schema: type[Schema], error: ValidationError, words: Any, within: s
     needs = [
         fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         for fault in faults
-        if _keys_of(fault["loc"], words, missing=False) == path
+        if _keys_of(fault["loc"], spec, missing=False) == path
     ]
     wanted = ", or ".join(dict.fromkeys(needs)).rstrip(".")
     if not path:
@@ -69,13 +67,13 @@ def _explain(schema: type[Schema], error: ValidationError, words: Any, within: s
     return f"{key}{given}: {wanted}."
 
 
-def _keys_of(location: tuple[int | str, ...], words: Any, missing: bool) -> list[str]:
+def _keys_of(location: tuple[int | str, ...], spec: Any, missing: bool) -> list[str]:
     """The parts of pydantic's location that are the user's keys, not names of union members."""
     keys = []
     for part in location:
-        if isinstance(words, Mapping) and part in words:
+        if isinstance(spec, Mapping) and part in spec:
             keys.append(str(part))
-            words = words[part]
+            spec = spec[part]
     return [*keys, str(location[-1])] if missing else keys
 
 

@@ -223,7 +223,7 @@ def bag_limit(
     ] = None,
 ) -> None:
     """Find the bag limit that cuts F by enough."""
-    from fishmort.output.folders import write_advice
+    from fishmort.baglimit.folder import write_advice
 
     advice = fm.baglimit.run_scenario(scenario)
     written = write_advice(advice, out) if out else []

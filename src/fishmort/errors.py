@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message says where the fault is and how to mend it."""
 
 
+class NothingToDrawError(InputError):
+    """The model lacks what a figure shows, so a report leaves that figure out."""
+
+
 class ConvergenceWarning(UserWarning):
     """Numbers were taken from a fit that failed a convergence check."""
 

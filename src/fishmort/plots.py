@@ -1,8 +1,24 @@
 """Figures. Each function returns a Matplotlib Figure; docs/figures.md lists them."""
 
-import typing as _typing
+from fishmort.baglimit.figures import (
+    catch_per_trip,
+    harvest_savings,
+    limit_cuts,
+    limit_outcomes,
+    taylors_law,
+)
+from fishmort.classic.figures import abundance, survival_rates
+from fishmort.core.figures import pairs, prior_posterior, prior_predictive, residuals, traces
+from fishmort.dome.figures import return_statistics, returns_by_class, time_to_return
+from fishmort.recycling.figures import recycling_rate, recycling_study, times_caught, times_reported
+from fishmort.studies.figures import bias, comparison, ranks, sweep_densities, tornado
+from fishmort.tagreturn.count_figure import returns
+from fishmort.tagreturn.figures import (
+    causes_of_death,
+    fishing_mortality,
+    imputed_effort,
+    selectivity,
+    shedding,
+)
 
-from fishmort.output.plots import __all__, __dir__, __getattr__  # noqa: F401
-
-if _typing.TYPE_CHECKING:
-    from fishmort.output.plots import *  # noqa: F403
+__all__ = [name for name in dir() if not name.startswith("_")]

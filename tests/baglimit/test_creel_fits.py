@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from internals import own_figures
 from scipy import stats
 
 import fishmort as fm
 from fishmort.baglimit import CatchPerTripModel, TaylorModel, harvest_savings
-from fishmort.output.plots.baglimit import FIGURES
 
 MODELS = Path(__file__).parents[2] / "models"
 MINNESOTA_LIMITS = {"walleye": 6, "northern_pike": 3, "largemouth_bass": 6, "crappie": 15}
@@ -152,7 +152,7 @@ def test_saved_fits_come_back_whole_and_are_drawn(law, tmp_path):
         loaded = fm.load(tmp_path / "fit.nc")
         pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
         pd.testing.assert_frame_equal(loaded.fitted(), fit.fitted())
-        for draw in FIGURES[fit.model.kind].values():
+        for draw in own_figures(fit.model.kind):
             figure = draw(loaded)
             figure.savefig(io.BytesIO(), dpi=30)
             assert fit.caveat in figure.get_suptitle()

@@ -10,7 +10,6 @@ import xarray as xr
 
 import fishmort as fm
 from fishmort.baglimit import choose_limit, harvest_savings, inputs_from, project, run_scenario
-from fishmort.output.plots.baglimit import ADVICE_FIGURES
 
 MODELS = Path(__file__).parents[2] / "models"
 QUESTION = "limits = [2, 4]\nreduction = 0.2\ndraws = 200\ntrips = 9000\n"
@@ -94,7 +93,7 @@ def test_an_unconverged_fit_is_flagged_everywhere(unconverged, scenario, tmp_pat
     assert "These are not results" in advice.text
     for table in advice.tables.values():
         assert table["caveat"].str.contains("NOT CONVERGED").all()
-    for draw in ADVICE_FIGURES.values():
+    for draw in (fm.plots.limit_cuts, fm.plots.limit_outcomes):
         assert "NOT CONVERGED" in draw(advice).get_suptitle()
     with pytest.warns(fm.ConvergenceWarning):
         assert "NOT CONVERGED" in harvest_savings(unconverged).attrs["caveat"]
@@ -115,7 +114,7 @@ def test_the_bundled_scenario():
     chosen = advice.choices.set_index("when")["limit"]
     assert chosen["now"] == chosen["every year"] < chosen["year 10"]
     assert advice.caveat == "simulated data"
-    for draw in ADVICE_FIGURES.values():
+    for draw in (fm.plots.limit_cuts, fm.plots.limit_outcomes):
         draw(advice).savefig(io.BytesIO(), dpi=30)
 
 

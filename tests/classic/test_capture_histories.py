@@ -4,6 +4,7 @@ import pytest
 
 from fishmort import InputError
 from fishmort.classic import CJSModel
+from fishmort.core import definition_of
 
 FISH = {"1110": 2, "1010": 3, "1000": 5, "0101": 1, "0100": 4, "0011": 2, "0001": 7}
 # Counted from FISH: the number released, then those next caught at occasions 2, 3 and 4.
@@ -25,7 +26,7 @@ def read(tmp_path):
 
 
 def m_array(model):
-    matrix = model._matrix
+    matrix = definition_of(model).matrix
     rows = np.column_stack([matrix.cohorts["released"], np.nan_to_num(matrix.counts[:, 1:])])
     return pd.DataFrame(rows).groupby(matrix.start).sum().to_numpy().tolist()
 

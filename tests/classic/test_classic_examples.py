@@ -2,14 +2,14 @@ from pathlib import Path
 
 import pytest
 from backends import assert_matches_pymc
+from internals import own_figures
 
 import fishmort as fm
-from fishmort.output.plots.classic import FIGURES
 
 MODELS = Path(__file__).parents[2] / "models"
 
 
-@pytest.fixture(params=list(FIGURES))
+@pytest.fixture(params=["cjs", "brownie", "petersen"])
 def model(request):
     return fm.read_model(MODELS / f"{request.param}.toml")
 
@@ -24,7 +24,7 @@ def test_fits_and_draws_from_the_saved_file(model, tmp_path):
     loaded = fm.load(tmp_path / "fit.nc")
     assert loaded.summary().equals(fit.summary())
     assert repr(loaded) == repr(fit)
-    for draw in FIGURES[model.kind].values():
+    for draw in own_figures(model.kind):
         figure = draw(loaded)
         figure.savefig(tmp_path / "figure.png", dpi=30)
         assert "simulated data" in figure.get_suptitle()

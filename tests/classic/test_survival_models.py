@@ -7,7 +7,8 @@ from scipy.optimize import minimize
 
 import fishmort as fm
 from fishmort.classic import BrownieModel, CJSModel
-from fishmort.inference.summary import row_names
+from fishmort.core import definition_of
+from fishmort.posterior.summary import row_names
 
 SURVIVAL, DETECTION = [0.7, 0.5, 0.6, 0.8], [0.15, 0.3, 0.2, 0.1]
 BY_YEAR = {"survival_by": "year", "capture_by": "year"}
@@ -64,7 +65,7 @@ def test_dipper_likelihoods_are_marks(reference, form):
 def test_mallard_likelihood_peaks_at_brownies_estimates(reference):
     folder = reference / "data/mallard_adult"
     model = BrownieModel(data=tables(folder), survival_by="year", recovery_by="year")
-    counts, evaluator = model._layout.primary, model._evaluator
+    counts, evaluator = definition_of(model).layout.primary, definition_of(model).evaluator
 
     def misfit(x):
         return -counts.log_likelihood(evaluator.predict(counts.name, x[None])).sum()
@@ -74,7 +75,7 @@ def test_mallard_likelihood_peaks_at_brownies_estimates(reference):
     peak = minimize(misfit, start, method="SLSQP", jac="3-point", bounds=bounds, tol=1e-12).x
     expected = [x for p in "Sf" for x in estimates(folder, "S_year_f_year", p).values()]
     assert peak == pytest.approx(expected, abs=1e-5)
-    assert model._unidentified() == ([], [])
+    assert definition_of(model)._unidentified() == ([], [])
 
 
 def test_cjs_likelihood_is_the_product_over_single_histories():
@@ -98,7 +99,7 @@ def test_cjs_likelihood_is_the_product_over_single_histories():
 def test_brownie_cells_match_single_fish():
     values = {"survival": by_year(SURVIVAL[:3]), "recovery": by_year(DETECTION)}
     model = brownie([200_000] * 3, survival_by="year", recovery_by="year", priors=values)
-    counts = model._layout.primary
+    counts = definition_of(model).layout.primary
     assert np.abs(counts.residuals(counts.prediction[None], counts.observed)).max() < 4
 
 
@@ -151,8 +152,8 @@ DESIGNS = {
 def test_what_a_design_cannot_estimate(design):
     make, lost, products = DESIGNS[design]
     model = make()
-    assert model._unidentified() == (lost, products)
-    assert model.simulate(seed=1).model._unidentified() == (lost, products)
+    assert definition_of(model)._unidentified() == (lost, products)
+    assert definition_of(model.simulate(seed=1).model)._unidentified() == (lost, products)
 
 
 def test_blocks_have_a_row_for_each_year():
@@ -183,7 +184,7 @@ def test_groups_are_the_same_as_separate_studies():
 def test_a_mark_recovery_matrix_is_read(tmp_path):
     (tmp_path / "r.inp").write_text("recovery matrix group=1;\n10 5 2;\n12 6;\n100 110;\n")
     model = BrownieModel(data={"recaptures": tmp_path / "r.inp"})
-    np.testing.assert_array_equal(model._matrix.counts, [[10, 5, 2], [np.nan, 12, 6]])
+    np.testing.assert_array_equal(definition_of(model).matrix.counts, [[10, 5, 2], [np.nan, 12, 6]])
 
 
 def cells(*rows):

@@ -8,6 +8,8 @@ import pytest
 from tag_tables import TABLES, cells, counted, rows, same_tables
 
 from fishmort.data import read_tag_data
+from fishmort.data.tagging.stored import tag_data_spec, with_counts
+from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError
 
 RELEASES = "year,released\n1997,100\n1998,200\n"
@@ -30,7 +32,7 @@ def test_canonical_tables(study):
         (1998, 1, None, None, "net", 0),
     ]
     assert rows(data.effort) == [(1995, None, "net", 5.5, 0.1), (2000, None, "net", None, None)]
-    assert data._where("recaptures", 0) == "recaptures.csv, row 4"
+    assert where(data, "recaptures", 0) == "recaptures.csv, row 4"
     assert rows(data.matrix("net")) == [(100, 0, 0, 0, 0, 0), (200, None, 0, None, 0, 0)]
     assert "? is a cell not observed" in data.describe()
 
@@ -108,9 +110,9 @@ def test_the_ledger_accounts_for_every_row(study):
 def test_inspected_data_cannot_be_fitted(study):
     data = study(releases=RELEASES, recaptures=RECAPTURES + "1997,1999,net,88", inspect=True)
     assert rows(data.releases, "year") == [(1998,)]
-    assert "A fit would stop" in data.describe()
+    assert "more returns than releases" in data.describe()
     with pytest.raises(InputError, match="more returns than releases"):
-        data._to_words()
+        tag_data_spec(data)
 
 
 def test_groups(study):
@@ -282,22 +284,28 @@ def test_words_and_simulated_counts(study):
         double_tags="days_at_liberty,tags_present\n100,2\n400,1\n",
     )
     assert rows(data.effort) == [(1997, None, "net", 1.234, 0.1)]
-    assert read_tag_data(json.loads(json.dumps(data._to_words(), allow_nan=False)), Path()) == data
-    fewer = data._with_counts(recaptures=data.recaptures.iloc[[1, 0]])
+    assert (
+        read_tag_data(json.loads(json.dumps(tag_data_spec(data), allow_nan=False)), Path()) == data
+    )
+    fewer = with_counts(data, recaptures=data.recaptures.iloc[[1, 0]])
     assert fewer != data
     assert (fewer.last_year, fewer._last_year_given) == (1999, False)
     assert cells(fewer) == {(1997, 1997, "net"): 9, (1997, 1998, "net"): 4}
-    assert (counted(fewer, "simulated"), fewer._where("effort", 0)) == (2, "effort.csv, row 2")
-    assert same_tables(fewer._with_counts(recaptures=data.recaptures), data)
-    assert "0 returns" in data._with_counts(recaptures=data.recaptures[:0]).describe()
+    assert (counted(fewer, "simulated"), where(fewer, "effort", 0)) == (2, "effort.csv, row 2")
+    assert same_tables(with_counts(fewer, recaptures=data.recaptures), data)
+    assert "0 returns" in with_counts(data, recaptures=data.recaptures[:0]).describe()
 
 
 def test_reference_tables_keep_their_totals(reference):
     for path in sorted(reference.glob("data/*/releases.csv")):
         section = {file.stem: file for file in path.parent.glob("*.csv") if file.stem in TABLES}
+        if "area" in pd.read_csv(path):
+            named = {"release_area": "area", "recapture_area": "fleet"}
+            returns = pd.read_csv(section["recaptures"]).rename(columns=named)
+            section |= {"groups": ["area"], "recaptures": returns}
         data = read_tag_data(section, path.parent)
         assert data.releases["released"].sum() == pd.read_csv(path)["released"].sum()
         counts = pd.read_csv(path.parent / "recaptures.csv")["count"]
         assert data.recaptures["count"].sum() == counts.sum()
         assert data.recaptures["count"].isna().sum() == counts.isna().sum()
-        assert read_tag_data(data._to_words(), Path()) == data
+        assert read_tag_data(tag_data_spec(data), Path()) == data

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from fishmort.data import read_tag_data
+from fishmort.data.tagging.stored import tag_data_spec
 from fishmort.errors import InputError
 
 TRIALS = 120
@@ -69,6 +70,6 @@ def test_damage(study, form):
         read += 1
         lines = {role: text.count("\n") for role, text in files.items()}
         assert data.ledger.groupby("table")["rows"].sum().to_dict() == lines, files
-        assert read_tag_data(data._to_words(), ".") == data, files
+        assert read_tag_data(tag_data_spec(data), ".") == data, files
         assert data.describe()
     assert read > 10

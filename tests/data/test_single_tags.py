@@ -9,6 +9,7 @@ import pytest
 from tag_tables import cells, counted, rows, same_tables
 
 from fishmort.data import read_double_tags, read_tag_data
+from fishmort.data.tagging.stored import tag_data_spec
 from fishmort.errors import InputError
 
 HEADER = "tag_id,release_date,recapture_date,fleet\n"
@@ -58,7 +59,7 @@ def test_tags_match_a_count_fish_by_fish(study, seed):
     }
     returned = tags[tags["Gear"] != ""].iloc[::-1, [0, 3, 4]].astype({"Tag No": int})
     assert same_tables(study(releases=tags.iloc[:, :3], recaptures=returned, **keys), data)
-    assert read_tag_data(data._to_words(), ".") == data
+    assert read_tag_data(tag_data_spec(data), ".") == data
 
 
 @pytest.mark.parametrize(

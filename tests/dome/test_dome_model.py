@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from backends import assert_matches_pymc
+from internals import own_figures
 from marked_fish import dome_tags
 
 import fishmort as fm
+from fishmort.core import definition_of
 from fishmort.dome import DomeModel, return_proportion
-from fishmort.output.plots.dome import FIGURES
 
 EXAMPLE = Path(__file__).parents[2] / "models/dome.toml"
 END = "2020-12-31"
@@ -32,7 +33,9 @@ def scores(fits):
 
 @pytest.mark.parametrize("effect", TRUTHS)
 def test_cells_match_single_fish(effect):
-    counts = study(effect, 50_000).replace(priors=RATES | TRUTHS[effect])._layout.primary
+    counts = definition_of(
+        study(effect, 50_000).replace(priors=RATES | TRUTHS[effect])
+    ).layout.primary
     residuals = counts.residuals(counts.prediction[None], counts.observed)[0]
     residuals = residuals[counts.expected(counts.prediction[None])[0] > 5]
     assert len(residuals) > 150
@@ -47,7 +50,7 @@ def test_quadrature_matches_the_integral(interval):
     exact = return_proportion(
         **rates, years_above=data._place, follow_up=data._edges[data._followed]
     )
-    assert model._layout.primary.p.sum(axis=1) == pytest.approx(exact, abs=1e-7)
+    assert definition_of(model).layout.primary.p.sum(axis=1) == pytest.approx(exact, abs=1e-7)
 
 
 @pytest.mark.parametrize("effect", TRUTHS)
@@ -82,7 +85,7 @@ def test_the_example_says_what_emigration_rests_on(tmp_path):
     assert "rests on the prior for M, LogNormal(median=0.2, sigma=0.2)" in repr(fit)
     assert fit.check()["emigration_and_M"].status == "warn"
     assert "emigration_near_zero" not in [check.name for check in fit.check()]
-    for draw in FIGURES["dome"].values():
+    for draw in own_figures("dome"):
         draw(fit).savefig(tmp_path / "figure.png", dpi=30)
 
 

@@ -13,9 +13,12 @@ from export_readers import MODELS, pikeperch, posterior, read_ss3, rough_fit, ru
 from scipy import special, stats
 
 import fishmort as fm
-from fishmort.output.exports.estimates import Estimate
+from fishmort.core import definition_of
+from fishmort.core.model_file import blank_definition
+from fishmort.output.exports.estimates import Estimate, summarised
 from fishmort.output.exports.joint import joint_prior
 from fishmort.output.exports.marginals import fitted, match_of
+from fishmort.output.exports.relations import Relations
 from fishmort.priors import parse_prior
 from fishmort.priors.sets import Quantity
 
@@ -262,7 +265,7 @@ def test_a_rate_that_follows_from_survival_stays_exact():
     draws = np.random.default_rng(1).beta(6, 4, 1000)
     survival = Estimate("survival", {}, Quantity("", support=(0, 1)), draws)
     Z = Estimate("Z", {}, Quantity("", "per year"), -np.log(draws))
-    joint = joint_prior([survival, Z], [survival, Z])
+    joint = joint_prior([survival, Z], [survival, Z], blank_definition("cjs").relations)
     assert joint.formulas[Z].text(joint.names) == "-log(survival)"
     assert joint.draws[Z] == pytest.approx(-np.log(joint.draws[survival]))
 
@@ -293,3 +296,14 @@ def test_a_saved_fit_exports_the_same_without_matplotlib_or_pymc(tmp_path):
         assert (tmp_path / format).read_text() == str(
             fm.export(pikeperch(), format, parameters="M")
         )
+
+
+@pytest.mark.parametrize("name", ["tag-return", "tag-return-options", "cjs", "brownie", "dome"])
+def test_the_relations_that_a_kind_declares_hold_in_its_draws(name):
+    fit = fm.load(MODELS.parent / f"tests/formats/1/{name}.nc")
+    declared, offered = definition_of(fit.model).relations, summarised(fit)
+    # With a free selectivity or hooking mortality, F_total is no fixed sum of the fleets' F.
+    exact = [relation.total for relation in declared if name == "tag-return" or not relation.times]
+    totals = [estimate for estimate in offered if estimate.parameter in exact]
+    assert totals
+    assert all(Relations(declared, offered).formula(total, offered) for total in totals)

@@ -5,12 +5,13 @@ import sys
 import drawn_fits
 import numpy as np
 import pytest
+from internals import own_figures, standard_figures
 from matplotlib.figure import Figure
 from scipy import stats
 
 import fishmort as fm
-from fishmort.inference.registry import KINDS
-from fishmort.output.plots._standard import drawings, standard_figures
+from fishmort._kinds import KINDS
+from fishmort.core import posterior_of
 
 plots = fm.plots
 EVERY_KIND = {"residuals", "prior_predictive", "prior_posterior", "traces", "pairs"}
@@ -25,7 +26,7 @@ def titles(figure):
 
 
 def rows(fit, parameter, **labels):
-    table = fit._summary[fit._summary["parameter"] == parameter]
+    table = posterior_of(fit).summary[posterior_of(fit).summary["parameter"] == parameter]
     for column, value in labels.items():
         table = table[table[column] == value]
     return table
@@ -223,24 +224,24 @@ def test_every_public_name_draws_a_figure_and_is_documented():
     for name in plots.__all__:
         function = getattr(plots, name)
         assert function.__doc__
-        assert function.__annotations__["return"] == Figure.__name__
+        assert function.__annotations__["return"] in (Figure, Figure.__name__)
         assert f"`{name}(" in manual
 
 
 def test_every_figure_of_every_kind_is_public():
     assert set(dir(plots)) >= set(plots.__all__)
     for kind in KINDS:
-        own = {draw.__name__ for draw in drawings(kind).values()} - EVERY_KIND
+        own = {draw.__name__ for draw in own_figures(kind)} - EVERY_KIND
         assert own
         assert own <= set(plots.__all__)
 
 
-def test_importing_the_figures_loads_no_other_kind_and_no_pyplot():
+def test_importing_a_kinds_figures_loads_no_other_kind_and_no_pyplot():
     heavy = [
         "pymc",
         "matplotlib.pyplot",
         *(f"fishmort.{k}" for k in ("baglimit", "dome", "studies")),
     ]
-    code = "import sys; from fishmort.output.plots import returns; "
+    code = "import sys; from fishmort.tagreturn.count_figure import returns; "
     code += f"print(set({heavy}) & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

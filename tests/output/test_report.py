@@ -7,15 +7,16 @@ import drawn_fits
 import numpy as np
 import pandas as pd
 import pytest
+from internals import findings
 from matplotlib.image import imread
 from random_studies import random_model
 
 import fishmort as fm
+from fishmort._kinds import KINDS
 from fishmort._schema import read_toml
-from fishmort.inference.registry import KINDS
+from fishmort.core import definition_of
 from fishmort.output.report import write_figures_and_report
 from fishmort.output.report.blocks import MOST_ROWS, Table, rounded
-from fishmort.output.report.data_tables import data_tables
 
 SECTIONS = [
     "findings",
@@ -84,7 +85,7 @@ def test_the_report_opens_with_the_findings_and_their_warnings(folder):
     fit, page = drawn_fits.pikeperch(), Page(folder / "report.html")
     assert list(page.text)[1:] == SECTIONS
     assert "Simulated data" in page.text[""]
-    for sentence in fit.model._findings(fit):
+    for sentence in findings(fit):
         assert sentence in page.text["findings"]
     for check in fit.check():
         assert check.message in page.text["diagnostics"]
@@ -130,7 +131,7 @@ def test_an_unconverged_fit_gives_no_result(tmp_path):
     assert page.text[""].strip().startswith("NOT CONVERGED")
     assert "did not converge" in page.text["findings"]
     assert not any(character.isdigit() for character in page.text["estimates"])
-    assert not any(sentence in page.text["findings"] for sentence in fit.model._findings(fit))
+    assert not any(sentence in page.text["findings"] for sentence in findings(fit))
     assert not any("Fishing mortality" in text for text in page.values("alt"))
 
 
@@ -188,7 +189,7 @@ def test_a_comparisons_file_says_whether_it_is_simulated(tmp_path, simulated):
 def test_a_matrix_is_shown_or_said_to_be_left_out(years, shown):
     returns = {"release_year": [1990], "recapture_year": [1989 + years], "count": [1]}
     data = {"releases": {"year": [1990], "released": [50]}, "recaptures": returns}
-    tables = data_tables(fm.classic.BrownieModel(data=data).data)
+    tables = list(definition_of(fm.classic.BrownieModel(data=data)).tables())
     assert any(table.title.startswith("Returns from all") for table in tables) == shown
     assert ("left out (all)" in tables[0].note) != shown
 
@@ -274,6 +275,6 @@ def test_every_kind_has_a_report(path, tmp_path):
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         page = Page(write_figures_and_report(fit, tmp_path))
     assert list(page.text)[1:] == SECTIONS
-    assert fit.model._findings(fit)[0] in page.text["findings"]
+    assert findings(fit)[0] in page.text["findings"]
     generic = {"residuals", "prior_predictive", "prior_posterior", "traces", "pairs"}
     assert {figure.stem for figure in (tmp_path / "figures").iterdir()} - generic

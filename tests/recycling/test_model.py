@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from agreement import disagreements
 from backends import assert_matches_pymc
+from internals import own_figures
 from scipy import special, stats
 
 import fishmort as fm
-from fishmort.output.plots import recycling as plots
+from fishmort.core import definition_of
 from fishmort.recycling import RecyclingModel, fractions
 
 EXAMPLE = Path(__file__).parents[2] / "models" / "mille_lacs.toml"
@@ -133,7 +134,7 @@ def test_matches_pymc(lake, changes):
 def test_the_hooking_limit_cuts_the_prior_and_changes_nothing_else(lake, priors):
     """Against prior draws, rejected where impossible and weighted by the likelihood."""
     model = lake.replace(data={"tagged": 100, "reported": [30, 5]}, priors=priors)
-    rng, found = np.random.default_rng(3), model._fishery_priors
+    rng, found = np.random.default_rng(3), definition_of(model).fishery_priors
     draws = pd.DataFrame({name: x.quantile(rng.random(100_000)) for name, x in found.items()})
     draws = draws.assign(reporting=rng.random(len(draws)), Q=draws.catch / draws.population)
     draws = draws.query("hooking_mortality * Q < available")
@@ -206,10 +207,10 @@ def test_compare_prefers_equal_selectivity_for_mille_lacs(lake, lake_fit):
 
 def test_figures(lake_fit, reward_fit):
     for fit, panels in ((lake_fit, [2, 1, 1]), (reward_fit, [2, 1, 2])):
-        assert [len(draw(fit).axes) for draw in plots.FIGURES["recycling"].values()] == panels
+        assert [len(draw(fit).axes) for draw in own_figures("recycling")] == panels
     shown = [
         line
-        for line in plots.times_reported(lake_fit).axes[0].lines
+        for line in fm.plots.times_reported(lake_fit).axes[0].lines
         if line.get_label() == "observed"
     ]
     assert list(shown[0].get_ydata()[:3]) == [233, 7, 0]

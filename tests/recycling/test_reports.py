@@ -18,7 +18,7 @@ def test_a_table_gives_the_counts_and_is_saved_as_them(tmp_path):
     data = read(tmp_path, reward={"tagged": 5, "reports": pd.DataFrame({"tag_id": [7, 7, 8]})})
     assert [tags.reported for tags in data.tags.values()] == [(2, 0, 1), (1, 1)]
     assert "5 reports in reports.csv, dated 2017-06-01 to 2017-07-04" in str(data.tags["standard"])
-    assert read_reports(data._to_words(), tmp_path / "elsewhere") == data
+    assert read_reports(data._spec(), tmp_path / "elsewhere") == data
 
 
 def test_columns_can_be_mapped_and_a_table_can_be_empty(tmp_path):

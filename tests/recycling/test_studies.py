@@ -8,8 +8,8 @@ from scipy import optimize, stats
 
 import fishmort as fm
 from fishmort import recycling
-from fishmort.output.plots.recycling import recycling_study
 from fishmort.recycling.availability import posterior_quantiles
+from fishmort.recycling.figures import recycling_study
 from fishmort.recycling.selectivity import selectivity_of
 
 Q = 125_000 / 67_000

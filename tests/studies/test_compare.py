@@ -3,22 +3,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from internals import fit_without_prior
 from scipy import special, stats
 from study_models import Binomial, Normal, small_study
 
 import fishmort as fm
-from fishmort.inference.sampling import fit_model
-from fishmort.output.plots.studies import comparison
-from fishmort.studies import compare, loo
-from fishmort.studies.same_data import difference
+from fishmort.core import definition_of
+from fishmort.studies import compare, loo, same_data
+from fishmort.studies.figures import comparison
 
 TOTALS, SEEN = np.array([60, 40, 50, 80, 30]), np.array([20, 11, 19, 22, 12])
 A, B = 2 + SEEN.sum(), 3 + (TOTALS - SEEN).sum()  # the Beta posterior
 MODELS = Path(__file__).parents[2] / "models"
 
 
+def difference(one, other):
+    return same_data.difference(definition_of(one), definition_of(other))
+
+
 def fitted(model, seed=1, **settings):
-    return fit_model(model, seed, with_prior=False, **settings)
+    return fit_without_prior(model, seed, **settings)
 
 
 def binomial(totals=TOTALS, seen=SEEN, **words):
@@ -188,7 +192,10 @@ def test_what_counts_as_the_same_data():
     effort = {"year": [2001, 2002, 2003], "fleet": ["net"] * 3, "effort": [5, 0, 5]}
     free = small_study([40, 0, 9, 0, 20, 44], effort=effort)
     closed = free.replace(fleets={"net": {"F_by": None}})
-    assert closed._layout.primary.used.sum() < free._layout.primary.used.sum()
+    assert (
+        definition_of(closed).layout.primary.used.sum()
+        < definition_of(free).layout.primary.used.sum()
+    )
     assert not difference(free, closed)
 
 

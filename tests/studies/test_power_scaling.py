@@ -1,17 +1,15 @@
 import pytest
 import xarray as xr
+from internals import fit_without_prior
 from scipy import stats
 from study_models import Normal, small_study
 
 import fishmort as fm
-from fishmort.inference.sampling import fit_model
 from fishmort.studies import screen_priors
 
 
 def fitted(prior, seen, **words):
-    return fit_model(
-        Normal(data={"seen": seen}, priors={"mu": prior}), 1, with_prior=False, **words
-    )
+    return fit_without_prior(Normal(data={"seen": seen}, priors={"mu": prior}), 1, **words)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +36,7 @@ def test_it_gives_arviz_figures_and_the_expected_diagnosis(sigma, seen, diagnosi
 
 def test_it_finds_that_f_rests_on_the_reporting_prior():
     model = small_study().replace(priors={"M": 0.2, "reporting": "Beta(alpha=200, beta=200)"})
-    result = screen_priors(fit_model(model, 1, with_prior=False))
+    result = screen_priors(fit_without_prior(model, 1))
     rows = result.table.groupby("parameter").first()
     assert rows["driver"]["reporting"] == "reporting"
     assert rows["prior_reporting"]["F"] > rows["prior_F"]["F"]

@@ -5,8 +5,8 @@ from scipy import stats
 from study_models import Binomial, Normal, small_study
 
 import fishmort as fm
-from fishmort.output.plots.studies import bias, ranks
 from fishmort.studies import calibrate, recover
+from fishmort.studies.figures import bias, ranks
 from fishmort.studies.replicates import _ranks
 
 # One core keeps the jobs in this process, which alone knows the toy kinds.

@@ -6,8 +6,9 @@ import pytest
 from study_models import Binomial, small_study
 
 import fishmort as fm
-from fishmort.output.plots.studies import sweep_densities, tornado
+from fishmort.core import definition_of
 from fishmort.studies import read_sweep, sweep
+from fishmort.studies.figures import sweep_densities, tornado
 from fishmort.studies.scenarios import read_scenarios
 
 ROOT = Path(__file__).parents[2]
@@ -31,7 +32,7 @@ def pikeperch():
 
 
 def priors_of(scenario):
-    return dict(scenario.model.priors[["parameter", "prior"]].to_numpy())
+    return {key: use.prior.text for key, use in scenario.definition.priors.uses.items()}
 
 
 def test_shifts_match_the_conjugate_posteriors(done):
@@ -98,7 +99,9 @@ def test_unconverged_scenarios_are_no_results():
 
 
 def test_table_6_reads_as_written(pikeperch, reference):
-    base, *others = read_scenarios(pikeperch, reference / "cases/pikeperch/scenarios.toml")
+    base, *others = read_scenarios(
+        definition_of(pikeperch), reference / "cases/pikeperch/scenarios.toml"
+    )
     changed = [{k for k, v in priors_of(s).items() if priors_of(base)[k] != v} for s in others]
     assert [len(keys) for keys in changed] == [2, 3, 2, 1]
 
@@ -115,9 +118,9 @@ def test_grids_in_a_file(pikeperch, tmp_path):
         grid.q.net.mu = [-15, -14]
         grid.q.net.tau = [1, 2]
     """)
-    found = {s.name: s for s in read_scenarios(pikeperch, tmp_path / "s.toml")}
+    found = {s.name: s for s in read_scenarios(definition_of(pikeperch), tmp_path / "s.toml")}
     assert len(found) == 1 + 4 + 4
-    M = found["one: M.median=0.3"].model._priors.uses["M"].prior
+    M = found["one: M.median=0.3"].definition.priors.uses["M"].prior
     assert M.arguments == pytest.approx((np.log(0.3), 5.2**-0.5))
     shedding = priors_of(found["one: shedding[2].alpha=10"])
     assert shedding["shedding[1]"] == "Beta(alpha=14.79, beta=72.21)"
@@ -154,11 +157,13 @@ def test_grids_in_a_file(pikeperch, tmp_path):
 )
 def test_bad_scenarios_are_refused_by_name(pikeperch, scenario, message):
     with pytest.raises(fm.InputError, match=f"scenario 's': .*{message}"):
-        read_scenarios(pikeperch, {"s": scenario})
+        read_scenarios(definition_of(pikeperch), {"s": scenario})
 
 
 def test_a_partly_unused_scenario_says_so(pikeperch):
-    _, scenario = read_scenarios(pikeperch, {"s": {"M": 0.3, "reporting": {"net": 0.5}}})
+    _, scenario = read_scenarios(
+        definition_of(pikeperch), {"s": {"M": 0.3, "reporting": {"net": 0.5}}}
+    )
     assert scenario.changes.endswith("(not used by this model: reporting.net)")
 
 

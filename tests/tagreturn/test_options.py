@@ -9,6 +9,7 @@ from scipy import stats
 from single_fish import YEARS, World, double_tagged, study
 
 import fishmort as fm
+from fishmort.core import definition_of
 
 EFFORT = dict(zip(YEARS, (10.0, 25.0, 14.0, 30.0, 8.0, 18.0), strict=True))
 EFFORT_TABLE = pd.DataFrame({"year": YEARS, "fleet": "net", "effort": EFFORT.values()})
@@ -210,7 +211,7 @@ def assert_recovered(fit, truth):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_cell_probabilities_match_single_fish(name):
-    counts = model_at_truth(OPTIONS[name], 100_000, seed=1)._layout.primary
+    counts = definition_of(model_at_truth(OPTIONS[name], 100_000, seed=1)).layout.primary
     p, rest = counts.probabilities(counts.prediction[None])
     expected = np.append(p[0] * counts.totals[counts.unit], rest[0] * counts.totals)
     observed = np.append(counts.observed, counts.rest)
@@ -218,7 +219,9 @@ def test_cell_probabilities_match_single_fish(name):
 
 
 def test_that_comparison_tells_one_form_of_shedding_from_another():
-    counts = model_at_truth(OPTIONS["step"], 100_000, 1).replace(shedding="rate")._layout.primary
+    counts = definition_of(
+        model_at_truth(OPTIONS["step"], 100_000, 1).replace(shedding="rate")
+    ).layout.primary
     expected = counts.expected(counts.prediction[None])[0]
     assert stats.chi2.sf(((counts.observed - expected) ** 2 / expected).sum(), len(expected)) < 1e-9
 
@@ -236,7 +239,7 @@ def test_truth_is_recovered(name):
 def test_yearly_departures_recover_F(words):
     model = model_at_truth(OPTIONS["F by year"], 20_000, seed=3)
     effort = pd.concat([EFFORT_TABLE, EFFORT_TABLE.assign(fleet="rod", effort=10.0)])
-    data = model._to_words()["data"] | {"effort": effort}
+    data = definition_of(model).spec()["data"] | {"effort": effort}
     priors = {"F": VAGUE, "q": {"rod": "LogNormal(median=0.02, sigma=1)"}}
     fit = model.replace(data=data, fleets={"rod": words}, priors=priors).fit(seed=1, progress=False)
     truth = model.simulate(seed=0).truth
@@ -246,7 +249,7 @@ def test_yearly_departures_recover_F(words):
 def test_missing_effort_is_recovered_from_the_tags():
     model = model_at_truth(OPTIONS["plain"], 20_000, seed=4)
     gappy = EFFORT_TABLE.assign(effort=lambda t: t.effort.where(t.year != 2004))
-    data = model._to_words()["data"] | {"effort": gappy}
+    data = definition_of(model).spec()["data"] | {"effort": gappy}
     for method in ("state-space", "independent"):
         fit = model.replace(data=data, fleets={"net": {"effort": method}}).fit(
             seed=1, progress=False
@@ -260,7 +263,7 @@ def test_planted_tags_give_the_reporting_rate():
     model = model_at_truth(OPTIONS["plain"], 5000, seed=5)
     reported = (np.random.default_rng(5).random(400) < 0.7).sum()
     planted = {"year": [2002], "fleet": ["rod"], "planted": [400], "reported": [reported]}
-    data = model._to_words()["data"] | {"planted": planted}
+    data = definition_of(model).spec()["data"] | {"planted": planted}
     fit = model.replace(data=data, priors={"reporting": {"rod": FLAT}, "F": VAGUE, "M": VAGUE})
     assert_recovered(fit.fit(seed=1, progress=False), model.simulate(seed=0).truth)
 
@@ -277,7 +280,7 @@ def test_double_tags_separate_M_from_shedding():
     option = Option({"shedding": lambda now: 0.25}, {"shedding": "rate"}, {"shedding": 0.25}, {})
     model = model_at_truth(option, 5000, seed=7)
     table = double_tagged(-np.log(1 - 0.25), initial_loss=0, fish=5000, seed=7)
-    data = model._to_words()["data"] | {"double_tags": table}
+    data = definition_of(model).spec()["data"] | {"double_tags": table}
     fit = model.replace(data=data, priors={"M": VAGUE, "shedding": FLAT}).fit(
         seed=1, progress=False
     )

@@ -7,15 +7,16 @@ import pytest
 from backends import assert_matches_pymc
 from random_studies import random_model
 
-from fishmort.inference.model_file import model_from_words
-from fishmort.inference.sampling import prior_points
+from fishmort.core import definition_of
+from fishmort.core.model_file import model_from_spec
+from fishmort.modelling.simulation import prior_points
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_probabilities_are_proper_and_the_density_is_finite(seed):
     model = random_model(seed)
-    evaluator, counts = model._evaluator, model._layout.primary
-    points = prior_points(model, 20, seed)
+    evaluator, counts = definition_of(model).evaluator, definition_of(model).layout.primary
+    points = prior_points(definition_of(model), 20, seed)
     p, rest = counts.probabilities(evaluator.predict("returns", points))
     assert (p > 0).all()
     assert (rest > 0).all()
@@ -30,8 +31,10 @@ def test_probabilities_are_proper_and_the_density_is_finite(seed):
         density, gradient = posterior.with_gradient(point)
         assert np.isfinite([density, *gradient]).all()
 
-    again = model_from_words(json.loads(json.dumps(model._to_words())))
-    assert again._evaluator.traced.posterior_program().with_gradient(point)[0] == density
+    again = model_from_spec(json.loads(json.dumps(definition_of(model).spec())))
+    assert (
+        definition_of(again).evaluator.traced.posterior_program().with_gradient(point)[0] == density
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,6 +55,6 @@ def test_every_tag_comes_back_when_only_fishing_takes_it():
     }
     fleets = {"a": {"F_by": "constant"}, "b": {"F_by": "constant"}}
     priors = {"M": 0, "F": {"a": 0.2, "b": 0.6}, "reporting": 1}
-    counts = type(model)(**words, fleets=fleets, priors=priors)._layout.primary
+    counts = definition_of(type(model)(**words, fleets=fleets, priors=priors)).layout.primary
     by_fleet = counts.dense(counts.prediction).sum(axis=(0, 1))
     np.testing.assert_allclose(by_fleet, [0.25, 0.75], atol=1e-9)

@@ -1,6 +1,7 @@
 """Bag limits: what a daily limit does to the catch, to F and to the stock."""
 
-from fishmort.baglimit.advice import LimitAdvice, choose_limit
+from fishmort.baglimit.advice import choose_limit
+from fishmort.baglimit.answer import LimitAdvice
 from fishmort.baglimit.catch_per_trip import CatchPerTripModel
 from fishmort.baglimit.from_fits import inputs_from
 from fishmort.baglimit.projection import project

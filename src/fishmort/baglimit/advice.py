@@ -1,10 +1,7 @@
 """The manager's question: which limit cuts F by enough, now and as the stock responds?"""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -12,58 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishmort.baglimit.answer import EVERY_YEAR, NOW, LimitAdvice
 from fishmort.baglimit.baseline import calibrated, steady_recruitment
 from fishmort.baglimit.fishery import Fishery
 from fishmort.baglimit.inputs import labelled_limits
 from fishmort.baglimit.projection import project
-from fishmort.baglimit.provenance import NOT_CONVERGED
-from fishmort.baglimit.wording import EVERY_YEAR, NOW, advice_text
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
 
 _DRAWS = ("chain", "draw", "sample")
 _OUTCOMES = ("F", "catch", "abundance", "illegal_catch", "release_deaths", "other_catch", "trips")
-
-
-@dataclass(frozen=True, repr=False)
-class LimitAdvice:
-    """The answer of `choose_limit`. Printing it gives `text`.
-
-    `choices` has the most generous limit that meets the target at each time, empty if none does.
-    `reductions` has every limit's cut in F at each time. `outcomes` has F, catch and stock by
-    limit and year, with today's rule as "current". Intervals are 95%, with equal tails.
-    `projection` holds the draws. `notes` are the assumptions, and `caveat` is like a fit's.
-    """
-
-    reduction: float
-    probability: float
-    choices: pd.DataFrame
-    reductions: pd.DataFrame
-    outcomes: pd.DataFrame
-    projection: xr.Dataset
-    notes: tuple[str, ...] = ()
-    caveat: str = ""
-    title: str = ""
-
-    @property
-    def converged(self) -> bool:
-        """False if any of the draws came from a fit that failed a convergence check."""
-        return NOT_CONVERGED not in self.caveat
-
-    @property
-    def text(self) -> str:
-        """The answer in plain words, with what it assumes."""
-        return advice_text(self)
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The three tables by name. Each carries any caveat, so that no file loses it."""
-        tables = {"choices": self.choices, "reductions": self.reductions, "outcomes": self.outcomes}
-        caveat = {"caveat": self.caveat} if self.caveat else {}
-        return {name: table.assign(**caveat) for name, table in tables.items()}
-
-    def __repr__(self) -> str:
-        return self.text
 
 
 def choose_limit(
@@ -116,16 +71,16 @@ def choose_limit(
 
 def _today(given: dict[str, Any], current_limit: Any) -> Fishery:
     known = [name for name in inspect.signature(project).parameters if name != "limit"]
-    for name in given.keys() - set(known):
-        offered = suggest(name, [*known, "limits", "current_limit", "probability"])
-        raise InputError(f"unknown argument {name!r}. {offered}")
+    if unknown := sorted(given.keys() - set(known)):
+        offered = suggest(unknown[0], [*known, "limits", "current_limit", "probability"])
+        raise InputError(f"unknown argument {unknown[0]!r}. {offered}")
     for name in ("F", "M", "trips"):
         if name not in given:
             raise InputError(f"{name} is missing. Give it.")
     limit = None if current_limit is None else whole("current_limit", current_limit)
     today = Fishery.read(limit=limit, **given)
-    for dim in set(today.inputs.dims) - {*_DRAWS, "year"}:
-        raise InputError(f"an input runs over {dim!r}. Pick one with .sel({dim}=...).")
+    if extra := [dim for dim in today.inputs.dims if dim not in (*_DRAWS, "year")]:
+        raise InputError(f"an input runs over {extra[0]!r}. Pick one with .sel({extra[0]}=...).")
     if not (today.inputs["F"] > 0).all():
         raise InputError("F is 0 in some year or draw, so no limit can cut it. Give an F above 0.")
     return calibrated(today)

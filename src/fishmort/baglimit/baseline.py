@@ -1,7 +1,5 @@
 """Today's fishery, made to agree with what has been measured under today's rule."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray as xr
 

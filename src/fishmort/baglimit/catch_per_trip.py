@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,12 @@ from numpy.typing import NDArray
 from fishmort._schema import Schema
 from fishmort.baglimit.creel import ONLY_GROUP, Creel, read_creel
 from fishmort.baglimit.savings import group_draws, savings_in_words
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check, listed
-from fishmort.inference.layout import Axis
-from fishmort.inference.model import Model
-from fishmort.inference.ops import Tensor
-from fishmort.inference.summary import in_words
+from fishmort.core import Drawing, Kind, Model
+from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.engine import ops
+from fishmort.modelling import Axis, Builder, Tensor
+from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.priors.sets import Quantity
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 # Held back from the classes, so that rounding never makes what is left of 1 negative.
 _SLACK = 1e-10
@@ -73,17 +68,16 @@ class Classes:
         return closed + (1 - _SLACK - closed.sum(1))[:, None] * self.is_top.astype(float)
 
 
-class CatchPerTripModel(Model):
-    """Negative-binomial or Poisson catch per trip, as it would be with no limit.
-
-    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max` and
-    `limit`), `limit` and `columns`. A trip at or above its limit counts as one that would have
-    caught at least the limit. Each group has its own `mean_catch` and `k`.
-    """
+class CatchPerTrip(Kind[Creel, _Structure]):
+    """The distribution of catches."""
 
     kind = "catch-per-trip"
-    _Structure = _Structure
-    _quantities: ClassVar[Mapping[str, Quantity]] = {
+    figures = (
+        Drawing("catch_per_trip", "fishmort.baglimit.figures:catch_per_trip", "fit"),
+        Drawing("harvest_savings", "fishmort.baglimit.figures:harvest_savings"),
+    )
+    schema = _Structure
+    quantities: ClassVar[Mapping[str, Quantity]] = {
         "mean_catch": Quantity(
             "mean catch with no limit",
             "fish per trip",
@@ -96,19 +90,21 @@ class CatchPerTripModel(Model):
         ),
         "variance": Quantity("variance of catch per trip", takes_prior=False),
     }
-    data: Creel
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> Creel:
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Creel:
         return read_creel(section, base)
 
-    def _define(self, b: Builder) -> None:
+    def ledger(self) -> pd.DataFrame:
+        return ledger_frame(list(self.data._lines))
+
+    def define(self, b: Builder) -> None:
         groups, classes = self.data.groups, Classes.of(self.data)
         axes = [] if groups == [ONLY_GROUP] else [Axis("group", group=groups)]
         mean = b.parameter("mean_catch", *axes)
         m = ops.broadcast_to(mean, (len(groups),))[:, None]
         below = np.arange(classes.widths.shape[1] - 1.0)
         # P(0), then each P(x + 1) / P(x). Unlike gamma functions, these stay exact at large k.
-        if self._structure.distribution == "poisson":
+        if self.structure.distribution == "poisson":
             b.report("variance", 1 * mean, *axes)
             log_none, ratios = -m, m / (below + 1)
         else:
@@ -129,7 +125,10 @@ class CatchPerTripModel(Model):
             possible=(classes.widths > 0) | classes.is_top,
         )
 
-    def _data_with(self, observed: Mapping[str, NDArray[Any]]) -> Creel:
+    def data_spec(self) -> dict[str, Any]:
+        return self.data._spec()
+
+    def data_with(self, observed: Mapping[str, NDArray[Any]]) -> Creel:
         classes, trips = Classes.of(self.data), observed["trips"]
         samples = classes.samples
         # Catches in an open class are known only to reach it, which is what a limit records.
@@ -144,9 +143,9 @@ class CatchPerTripModel(Model):
         }
         return Creel(pd.DataFrame(columns))
 
-    def _describe(self) -> list[str]:
+    def describe(self) -> list[str]:
         rows = self.data.table
-        lines = [f"{self._structure.distribution} catch per trip"]
+        lines = [f"{self.structure.distribution} catch per trip"]
         for group, own in rows.groupby("group", sort=False):
             trips, limits = own["trips"], own["limit"].dropna().unique()
             line = f"{trips.sum():,} trips, catches up to {own['catch_max'][trips > 0].max()}"
@@ -162,7 +161,7 @@ class CatchPerTripModel(Model):
             lines.append(f"columns not used: {', '.join(self.data._unused_columns)}")
         return lines
 
-    def _checks(self, fit: Fit) -> Iterator[Check]:
+    def checks(self, posterior: Posterior) -> Iterator[Check]:
         rows = self.data.table
         capped = (rows["trips"] * self.data._capped).groupby(rows["group"]).sum()
         share = capped / rows.groupby("group")["trips"].sum()
@@ -176,7 +175,7 @@ class CatchPerTripModel(Model):
                 "Trust predictions for lower limits only, or add trips made under a higher one.",
                 ("mean_catch",),
             )
-        cells = fit.fitted()
+        cells = posterior.predictive_test().cells
         free = cells[cells["limit"].isna() & (cells["observed"] > 0)].groupby("group").tail(1)
         heaped = free[(free["observed"] > free["upper"]) & (free["observed"] >= 5)]
         if len(heaped):
@@ -188,14 +187,26 @@ class CatchPerTripModel(Model):
                 "If a limit was in force, give it as data.limit.",
             )
 
-    def _findings(self, fit: Fit) -> list[str]:
+    def findings(self, posterior: Posterior) -> list[str]:
         lines = []
         for group in self.data.groups:
-            draws = group_draws(fit, group)
+            draws = group_draws(posterior, group)
             line = f"With no limit, a trip would catch {in_words(draws['mean_catch'])} fish"
             line += f"; k is {in_words(draws['k'])}." if "k" in draws else "."
-            lines += [_of(group) + line, *(_of(group) + s for s in savings_in_words(fit, group))]
+            lines += [
+                _of(group) + line,
+                *(_of(group) + s for s in savings_in_words(posterior, self.data, group)),
+            ]
         return lines
+
+
+class CatchPerTripModel(Model[Creel], definition=CatchPerTrip):
+    """Negative-binomial or Poisson catch per trip, as it would be with no limit.
+
+    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max` and
+    `limit`), `limit` and `columns`. A trip at or above its limit counts as one that would have
+    caught at least the limit. Each group has its own `mean_catch` and `k`.
+    """
 
 
 def _of(group: str) -> str:

@@ -1,7 +1,5 @@
 """A creel survey's counts of trips by the number of fish caught."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +11,7 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
+from fishmort.data.tagging.ledger import Line, whole_table_lines
 from fishmort.errors import InputError, suggest
 
 ONLY_GROUP = "all"
@@ -38,6 +37,7 @@ class Creel:
 
     table: pd.DataFrame
     _unused_columns: tuple[str, ...] = ()
+    _lines: tuple[Line, ...] = ()
 
     @property
     def groups(self) -> list[str]:
@@ -51,30 +51,30 @@ class Creel:
     def _binned(self) -> pd.Series:
         return self.table["catch_max"] > self.table["catch"]
 
-    def _to_words(self) -> dict[str, Any]:
+    def _spec(self) -> dict[str, Any]:
         cells = self.table.convert_dtypes().astype(object)
         return {"catches": cells.where(cells.notna(), None).to_dict("list")}
 
 
 def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     """Read the [data] table. Without a `trips` column, each row is one trip."""
-    words = _Section.parse(section, "data")
+    spec = _Section.parse(section, "data")
     table = read_table(
-        words.catches, name="catches", base=base, columns=words.columns, expect=["catch", "trips"]
+        spec.catches, name="catches", base=base, columns=spec.columns, expect=["catch", "trips"]
     )
     catch = table.integers("catch")
     rows = pd.DataFrame({"group": _groups(table), "catch": catch, "catch_max": catch})
     rows["trips"] = table.integers("trips") if table.has("trips") else 1
     if table.has("catch_max"):
         rows["catch_max"] = table.integers("catch_max", optional=True).fillna(catch).astype(int)
-    rows["limit"] = _limits(table, rows["group"], words.limit)
+    rows["limit"] = _limits(table, rows["group"], spec.limit)
     _check_rows(table, rows)
     keys = ["group", "limit", "catch", "catch_max"]
     tally = rows.groupby(keys, sort=False, dropna=False, as_index=False)["trips"].sum()
     for group, trips in tally.groupby("group")["trips"].sum().items():
         if not trips:
             raise InputError(f"{table.name}: group {group!r} has no trips. Remove its rows.")
-    return Creel(tally, tuple(table.unread()))
+    return Creel(tally, tuple(table.unread()), tuple(whole_table_lines("catches", table, "trips")))
 
 
 def _groups(table: Table) -> pd.Series | str:
@@ -93,8 +93,9 @@ def _limits(table: Table, groups: pd.Series, given: int | dict[str, int] | None)
         return table.array("limit", minimum=1, optional=True, whole=True)
     if not isinstance(given, dict):
         return np.nan if given is None else float(given)
-    for group in given.keys() - set(groups):
-        raise InputError(f"data.limit: no group is {group!r}. {suggest(group, groups.unique())}")
+    if unknown := sorted(given.keys() - set(groups)):
+        hint = suggest(unknown[0], groups.unique())
+        raise InputError(f"data.limit: no group is {unknown[0]!r}. {hint}")
     return groups.map(given).astype(float)
 
 

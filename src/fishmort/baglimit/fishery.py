@@ -12,11 +12,11 @@ import xarray as xr
 from scipy.special import exprel
 
 from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, read_anglers
-from fishmort.baglimit.provenance import Provenance
 from fishmort.baglimit.season import Season, accurate, porch_fox
 from fishmort.baglimit.trip import Anglers, Array, Values
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
+from fishmort.posterior import Provenance
 
 # Each method, with its default number of steps a year.
 _METHODS = {"accurate": (accurate, 1), "porch-fox": (porch_fox, 52)}

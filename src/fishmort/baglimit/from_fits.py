@@ -1,19 +1,17 @@
 """Turning fits into the inputs of a projection, with each fit's draws kept together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fishmort.baglimit.provenance import Provenance, warn_unless_converged
-from fishmort.baglimit.savings import group_draws
+from fishmort.baglimit.savings import group_draws, warn_unless_converged
 from fishmort.baglimit.trip import Values
+from fishmort.core import Fit, posterior_of, provenance_of
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
-from fishmort.inference.fit import Fit
+from fishmort.posterior import Posterior, Provenance
 
 _KINDS = ("tag-return", "catch-per-trip", "taylor")
 
@@ -43,17 +41,18 @@ def inputs_from(
             raise InputError(f"{names} to a {kind} fit, and none was given. Add one.")
     inputs: dict[str, Any] = {}
     for kind, fit in by_kind.items():
+        posterior = posterior_of(fit)
         if kind == "tag-return":
-            values, note = _mortality(fit, fleets, year)
+            values, note = _mortality(posterior, fleets, year)
         elif kind == "catch-per-trip":
             values, note = _catch(fit, group, with_k="taylor" not in by_kind)
         else:
-            values = {name: fit._posterior[name].values.ravel() for name in ("alpha", "beta")}
+            values = {name: posterior[name].values.ravel() for name in ("alpha", "beta")}
             means = fit.model.data.table["mean"]
             note = f"Taylor's law was fitted to means of {means.min():.3g} to {means.max():.3g}."
-        warn_unless_converged(fit)
-        own = Provenance.of_fit(fit)
-        attrs = Provenance(own.caveat, (note, *own.notes)).attrs
+        warn_unless_converged(posterior)
+        own = provenance_of(fit)
+        attrs = Provenance(own.caveats, (note, *(f"The {kind} fit: {x}" for x in own.notes))).attrs
         # Fits made with one seed share random numbers, so each kind is shuffled in its own way.
         order = np.random.default_rng(_KINDS.index(kind)).permutation(
             len(next(iter(values.values())))
@@ -95,7 +94,7 @@ def _chosen(name: str, given: Any, known: list[Any]) -> list[Any]:
 def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
     groups = fit.model.data.groups
     (chosen,) = _chosen("group", None if group is None else str(group), groups)
-    values = {n: v for n, v in group_draws(fit, chosen).items() if with_k or n != "k"}
+    values = {n: v for n, v in group_draws(posterior_of(fit), chosen).items() if with_k or n != "k"}
     rows = fit.model.data.table
     limits = rows.loc[rows["group"] == chosen, "limit"].dropna().unique()
     note = "Catch per trip is from a creel fit" + (f" of {chosen}" if len(groups) > 1 else "")
@@ -104,10 +103,10 @@ def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
     return values, f"{note}."
 
 
-def _mortality(fit: Fit, fleets: Any, year: Any) -> tuple[Values, str]:
+def _mortality(posterior: Posterior, fleets: Any, year: Any) -> tuple[Values, str]:
     # Shares of the deaths, because the F of a fleet that releases its fish does not all kill.
-    deaths = fit._posterior["deaths"]
-    rates = deaths / deaths.sum("cause") * fit._posterior["Z"]
+    deaths = posterior["deaths"]
+    rates = deaths / deaths.sum("cause") * posterior["Z"]
     *known_fleets, natural = rates["cause"].values.tolist()
     known_years = rates["year"].values.tolist()
     limited = _chosen("fleets", fleets, known_fleets)
@@ -120,5 +119,5 @@ def _mortality(fit: Fit, fleets: Any, year: Any) -> tuple[Values, str]:
         for name, causes in {"M": [natural], "F": limited, "other_F": others}.items()
     }
     note = f"M and F are from a tag-return fit, in {', '.join(map(str, years))}"
-    note += ", for its oldest class of fish" * bool(classes)
+    note += ", for its oldest class of fish" if classes else ""
     return values, f"{note}. The limit binds: {', '.join(limited)}."

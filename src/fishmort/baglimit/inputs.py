@@ -1,7 +1,5 @@
 """Checking a projection's inputs, and labelling them so that draws, limits and years line up."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from numbers import Real

@@ -1,7 +1,5 @@
 """The public face of the bag-limit projection of Porch and Fox (1990)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 

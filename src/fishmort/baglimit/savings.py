@@ -1,20 +1,17 @@
 """The harvest that a lower limit would have saved in a creel survey, with the stock unchanged."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmort.baglimit.creel import Creel
-from fishmort.baglimit.provenance import warn_unless_converged
 from fishmort.baglimit.trip import Array, Values, censor, spread_of
+from fishmort.core import Fit, Model, posterior_of
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
-from fishmort.inference.fit import Fit
-from fishmort.inference.model import Model
+from fishmort.posterior import Posterior, Provenance
+from fishmort.posterior.provenance import warn_unconverged
 
 
 def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) -> pd.DataFrame:
@@ -30,25 +27,30 @@ def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) ->
         raise InputError("harvest_savings needs a catch-per-trip model, or a fit of one.")
     if limits is not None:
         limits = [whole("limits", b, 0) for b in (limits if np.iterable(limits) else [limits])]
-    if isinstance(source, Fit):
-        warn_unless_converged(source)
-    tables = [_savings(source, model.data, group, limits) for group in model.data.groups]
+    posterior = posterior_of(source) if isinstance(source, Fit) else None
+    if posterior:
+        warn_unless_converged(posterior)
+    tables = [_savings(posterior, model.data, group, limits) for group in model.data.groups]
     table = pd.concat(tables, ignore_index=True)
-    simulated = "simulated data" * model.simulated
-    table.attrs["caveat"] = source.caveat if isinstance(source, Fit) else simulated
+    table.attrs["caveat"] = (posterior or Provenance.of(model.simulated)).caveat
     return table
 
 
-def group_draws(fit: Fit, group: str) -> Values:
+def warn_unless_converged(posterior: Posterior) -> None:
+    if not posterior.converged:
+        kind = posterior.definition.kind
+        warn_unconverged(f"The {kind} fit did not converge, so what follows is not a result.")
+
+
+def group_draws(posterior: Posterior, group: str) -> Values:
     """One group's `mean_catch` and, unless the catch is Poisson, its `k`."""
-    posterior = fit._posterior
-    posterior = posterior.sel(group=group) if "group" in posterior.dims else posterior
-    return {n: posterior[n].values.ravel() for n in ("mean_catch", "k") if n in posterior}
+    draws = posterior.draws.sel(group=group) if "group" in posterior.draws.dims else posterior.draws
+    return {n: draws[n].values.ravel() for n in ("mean_catch", "k") if n in draws}
 
 
-def savings_in_words(fit: Fit, group: str, most: int = 5) -> list[str]:
+def savings_in_words(posterior: Posterior, creel: Creel, group: str, most: int = 5) -> list[str]:
     """A sentence on a few limits across the range, if there are any to speak of."""
-    table = _savings(fit, fit.model.data, group, None)
+    table = _savings(posterior, creel, group, None)
     if table.empty:
         return []
     rows = table.iloc[np.unique(np.geomspace(1, len(table), most).round().astype(int)) - 1]
@@ -60,7 +62,9 @@ def savings_in_words(fit: Fit, group: str, most: int = 5) -> list[str]:
     return [f"Harvest saved by a limit: {', '.join(parts)}."]
 
 
-def _savings(source: Any, creel: Creel, group: str, limits: Iterable[int] | None) -> pd.DataFrame:
+def _savings(
+    posterior: Posterior | None, creel: Creel, group: str, limits: Iterable[int] | None
+) -> pd.DataFrame:
     own = (creel.table["group"] == group) & (creel.table["trips"] > 0)
     rows = creel.table[own]
     catch, trips = rows["catch"].to_numpy(), rows["trips"].to_numpy()
@@ -69,8 +73,8 @@ def _savings(source: Any, creel: Creel, group: str, limits: Iterable[int] | None
     table = pd.DataFrame({"group": group, "limit": bags, "harvest": catch @ trips + unknown})
     table["saved"] = np.maximum(catch - bags[:, None], 0) @ trips + unknown
     table["empirical"] = table["saved"] / table["harvest"]
-    if isinstance(source, Fit):
-        draws = group_draws(source, group)
+    if posterior:
+        draws = group_draws(posterior, group)
         in_force = rows["trips"].groupby(rows["limit"].fillna(np.inf)).sum()
         today = _harvest(draws, in_force, np.inf)
         shares = [1 - _harvest(draws, in_force, bag) / today for bag in bags]

@@ -1,7 +1,5 @@
 """A scenario file: the manager's question, with inputs as numbers, distributions or saved fits."""
 
-from __future__ import annotations
-
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -13,10 +11,12 @@ from pydantic import ConfigDict, Field
 
 from fishmort._files import PathLike
 from fishmort._schema import Schema, read_toml
-from fishmort.baglimit.advice import LimitAdvice, choose_limit
+from fishmort.baglimit.advice import choose_limit
+from fishmort.baglimit.answer import LimitAdvice
 from fishmort.baglimit.from_fits import inputs_from
+from fishmort.core import load
 from fishmort.errors import InputError
-from fishmort.inference.fit import load
+from fishmort.posterior import Provenance
 from fishmort.priors import parse_prior
 
 _Uncertain = float | str | dict[str, float | str] | None
@@ -78,11 +78,11 @@ def run_scenario(path: PathLike) -> LimitAdvice:
     relative to the scenario, and takes the options of `inputs_from`. If one did not converge,
     there is a `ConvergenceWarning` and the result's `converged` is False.
     """
-    words = read_toml(path)
+    spec = read_toml(path)
     try:
-        if "kind" in words:
+        if "kind" in spec:
             raise InputError("this is a model file, not a scenario. Fit it with `fishmort fit`.")
-        return _run(_Scenario.parse(words), Path(path).parent)
+        return _run(_Scenario.parse(spec), Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -100,15 +100,12 @@ def _run(scenario: _Scenario, base: Path) -> LimitAdvice:
         fitted = inputs_from(*fits, draws=scenario.draws, **options)
     replaced = [name for name in fitted if name in given or _DISPLACED_BY.get(name) in given]
     advice = choose_limit(**{n: v for n, v in fitted.items() if n not in replaced}, **given)
-    notes = [f"The scenario's own values replace the fitted {', '.join(replaced)}."] * bool(
-        replaced
+    notes = (
+        [f"The scenario's own values replace the fitted {', '.join(replaced)}."] if replaced else []
     )
-    caveats = ["simulated data"] * scenario.simulated + advice.caveat.split("; ")
+    provenance = Provenance.of(scenario.simulated) + Provenance.of_text(advice.caveat)
     return replace(
-        advice,
-        title=scenario.title,
-        caveat="; ".join(dict.fromkeys(filter(None, caveats))),
-        notes=(*advice.notes, *notes),
+        advice, title=scenario.title, caveat=provenance.caveat, notes=(*advice.notes, *notes)
     )
 
 

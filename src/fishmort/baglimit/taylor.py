@@ -1,11 +1,9 @@
 """Taylor's power law: how the variance of catch per trip rises with its mean."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,19 +12,15 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.baglimit.creel import Creel, read_creel
+from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_table
+from fishmort.data.tagging.ledger import Line, ledger_frame, whole_table_lines
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check
-from fishmort.inference.layout import Axis
-from fishmort.inference.model import Model
-from fishmort.inference.summary import in_words
+from fishmort.modelling import Axis, Builder, Hint, Layout, Variable
+from fishmort.posterior import Check, Posterior, in_words
 from fishmort.priors.distributions import REAL
 from fishmort.priors.sets import Quantity
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 _FEWEST_GROUPS = 3
 
@@ -43,22 +37,16 @@ class Moments:
     """`table` has the `mean` and `variance` of catch per trip in each `group`."""
 
     table: pd.DataFrame
-
-    def _to_words(self) -> dict[str, Any]:
-        return {"moments": self.table.to_dict("list")}
+    _lines: tuple[Line, ...] = ()
 
 
-class TaylorModel(Model):
-    """Variance = alpha * mean**beta, as a regression of log variance on log mean.
-
-    `data` has either `moments` (a table of `mean`, `variance` and optionally `group`) or
-    `catches` (as for `CatchPerTripModel`, with groups and no limit). Porch and Fox (1990) fit
-    this regression in their figure 3.
-    """
+class Taylor(Kind[Moments, Schema]):
+    """A regression of log variance on log mean."""
 
     kind = "taylor"
-    _Structure = Schema
-    _quantities: ClassVar[Mapping[str, Quantity]] = {
+    figures = (Drawing("taylors_law", "fishmort.baglimit.figures:taylors_law"),)
+    schema = Schema
+    quantities: ClassVar[Mapping[str, Quantity]] = {
         "alpha": Quantity(
             "variance at a mean of one fish", default="LogNormal(mu=1, sigma=2)", excluded=(0,)
         ),
@@ -71,31 +59,32 @@ class TaylorModel(Model):
             nuisance=True,
         ),
     }
-    data: Moments
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> Moments:
-        words = _Section.parse(section, "data")
-        if (words.moments is None) == (words.catches is None):
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Moments:
+        spec = _Section.parse(section, "data")
+        if (spec.moments is None) == (spec.catches is None):
             raise InputError("data: give one of moments (means and variances) and catches.")
-        if words.catches is not None:
-            table = _moments_of(read_creel(section, base))
-        elif words.limit is not None:
+        if spec.catches is not None:
+            moments = _moments_of(read_creel(section, base))
+        elif spec.limit is not None:
             raise InputError("data.limit: moments must be those with no limit. Remove it.")
         else:
-            table = _read_moments(words, base)
-        if len(table) < _FEWEST_GROUPS:
+            moments = _read_moments(spec, base)
+        if len(moments.table) < _FEWEST_GROUPS:
             raise InputError(
                 f"data: Taylor's law needs at least {_FEWEST_GROUPS} groups, such as seasons or "
-                f"lakes, and there are {len(table)}. Add groups, or fit catch-per-trip."
+                f"lakes, and there are {len(moments.table)}. Add groups, or fit catch-per-trip."
             )
-        return Moments(table)
+        return moments
 
-    def _define(self, b: Builder) -> None:
+    def ledger(self) -> pd.DataFrame:
+        return ledger_frame(list(self.data._lines))
+
+    def define(self, b: Builder) -> None:
         table = self.data.table
         log_mean = np.log(table["mean"].to_numpy())
         beta = b.parameter("beta")
-        # The data fix the line's height at their centre, whatever its slope.
-        alpha = b.parameter("alpha", shift=-beta * log_mean.mean())
+        alpha = b.parameter("alpha")
         b.measurements(
             "log_variance",
             Axis("group", group=table["group"]),
@@ -104,13 +93,21 @@ class TaylorModel(Model):
             observed=np.log(table["variance"].to_numpy()),
         )
 
-    def _data_with(self, observed: Mapping[str, NDArray[Any]]) -> Moments:
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        """The data fix the line's height at their centre, whatever its slope."""
+        centre = np.log(self.data.table["mean"].to_numpy()).mean()
+        return Hint(shift=-layout["beta"] * centre) if variable.name == "alpha" else Hint()
+
+    def data_spec(self) -> dict[str, Any]:
+        return {"moments": self.data.table.to_dict("list")}
+
+    def data_with(self, observed: Mapping[str, NDArray[Any]]) -> Moments:
         return Moments(self.data.table.assign(variance=np.exp(observed["log_variance"])))
 
-    def _describe(self) -> list[str]:
+    def describe(self) -> list[str]:
         return [f"{len(self.data.table)} groups, with means of {self._range}"]
 
-    def _checks(self, fit: Fit) -> Iterator[Check]:
+    def checks(self, posterior: Posterior) -> Iterator[Check]:
         means = self.data.table["mean"]
         if means.max() < 2 * means.min():
             yield Check(
@@ -121,8 +118,8 @@ class TaylorModel(Model):
                 ("beta",),
             )
 
-    def _findings(self, fit: Fit) -> list[str]:
-        alpha, beta = (in_words(fit._posterior[name].values) for name in ("alpha", "beta"))
+    def findings(self, posterior: Posterior) -> list[str]:
+        alpha, beta = (in_words(posterior[name].values) for name in ("alpha", "beta"))
         return [f"alpha is {alpha} and beta is {beta}, for means of {self._range}."]
 
     @property
@@ -131,11 +128,18 @@ class TaylorModel(Model):
         return f"{means.min():.3g} to {means.max():.3g} fish a trip"
 
 
-def _read_moments(words: _Section, base: Path) -> pd.DataFrame:
+class TaylorModel(Model[Moments], definition=Taylor):
+    """Variance = alpha * mean**beta, as a regression of log variance on log mean.
+
+    `data` has either `moments` (a table of `mean`, `variance` and optionally `group`) or
+    `catches` (as for `CatchPerTripModel`, with groups and no limit). Porch and Fox (1990) fit
+    this regression in their figure 3.
+    """
+
+
+def _read_moments(spec: _Section, base: Path) -> Moments:
     names = ["mean", "variance"]
-    table = read_table(
-        words.moments, name="moments", base=base, columns=words.columns, expect=names
-    )
+    table = read_table(spec.moments, name="moments", base=base, columns=spec.columns, expect=names)
     groups = (
         table.text("group") if table.has("group") else pd.Series(table.rows).map("row {}".format)
     )
@@ -146,10 +150,10 @@ def _read_moments(words: _Section, base: Path) -> pd.DataFrame:
     }.items():
         if faulty.any(axis=None):
             raise table.error(int(np.argmax(faulty.any(axis=1))), message)
-    return rows
+    return Moments(rows, tuple(whole_table_lines("moments", table, "means and variances")))
 
 
-def _moments_of(creel: Creel) -> pd.DataFrame:
+def _moments_of(creel: Creel) -> Moments:
     if ((creel._capped | creel._binned) & (creel.table["trips"] > 0)).any():
         raise InputError(
             "data.catches: capped or binned counts understate the variance. Fit them as "
@@ -163,4 +167,4 @@ def _moments_of(creel: Creel) -> pd.DataFrame:
             )
         mean = np.average(own["catch"], weights=own["trips"])
         rows.append((group, mean, float(np.cov(own["catch"], fweights=own["trips"]))))
-    return pd.DataFrame(rows, columns=["group", "mean", "variance"])
+    return Moments(pd.DataFrame(rows, columns=["group", "mean", "variance"]), creel._lines)

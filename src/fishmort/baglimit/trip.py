@@ -1,7 +1,5 @@
 """What a limit does to one trip: the catch distribution, and how anglers behave at the limit."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,16 +12,11 @@ import numpy as np
 
 from fishmort._schema import Schema
 from fishmort.classic.estimators import Samples
+from fishmort.core import Drawing, Kind, Model
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import Axis
-from fishmort.inference.model import Model
-from fishmort.inference.observations import Array, Observation
-from fishmort.inference.ops import Tensor
-from fishmort.inference.summary import in_words
+from fishmort.modelling import Array, Axis, Builder, Observation, Operand, Tensor
+from fishmort.posterior import Check, Posterior, in_words
 from fishmort.priors import Prior
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
@@ -44,21 +39,15 @@ class _Section(Schema):
     recaptured: Any
 
 
-class PetersenModel(Model):
-    """The size of a closed population, from the hypergeometric likelihood of two samples.
-
-    It takes the keys of a `kind = "petersen"` model file (see docs/classic.md):
-
-        PetersenModel(data={"marked": 400, "caught": 300, "recaptured": 24})
-    """
+class Petersen(Kind[Samples, Schema]):
+    """Two samples of a closed population."""
 
     kind = "petersen"
-    _Structure = Schema
-    _quantities = _QUANTITIES
-    data: Samples
+    figures = (Drawing("abundance", "fishmort.classic.figures:abundance"),)
+    schema = Schema
+    quantities = _QUANTITIES
 
     def build(self) -> pm.Model:
-        """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
         import pymc as pm
 
         samples = self.data
@@ -76,20 +65,23 @@ class PetersenModel(Model):
             )
         return model
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> Samples:
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Samples:
         return Samples._checked("data.", **dict(_Section.parse(section, "data")))
 
-    def _define(self, b: Builder) -> None:
+    def define(self, b: Builder) -> None:
         samples = self.data
         prior = _possible(b.priors.find("abundance"), samples)
         abundance = b.parameter("abundance", priors=[prior], summary=samples.recaptured > 0)
         b.report("marked_share", samples.marked / abundance)
-        b._add(_Recaptures(samples, abundance))
+        b.observe(_Recaptures(samples, abundance))
 
-    def _data_with(self, observed: Mapping[str, Array]) -> Samples:
+    def data_spec(self) -> dict[str, Any]:
+        return asdict(self.data)
+
+    def data_with(self, observed: Mapping[str, Array]) -> Samples:
         return replace(self.data, recaptured=int(observed["recaptured"][0]))
 
-    def _describe(self) -> list[str]:
+    def describe(self) -> list[str]:
         samples = self.data
         return [
             f"{samples.marked:,} marked; {samples.caught:,} caught later, of which "
@@ -98,7 +90,7 @@ class PetersenModel(Model):
             "cut off",
         ]
 
-    def _checks(self, fit: Fit) -> Iterable[Check]:
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
         if caution := self.data._caution:
             if self.data.recaptured:
                 caution = "With so few recaptures, the mean and the upper limit rest on the prior."
@@ -112,14 +104,23 @@ class PetersenModel(Model):
             "Judge these from the design of the study.",
         )
 
-    def _findings(self, fit: Fit) -> list[str]:
-        draws = fit._posterior["abundance"]
+    def findings(self, posterior: Posterior) -> list[str]:
+        draws = posterior["abundance"]
         if self.data.recaptured:
             return [f"The population is {in_words(draws)} fish."]
         return [
             "No marked fish was recaptured, so the population is not estimated. Under this prior "
             f"it exceeds {np.quantile(draws, 0.05):,.0f} fish with probability 0.95."
         ]
+
+
+class PetersenModel(Model[Samples], definition=Petersen):
+    """The size of a closed population, from the hypergeometric likelihood of two samples.
+
+    It takes the keys of a `kind = "petersen"` model file (see docs/classic.md):
+
+        PetersenModel(data={"marked": 400, "caught": 300, "recaptured": 24})
+    """
 
 
 class _Recaptures(Observation):
@@ -136,7 +137,7 @@ class _Recaptures(Observation):
     def log_likelihood(self, predicted: Array) -> Array:
         possible = np.maximum(predicted, self._samples._seen)
         logs = _log_probability(self._samples, self.observed, possible)
-        return np.where(predicted >= self._samples._seen, logs, -np.inf)
+        return np.where(predicted >= self._samples._seen, np.asarray(logs), -np.inf)
 
     def expected(self, predicted: Array) -> Array:
         return self._samples.marked * self._samples.caught / predicted
@@ -173,7 +174,7 @@ def _log_probability(samples: Samples, m: Tensor, abundance: Tensor) -> Tensor:
     return ways + _log_falling(abundance - n1, n2 - m) - _log_falling(abundance, n2)
 
 
-def _log_falling(size: Tensor, count: Tensor) -> Tensor:
+def _log_falling(size: Tensor, count: Operand) -> Tensor:
     """log(size! / (size - count)!). A difference of log-gammas is noise once size passes 1e12."""
     x = size - count + 1
     y = x + _STIRLING_FROM

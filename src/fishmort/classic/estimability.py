@@ -6,16 +6,16 @@ estimated exactly when no such change moves it. This finds the last survival and
 model by year, and also what gaps, blocks, groups and fixed values do.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fishmort.classic.matrix import Array, Matrix
+from fishmort.classic.matrix import Matrix
 from fishmort.classic.rates import Rate
+from fishmort.engine import ops
+from fishmort.modelling import Array, Tensor
 
 _STEP = 1e-20  # of the complex-step derivative, which has no rounding error
 _NULL, _MOVED = 1e-9, 1e-6
@@ -29,6 +29,9 @@ class Product:
     labels: dict[str, Any]
     survival: tuple[int, ...]
     detection: int | None
+
+    def log_survival(self, survival: Tensor) -> Tensor:
+        return ops.log(survival[np.array(self.survival)]).sum()
 
 
 class Estimability:

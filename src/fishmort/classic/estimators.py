@@ -70,9 +70,6 @@ class Samples:
             )
         return ""
 
-    def _to_words(self) -> dict[str, Any]:
-        return dict(vars(self))
-
     def _distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of recaptures that a population could give, and their probabilities."""
         n1, n2 = self.marked, self.caught

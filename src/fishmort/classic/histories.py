@@ -1,7 +1,5 @@
 """Capture histories, from a table or a MARK .inp file, reduced to an m-array."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping
@@ -42,11 +40,11 @@ class _Section(Schema):
     columns: dict[Literal["history", "count", "freq", "tag_id"], str] = Field(default_factory=dict)
 
 
-def read_histories(words: Mapping[str, Any], base: Path) -> TagData:
+def read_histories(spec: Mapping[str, Any], base: Path) -> TagData:
     """The releases and next recaptures in the `histories` of a [data] table."""
-    if "releases" in words or "recaptures" in words:
+    if "releases" in spec or "recaptures" in spec:
         raise InputError("data: give either `histories`, or `releases` and `recaptures`, not both.")
-    section, notes = _Section.parse(words, "data"), list[str]()
+    section, notes = _Section.parse(spec, "data"), list[str]()
     source = section.histories
     source = {"file": source} if isinstance(source, str | os.PathLike) else source
     options = FileOptions.parse(source, "data.histories") if names_a_file(source) else None
@@ -195,9 +193,9 @@ def _occasions(table: Table, first_year: int | None, notes: list[str]) -> tuple[
 def _from_text(table: Table, notes: list[str]) -> np.ndarray:
     cells = table.cells("history")
     codes, written = cells.distinct
-    words = [re.sub(r"[\s'\"=]", "", word) for word in written]
-    if all(re.fullmatch(r"\d+\.0+", word) for word in words):  # saved as decimal numbers
-        words = [word.partition(".")[0] for word in words]
+    texts = [re.sub(r"[\s'\"=]", "", word) for word in written]
+    if all(re.fullmatch(r"\d+\.0+", word) for word in texts):  # saved as decimal numbers
+        texts = [word.partition(".")[0] for word in texts]
 
     def refuse(faulty: list[bool], fault: str) -> None:
         if any(faulty):
@@ -206,16 +204,14 @@ def _from_text(table: Table, notes: list[str]) -> np.ndarray:
 
     as_text = "Save the column as text."
     refuse(
-        [not re.fullmatch(r"[01.]+", word) for word in words],
+        [not re.fullmatch(r"[01.]+", word) for word in texts],
         f"should hold only 1 (caught), 0 (not caught) and . (no sampling). {as_text}",
     )
-    lengths = np.array(list(map(len, words)))
-    width, numeric = (
-        int(lengths.max()),
-        cells.stored is not None and np.isfinite(cells.stored).any(),
-    )
+    lengths = np.array(list(map(len, texts)))
+    width = int(lengths.max())
+    numeric = cells.stored is not None and np.isfinite(cells.stored).any()
     # A spreadsheet drops every leading zero, whereas a slip of the pen shortens one history.
-    stripped = all(word[0] == "1" for word in words) and (numeric or (lengths < width).sum() > 1)
+    stripped = all(word[0] == "1" for word in texts) and (numeric or (lengths < width).sum() > 1)
     if numeric or (stripped and lengths.min() < width):
         refuse(list(lengths > _EXACT_DIGITS), f"is too long to survive as a number. {as_text}")
     if not stripped:
@@ -224,7 +220,7 @@ def _from_text(table: Table, notes: list[str]) -> np.ndarray:
     elif lengths.min() < width:
         notes.append(f"leading zeros, lost in saving, were put back to give {width} occasions")
     meaning = {"0": _MISSED, "1": _CAUGHT, ".": _NO_SAMPLE}
-    return np.array([[meaning[c] for c in word.zfill(width)] for word in words], np.int8)[codes]
+    return np.array([[meaning[c] for c in word.zfill(width)] for word in texts], np.int8)[codes]
 
 
 def _from_columns(table: Table) -> tuple[np.ndarray, int]:

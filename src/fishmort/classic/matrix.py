@@ -1,21 +1,17 @@
 """A study as a matrix of cohorts by years, and the probability of each of its cells."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fishmort.data import TagData
-from fishmort.data.columns import normalise
-from fishmort.errors import InputError, suggest
-from fishmort.inference import ops
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
-
-Array = NDArray[Any]
+from fishmort.data.tagging.stored import with_counts
+from fishmort.data.tagging.tables import where
+from fishmort.engine import ops
+from fishmort.errors import InputError
+from fishmort.modelling import Array, Axis, Tensor
+from fishmort.modelling.groups import group_levels
 
 _ELSEWHERE = 'Remove it, or use kind = "tag-return".'
 
@@ -53,15 +49,9 @@ class Matrix:
         return Axis("cohort", **labels), Axis("recapture_year", recapture_year=self.years)
 
     def levels(self, key: str, group: str | None) -> tuple[list[Any], Array]:
-        """The values of a group column, and each cohort's place among them."""
-        if group is None:
-            return [None], np.zeros(len(self.cohorts), dtype=np.intp)
-        if normalise(group) not in self.data.groups:
-            hint = f'Name it under [data], as groups = ["{group}"].'
-            hint = suggest(group, self.data.groups) if self.data.groups else hint
-            raise InputError(f"{key} = {group!r}: the data have no such group. {hint}")
-        places, levels = pd.factorize(self.cohorts[normalise(group)], sort=True)
-        return [str(level) for level in levels], places
+        """The values of a group column, as text, and each cohort's place among them."""
+        levels, places = group_levels(key, group, self.cohorts, self.data.groups, order=None)
+        return list(map(str, levels)) if group else levels, places
 
     def probabilities(self, survival: Tensor, detection: Tensor) -> Tensor:
         """The chance of each cell. The last two axes of all three are cohort and year.
@@ -93,7 +83,7 @@ class Matrix:
         cells = cells.rename(columns={"year": "release_year", "period": "release_period"})
         cells["recapture_year"], cells["recapture_period"] = self.data.first_year + columns, 1
         cells["fleet"], cells["count"] = "all", pd.array(every[rows, columns], dtype="Int64")
-        return self.data._with_counts(recaptures=cells)
+        return with_counts(self.data, recaptures=cells)
 
 
 def _refuse_unusable(data: TagData, live: bool) -> None:
@@ -120,4 +110,4 @@ def _refuse_unusable(data: TagData, live: bool) -> None:
     }
     for fault, rows in faults.items():
         if rows.any():
-            raise InputError(f"{data._where('recaptures', int(rows.argmax()))}: {fault}.")
+            raise InputError(f"{where(data, 'recaptures', int(rows.argmax()))}: {fault}.")

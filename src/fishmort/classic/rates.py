@@ -1,24 +1,20 @@
 """Survival, capture or recovery: constant, by year or in blocks, and perhaps by group."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fishmort.classic.matrix import Array, Matrix
-from fishmort.inference.blocks import blocks
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis, element_labels, element_name
-from fishmort.inference.ops import Tensor
+from fishmort._schema import Schema
+from fishmort.classic.matrix import Matrix
+from fishmort.modelling import Array, Axis, Builder, Tensor, element_labels, element_name
+from fishmort.modelling.blocks import blocks, by_in_words
 from fishmort.priors import Prior
 
 
 class Rate:
     """One probability of a model. Its parameters lie flat, by block and then by group."""
 
-    def __init__(self, name: str, structure: Any, matrix: Matrix, years: list[int]) -> None:
+    def __init__(self, name: str, structure: Schema, matrix: Matrix, years: list[int]) -> None:
         self.name, self.years = name, years
         self.by, self.group = (getattr(structure, f"{name}_{key}") for key in ("by", "by_group"))
         starts, block = blocks(f"{name}_by", self.by, years)
@@ -31,6 +27,7 @@ class Rate:
         year = Axis("year" if name == "survival" else f"{name}_year", year=years)
         self.axes = groups if self.by == "constant" else (year, *groups)
         self._in_blocks = not isinstance(self.by, str)
+        self.variable = f"{name}_block" if self._in_blocks else name
         self._own_axes = (
             (Axis(f"{name}_start", year=starts), *groups) if self._in_blocks else self.axes
         )
@@ -40,19 +37,16 @@ class Rate:
         return [element_name(self.name, labels) for labels in element_labels(self._own_axes)]
 
     def priors(self, b: Builder) -> list[Prior]:
-        return b._find(self.name, self._own_axes)
+        return b.find_priors(self.name, self._own_axes)
 
-    def declare(
-        self, b: Builder, priors: Sequence[Prior], estimable: Array, shift: Tensor = 0.0
-    ) -> Tensor:
+    def declare(self, b: Builder, priors: Sequence[Prior], estimable: Array) -> Tensor:
         """The flat parameters. Only those that are `estimable` get rows in the summary."""
         shape = tuple(map(len, self._own_axes))
         values = b.parameter(
-            f"{self.name}_block" if self._in_blocks else self.name,
+            self.variable,
             *self._own_axes,
             quantity=self.name,
             priors=priors,
-            shift=shift if isinstance(shift, float) else shift.reshape(shape),
             summary=not self._in_blocks and estimable.reshape(shape),
         ).reshape((self.size,))
         if self._in_blocks:
@@ -68,8 +62,4 @@ class Rate:
         )
 
     def describe(self) -> str:
-        if self._in_blocks:
-            by = f"in blocks from {', '.join(map(str, self.by))}"
-        else:
-            by = "by year" if self.by == "year" else "constant"
-        return f"{self.name} {by}" + (f", by {self.group}" if self.group else "")
+        return f"{self.name} {by_in_words(self.by)}" + (f", by {self.group}" if self.group else "")

@@ -1,7 +1,5 @@
 """The Cormack-Jolly-Seber and Brownie models, which differ only in how a tag is seen again."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,22 +10,20 @@ import numpy as np
 from fishmort._schema import Schema
 from fishmort.classic.estimability import Estimability, Product
 from fishmort.classic.histories import read_histories
-from fishmort.classic.matrix import Array, Matrix
+from fishmort.classic.matrix import Matrix
 from fishmort.classic.rates import Rate
+from fishmort.core import Drawing, Model, Relation, TaggingKind
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.display import headline
 from fishmort.data.tagging.ledger import ROUTINE
 from fishmort.data.tagging.section import DataSection
+from fishmort.data.tagging.tables import why_it_ends
+from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
-from fishmort.inference import ops
-from fishmort.inference.blocks import By
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check, listed
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import Axis, element_name
-from fishmort.inference.model import Model
-from fishmort.inference.ops import Tensor
-from fishmort.inference.summary import in_words
+from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
+from fishmort.modelling.blocks import By
+from fishmort.modelling.groups import GroupName
+from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
@@ -51,54 +47,49 @@ def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quan
     }
 
 
-class _SurvivalStructure(Schema):
+class SurvivalStructure(Schema):
     survival_by: By = "constant"
-    survival_by_group: str | None = None
+    survival_by_group: GroupName | None = None
 
 
-class _CJSStructure(_SurvivalStructure):
+class _CJSStructure(SurvivalStructure):
     capture_by: By = "constant"
-    capture_by_group: str | None = None
+    capture_by_group: GroupName | None = None
 
 
-class _BrownieStructure(_SurvivalStructure):
+class _BrownieStructure(SurvivalStructure):
     recovery_by: By = "constant"
-    recovery_by_group: str | None = None
+    recovery_by_group: GroupName | None = None
 
 
-class _SurvivalModel(Model):
-    data: TagData
-    _detection: ClassVar[str]
+class Survival(TaggingKind[SurvivalStructure]):
+    relations = (Relation("Z", ("survival",), "hazard"),)
+    detection: ClassVar[str]
     _assumption: ClassVar[Check]
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
-        return read_tag_data(section, base)
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+        return read_tag_data(section, base, inspect=inspect)
 
-    def _survey(self) -> None:
-        self._matrix = matrix = Matrix(self.data, live=self._detection == "capture")
-        self._rates = (
-            Rate("survival", self._structure, matrix, matrix.years[:-1]),
-            Rate(self._detection, self._structure, matrix, matrix.years[matrix.live :]),
+    def prepare(self) -> None:
+        self.matrix = matrix = Matrix(self.data, live=self.detection == "capture")
+        self.rates = (
+            Rate("survival", self.structure, matrix, matrix.years[:-1]),
+            Rate(self.detection, self.structure, matrix, matrix.years[matrix.live :]),
         )
         self._estimability: tuple[Array, list[Product]] | None = None
-        super()._survey()
 
-    def _define(self, b: Builder) -> None:
-        matrix, (survival, detection) = self._matrix, self._rates
-        priors = [rate.priors(b) for rate in self._rates]
+    def define(self, b: Builder) -> None:
+        matrix, (survival, detection) = self.matrix, self.rates
+        priors = [rate.priors(b) for rate in self.rates]
         fixed = np.array([p.lower if p.fixed else np.nan for some in priors for p in some])
         self._estimability = self._estimability or self._analysed(fixed)
         estimable, products = self._estimability
         known_survival, known_detection = np.split(estimable, [survival.size])
 
         s = survival.declare(b, priors[0], known_survival)
-        lasting = [ops.log(s[np.array(product.survival)]).sum() for product in products]
-        # Where only a product is known, the sampler moves that product and not the detection.
-        ridges = {p.detection: -log for p, log in zip(products, lasting, strict=True)}
-        shifts = [0.0 if known else ridges.get(i, 0.0) for i, known in enumerate(known_detection)]
-        d = detection.declare(b, priors[1], known_detection, ops.stack(shifts))
+        d = detection.declare(b, priors[1], known_detection)
         survival.report(b, "Z", -ops.log(s), known_survival)
-        self._report_products(b, products, lasting, d)
+        self._report_products(b, products, s, d)
         b.counts(
             "recaptures",
             *matrix.axes,
@@ -107,21 +98,32 @@ class _SurvivalModel(Model):
             totals=matrix.cohorts["released"].to_numpy(),
         )
 
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        """Where only a product is known, the sampler moves that product and not the detection."""
+        if variable.quantity != self.detection or not self._estimability:
+            return Hint()
+        (estimable, products), survival = self._estimability, self.rates[0]
+        s = layout[survival.variable].reshape((survival.size,))
+        ridges = {product.detection: -product.log_survival(s) for product in products}
+        known = enumerate(estimable[survival.size :])
+        shifts = [0.0 if is_known else ridges.get(at, 0.0) for at, is_known in known]
+        return Hint(shift=ops.stack(shifts).reshape(variable.shape))
+
     def _analysed(self, fixed: Array) -> tuple[Array, list[Product]]:
         # Products follow the design alone, so that a simulation's truth has the fit's rows.
         closed = np.where(fixed == 0, 0.0, np.nan)
-        design = Estimability(self._matrix, *self._rates, closed)
+        design = Estimability(self.matrix, *self.rates, closed)
         same = np.array_equal(closed, fixed, equal_nan=True)
-        actual = design if same else Estimability(self._matrix, *self._rates, fixed)
+        actual = design if same else Estimability(self.matrix, *self.rates, fixed)
         return actual.estimable, design.products()
 
     def _report_products(
-        self, b: Builder, products: list[Product], lasting: list[Tensor], detection: Tensor
+        self, b: Builder, products: list[Product], survival: Tensor, detection: Tensor
     ) -> None:
         rows: dict[str, list[tuple[dict[str, Any], Tensor]]] = {}
-        for product, log in zip(products, lasting, strict=True):
+        for product in products:
             seen = 1.0 if product.detection is None else detection[product.detection]
-            entry = product.labels, ops.exp(log) * seen
+            entry = product.labels, ops.exp(product.log_survival(survival)) * seen
             rows.setdefault(self._name_of(product), []).append(entry)
         for name, entries in rows.items():
             labels, values = zip(*entries, strict=True)
@@ -129,18 +131,18 @@ class _SurvivalModel(Model):
 
     def _name_of(self, product: Product) -> str:
         plain = product.detection is None
-        return "survival_product" if plain else f"survival_times_{self._detection}"
+        return "survival_product" if plain else f"survival_times_{self.detection}"
 
-    def _data_with(self, observed: Mapping[str, Array]) -> TagData:
-        return self._matrix.data_with(observed["recaptures"])
+    def data_with(self, observed: Mapping[str, Array]) -> TagData:
+        return self.matrix.data_with(observed["recaptures"])
 
-    def _describe(self) -> list[str]:
-        data, matrix = self.data, self._matrix
+    def describe(self) -> list[str]:
+        data, matrix = self.data, self.matrix
         counts = headline(data)
         if matrix.live:
             counts = counts.replace("tags", "releases").replace("returns", "recaptures")
-        lines = [counts + ("" if data._last_year_given else " (the last year in any table)")]
-        lines.append("; ".join(rate.describe() for rate in self._rates))
+        lines = [f"{counts} ({why_it_ends(data)})"]
+        lines.append("; ".join(rate.describe() for rate in self.rates))
         if data.recaptures["fleet"].nunique() > 1:
             lines.append(f"fleets added together: {', '.join(data.recaptures['fleet'].unique())}")
         if pooled := self._pooled():
@@ -157,7 +159,7 @@ class _SurvivalModel(Model):
 
     def _pooled(self) -> list[str]:
         """The groups in the data that share all their parameters."""
-        if any(rate.group for rate in self._rates):
+        if any(rate.group for rate in self.rates):
             return []
         return [name for name in self.data.groups if self.data.releases[name].nunique() > 1]
 
@@ -165,37 +167,37 @@ class _SurvivalModel(Model):
         """The names of the parameters that are not estimable, and of the products reported."""
         assert self._estimability
         estimable, products = self._estimability
-        names = [name for rate in self._rates for name in rate.names]
+        names = [name for rate in self.rates for name in rate.names]
         return (
             [name for name, known in zip(names, estimable, strict=True) if not known],
             [element_name(self._name_of(product), product.labels) for product in products],
         )
 
-    def _checks(self, fit: Fit) -> Iterable[Check]:
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
         names, products = self._unidentified()
         if names:
             message = f"This design cannot estimate {listed(names)}: the summary leaves them out."
             message += f" It gives {listed(products)} instead." if products else ""
             remedy = (
                 f"Their draws only repeat the priors. To estimate them, let survival or "
-                f"{self._detection} share a block with another year, or fix one."
+                f"{self.detection} share a block with another year, or fix one."
             )
             yield Check("unidentified", "warn", message, remedy, tuple(names))
         else:
             yield Check("unidentified", "pass", "The design can estimate every parameter.")
         if pooled := self._pooled():
             message = f"The data are grouped by {', '.join(pooled)}, but all share their rates."
-            remedy = f"Compare with survival_by_group or {self._detection}_by_group."
+            remedy = f"Compare with survival_by_group or {self.detection}_by_group."
             yield Check("pooled_groups", "note", message, remedy)
         yield self._assumption
 
-    def _findings(self, fit: Fit) -> list[str]:
+    def findings(self, posterior: Posterior) -> list[str]:
         sentences = []
-        for rate in self._rates:
-            subject = self._quantities[rate.name].label.capitalize()
+        for rate in self.rates:
+            subject = self.quantities[rate.name].label.capitalize()
             shape = (-1, 1 if rate.by == "constant" else len(rate.years), len(rate.levels))
-            draws = fit._posterior[rate.name].values.reshape(shape)
-            known = self._layout.variables[rate.name].summarised.reshape(shape[1:])
+            draws = posterior[rate.name].values.reshape(shape)
+            known = self.layout.variables[rate.name].summarised.reshape(shape[1:])
             for place, level in enumerate(rate.levels):
                 if (years := np.flatnonzero(known[:, place])).size:
                     value = in_words(draws[:, years, place].mean(axis=1))
@@ -203,13 +205,43 @@ class _SurvivalModel(Model):
                     span = f"averages {value}, {first} to {last}"
                     span = f"is {value} in {first}" if first == last else span
                     claim = f"is {value} a year" if rate.by == "constant" else span
-                    sentences.append(f"{subject}{f' ({level})' * bool(rate.group)} {claim}.")
+                    sentences.append(f"{subject}{f' ({level})' if rate.group else ''} {claim}.")
         if names := self._unidentified()[0]:
             sentences.append(f"The design cannot estimate {listed(names)}.")
         return sentences
 
 
-class CJSModel(_SurvivalModel):
+class CJS(Survival):
+    """Live recaptures."""
+
+    kind = "cjs"
+    figures = (Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),)
+    schema = _CJSStructure
+    quantities = _quantities("capture", "apparent ", typical=0.5)
+    detection = "capture"
+    _assumption = Check(
+        "apparent_survival",
+        "note",
+        "A fish that leaves for good, or sheds its tag, counts as dead: true survival is at "
+        "least this high, and Z at most this high.",
+        parameters=("survival", "Z"),
+    )
+
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+        if "histories" in section:
+            return read_histories(section, base)
+        known = ["histories", *DataSection.model_fields]
+        if unknown := [key for key in section if key not in known]:
+            raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
+        if "tags" in section or "recaptures" not in section:
+            raise InputError(
+                "data: give `histories` (a table or a MARK .inp file), or an m-array as "
+                "`releases` and `recaptures`."
+            )
+        return read_tag_data(section, base, inspect=inspect)
+
+
+class CJSModel(Model[TagData], definition=CJS):
     """Apparent survival and capture probability, from fish that are caught and put back alive.
 
     It takes the keys of a `kind = "cjs"` model file (see docs/classic.md). The data are an
@@ -220,46 +252,15 @@ class CJSModel(_SurvivalModel):
     Its likelihood is Program MARK's for the dippers of Lebreton et al. (1992).
     """
 
-    kind = "cjs"
-    _Structure = _CJSStructure
-    _quantities = _quantities("capture", "apparent ", typical=0.5)
-    _detection = "capture"
-    _assumption = Check(
-        "apparent_survival",
-        "note",
-        "A fish that leaves for good, or sheds its tag, counts as dead: true survival is at "
-        "least this high, and Z at most this high.",
-        parameters=("survival", "Z"),
-    )
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
-        if "histories" in section:
-            return read_histories(section, base)
-        for key in section.keys() - DataSection.model_fields.keys():
-            known = ["histories", *DataSection.model_fields]
-            raise InputError(f"unknown key 'data.{key}'. {suggest(key, known)}")
-        if "tags" in section or "recaptures" not in section:
-            raise InputError(
-                "data: give `histories` (a table or a MARK .inp file), or an m-array as "
-                "`releases` and `recaptures`."
-            )
-        return read_tag_data(section, base)
-
-
-class BrownieModel(_SurvivalModel):
-    """Survival and recovery rate, from tags that are returned once, when the fish is killed.
-
-    It takes the keys of a `kind = "brownie"` model file (see docs/classic.md):
-
-        BrownieModel(data={"recaptures": "matrix.csv"}, survival_by="year", recovery_by="year")
-
-    Its likelihood peaks at the estimates of Brownie et al. (1985) for adult male mallards.
-    """
+class Brownie(Survival):
+    """Recoveries from dead fish."""
 
     kind = "brownie"
-    _Structure = _BrownieStructure
-    _quantities = _quantities("recovery", "", typical=0.05)
-    _detection = "recovery"
+    figures = (Drawing("survival_and_recovery", "fishmort.classic.figures:survival_rates"),)
+    schema = _BrownieStructure
+    quantities = _quantities("recovery", "", typical=0.05)
+    detection = "recovery"
     _assumption = Check(
         "tag_loss",
         "note",
@@ -269,13 +270,24 @@ class BrownieModel(_SurvivalModel):
         ("survival", "Z", "recovery"),
     )
 
-    def _data_with(self, observed: Mapping[str, Array]) -> TagData:
-        counts, cells = self._layout.primary, observed["recaptures"]
+    def data_with(self, observed: Mapping[str, Array]) -> TagData:
+        counts, cells = self.layout.primary, observed["recaptures"]
         message = "survival + recovery cannot exceed 1, or more tags come back than were released."
-        if not self._layout.parameters:
-            if np.bincount(counts.unit, counts.prediction).max() > 1:
+        if not self.layout.parameters:
+            if np.bincount(counts.unit, counts.at_start[0]).max() > 1:
                 raise InputError(f"{message} Lower one of them.")
-        elif (np.nansum(cells, axis=1) == self._matrix.cohorts["released"].clip(_SURELY)).any():
+        elif (np.nansum(cells, axis=1) == self.matrix.cohorts["released"].clip(_SURELY)).any():
             remedy = "The priors gave such values: narrow them, or give the true values."
             warnings.warn(f"{message} {remedy}", stacklevel=4)
-        return super()._data_with(observed)
+        return super().data_with(observed)
+
+
+class BrownieModel(Model[TagData], definition=Brownie):
+    """Survival and recovery rate, from tags that are returned once, when the fish is killed.
+
+    It takes the keys of a `kind = "brownie"` model file (see docs/classic.md):
+
+        BrownieModel(data={"recaptures": "matrix.csv"}, survival_by="year", recovery_by="year")
+
+    Its likelihood peaks at the estimates of Brownie et al. (1985) for adult male mallards.
+    """

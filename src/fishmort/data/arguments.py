@@ -1,7 +1,5 @@
 """Checks of the plain numbers that several methods take as arguments."""
 
-from __future__ import annotations
-
 import math
 from numbers import Integral, Real
 from typing import Any

@@ -91,15 +91,15 @@ class Column:
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Codes into the distinct cells ("" if missing), so that each is parsed only once."""
         encoded = self.cells.dictionary_encode()
-        words = encoded.dictionary.to_pylist()
+        texts = encoded.dictionary.to_pylist()
         if not self.literal:
-            words = ["" if word.lower() in _MISSING_SPELLINGS else word for word in words]
-        return np.asarray(encoded.indices), words
+            texts = ["" if word.lower() in _MISSING_SPELLINGS else word for word in texts]
+        return np.asarray(encoded.indices), texts
 
     def rewritten(self, rewrite: Callable[[str], str]) -> Column:
         """The column with each written cell passed through `rewrite`."""
-        codes, words = self.distinct
-        cells = pa.array([rewrite(word) for word in words], pa.string()).take(codes)
+        codes, texts = self.distinct
+        cells = pa.array([rewrite(word) for word in texts], pa.string()).take(codes)
         return Column(cells, self.stored, self.literal)
 
     def mostly_numbers(self) -> bool:

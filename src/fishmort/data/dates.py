@@ -1,7 +1,5 @@
 """Dates as people write them. Day against month is settled by evidence, never by a guess."""
 
-from __future__ import annotations
-
 import datetime
 import re
 import unicodedata
@@ -44,12 +42,12 @@ def is_serial(word: str) -> bool:
     return bool(_SERIAL.fullmatch(word))
 
 
-def iso_days(words: list[str]) -> np.ndarray | None:
+def iso_days(texts: list[str]) -> np.ndarray | None:
     """The days of a column in which every date is like 2007-04-21, which is quick; else None."""
-    if not all(_ISO.fullmatch(word) for word in words if word):
+    if not all(_ISO.fullmatch(word) for word in texts if word):
         return None
     try:
-        return np.array(words, dtype="datetime64[D]")
+        return np.array(texts, dtype="datetime64[D]")
     except ValueError:
         return None
 
@@ -83,9 +81,9 @@ def order_in(heading: str) -> str:
     return "".join(stated.groups()) if stated else ""
 
 
-def possible_orders(words: Iterable[str]) -> list[str]:
+def possible_orders(texts: Iterable[str]) -> list[str]:
     """The orders that the words leave open. Several, only if they would give different dates."""
-    matches = (_NUMERIC.fullmatch(_bare(word)) for word in words)
+    matches = (_NUMERIC.fullmatch(_bare(word)) for word in texts)
     open_ = [match for match in matches if match and len(match[1]) < 4]
     orders = ["dmy", "mdy"]
     if open_ and all(len(match[1]) == len(match[4]) == 2 for match in open_):
@@ -104,11 +102,11 @@ def possible_orders(words: Iterable[str]) -> list[str]:
     return list(best)
 
 
-def contradiction(words: list[str], order: str) -> str | None:
+def contradiction(texts: list[str], order: str) -> str | None:
     """A word that shows the day and the month to be in both orders in one column."""
     other = {"dmy": "mdy", "mdy": "dmy"}.get(order, order)
-    numeric = [match for word in words if (match := _NUMERIC.fullmatch(_bare(word)))]
-    open_ = [word for word in words if re.match(r"\d\d?[-/.]\d", word)]
+    numeric = [match for word in texts if (match := _NUMERIC.fullmatch(_bare(word)))]
+    open_ = [word for word in texts if re.match(r"\d\d?[-/.]\d", word)]
     for word in open_:
         if parse_date(word, order) is None and parse_date(word, other):
             return word

@@ -1,7 +1,5 @@
 """Program MARK's .inp files: records that end in a semicolon, and /* comments */."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import NamedTuple

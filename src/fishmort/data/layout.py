@@ -1,7 +1,5 @@
 """Finding the table on a page: its header, and the rows that are not data."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Collection, Sequence

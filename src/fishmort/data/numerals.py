@@ -1,7 +1,5 @@
 """Numbers as people write them: decimal commas, thousands separators, percentages."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata
@@ -41,14 +39,14 @@ def parse_number(word: str, decimal: str) -> float:
     return float(word.replace(other_mark(decimal), "").replace(decimal, "."))
 
 
-def two_way_numbers(words: Iterable[str]) -> list[str]:
-    return [word for word in words if _TWO_WAYS.fullmatch(word)]
+def two_way_numbers(texts: Iterable[str]) -> list[str]:
+    return [word for word in texts if _TWO_WAYS.fullmatch(word)]
 
 
-def marks_shown(words: Iterable[str]) -> list[str]:
+def marks_shown(texts: Iterable[str]) -> list[str]:
     """The decimal marks proved by words that are numbers under only one, commonest first."""
     votes = {".": 0, ",": 0}
-    for word in words:
+    for word in texts:
         if "." in word or "," in word:
             readable = [mark for mark in votes if not math.isnan(parse_number(word, mark))]
             if len(readable) == 1:
@@ -56,14 +54,14 @@ def marks_shown(words: Iterable[str]) -> list[str]:
     return sorted((mark for mark in votes if votes[mark]), key=lambda mark: -votes[mark])
 
 
-def likely_mark(words: list[str], delimiter: str, whole: bool) -> str | None:
+def likely_mark(texts: list[str], delimiter: str, whole: bool) -> str | None:
     """The decimal mark of a column whose only separators read two ways; None if in doubt."""
-    doubtful = two_way_numbers(words)
+    doubtful = two_way_numbers(texts)
     separators = {word[-4] for word in doubtful}
     if len(separators) > 1:
         return None
     separator = separators.pop()
-    plain = [word for word in words if word.isdigit()]
+    plain = [word for word in texts if word.isdigit()]
     if whole and all(word.endswith("000") for word in doubtful):
         if separator == "," and delimiter != ";":
             return "."

@@ -1,7 +1,5 @@
 """From a path, a workbook, a DataFrame or a mapping to a Table."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path

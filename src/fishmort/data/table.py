@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -181,11 +182,13 @@ class Table:
         written = np.flatnonzero(np.isnan(values) & ~cells.missing)
         hint = ""
         if len(written):
-            codes, words = cells.take(written).distinct
-            mark = conventions.decimal_mark(self, column, words, whole)
-            values[written] = np.array([numerals.parse_number(w, mark) for w in words])[codes]
-            if numerals.two_way_numbers(words) or numerals.other_mark(mark) in numerals.marks_shown(
-                words
+            codes, texts = cells.take(written).distinct
+            mark = self.origin.decimal or conventions.decimal_mark(
+                self._setting(column), texts, whole
+            )
+            values[written] = np.array([numerals.parse_number(w, mark) for w in texts])[codes]
+            if numerals.two_way_numbers(texts) or numerals.other_mark(mark) in numerals.marks_shown(
+                texts
             ):
                 hint = f" The decimal mark was taken to be {mark!r}; `decimal` sets it."
         self._refuse(
@@ -214,12 +217,23 @@ class Table:
 
     def days(self, column: str) -> np.ndarray:
         """The dates of a column as datetime64[D], NaT where a cell is empty or not a date."""
-        codes, words = self.cells(column).distinct
-        days = iso_days(words)
+        codes, texts = self.cells(column).distinct
+        days = iso_days(texts)
         if days is None:
-            order = self.origin.date_order or conventions.date_order(self, column, words)
-            days = np.array([parse_date(word, order) for word in words], dtype="datetime64[D]")
+            order = self.origin.date_order or conventions.date_order(self._setting(column), texts)
+            days = np.array([parse_date(word, order) for word in texts], dtype="datetime64[D]")
         return days[codes]
+
+    def _setting(self, column: str) -> conventions.Setting:
+        others, error = partial(self._other_texts, column), partial(self._about, column)
+        return conventions.Setting(self.heading(column), self.origin.delimiter, others, error)
+
+    def _other_texts(self, column: str, pattern: str) -> Iterator[str]:
+        """The written cells like `pattern` in the other columns, as evidence of conventions."""
+        for place, cells in enumerate(self._cells):
+            if place != self._place(column):
+                written = True if cells.stored is None else np.isnan(cells.stored)
+                yield from cells.take(np.flatnonzero(cells.matches(pattern) & written)).distinct[1]
 
     def _about(self, column: str, word: str, message: str) -> InputError:
         position = int(np.argmax(self.cells(column).equals(word)))

@@ -1,7 +1,5 @@
 """Text files: their encoding, their delimiter and their cells."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import io

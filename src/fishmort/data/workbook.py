@@ -1,7 +1,5 @@
 """Sheets of Excel and OpenDocument workbooks."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Collection
 from typing import Any

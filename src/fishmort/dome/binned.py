@@ -16,8 +16,8 @@ from fishmort.data.dates import DAYS_PER_YEAR
 from fishmort.data.tagging.display import ledger_lines
 from fishmort.data.tagging.ledger import Line, ledger_frame
 from fishmort.dome.records import TagSection, read_tags
-from fishmort.dome.theory import Array
 from fishmort.errors import InputError
+from fishmort.modelling import Array
 
 _MOST_CELLS = 200_000
 
@@ -82,13 +82,16 @@ class BinnedReturns:
         """What became of every input row."""
         return ledger_frame(self._lines)
 
+    @property
+    def _by_class(self) -> pd.DataFrame:
+        cohorts = pd.DataFrame({"released": self._released, "returned": self._returned})
+        return cohorts.groupby(self._place).sum().set_axis(pd.Index(self.labels, name=self.by))
+
     def describe(self) -> str:
         """The tags released and returned in each class, and what became of every input row."""
-        cohorts = pd.DataFrame({"released": self._released, "returned": self._returned})
-        table = cohorts.groupby(self._place).sum().set_axis(pd.Index(self.labels, name=self.by))
-        return "\n".join([table.to_string(), "", *ledger_lines(self.ledger)])
+        return "\n".join([self._by_class.to_string(), "", *ledger_lines(self.ledger)])
 
-    def _to_words(self) -> dict[str, Any]:
+    def _spec(self) -> dict[str, Any]:
         stored = {name.lstrip("_"): value for name, value in vars(self).items()}
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in stored.items()}
         return {"saved": plain | {"lines": [list(line) for line in self._lines]}}
@@ -104,14 +107,14 @@ class BinnedReturns:
         )
 
 
-def read_binned(words: Mapping[str, Any], base: Path) -> BinnedReturns:
-    if words.keys() == {"saved"}:
-        saved = dict(_Saved.parse(words["saved"], "data.saved"))
+def read_binned(spec: Mapping[str, Any], base: Path, inspect: bool) -> BinnedReturns:
+    if spec.keys() == {"saved"}:
+        saved = dict(_Saved.parse(spec["saved"], "data.saved"))
         for name in ("values", "place", "followed", "released", "counts", "undated"):
             saved[name] = None if saved[name] is None else np.array(saved[name])
         return BinnedReturns(*(saved[f.name.lstrip("_")] for f in fields(BinnedReturns)))
-    section = _Section.parse(words, "data")
-    tags, interval = read_tags(section, base), section.interval
+    section = _Section.parse(spec, "data")
+    tags, interval = read_tags(section, base, inspect), section.interval
     releases, returns, ledger = tags.releases, tags.returns, tags.ledger
 
     # Follow-up is cut back to whole intervals, so that a cohort's tags all have the same.

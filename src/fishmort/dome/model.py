@@ -1,27 +1,23 @@
 """Flat selectivity, a gear effect or emigration, fitted to when tags come back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from fishmort._schema import Schema
+from fishmort.core import Drawing, Kind, Model, Relation
+from fishmort.data.shown import ShownTable
 from fishmort.dome import wording
 from fishmort.dome.binned import BinnedReturns, read_binned
-from fishmort.dome.theory import Array
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import Axis
-from fishmort.inference.model import Model
-from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import SHARP, Warp
+from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable
+from fishmort.modelling.hints import SHARP, Warp
+from fishmort.posterior import Check, Posterior
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
@@ -59,32 +55,37 @@ class _Structure(Schema):
     ages: list[float] | None = None
 
 
-class DomeModel(Model):
-    """Why old fish seem scarce: not at all, a gear that takes fewer of them, or emigration.
-
-    It takes the keys of a `kind = "dome"` model file (see docs/dome.md). Fit each `effect` to the
-    same tags with M and reporting fixed, and `compare` the fits:
-
-        gear = DomeModel(effect="gear", data={"tags": tags}, priors={"M": 0.2, "reporting": 0.8})
-        emigration = gear.replace(effect="emigration")
-    """
+class Dome(Kind[BinnedReturns, _Structure]):
+    """When the tags of each class come back."""
 
     kind = "dome"
-    _Structure = _Structure
-    _quantities = _QUANTITIES
-    data: BinnedReturns
+    figures = (
+        Drawing("returns_by_class", "fishmort.dome.figures:returns_by_class", "fit"),
+        Drawing("time_to_return", "fishmort.dome.figures:time_to_return", "fit"),
+    )
+    relations = (
+        Relation("selectivity_ratio", ("emigration", "alpha"), "survival"),
+        Relation("total_loss", ("M", "F", "emigration")),
+    )
+    schema = _Structure
+    quantities = _QUANTITIES
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> BinnedReturns:
-        return read_binned(section, base)
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> BinnedReturns:
+        return read_binned(section, base, inspect)
 
-    def _define(self, b: Builder) -> None:
-        data, effect = self.data, self._structure.effect
-        # The tags tell F * reporting and the sum of the rates, so the sampler moves along those.
+    def tables(self) -> Iterable[ShownTable]:
+        yield ShownTable("Tags released and returned", self.data._by_class.reset_index())
+
+    def ledger(self) -> pd.DataFrame:
+        return self.data.ledger
+
+    def define(self, b: Builder) -> None:
+        data, effect = self.data, self.structure.effect
         reporting = b.parameter("reporting")
-        F = b.parameter("F", shift=-ops.log(reporting))
-        other_loss = b.parameter("M", warp=Warp("value", SHARP))
+        F = b.parameter("F")
+        other_loss = b.parameter("M")
         if effect == "emigration":
-            emigration = b.parameter("emigration", warp=Warp("value", SHARP))
+            emigration = b.parameter("emigration")
             b.report("selectivity_ratio", ops.exp(-emigration))
             other_loss = other_loss + emigration
         loss = b.report("total_loss", F + other_loss)
@@ -96,6 +97,12 @@ class DomeModel(Model):
             each = F / loss * -ops.expm1(-loss * data.interval) * ops.exp(-loss * data._edges[:-1])
             caught = each[None, :]
         self._observe(b, reporting * caught * data._open.astype(float))
+
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        """The tags tell F * reporting and the sum of the rates, so the sampler moves those."""
+        if variable.name == "F":
+            return Hint(shift=-ops.log(layout["reporting"]))
+        return Hint(warp=Warp("value", SHARP) if variable.name in ("M", "emigration") else None)
 
     def _observe(self, b: Builder, p: Tensor) -> None:
         data = self.data
@@ -124,7 +131,7 @@ class DomeModel(Model):
 
     def _years_above(self) -> Array:
         """How much older each class is than the first."""
-        data, ages = self.data, self._structure.ages
+        data, ages = self.data, self.structure.ages
         if ages is None and (data.by == "age" or len(data.labels) == 1):
             return np.asarray(data._values - data._values[0])
         if ages is None or len(ages) != len(data.labels) or any(b < a for a, b in pairwise(ages)):
@@ -134,17 +141,31 @@ class DomeModel(Model):
             )
         return np.asarray(ages) - float(ages[0])
 
-    def _data_with(self, observed: Mapping[str, Array]) -> BinnedReturns:
+    def data_spec(self) -> dict[str, Any]:
+        return self.data._spec()
+
+    def data_with(self, observed: Mapping[str, Array]) -> BinnedReturns:
         return self.data._with_cells(observed["returns"])
 
-    def _describe(self) -> list[str]:
-        return wording.describe(self.data, self._structure.effect)
+    def describe(self) -> list[str]:
+        return wording.describe(self.data, self.structure.effect)
 
-    def _checks(self, fit: Fit) -> Iterable[Check]:
-        return wording.checks(fit)
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
+        return wording.checks(posterior, self.data, self.structure.effect)
 
-    def _findings(self, fit: Fit) -> list[str]:
-        return wording.findings(fit)
+    def findings(self, posterior: Posterior) -> list[str]:
+        return wording.findings(posterior, self.data, self.structure.effect)
+
+
+class DomeModel(Model[BinnedReturns], definition=Dome):
+    """Why old fish seem scarce: not at all, a gear that takes fewer of them, or emigration.
+
+    It takes the keys of a `kind = "dome"` model file (see docs/dome.md). Fit each `effect` to the
+    same tags with M and reporting fixed, and `compare` the fits:
+
+        gear = DomeModel(effect="gear", data={"tags": tags}, priors={"M": 0.2, "reporting": 0.8})
+        emigration = gear.replace(effect="emigration")
+    """
 
 
 def _caught_by_gear(

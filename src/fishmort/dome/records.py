@@ -1,7 +1,5 @@
 """Single tags: the class in which each was released, its follow-up and its time at liberty."""
 
-from __future__ import annotations
-
 import datetime
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,8 +18,8 @@ from fishmort.data.tagging.labels import fold
 from fishmort.data.tagging.ledger import ROUTINE, Ledger
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, group_rows
-from fishmort.dome.theory import Array
 from fishmort.errors import InputError
+from fishmort.modelling import Array
 
 _MOST_CLASSES = 40
 _LONGEST_GAP = 20 * DAYS_PER_YEAR  # a date this far from every other is a slip of the pen
@@ -86,13 +84,13 @@ class Tags:
         return np.bincount(places, count * self.releases[name]) / np.bincount(places, count)
 
 
-def read_tags(section: TagSection, base: Path) -> Tags:
+def read_tags(section: TagSection, base: Path, inspect: bool = False) -> Tags:
     """Read the tags, which are checked as for any tagging study."""
     by = normalise(section.by)
-    words = {key: value for key, value in section if key not in _OWN_KEYS}
+    spec = {key: value for key, value in section if key not in _OWN_KEYS}
     if section.tags is None and section.recaptures is None:
         raise InputError("the key 'data.tags' is missing. Give a table with a row for each tag.")
-    reading = Reading({**words, "groups": [by]}, base)
+    reading = Reading({**spec, "groups": [by]}, base, inspect)
     releases, returns = releases_and_returns(reading)
     reading.check_names()
     releases = Records(releases, count=releases["released"])

@@ -1,7 +1,5 @@
 """The proportion returned and the mean time to return by class, and the rates they imply."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import warnings
@@ -16,8 +14,9 @@ from scipy.special import betaincinv, exprel, gammainc, ndtri, stdtrit
 
 from fishmort.data.arguments import tail_of
 from fishmort.dome.records import Tags, TagSection, read_tags, set_aside
-from fishmort.dome.theory import Array, checked
+from fishmort.dome.theory import checked
 from fishmort.errors import InputError
+from fishmort.modelling import Array
 
 _NEGATIVE = (
     "Emigration comes out negative: tags are lost more slowly than F and M alone would take "
@@ -172,7 +171,9 @@ def _rates(
     reach *= stdtrit(row["dated"] - 1, 1 - tail)
     emigration = loss - F - M
     values = F, F / F_reach, F * F_reach, emigration, emigration - reach, emigration + reach
-    return dict(zip(_RATES, values, strict=True)) | {"message": _NEGATIVE * bool(emigration < 0)}
+    return dict(zip(_RATES, values, strict=True)) | {
+        "message": (_NEGATIVE if emigration < 0 else "")
+    }
 
 
 def _solved(mean_time: float, follow_up: Array, shares: Array) -> tuple[float, float] | None:

@@ -1,15 +1,12 @@
 """How many tags come back, and when, under a gear effect or emigration."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fishmort.errors import InputError
-
-Array = NDArray[Any]
+from fishmort.modelling import Array
 
 _LIFETIMES = 45.0  # exp(-45) of the tags are left out of an integral to infinity
 
@@ -57,8 +54,8 @@ def checked(name: str, value: ArrayLike, most: float = 1e9) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{name} = {value!r:.40}: give a number, or an array of them.") from None
     if (faulty := ~((numbers >= 0) & (numbers <= most))).any():
-        wanted = "from 0 to 1" if most == 1 else "that is " + "finite and " * (most < np.inf)
-        wanted += "not negative" * (most != 1)
+        wanted = "that is finite and not negative" if most < np.inf else "that is not negative"
+        wanted = "from 0 to 1" if most == 1 else wanted
         raise InputError(f"{name} = {numbers[faulty][0]:g}: give a number {wanted}.")
     return numbers
 

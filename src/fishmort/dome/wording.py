@@ -1,16 +1,12 @@
 """What a dome model says of itself, of its results, and of what the tags cannot tell."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from fishmort.dome.binned import BinnedReturns
 from fishmort.dome.records import set_aside
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.summary import in_words
+from fishmort.posterior import Check, Posterior, in_words
 
 EFFECTS = {
     "flat": "flat selectivity, and no emigration",
@@ -30,25 +26,23 @@ def describe(data: BinnedReturns, effect: str) -> list[str]:
         f"classes of {data.by}: {'; '.join(data.labels)}",
         f"followed for {years.min():g} to {years.max():g} years, in intervals of "
         f"{data.interval:g}, until {data.end}"
-        + " (the last date in the data)"
-        * (not data._end_given),
+        + (" (the last date in the data)" if not data._end_given else ""),
         *set_aside(data._lines),
         EFFECTS[effect],
     ]
 
 
-def checks(fit: Fit) -> Iterator[Check]:
-    data, effect = fit.model.data, fit.model._structure.effect
+def checks(posterior: Posterior, data: BinnedReturns, effect: str) -> Iterator[Check]:
     if effect == "emigration":
         yield Check(
             "emigration_and_M",
             "warn",
-            f"The tags tell only the sum of M and emigration, so emigration rests on {_M(fit)}. "
-            "It also absorbs tag shedding and deaths caused by the tag.",
+            f"The tags tell only the sum of M and emigration, so emigration rests on "
+            f"{_M(posterior)}. It also absorbs tag shedding and deaths caused by the tag.",
             "Sweep over that prior. Only the priors separate this model from the flat one.",
             ("emigration", "M"),
         )
-        if _near_zero(fit, "emigration"):
+        if _near_zero(posterior, "emigration"):
             yield Check(
                 "emigration_near_zero",
                 "warn",
@@ -60,7 +54,7 @@ def checks(fit: Fit) -> Iterator[Check]:
     else:
         message = "M absorbs any emigration, tag shedding and deaths caused by the tag."
         yield Check("M_and_other_losses", "note", message, parameters=("M",))
-        if strained := _strained(fit):
+        if strained := _strained(posterior):
             yield Check(
                 "unexplained_loss",
                 "warn",
@@ -70,11 +64,11 @@ def checks(fit: Fit) -> Iterator[Check]:
                 "Fix M and reporting in every model, and compare again.",
                 strained,
             )
-    if effect == "gear" and _near_zero(fit, "alpha"):
+    if effect == "gear" and _near_zero(posterior, "alpha"):
         message = "Selectivity may well be flat: alpha is positive only because its prior is."
         remedy = "Do not report this fit as evidence of a gear effect."
         yield Check("alpha_near_zero", "warn", message, remedy, ("alpha",))
-    fixed = not fit.model._layout.variables["reporting"].free.any()
+    fixed = not posterior.layout.variables["reporting"].free.any()
     yield Check(
         "F_and_reporting",
         "note" if fixed else "warn",
@@ -92,15 +86,14 @@ def checks(fit: Fit) -> Iterator[Check]:
         yield Check("one_class", "warn", message, "Tag fish of several ages, or split the class.")
 
 
-def findings(fit: Fit) -> list[str]:
-    posterior, data, effect = fit._posterior, fit.model.data, fit.model._structure.effect
+def findings(posterior: Posterior, data: BinnedReturns, effect: str) -> list[str]:
     where = f" at {data.by} {data.labels[0]}" if effect == "gear" else ""
     sentences = [f"Fishing mortality F{where} is {in_words(posterior['F'])} per year."]
     if effect == "emigration":
         return [
             *sentences,
-            f"Emigration is {in_words(posterior['emigration'])} per year. It rests on {_M(fit)}: "
-            "the tags tell only the sum of the two.",
+            f"Emigration is {in_words(posterior['emigration'])} per year. It rests on "
+            f"{_M(posterior)}: the tags tell only the sum of the two.",
             "An assessment would see that as selectivity multiplied by "
             f"{in_words(posterior['selectivity_ratio'])} with each year of age.",
         ]
@@ -111,24 +104,26 @@ def findings(fit: Fit) -> list[str]:
     return sentences
 
 
-def _near_zero(fit: Fit, name: str) -> bool:
-    lower, median = np.quantile(fit._posterior[name], [0.025, 0.5])
+def _near_zero(posterior: Posterior, name: str) -> bool:
+    lower, median = np.quantile(posterior[name], [0.025, 0.5])
     return bool(lower < _NEAR_ZERO * median)
 
 
-def _strained(fit: Fit) -> tuple[str, ...]:
+def _strained(posterior: Posterior) -> tuple[str, ...]:
     """Which of a high M and a low reporting rate the fit needs, against its priors."""
     names = []
     for name in ("M", "reporting"):
-        (prior,) = fit.model._layout.variables[name].priors
-        below = float(prior.cdf(np.median(fit._posterior[name])))
+        (prior,) = posterior.layout.variables[name].priors
+        below = float(prior.cdf(np.median(posterior[name])))
         if not prior.fixed and (1 - below if name == "M" else below) < _FAR_TAIL:
             names.append(name)
     return tuple(names)
 
 
-def _M(fit: Fit) -> str:
-    use = next(use for key, use in fit.model._priors.uses.items() if key.split(".")[0] == "M")
+def _M(posterior: Posterior) -> str:
+    use = next(
+        use for key, use in posterior.definition.priors.uses.items() if key.split(".")[0] == "M"
+    )
     if use.prior.fixed:
         return f"the prior for M, fixed at {use.prior}"
-    return f"the {'default ' * use.is_default}prior for M, {use.prior}"
+    return f"the {'default ' if use.is_default else ''}prior for M, {use.prior}"

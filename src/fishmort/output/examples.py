@@ -1,7 +1,5 @@
 """The bundled studies, copied out for a user to edit."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """One prior: a family of distributions with its parameters, or a fixed value."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -139,6 +137,11 @@ class Prior:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Prior, (self.family, self.arguments, self.lower, self.upper, self.text)
+
+
+def kept_share(prior: Prior) -> float:
+    """The probability that truncation leaves of the whole distribution."""
+    return prior._kept[1]
 
 
 def is_truncated(prior: Prior) -> bool:

@@ -1,7 +1,5 @@
 """Turning experts' quartiles into Beta priors."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Reading a prior from text such as "LogNormal(mean=0.2, cv=0.3)". Nothing is evaluated."""
 
-from __future__ import annotations
-
 import math
 import re
 from functools import lru_cache
@@ -11,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from fishmort.errors import InputError, suggest
-from fishmort.priors.distributions import FAMILIES, FIXED, Prior, is_truncated
+from fishmort.priors.distributions import FAMILIES, FIXED, Prior, is_truncated, kept_share
 
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)"
 _CALL = re.compile(r"\s*([A-Za-z_]\w*)\s*\((.*)\)\s*", re.DOTALL)
@@ -96,7 +94,7 @@ def _build(family: str, given: dict[str, float], text: str) -> Prior:
     prior = Prior(family, _own_arguments(family, given), lower, upper, text)
     if family == "LogNormal" and abs(prior.arguments[0]) > 300:
         raise InputError("mu is the mean of the logarithm. For the plain mean, write mean=.")
-    if lower >= upper or (is_truncated(prior) and prior._kept[1] < 1e-9):
+    if lower >= upper or (is_truncated(prior) and kept_share(prior) < 1e-9):
         raise InputError("it has no probability between lower and upper. Widen them.")
     return prior
 

@@ -1,7 +1,5 @@
 """A model's priors: nested tables and lists, and finding the entry for one parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -13,7 +11,7 @@ from fishmort.errors import InputError, suggest
 from fishmort.priors.distributions import POSITIVE, Prior
 from fishmort.priors.parsing import parse_prior
 
-_OTHERS = "default"  # in a table, the entry for every level that it does not name
+OTHERS = "default"  # in a table, the entry for every level that it does not name
 
 
 @dataclass(frozen=True)
@@ -42,18 +40,18 @@ class PriorUse:
 class PriorSet:
     """The user's priors, checked against the quantities of one kind of model."""
 
-    def __init__(self, words: Mapping[str, Any], quantities: Mapping[str, Quantity]) -> None:
+    def __init__(self, spec: Mapping[str, Any], quantities: Mapping[str, Quantity]) -> None:
         self.quantities = quantities
-        self.words = _with_dots_opened(normalise(words))
+        self.spec = _with_dots_opened(normalise(spec))
         self.uses: dict[str, PriorUse] = {}
         self._asked: dict[str, set[str]] = {}
         self._incomplete: dict[str, Mapping[str, Any]] = {}
-        for name, entry in self.words.items():
+        for name, entry in self.spec.items():
             self._check(name, entry)
 
     def entry(self, name: str) -> Any:
         """What the user wrote for `name`, which may be dotted, or None."""
-        entry: Any = self.words
+        entry: Any = self.spec
         for part in name.split("."):
             entry = entry.get(part) if isinstance(entry, Mapping) else None
         return entry
@@ -100,7 +98,7 @@ class PriorSet:
 
     def unused(self) -> list[str]:
         """The keys of entries that the model never asked for."""
-        return [key for key, _ in _leaves(self.words) if key not in self.uses]
+        return [key for key, _ in _leaves(self.spec) if key not in self.uses]
 
     def refuse_misspellings(self) -> None:
         """A table that names an unknown level and misses a known one is surely a slip.
@@ -109,8 +107,8 @@ class PriorSet:
         """
         for key, table in self._incomplete.items():
             missed = sorted(self._asked[key] - table.keys())
-            for stray in sorted(table.keys() - self._asked[key] - {_OTHERS}):
-                if _OTHERS not in table or any(_near(stray, level) for level in missed):
+            for stray in sorted(table.keys() - self._asked[key] - {OTHERS}):
+                if OTHERS not in table or any(_near(stray, level) for level in missed):
                     raise InputError(
                         f"priors: {key} names {stray!r}, which this model does not have. "
                         + suggest(stray, missed)
@@ -139,7 +137,7 @@ class PriorSet:
                 return found
         else:
             self._incomplete[key] = entry
-        return self._descend(entry.get(_OTHERS), f"{key}.{_OTHERS}", labels, position)
+        return self._descend(entry.get(OTHERS), f"{key}.{OTHERS}", labels, position)
 
     def _check(self, name: str, entry: Any) -> None:
         known = [key for key, quantity in self.quantities.items() if quantity.takes_prior]
@@ -176,15 +174,15 @@ def layered_priors(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, 
     for key, entry in new.items():
         below = merged.get(key)
         if isinstance(entry, Mapping) and below is not None:
-            entry = layered_priors(below if isinstance(below, Mapping) else {_OTHERS: below}, entry)
+            entry = layered_priors(below if isinstance(below, Mapping) else {OTHERS: below}, entry)
         merged[key] = entry
     return merged
 
 
-def _with_dots_opened(words: Mapping[str, Any]) -> dict[str, Any]:
+def _with_dots_opened(spec: Mapping[str, Any]) -> dict[str, Any]:
     """{"q.net": x} as {"q": {"net": x}}, which is how TOML reads it."""
     opened: dict[str, Any] = {}
-    for key, entry in words.items():
+    for key, entry in spec.items():
         name, *levels = key.split(".")
         for level in reversed(levels):
             entry = {level: entry}

@@ -4,12 +4,10 @@ Both take `counts` with a row for each season and a column for each number of re
 and assume no hooking mortality and no tag loss. The counts then depend on p and lambda Q alone.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
-from fishmort.recycling.quadrature import Array
+from fishmort.modelling import Array
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity
 
 _SEARCHED = (1e-3, 10.0)  # least squares does not stop at p = 1, and with no repeats never stops
@@ -25,9 +23,9 @@ def expected_shares(p: Array, returns: Array, selectivity: Selectivity, classes:
     """The shares of tags reported 0, 1, ... times when lambda Q is `returns`; p may pass 1."""
     s, w = selectivity.rule(MODEL_NODES)
     i, z = np.arange(classes), np.maximum(returns / (p * selectivity.fine.mean), 1e-100)[..., None]
-    if selectivity.words == "equal":
+    if selectivity.spec == "equal":
         shares = np.exp(xlogy(i, z) - z - gammaln(i + 1))
-    elif selectivity.words == "uniform":
+    elif selectivity.spec == "uniform":
         shares = gammainc(i + 1, z) / z
     else:
         means, shares = z * s, np.empty((*z.shape[:-1], classes))

@@ -4,12 +4,11 @@ A fish of selectivity s is hooked at the rate k s. `hooking` and `shedding` are 
 model has none. Every argument may be an array of one shape.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import gammaincinv
 
-from fishmort.inference.ops import Tensor, concatenate, exp, expm1, gammaln, log, log1p, power
+from fishmort.engine.ops import concatenate, exp, expm1, gammaln, log, log1p
+from fishmort.modelling import Tensor
 from fishmort.recycling.quadrature import Rule
 
 NEWTON_STEPS = 10
@@ -18,7 +17,9 @@ _ROUNDING = 1e-12
 _TINY = 1e-100  # so that a rate of zero has a logarithm
 
 
-def capture_rate(x: Tensor, hooking: Tensor, rule: Rule, steps: int = NEWTON_STEPS) -> Tensor:
+def capture_rate(
+    x: Tensor, hooking: Tensor | None, rule: Rule, steps: int = NEWTON_STEPS
+) -> Tensor:
     """The k at which available fish are caught `x` times each, though some die of it."""
     if hooking is None:
         return x / rule.mean
@@ -41,7 +42,12 @@ def share_caught(k: Tensor, rule: Rule) -> Tensor:
 
 
 def report_shares(
-    k: Tensor, reporting: Tensor, hooking: Tensor, shedding: Tensor, rule: Rule, classes: int
+    k: Tensor,
+    reporting: Tensor,
+    hooking: Tensor | None,
+    shedding: Tensor | None,
+    rule: Rule,
+    classes: int,
 ) -> Tensor:
     """The shares of available tagged fish reported 0, 1, ... times, along a new last axis.
 
@@ -63,7 +69,7 @@ def report_shares(
     events = survived + fatal + unseen
     exactly = _poisson(events, classes + _SPARE_TERMS)
     more_than = _tails(events, exactly, classes + _SPARE_TERMS)[..., :classes]
-    weights = weights * power(survived / events, np.arange(classes))
+    weights = weights * (survived / events) ** np.arange(classes)
     closed = (weights * (exactly[..., :classes] + unseen / events * more_than)).sum(-2)
     died_at_next = (weights * more_than * (fatal / events)).sum(-2)
     return concatenate([closed[..., :1], closed[..., 1:] + died_at_next[..., :-1]], axis=-1)
@@ -87,6 +93,6 @@ def _tails(mean: Tensor, terms: Tensor, count: int) -> Tensor:
     it is only rounding error, which would swamp the rare classes or make them negative.
     """
     threshold = float(gammaincinv(count, _ROUNDING))
-    opened, shut = (power(part / (mean + threshold), count) for part in (mean, threshold))
+    opened, shut = ((part / (mean + threshold)) ** count for part in (mean, threshold))
     beyond = (1 - terms.sum(-1)[..., None]) * (opened / (opened + shut))
     return concatenate([beyond, terms[..., :0:-1]], axis=-1).cumsum(-1)[..., ::-1]

@@ -1,7 +1,5 @@
 """Point values of the recycling rate, and of the fractions caught or reported i times."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,8 +10,8 @@ from scipy.special import exprel
 
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
+from fishmort.modelling import Array
 from fishmort.recycling import equations
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.selectivity import FINE_NODES, Selectivity, selectivity_of
 
 MOST_REPORTS = 150  # of one fish; the Poisson terms underflow at a few times this
@@ -86,9 +84,9 @@ def fractions(
 
 def rate_at(x: Array, hooking: Array, selectivity: Selectivity) -> Array:
     """The recycling rate when available fish are caught `x` times each."""
-    if not hooking.any() and selectivity.words == "equal":
+    if not hooking.any() and selectivity.spec == "equal":
         return np.asarray(1 / exprel(-x))
-    if not hooking.any() and selectivity.words == "uniform":
+    if not hooking.any() and selectivity.spec == "uniform":
         return _uniform_rate(x)
 
     def rate(x: Array, d: Array) -> Array:

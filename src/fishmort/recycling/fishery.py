@@ -3,22 +3,18 @@
 Hooking cannot kill more fish than can be caught: d Q < p. The joint prior is cut off there.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishmort.errors import InputError
-from fishmort.inference.builder import Builder
-from fishmort.inference.densities import spread
-from fishmort.inference.ops import Tensor
+from fishmort.modelling import Array, Builder, Operand, Tensor
+from fishmort.modelling.densities import spread
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 from fishmort.recycling.estimators import why_impossible
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.reports import ReportData
 
 # The constraint is that the product of these powers is below 1.
@@ -31,7 +27,7 @@ _VAGUE = 0.2  # an sd on the logit scale
 class Fishery(NamedTuple):
     Q: Tensor
     available: Tensor
-    hooking: Tensor  # None where there is none
+    hooking: Tensor | None  # None where there is none
 
 
 def is_zero(prior: Prior) -> bool:
@@ -59,7 +55,9 @@ def declare(b: Builder, priors: Mapping[str, Prior]) -> Fishery:
     """
     hooked = not is_zero(priors["hooking_mortality"])
     # Each parameter starts at the end of its range that is kindest to the constraint.
-    values = {n: prior.lower if _POWERS[n] > 0 else prior.upper for n, prior in priors.items()}
+    values: dict[str, Any] = {
+        n: prior.lower if _POWERS[n] > 0 else prior.upper for n, prior in priors.items()
+    }
     waiting = list(priors)
     # The last takes the bend of the bound. Tags can pin p down, so a vague d takes it better.
     if hooked and not (d := priors["hooking_mortality"]).fixed and spread(d) > _VAGUE:
@@ -70,8 +68,8 @@ def declare(b: Builder, priors: Mapping[str, Prior]) -> Fishery:
             values[name] = b.parameter(name, summary=hooked or name != "hooking_mortality")
             continue
         others = _load({other: value for other, value in values.items() if other != name})
-        bound = {"below": 1 / others} if _POWERS[name] > 0 else {"above": others}
-        values[name] = b.bounded(name, **bound)
+        rising = _POWERS[name] > 0
+        values[name] = b.bounded(name, 1 / others if rising else others, above=not rising)
     q = values["Q"] if "Q" in values else b.report("Q", values["catch"] / values["population"])
     return Fishery(q, values["available"], values["hooking_mortality"] if hooked else None)
 
@@ -108,9 +106,9 @@ def refuse_impossible(priors: Mapping[str, Prior]) -> None:
     raise InputError(f"priors: {message}")
 
 
-def _load(values: Mapping[str, Tensor]) -> Tensor:
+def _load(values: Mapping[str, Operand]) -> Operand:
     """d Q / p, or the part of it that `values` make up."""
-    load = 1.0
+    load: Operand = 1.0
     for name, value in values.items():
         load = load * value if _POWERS[name] > 0 else load / value
     return load

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 
 from fishmort._schema import Schema
+from fishmort.core import Drawing, Kind, Model
+from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import Axis
-from fishmort.inference.model import Model
-from fishmort.inference.ops import Tensor
+from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable
+from fishmort.posterior import Check, Posterior
 from fishmort.priors import Prior
 from fishmort.recycling import equations, fishery, verdicts
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.quantities import QUANTITIES
 from fishmort.recycling.reports import ReportData, read_reports
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity, selectivity_of
@@ -29,63 +27,66 @@ if TYPE_CHECKING:
 
 # Kept back for fish beyond the last class, so that rounding never makes their share negative.
 _RESERVE = 1e-11
+_REPORTING = {"standard": "reporting", "reward": "reward_reporting"}
 
 
 class RecyclingStructure(Schema):
     selectivity: str | dict[str, list[float]] = "equal"
 
 
-class RecyclingModel(Model):
-    """How often a fish is caught in a catch-and-release season (after Jones et al. 2022).
-
-    It takes the keys of a `kind = "recycling"` model file: `selectivity`, `data` and `priors`.
-    `selectivity` may also be a function that gives its density on [0, 1], or a DataFrame.
-    """
+class Recycling(Kind[ReportData, RecyclingStructure]):
+    """One season of catch and release."""
 
     kind = "recycling"
-    _Structure = RecyclingStructure
-    _quantities = QUANTITIES
-    data: ReportData
+    figures = (
+        Drawing("recycling_rate", "fishmort.recycling.figures:recycling_rate"),
+        Drawing("times_caught", "fishmort.recycling.figures:times_caught"),
+        Drawing("times_reported", "fishmort.recycling.figures:times_reported", "fit"),
+    )
+    schema = RecyclingStructure
+    quantities = QUANTITIES
 
     def build(self) -> pm.Model:
-        """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
         model = super().build()
         if model.potentials:  # PyMC's own start may be where the catch is impossible
-            for variable in self._layout.parameters:
+            for variable in self.layout.parameters:
                 model.set_initval(model[variable.name], variable.value)
         return model
 
     @property
-    def _selectivity(self) -> Selectivity:
-        return selectivity_of(self._structure.selectivity)
+    def selectivity(self) -> Selectivity:
+        return selectivity_of(self.structure.selectivity)
 
     @property
-    def _fishery_priors(self) -> dict[str, Prior]:
-        return fishery.fishery_priors(self._priors, self.data)
+    def fishery_priors(self) -> dict[str, Prior]:
+        return fishery.fishery_priors(self.priors, self.data)
 
-    def _apply(self, words: Mapping[str, Any], base: Path) -> None:
-        if words.get("selectivity") is not None:
+    def changed(self, spec: Mapping[str, Any], base: Path = Path()) -> Self:
+        if spec.get("selectivity") is not None:
             # Only text and tables are kept, so a saved fit needs neither a file nor a function.
-            plain: Any = selectivity_of(words["selectivity"], base).words
+            plain: Any = selectivity_of(spec["selectivity"], base).spec
             if isinstance(plain, dict):  # None clears the columns of an earlier table
                 plain = {"density": None, "share": None, **plain}
-            words = {**words, "selectivity": plain}
-        super()._apply(words, base)
+            spec = {**spec, "selectivity": plain}
+        return super().changed(spec, base)
 
-    def _layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         if "Q" in new and "catch" in new:
             raise InputError("priors: Q is catch / population, so give Q or catch, not both.")
         replaced = {"catch"} if "Q" in new else {"Q"} if "catch" in new else set()
-        return super()._layer_priors({k: v for k, v in old.items() if k not in replaced}, new)
+        return super().layer_priors({k: v for k, v in old.items() if k not in replaced}, new)
 
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> ReportData:
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> ReportData:
         return read_reports(section, base)
 
-    def _define(self, b: Builder) -> None:
+    def ledger(self) -> pd.DataFrame:
+        return ledger_frame(list(self.data._lines))
+
+    def define(self, b: Builder) -> None:
         priors = fishery.fishery_priors(b.priors, self.data)
         fishery.refuse_impossible(priors)
         q, p, d = fishery.declare(b, priors)
-        rule = self._selectivity.rule(MODEL_NODES)
+        rule = self.selectivity.rule(MODEL_NODES)
         k = equations.capture_rate(q / p, d, rule)
         caught = b.report("fraction_caught", p * equations.share_caught(k, rule))
         b.report("recycling_rate", q / caught)
@@ -94,7 +95,7 @@ class RecyclingModel(Model):
         if not self.data.tags:
             return
         lost, shedding, classes = _loss(b, "initial_loss"), _loss(b, "shedding"), self.data._classes
-        rates = [_reporting(b, name, q) for name in self.data.tags]
+        rates = [b.parameter(_REPORTING[name]) for name in self.data.tags]
         b.report("return_rate", rates[0] * q)
         shares = ops.stack(
             [equations.report_shares(k, x, d, shedding, rule, classes) for x in rates]
@@ -110,28 +111,38 @@ class RecyclingModel(Model):
             totals=[tags.tagged for tags in self.data.tags.values()],
         )
 
-    def _data_with(self, observed: Mapping[str, Array]) -> ReportData:
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        """The tags fix reporting times Q, so the sampler moves that product."""
+        return Hint(shift=-ops.log(layout["Q"])) if variable.name in _REPORTING.values() else Hint()
+
+    def data_spec(self) -> dict[str, Any]:
+        return self.data._spec()
+
+    def data_with(self, observed: Mapping[str, Array]) -> ReportData:
         batches = zip(self.data.tags.items(), observed.get("fish", ()), strict=True)
         return ReportData({name: tags._with_row(row) for (name, tags), row in batches})
 
-    def _describe(self) -> list[str]:
+    def describe(self) -> list[str]:
         lines = [f"{tags.tagged:,} {name} tags; {tags}" for name, tags in self.data.tags.items()]
         return [
             *(lines or ["no tag data, so the result only carries the priors through"]),
-            f"selectivity of available fish: {self._selectivity}",
+            f"selectivity of available fish: {self.selectivity}",
         ]
 
-    def _checks(self, fit: Fit) -> Iterable[Check]:
-        return verdicts.checks(fit, self.data, self._fishery_priors)
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
+        return verdicts.checks(posterior, self.data, self.fishery_priors)
 
-    def _findings(self, fit: Fit) -> list[str]:
-        return verdicts.findings(fit)
-
-
-def _reporting(b: Builder, batch: str, q: Tensor) -> Tensor:
-    # The tags fix reporting times Q, so the sampler moves that product.
-    return b.parameter("reward_reporting" if batch == "reward" else "reporting", shift=-ops.log(q))
+    def findings(self, posterior: Posterior) -> list[str]:
+        return verdicts.findings(posterior, self.data, self.fishery_priors)
 
 
-def _loss(b: Builder, name: str) -> Tensor:
+class RecyclingModel(Model[ReportData], definition=Recycling):
+    """How often a fish is caught in a catch-and-release season (after Jones et al. 2022).
+
+    It takes the keys of a `kind = "recycling"` model file: `selectivity`, `data` and `priors`.
+    `selectivity` may also be a function that gives its density on [0, 1], or a DataFrame.
+    """
+
+
+def _loss(b: Builder, name: str) -> Tensor | None:
     return None if fishery.is_zero(b.priors.find(name)) else b.parameter(name)

@@ -1,17 +1,20 @@
 """The least-squares fit and bootstrap of Jones et al. (2022), to set beside the posterior."""
 
-from __future__ import annotations
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from fishmort.core import definition_of
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
-from fishmort.inference.sampling import some_seed
+from fishmort.modelling.simulation import some_seed
+from fishmort.priors.sets import PriorUse
 from fishmort.recycling.availability import bootstrapped, by_least_squares, reports_per_tag
 from fishmort.recycling.estimators import rate_at
 from fishmort.recycling.fishery import is_zero, prior_draws
-from fishmort.recycling.model import RecyclingModel
+from fishmort.recycling.model import Recycling, RecyclingModel
 
 
 def least_squares(
@@ -24,10 +27,13 @@ def least_squares(
     it can pass 1, and stops at 10. The bootstrap redraws each count as Poisson, and catch and
     population from their priors. The columns are parameter, estimate, mean, lower and upper.
     """
-    _refuse_extensions(model)
+    if not isinstance(model, RecyclingModel):
+        raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")
+    definition = cast(Recycling, definition_of(model))
+    _refuse_extensions(definition.priors.uses)
     resamples = whole("resamples", resamples, 2, 10**6, strict=True)
     rng = np.random.default_rng(some_seed(seed))
-    priors, selectivity = model._fishery_priors, model._selectivity
+    priors, selectivity = definition.fishery_priors, definition.selectivity
     # The first element of each array is the estimate, and the others are its bootstrap.
     draws = prior_draws(priors, resamples, rng)
     centre = {
@@ -44,7 +50,7 @@ def least_squares(
             )
         counts = np.array([tags.never, *tags.reported])
         counts = np.vstack([counts, bootstrapped(counts, resamples, rng)])
-        reporting = model._priors.find("reporting")
+        reporting = definition.priors.find("reporting")
         returns = reporting.lower * q if reporting.fixed else reports_per_tag(counts)
         values |= {"available": by_least_squares(counts, returns, selectivity)}
         values |= {"reporting": returns / q}
@@ -56,10 +62,7 @@ def least_squares(
     return pd.DataFrame(rows, columns=["parameter", "estimate", "mean", "lower", "upper"])
 
 
-def _refuse_extensions(model: RecyclingModel) -> None:
-    if not isinstance(model, RecyclingModel):
-        raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")
-    uses = model._priors.uses
+def _refuse_extensions(uses: Mapping[str, PriorUse]) -> None:
     for name in ("hooking_mortality", "initial_loss", "shedding"):
         if name in uses and not is_zero(uses[name].prior):
             raise InputError(

@@ -1,13 +1,10 @@
 """Fixed rules for averaging over a distribution on [0, 1]."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from fishmort.modelling import Array
 
 
 class Rule(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,10 +15,11 @@ from pydantic import BeforeValidator, Field
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
 from fishmort.data.tagging.headings import COLUMNS
+from fishmort.data.tagging.ledger import Line, whole_table_lines
 from fishmort.data.tagging.tag_numbers import LEADING, PADDING
 from fishmort.errors import InputError
+from fishmort.modelling import Array
 from fishmort.recycling.estimators import MOST_REPORTS
-from fishmort.recycling.quadrature import Array
 
 # Empty classes cost the sampler nothing, and give simulated fish somewhere to go.
 _LEAST_CLASSES = 20
@@ -86,9 +87,9 @@ class Tags:
             return Tags(self.tagged, tuple(counts[1:].tolist()), more)
         return Tags(self.tagged, tuple(np.trim_zeros(counts[1:], "b").tolist()))
 
-    def _to_words(self) -> dict[str, Any]:
-        words = {**vars(self), "reported": list(self.reported)}
-        return {key: value for key, value in words.items() if value not in (None, "")}
+    def _spec(self) -> dict[str, Any]:
+        spec = {**vars(self), "reported": list(self.reported)}
+        return {key: value for key, value in spec.items() if value not in (None, "")}
 
     def __str__(self) -> str:
         names = {1: "once", 2: "twice"}
@@ -100,7 +101,7 @@ class Tags:
         if self.reported_more:
             parts.append(f"{self.reported_more:,} more than {len(self.reported)} times")
         counts = f"reported: {', '.join(parts)}" if parts else "none reported"
-        return counts + f" (from {self.source})" * bool(self.source)
+        return counts + (f" (from {self.source})" if self.source else "")
 
 
 @dataclass(frozen=True)
@@ -108,47 +109,49 @@ class ReportData:
     """The batches of tags that the study has: "standard", "reward", both or neither."""
 
     tags: dict[str, Tags]
+    _lines: tuple[Line, ...] = field(default=(), compare=False)
 
     @property
     def _classes(self) -> int:
         return max([_LEAST_CLASSES, *(len(tags.reported) + 1 for tags in self.tags.values())])
 
-    def _to_words(self) -> dict[str, Any]:
-        words = {name: tags._to_words() for name, tags in self.tags.items()}
-        return {**words.pop("standard", {}), **words}
+    def _spec(self) -> dict[str, Any]:
+        spec = {name: tags._spec() for name, tags in self.tags.items()}
+        return {**spec.pop("standard", {}), **spec}
 
 
 def read_reports(section: Mapping[str, Any], base: Path) -> ReportData:
-    words = _Section.parse(section, "data")
-    tags = {"standard": _batch(words, "data", base)}
-    if words.reward is not None:
-        tags["reward"] = _batch(words.reward, "data.reward", base)
-    return ReportData({name: batch for name, batch in tags.items() if batch is not None})
+    spec = _Section.parse(section, "data")
+    lines: list[Line] = []
+    tags = {"standard": _batch(spec, "data", base, lines)}
+    if spec.reward is not None:
+        tags["reward"] = _batch(spec.reward, "data.reward", base, lines)
+    return ReportData({name: batch for name, batch in tags.items() if batch}, tuple(lines))
 
 
-def _batch(words: _Batch, key: str, base: Path) -> Tags | None:
-    counted = words.reported is not None or words.reported_more is not None
-    if words.tagged is None and words.reports is None and not counted:
+def _batch(spec: _Batch, key: str, base: Path, lines: list[Line]) -> Tags | None:
+    counted = spec.reported is not None or spec.reported_more is not None
+    if spec.tagged is None and spec.reports is None and not counted:
         return None
-    if not words.tagged:
+    if not spec.tagged:
         raise InputError(f"{key}.tagged: give the number of fish tagged, 1 or more.")
-    if words.reports is not None and not counted:
-        reported, source = _tally(words, key, base)
-    elif words.reports is None and words.reported is not None:
-        reported, source = words.reported, words.source
+    if spec.reports is not None and not counted:
+        reported, source = _tally(spec, key, base, lines)
+    elif spec.reports is None and spec.reported is not None:
+        reported, source = spec.reported, spec.source
     else:
         raise InputError(
             f"{key}: give either `reported`, the numbers of fish reported once, twice and so on "
             "([] for none), or `reports`, a table with one row for each report."
         )
-    if words.reported_more is None:
+    if spec.reported_more is None:
         reported = np.trim_zeros(reported, "b")
     if len(reported) > MOST_REPORTS:
         raise InputError(
             f"{key}.reported: has {len(reported)} classes, and the limit is {MOST_REPORTS}. "
             "Pool the highest under reported_more."
         )
-    tags = Tags(words.tagged, tuple(reported), words.reported_more, source)
+    tags = Tags(spec.tagged, tuple(reported), spec.reported_more, source)
     if tags.never < 0:
         raise InputError(
             f"{key}: {tags.tagged - tags.never:,} fish were reported, but only {tags.tagged:,} "
@@ -157,10 +160,10 @@ def _batch(words: _Batch, key: str, base: Path) -> Tags | None:
     return tags
 
 
-def _tally(words: _Batch, key: str, base: Path) -> tuple[list[int], str]:
+def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[int], str]:
     expect = [name for ours, others in _ALIASES.items() for name in (ours, *others)]
     role = f"{key}.reports".removeprefix("data.")
-    table = read_table(words.reports, name=role, base=base, columns=words.columns, expect=expect)
+    table = read_table(spec.reports, name=role, base=base, columns=spec.columns, expect=expect)
     for ours, others in _ALIASES.items():
         if found := [name for name in (ours, *others) if table.has(name)]:
             table = table.renamed({ours: found[0]})
@@ -172,7 +175,7 @@ def _tally(words: _Batch, key: str, base: Path) -> tuple[list[int], str]:
         )
     source = f"{len(table):,} reports in {table.name}"
     if table.has("date"):
-        source += _dates(table, tags, key, words.duplicates)
+        source += _dates(table, tags, key, spec.duplicates)
     for reason, rows in table.skipped:
         if reason not in ("header", "blank row"):
             source += f"; {len(rows)} skipped as {reason}"
@@ -183,6 +186,7 @@ def _tally(words: _Batch, key: str, base: Path) -> tuple[list[int], str]:
             f"tag {times.index[0]!r:.60} has {times.iloc[0]:,} reports. Check that tag_id is the "
             "column of tag numbers, and remove the reports of unread tags.",
         )
+    lines += whole_table_lines(role, table, "reports")
     return np.bincount(times.to_numpy(dtype=int))[1:].tolist(), source
 
 

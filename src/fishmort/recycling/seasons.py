@@ -1,7 +1,5 @@
 """Simulated fishing seasons, fish by fish."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +7,9 @@ import numpy as np
 
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
-from fishmort.inference.sampling import some_seed
+from fishmort.modelling import Array
+from fishmort.modelling.simulation import some_seed
 from fishmort.recycling.estimators import capture_rate_at, checked
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.selectivity import selectivity_of
 
 _FISH_AT_ONCE = 1_000_000

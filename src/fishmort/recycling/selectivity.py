@@ -1,7 +1,5 @@
 """The distribution of selectivity among available fish, in each way that a user may give it."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -15,12 +13,7 @@ import pandas as pd
 from fishmort.data import read_table
 from fishmort.errors import InputError, suggest
 from fishmort.priors import parse_prior
-from fishmort.recycling.quadrature import (
-    Rule,
-    compressed,
-    normalised,
-    panel_rule,
-)
+from fishmort.recycling.quadrature import Rule, compressed, normalised, panel_rule
 
 Words = str | dict[str, list[float]]  # what a model file or a saved fit holds
 
@@ -35,15 +28,15 @@ _FORMS = 'Or give a distribution such as "Beta(alpha=2, beta=3)", or a table of 
 class Selectivity:
     """A distribution on (0, 1], and the quadrature rules that average over it."""
 
-    def __init__(self, words: Words) -> None:
-        self.words = words
-        self.fine = _fine_rule(words)
+    def __init__(self, spec: Words) -> None:
+        self.spec = spec
+        self.fine = _fine_rule(spec)
         self._rules: dict[int, Rule] = {}
 
     def __str__(self) -> str:
-        if isinstance(self.words, str):
-            return self.words
-        return f"a table of {len(self.words['s'])} values with mean {self.fine.mean:.3g}"
+        if isinstance(self.spec, str):
+            return self.spec
+        return f"a table of {len(self.spec['s'])} values with mean {self.fine.mean:.3g}"
 
     def rule(self, size: int) -> Rule:
         """For E[f(s)]."""
@@ -139,20 +132,20 @@ def _tabulated(density: Callable[[Any], Any]) -> Words:
     return {"s": np.minimum(rule.nodes, 1).tolist(), "share": rule.weights.tolist()}
 
 
-def _fine_rule(words: Words) -> Rule:
-    if isinstance(words, dict):
-        s = np.array(words["s"])
-        if "share" in words:
-            return normalised(s, np.array(words["share"]))
+def _fine_rule(spec: Words) -> Rule:
+    if isinstance(spec, dict):
+        s = np.array(spec["s"])
+        if "share" in spec:
+            return normalised(s, np.array(spec["share"]))
         nodes, widths = panel_rule(s)
-        return normalised(nodes, widths * np.interp(nodes, s, words["density"], left=0, right=0))
-    if words == "equal":
+        return normalised(nodes, widths * np.interp(nodes, s, spec["density"], left=0, right=0))
+    if spec == "equal":
         return Rule(np.ones(1), np.ones(1))
     nodes, widths = panel_rule()
-    if words == "uniform":
+    if spec == "uniform":
         return normalised(nodes, widths)
-    if words == "plausible":
+    if spec == "plausible":
         return normalised(nodes, widths * np.polynomial.polynomial.polyval(nodes, _PLAUSIBLE))
     # Through the quantile function, so that a narrow or an infinite density is no trouble.
-    quantiles = parse_prior(words).quantile(nodes)
+    quantiles = parse_prior(spec).quantile(nodes)
     return normalised(np.fmax(quantiles, 1e-100), widths)

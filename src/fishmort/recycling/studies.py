@@ -1,7 +1,5 @@
 """The simulation studies of Jones et al. (2022), and the design of a tagging study."""
 
-from __future__ import annotations
-
 import itertools
 from bisect import bisect_left
 from typing import Any
@@ -11,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fishmort.errors import InputError
-from fishmort.inference.sampling import some_seed
+from fishmort.modelling import Array
+from fishmort.modelling.simulation import some_seed
 from fishmort.recycling.availability import by_least_squares, posterior_quantiles, reports_per_tag
 from fishmort.recycling.estimators import checked, rate_at, recycling_rate
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.seasons import simulate_seasons
 from fishmort.recycling.selectivity import selectivity_of
 

@@ -1,28 +1,24 @@
 """What a recycling fit says, and how far to trust it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.summary import in_words
+from fishmort.modelling import Array
+from fishmort.posterior import Check, Posterior, in_words
+from fishmort.posterior.identifiability import mostly_prior
 from fishmort.priors import Prior
 from fishmort.recycling.fishery import is_zero, possible_shares
-from fishmort.recycling.quadrature import Array
 from fishmort.recycling.reports import ReportData
 
 _FEW_REPEATS = 25  # p has a relative error of about 1 / sqrt(fish reported more than once)
-_UNMOVED_SD, _UNMOVED_SHIFT = 0.7, 0.15  # of the prior's sd, and in its quantiles
 _TOP, _PILED = 0.95, 0.2  # this share of the posterior lies above this part of the limit
 _STRAINED = 0.05
 _NEARLY_ALL = 0.9
 
 
-def findings(fit: Fit) -> list[str]:
-    draws = fit._posterior
+def findings(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> list[str]:
+    draws = posterior.draws
     lines = [
         f"The recycling rate is {in_words(draws['recycling_rate'])} captures per fish caught.",
         f"The share of fish caught at least once is {in_words(draws['fraction_caught'])}.",
@@ -30,36 +26,33 @@ def findings(fit: Fit) -> list[str]:
     ]
     if "fraction_killed" in draws:
         lines.append(f"The share killed by hooking is {in_words(draws['fraction_killed'])}.")
-    if any(
-        check.name == "available_from_prior" and check.status == "warn" for check in fit.check()
-    ):
+    if not priors["available"].fixed and _from_prior(posterior, data, priors).status == "warn":
         lines.append("The available share is mostly its prior, on which the rate therefore rests.")
     return lines
 
 
-def checks(fit: Fit, data: ReportData, priors: Mapping[str, Prior]) -> Iterator[Check]:
+def checks(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> Iterator[Check]:
     available = priors["available"]
     if data.tags:
-        yield _return_rate(fit, data, estimates_available=not available.fixed)
+        yield _return_rate(posterior, data, estimates_available=not available.fixed)
     if not available.fixed:
-        draws = fit._posterior["available"].values.ravel()
-        yield _from_prior(draws, _prior_of_available(fit, priors), bool(data.tags))
+        yield _from_prior(posterior, data, priors)
         if data.tags:
-            yield _piled_up(draws, available)
+            yield _piled_up(posterior["available"].values.ravel(), available)
     if not is_zero(priors["hooking_mortality"]):
-        yield _catch_possible(fit, priors)
+        yield _catch_possible(posterior, priors)
 
 
-def _return_rate(fit: Fit, data: ReportData, estimates_available: bool) -> Check:
+def _return_rate(posterior: Posterior, data: ReportData, estimates_available: bool) -> Check:
     batches = data.tags.values()
     repeats = sum(sum(tags.reported[1:]) + (tags.reported_more or 0) for tags in batches)
     seen = " and ".join(
-        f"{'at least ' * bool(tags.reported_more)}{tags.reports / tags.tagged:.3g} reports per "
+        f"{'at least ' if tags.reported_more else ''}{tags.reports / tags.tagged:.3g} reports per "
         f"{name} tag"
         for name, tags in data.tags.items()
     )
     message = (
-        f"lambda Q is {in_words(fit._posterior['return_rate'])}, from {seen}. "
+        f"lambda Q is {in_words(posterior['return_rate'])}, from {seen}. "
         f"Fish reported more than once: {repeats:,}."
     )
     if not estimates_available or repeats >= _FEW_REPEATS:
@@ -71,25 +64,24 @@ def _return_rate(fit: Fit, data: ReportData, estimates_available: bool) -> Check
     return Check("lambda_Q", "warn", message, remedy, ("return_rate", "available"))
 
 
-def _prior_of_available(fit: Fit, priors: Mapping[str, Prior]) -> Array:
+def _prior_of_available(posterior: Posterior, priors: Mapping[str, Prior]) -> Array:
     """Sorted draws. Hooking mortality cuts off low values, which is no doing of the tags."""
-    if not is_zero(priors["hooking_mortality"]) and "prior" in fit.idata.children:
-        return np.sort(fit.idata["prior"].to_dataset()["available"].values.ravel())
+    if not is_zero(priors["hooking_mortality"]) and "prior" in posterior.idata.children:
+        return np.sort(posterior.idata["prior"].to_dataset()["available"].values.ravel())
     return priors["available"].quantile((np.arange(1000) + 0.5) / 1000)
 
 
-def _from_prior(draws: Array, prior: Array, has_tags: bool) -> Check:
-    ranks = np.searchsorted(prior, draws) / len(prior)  # uniform, if the tags say nothing
-    unmoved = ranks.std() * 12**0.5 > _UNMOVED_SD and abs(ranks.mean() - 0.5) < _UNMOVED_SHIFT
+def _from_prior(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> Check:
+    draws, prior = posterior["available"].values.ravel(), _prior_of_available(posterior, priors)
     spread = f"its sd is {draws.std():.2g}, against {prior.std():.2g} before"
-    if has_tags and not unmoved:
+    if data.tags and not mostly_prior(np.searchsorted(prior, draws) / len(prior)):
         message = f"The tags inform the available fraction: {spread}."
         return Check("available_from_prior", "pass", message)
     return Check(
         "available_from_prior",
         "warn",
-        f"The available fraction is mostly its prior ({spread if has_tags else 'there are no tags'}"
-        "), and the recycling rate rests on it.",
+        f"The available fraction is mostly its prior "
+        f"({spread if data.tags else 'there are no tags'}), and the recycling rate rests on it.",
         "Justify that prior, or fix available = 1 and read the rate as a lower limit.",
         ("available", "recycling_rate"),
     )
@@ -111,8 +103,8 @@ def _piled_up(draws: Array, prior: Prior) -> Check:
     )
 
 
-def _catch_possible(fit: Fit, priors: Mapping[str, Prior]) -> Check:
-    draws, impossible = fit._posterior, 1 - possible_shares(priors)[1]
+def _catch_possible(posterior: Posterior, priors: Mapping[str, Prior]) -> Check:
+    draws, impossible = posterior.draws, 1 - possible_shares(priors)[1]
     killed = (draws["fraction_killed"] / draws["available"]).values
     message = f"The share of available fish that hooking kills is {in_words(killed)}."
     if impossible < _STRAINED and np.mean(killed > _NEARLY_ALL) < _STRAINED:

@@ -1,7 +1,5 @@
 """Simulation-based calibration (Talts et al. 2018): are the posteriors right on average?"""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from fishmort._files import PathLike
-from fishmort.inference.checks import listed
-from fishmort.inference.model import Model
-from fishmort.studies import results
+from fishmort.core import Model, definition_of
+from fishmort.posterior import listed
+from fishmort.posterior.sampling import sampler_choices
 from fishmort.studies.replicates import Replicated, run_replicates, varies
 from fishmort.studies.runner import Runner
 
@@ -67,13 +65,11 @@ def calibrate(
     `fit_with`, another model does the fitting, which shows what its assumptions cost. The other
     arguments are those of `sweep`; with `out`, calibration.csv is written.
     """
-    results.require_model(model)
+    source = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)
-    chosen = results.sampler_choices(
-        draws=draws, tune=tune, chains=chains, target_accept=target_accept
-    )
-    fitted = model if fit_with is None else fit_with
-    run = run_replicates(model, fitted, replicates, seed, chosen, runner)
+    chosen = sampler_choices(draws, tune, chains, target_accept)
+    fitted = source if fit_with is None else definition_of(fit_with, "fit_with")
+    run = run_replicates(source, fitted, replicates, seed, chosen, runner)
     labels, groups = run.by_row()
     table = pd.concat([labels, pd.DataFrame(map(_tests, groups), columns=_COLUMNS)], axis=1)
     table = table.loc[list(map(varies, groups))].reset_index(drop=True)

@@ -1,7 +1,5 @@
 """Which of several fits to the same data predicts them best, if that can be told."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from fishmort.core import Fit, posterior_of
 from fishmort.errors import ConvergenceWarning, InputError, suggest
-from fishmort.inference.checks import MISFIT_P_VALUE, listed
-from fishmort.inference.fit import Fit
-from fishmort.inference.observations import Array, Counts
-from fishmort.inference.predictive import predictive_test
+from fishmort.modelling import Array, Counts
+from fishmort.posterior import Posterior, Provenance, listed
+from fishmort.posterior.misfit import MISFIT_P_VALUE
 from fishmort.studies import loo
 from fishmort.studies.dic import dic
-from fishmort.studies.results import Study, caveat_of
+from fishmort.studies.results import Study
 from fishmort.studies.runner import Runner
 from fishmort.studies.same_data import difference
 
@@ -77,36 +75,41 @@ def compare(
     left unranked, with a `ConvergenceWarning`. Fits to different data raise `InputError`.
     """
     runner = Runner(None, cores, client, scheduler, progress)
-    fits = _checked(fits)
-    unit = _unit(next(iter(fits.values())), leave_out)
-    scores = {name: loo.pointwise(fit, by_tag=unit == "tag") for name, fit in fits.items()}
+    posteriors = _checked(fits)
+    unit = _unit(next(iter(posteriors.values())), leave_out)
+    scores = {
+        name: loo.pointwise(posterior, by_tag=unit == "tag")
+        for name, posterior in posteriors.items()
+    }
     if refit and unit != "tag":
-        _refit_unreliable(fits, scores, runner)
-    table = pd.DataFrame([_row(name, fit, scores[name]) for name, fit in fits.items()])
-    ranked = {name: score for name, score in scores.items() if fits[name].converged}
+        _refit_unreliable(posteriors, scores, runner)
+    table = pd.DataFrame(
+        [_row(name, posterior, scores[name]) for name, posterior in posteriors.items()]
+    )
+    ranked = {name: score for name, score in scores.items() if posteriors[name].converged}
     lines = [*_rank(table, ranked, unit), *_cautions(table, ranked, unit)]
     if leave_out == "cohort" and unit == "tag":
         lines.append("The data are a single cohort, so single tags were left out instead.")
-    if unconverged := [name for name in fits if name not in ranked]:
+    if unconverged := [name for name in posteriors if name not in ranked]:
         message = f"Not converged, so not ranked and not results: {', '.join(unconverged)}."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
         lines.insert(0, f"{message} See each fit's check().")
     pointwise = pd.concat(scores, names=["model"]).reset_index(level=0).reset_index(drop=True)
-    caveat = caveat_of(any(fit.model.simulated for fit in fits.values()), not unconverged)
+    caveat = Provenance.of(table["simulated"].any(), not unconverged, several=True).caveat
     return Comparison(table, "\n".join(lines), caveat, pointwise.drop(columns="unit"), unit)
 
 
-def _checked(fits: Any) -> dict[str, Fit]:
+def _checked(fits: Any) -> dict[str, Posterior]:
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('Give the fits by name, such as compare({"1": fit, "2": other}).')
-    named = {str(name): fit for name, fit in fits.items()}
+    named = {
+        str(name): posterior_of(posterior, f"{name}: compare") for name, posterior in fits.items()
+    }
     if len(named) < len(fits):
         raise InputError("Two fits have the same name. Give each its own.")
     first = next(iter(named))
-    for name, fit in named.items():
-        if not isinstance(fit, Fit):
-            raise InputError(f"{name} is not a fit. Give the result of model.fit() or load().")
-        if name != first and (how := difference(named[first].model, fit.model)):
+    for name, posterior in named.items():
+        if name != first and (how := difference(named[first].definition, posterior.definition)):
             raise InputError(
                 f"{first} and {name} were fitted to different data: {how}. Their likelihoods "
                 "cannot be compared. Fit both models to the same tables."
@@ -114,40 +117,40 @@ def _checked(fits: Any) -> dict[str, Fit]:
     return named
 
 
-def _unit(fit: Fit, leave_out: str) -> str:
+def _unit(posterior: Posterior, leave_out: str) -> str:
     if leave_out not in ("cohort", "tag"):
         raise InputError(f"leave_out = {leave_out!r}. {suggest(leave_out, ['cohort', 'tag'])}")
-    observation = fit.model._layout.primary
+    observation = posterior.layout.primary
     if not isinstance(observation, Counts):
         return "measurement"
     return leave_out if np.count_nonzero(observation.totals) > 1 else "tag"
 
 
 def _refit_unreliable(
-    fits: Mapping[str, Fit], scores: Mapping[str, pd.DataFrame], runner: Runner
+    posteriors: Mapping[str, Posterior], scores: Mapping[str, pd.DataFrame], runner: Runner
 ) -> None:
     doubtful = [
         (name, row, int(unit))
         for name, score in scores.items()
         for row, unit in score["unit"][~score["reliable"]].items()
-        if fits[name].converged
+        if posteriors[name].converged
     ]
     refits = runner.run(
-        [loo.refit_job(fits[name], unit) for name, _, unit in doubtful], "Refitting"
+        [loo.refit_job(posteriors[name], unit) for name, _, unit in doubtful], "Refitting"
     )
     for (name, row, unit), result in zip(doubtful, refits, strict=True):
         if "error" in result:
             scores[name].loc[row, "method"] = f"psis (the refit failed: {result['error']})"
             continue
-        with_unit = loo.unit_log_likelihood(fits[name])[..., unit]
+        with_unit = loo.unit_log_likelihood(posteriors[name])[..., unit]
         elpd, mcse = loo.bridge(with_unit, result["log_likelihood"])
         method = "refit" if result["converged"] else "refit (not converged)"
         reliable = result["converged"] and mcse < _NOISY_MCSE
         scores[name].loc[row, ["elpd", "mcse", "method", "reliable"]] = elpd, mcse, method, reliable
 
 
-def _row(name: str, fit: Fit, score: pd.DataFrame) -> dict[str, Any]:
-    criterion, test = dic(fit), predictive_test(fit)
+def _row(name: str, posterior: Posterior, score: pd.DataFrame) -> dict[str, Any]:
+    criterion, test = dic(posterior), posterior.predictive_test()
     count, elpd = score["count"].to_numpy(), score["elpd"].to_numpy()
     return {
         "model": name,
@@ -163,9 +166,9 @@ def _row(name: str, fit: Fit, score: pd.DataFrame) -> dict[str, Any]:
         "refits": int(score["method"].str.startswith("refit").sum()),
         "p_value": test.p_value,
         "coverage": test.coverage,
-        "reliable": fit.converged and bool(score["reliable"].all()),
-        "converged": fit.converged,
-        "simulated": fit.model.simulated,
+        "reliable": posterior.converged and bool(score["reliable"].all()),
+        "converged": posterior.converged,
+        "simulated": posterior.definition.simulated,
     }
 
 
@@ -198,7 +201,7 @@ def _rank(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) ->
     level: list[str] = []
     for at in np.argsort(behind):
         if at != best:
-            every = f", worse for every {unit}" * bool(clear[at] and unanimous[at])
+            every = f", worse for every {unit}" if clear[at] and unanimous[at] else ""
             error = f", se {errors[at]:.1f}" if count.sum() > 1 else ""
             text = f"{names[at]} (elpd {behind[at]:.1f} lower{error}{every})"
             (worse if clear[at] else level).append(text)
@@ -238,7 +241,7 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
         score = ranked[row.model]
         if not row.reliable:
             doubtful = score[~score["reliable"]]
-            remedy = "Use more draws" + ', or leave_out="tag"' * (unit == "cohort")
+            remedy = "Use more draws" + (', or leave_out="tag"' if unit == "cohort" else "")
             reasons = (_REASONS.get(method, method) for method in doubtful["method"].unique())
             yield (
                 f"The elpd of {row.model} is unreliable for {unit} "

@@ -1,31 +1,29 @@
 """The deviance information criterion of Spiegelhalter et al. (2002)."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from fishmort.inference.fit import Fit
-from fishmort.inference.observations import Array
+from fishmort.modelling import Array
+from fishmort.posterior import Posterior
 from fishmort.studies.loo import unit_log_likelihood
 
 
-def dic(fit: Fit) -> dict[str, float]:
+def dic(posterior: Posterior) -> dict[str, float]:
     """DIC on the primary observation, with its pD, and half the deviance's variance as `p_v`."""
-    observation = fit.model._layout.primary
-    deviance = -2 * unit_log_likelihood(fit).sum(axis=-1)
-    p_d = float(deviance.mean() + 2 * observation.log_likelihood(_plug_in(fit)).sum())
+    observation = posterior.layout.primary
+    deviance = -2 * unit_log_likelihood(posterior).sum(axis=-1)
+    p_d = float(deviance.mean() + 2 * observation.log_likelihood(_plug_in(posterior)).sum())
     return {"dic": float(deviance.mean()) + p_d, "p_d": p_d, "p_v": float(deviance.var(ddof=1)) / 2}
 
 
-def _plug_in(fit: Fit) -> Array:
+def _plug_in(posterior: Posterior) -> Array:
     """The posterior mean of each cell's probability (or measurement's mean), and the geometric
     mean of the concentration (or sd).
 
     The rates themselves lie on curved ridges. Their means, on any scale, fall off those ridges,
     which makes pD too small or negative.
     """
-    evaluator, observation = fit.model._evaluator, fit.model._layout.primary
-    points, means = evaluator.points(fit._posterior), len(observation.observed)
+    evaluator, observation = posterior.definition.evaluator, posterior.layout.primary
+    points, means = posterior.points, len(observation.observed)
     total = np.zeros((1, 1))
     for predicted in evaluator.predict_in_parts(observation.name, points):
         predicted[:, means:] = np.log(predicted[:, means:])

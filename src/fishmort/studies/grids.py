@@ -1,7 +1,5 @@
 """Grids: lists of values for a whole prior, for one argument of a prior, or for structure."""
 
-from __future__ import annotations
-
 import copy
 import re
 from collections.abc import Iterator, Mapping
@@ -10,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fishmort.core import Kind
 from fishmort.errors import InputError
-from fishmort.inference.model import Model
 from fishmort.priors import parse_prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
 from fishmort.priors.sets import layered_priors, normalise
@@ -42,29 +40,29 @@ def grid_axes(grid: Any) -> dict[str, list[Any]]:
     return axes
 
 
-def with_values(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+def with_values(definition: Kind, values: Mapping[str, Any]) -> dict[str, Any]:
     """The scenario that sets each dotted key of `values`."""
-    words: dict[str, Any] = {}
+    spec: dict[str, Any] = {}
     for key, value in values.items():
         path = key.split(".")
         if path[0] != "model":
-            changed = {name: entry for name, entry in words.items() if name != "model"}
-            priors = layered_priors(model._priors.words, changed)
+            changed = {name: entry for name, entry in spec.items() if name != "model"}
+            priors = layered_priors(definition.priors.spec, changed)
             try:
-                path, value = _prior_entry(model, priors, path, value)
+                path, value = _prior_entry(definition, priors, path, value)
             except InputError as error:
                 raise InputError(f"grid.{key}: {error}") from None
-        table = words
+        table = spec
         for part in path[:-1]:
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
                 raise InputError(f"grid.{key} lies inside another entry of the grid. Keep one.")
         table[path[-1]] = value
-    return words
+    return spec
 
 
 def _prior_entry(
-    model: Model, priors: Mapping[str, Any], path: list[str], value: Any
+    definition: Kind, priors: Mapping[str, Any], path: list[str], value: Any
 ) -> tuple[list[str], Any]:
     """Where the value goes among the priors, and the whole entry to put there."""
     argument = None
@@ -74,7 +72,7 @@ def _prior_entry(
         path = [*path[:-1], listed[1]]
     if not listed and argument is None:
         return path, value
-    entry = _present(model, priors, path)
+    entry = _present(definition, priors, path)
     if not listed:
         return path, _with_argument(entry, str(argument), value)
     position = int(listed[2]) - 1
@@ -85,13 +83,13 @@ def _prior_entry(
     return path, entry
 
 
-def _present(model: Model, priors: Mapping[str, Any], path: list[str]) -> Any:
+def _present(definition: Kind, priors: Mapping[str, Any], path: list[str]) -> Any:
     """The entry that now serves `path`: its own, one for all levels, or the default."""
     entry: Any = priors
     for part in path:
         if isinstance(entry, Mapping):
             entry = entry.get(part, entry.get("default"))
-    uses = model._priors.uses
+    uses = definition.priors.uses
     for length in range(len(path), 0, -1):
         if entry is None and (use := uses.get(".".join(path[:length]))):
             entry = use.prior.text

@@ -1,7 +1,5 @@
 """A unit of work that can run anywhere, and its result as bytes. Neither holds a pickle."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json
@@ -15,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from fishmort._files import PathLike, atomic
+from fishmort._kinds import KINDS
+from fishmort.core.storage import installed_versions
+from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
-from fishmort.inference.nuts import Settings
-from fishmort.inference.storage import installed_versions
 
 Result = dict[str, Any]  # NumPy arrays and JSON values; {"error": why} if the job failed
 
@@ -35,7 +34,7 @@ class Job:
     def order(self) -> str:
         """All that a worker needs, data included."""
         task = [self.task.__module__, self.task.__name__]
-        return json.dumps([installed_versions()["fishmort"], task, self.arguments])
+        return json.dumps([installed_versions()["fishmort"], KINDS, task, self.arguments])
 
     @cached_property
     def key(self) -> str:
@@ -47,9 +46,10 @@ class Job:
 def execute(order: str, cores: int) -> bytes:
     """Carry out a job's `order`. A failure is a result too, so that other jobs go on."""
     try:
-        version, (module, name), arguments = json.loads(order)
+        version, kinds, (module, name), arguments = json.loads(order)
         if version != (here := installed_versions()["fishmort"]):
             raise InputError(f"a worker has fishmort {here}, not {version}. Install the same.")
+        KINDS.update(kinds)  # some may have been registered by the user
         return pack(getattr(import_module(module), name)(cores=cores, **arguments))
     except (KeyboardInterrupt, SystemExit):
         raise

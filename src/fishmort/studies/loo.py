@@ -1,7 +1,5 @@
 """Leave-one-out cross-validation: by importance sampling, and by refitting where that fails."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
@@ -10,25 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp
 
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import element_labels
-from fishmort.inference.model_file import model_from_words
-from fishmort.inference.nuts import Settings
-from fishmort.inference.observations import Array, Counts
-from fishmort.inference.sampling import fit_model
+from fishmort.core import definition_from_spec
+from fishmort.core.model_file import portable_spec
+from fishmort.engine.nuts import Settings
+from fishmort.modelling import Array, Counts, element_labels
+from fishmort.posterior import Posterior
+from fishmort.posterior.sampling import sample
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.results import derived_seed
 
 
-def pointwise(fit: Fit, by_tag: bool) -> pd.DataFrame:
+def pointwise(posterior: Posterior, by_tag: bool) -> pd.DataFrame:
     """PSIS-LOO for each unit, or for each cell's tags, of which `count` are alike."""
     rows = [
         (unit, label, count, logsumexp(series) - np.log(series.size), *psis(series))
-        for unit, label, count, series in (_tags(fit) if by_tag else _units(fit))
+        for unit, label, count, series in (_tags(posterior) if by_tag else _units(posterior))
     ]
     columns = ["unit", "left_out", "count", "lpd", "elpd", "mcse", "pareto_k"]
     table = pd.DataFrame(rows, columns=columns).assign(method="psis")
-    size = fit._posterior.sizes["chain"] * fit._posterior.sizes["draw"]
+    size = posterior.draws.sizes["chain"] * posterior.draws.sizes["draw"]
     table["reliable"] = table["pareto_k"] <= min(0.7, 1 - 1 / np.log10(size))
     return table
 
@@ -85,37 +83,45 @@ def bridge(with_unit: Array, without_unit: Array) -> tuple[float, float]:
     return float(elpd), float(min(np.sqrt(variance / min(map(_efficiency, shares))), bound))
 
 
-def refit_job(fit: Fit, unit: int) -> Job:
-    settings = replace(fit.settings, seed=derived_seed(fit.settings.seed, unit))
-    return Job(refit, {"words": fit.model._to_words(), "unit": unit, "settings": asdict(settings)})
+def refit_job(posterior: Posterior, unit: int) -> Job:
+    settings = replace(posterior.settings, seed=derived_seed(posterior.settings.seed, unit))
+    return Job(
+        refit,
+        {"spec": portable_spec(posterior.definition), "unit": unit, "settings": asdict(settings)},
+    )
 
 
-def refit(words: dict[str, Any], unit: int, settings: dict[str, Any], cores: int) -> Result:
-    model, first = model_from_words(words), Settings(**settings)
+def refit(spec: dict[str, Any], unit: int, settings: dict[str, Any], cores: int) -> Result:
+    definition, first = definition_from_spec(spec), Settings(**settings)
     careful = max(first.target_accept, 0.95)
     longer = replace(first, draws=2 * first.draws, tune=2 * first.tune, target_accept=careful)
     for attempt in (first, longer):
-        fit = fit_model(model, cores=cores, left_out=[unit], with_prior=False, **asdict(attempt))
-        if fit.converged:
+        posterior = sample(
+            definition, cores=cores, left_out=[unit], with_prior=False, **asdict(attempt)
+        )
+        if posterior.converged:
             break
-    return {"log_likelihood": unit_log_likelihood(fit)[..., unit], "converged": fit.converged}
+    return {
+        "log_likelihood": unit_log_likelihood(posterior)[..., unit],
+        "converged": posterior.converged,
+    }
 
 
-def unit_log_likelihood(fit: Fit) -> Array:
+def unit_log_likelihood(posterior: Posterior) -> Array:
     """By chain, draw and unit."""
-    return np.asarray(fit.idata["log_likelihood"][fit.model._layout.primary.name].values)
+    return np.asarray(posterior.idata["log_likelihood"][posterior.layout.primary.name].values)
 
 
-def _units(fit: Fit) -> Iterator[tuple[int, str, int, Array]]:
-    observation, series = fit.model._layout.primary, unit_log_likelihood(fit)
+def _units(posterior: Posterior) -> Iterator[tuple[int, str, int, Array]]:
+    observation, series = posterior.layout.primary, unit_log_likelihood(posterior)
     for unit, label in enumerate(observation.axes[0].coordinate):
         if not isinstance(observation, Counts) or observation.totals[unit]:
             yield unit, str(label), 1, series[..., unit]
 
 
-def _tags(fit: Fit) -> Iterator[tuple[int, str, int, Array]]:
+def _tags(posterior: Posterior) -> Iterator[tuple[int, str, int, Array]]:
     """The log probability of one tag's fate given the others, for each fate that occurred."""
-    evaluator, counts = fit.model._evaluator, fit.model._layout.primary
+    evaluator, counts = posterior.definition.evaluator, posterior.layout.primary
     assert isinstance(counts, Counts)
     cells, rests = np.flatnonzero(counts.observed), np.flatnonzero(counts.rest)
     units = np.concatenate([counts.unit[cells], rests])
@@ -129,11 +135,11 @@ def _tags(fit: Fit) -> Iterator[tuple[int, str, int, Array]]:
             p = (size * p + (alike - 1)) / (size + (counts.totals[units] - 1))
         return np.asarray(np.log(p))
 
-    series = evaluator.over_draws(counts.name, evaluator.points(fit._posterior), log_probability)
+    series = evaluator.over_draws(counts.name, posterior.points, log_probability)
     every = element_labels(counts.axes)
     labels = [", ".join(map(str, every[i].values())) for i in np.flatnonzero(counts.used)[cells]]
     labels += [f"{counts.axes[0].coordinate[unit]}, the rest" for unit in rests]
-    chains = fit._posterior.sizes["chain"]
+    chains = posterior.draws.sizes["chain"]
     # Sorted, so that models which order their cells differently line up.
     for at in sorted(range(len(labels)), key=lambda at: (units[at], alike[at], labels[at])):
         yield int(units[at]), labels[at], int(alike[at]), series[:, at].reshape(chains, -1)

@@ -1,20 +1,17 @@
 """A screen for sensitivity to priors that needs no refit (Kallioinen et al. 2024)."""
 
-from __future__ import annotations
-
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishmort.errors import ConvergenceWarning, InputError
-from fishmort.inference.checks import listed
-from fishmort.inference.diagnostics import varying_rows
-from fishmort.inference.fit import Fit
-from fishmort.inference.observations import Array
-from fishmort.inference.summary import label_table, summarised_draws
+from fishmort.core import Fit, posterior_of
+from fishmort.errors import InputError
+from fishmort.modelling import Array
+from fishmort.posterior import Posterior, label_table, listed
+from fishmort.posterior.diagnostics import varying_rows
+from fishmort.posterior.provenance import warn_unconverged
 from fishmort.studies.results import Study
 
 _POWERS = 1 / 1.01, 1.01
@@ -44,17 +41,15 @@ def screen_priors(fit: Fit) -> PriorScreen:
     The draws are reweighted by ArviZ's power-scaling, so nothing is refitted. It cannot see what a
     fixed value, a flat prior or a prior's bounds do: use `sweep` for those.
     """
-    if not isinstance(fit, Fit):
-        raise InputError("screen_priors needs a fit. Give the result of model.fit() or load().")
-    labels, draws = summarised_draws(fit.model, fit._posterior)
+    posterior = posterior_of(fit, "screen_priors")
+    labels, draws = posterior.rows()
     if draws[0].size < _FEWEST_DRAWS:
         raise InputError(f"The screen needs {_FEWEST_DRAWS} draws or more. Fit again with more.")
-    if not fit.converged:
-        message = "This fit did not converge, so its screen is no result. See fit.check()."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if not posterior.converged:
+        warn_unconverged("This fit did not converge, so its screen is no result.")
     varying = varying_rows(draws)
-    draws, priors = draws[varying], _log_priors(fit)
-    pointwise = fit.idata["log_likelihood"].to_dataset().values()
+    draws, priors = draws[varying], _log_priors(posterior)
+    pointwise = posterior.idata["log_likelihood"].to_dataset().values()
     table = label_table([labels[row] for row in np.flatnonzero(varying)])
     terms: dict[str, Any] = {
         "prior": sum(priors.values(), np.zeros(draws.shape[1:])),
@@ -73,7 +68,7 @@ def screen_priors(fit: Fit) -> PriorScreen:
     table.insert(at, "driver", each.idxmax(axis=1).where(sensitive, "") if priors else "")
     table.insert(at, "diagnosis", diagnosis)
     flat = [name for name, term in priors.items() if np.ptp(term) < 1e-9]
-    return PriorScreen(table, _verdict(fit, table, each > 0, flat), fit.caveat)
+    return PriorScreen(table, _verdict(posterior, table, each > 0, flat), posterior.caveat)
 
 
 def _limit(draws: Array, log_density: Array) -> float:
@@ -101,12 +96,12 @@ def sensitivity(draws: Array, log_density: Array) -> Array:
     return np.nan_to_num(np.array(values, dtype=float))
 
 
-def _log_priors(fit: Fit) -> dict[str, Array]:
+def _log_priors(posterior: Posterior) -> dict[str, Array]:
     """The log prior by chain and draw, for each quantity whose prior the user can set."""
     terms: dict[str, Array] = {}
-    for variable in fit.model._layout.parameters:
-        if variable.priors and fit.model._quantities[variable.quantity].takes_prior:
-            values = fit._posterior[variable.name].values
+    for variable in posterior.layout.parameters:
+        if variable.priors and posterior.quantities[variable.quantity].takes_prior:
+            values = posterior[variable.name].values
             values = values.reshape(*values.shape[:2], -1)
             for at in np.flatnonzero(variable.free).tolist():
                 prior = variable.priors[at]
@@ -116,8 +111,10 @@ def _log_priors(fit: Fit) -> dict[str, Array]:
     return terms
 
 
-def _verdict(fit: Fit, table: pd.DataFrame, moves: pd.DataFrame, flat: list[str]) -> str:
-    if not fit.converged:
+def _verdict(
+    posterior: Posterior, table: pd.DataFrame, moves: pd.DataFrame, flat: list[str]
+) -> str:
+    if not posterior.converged:
         return "NOT A RESULT: the fit did not converge."
     lines = [
         f"The prior of {name} moves {listed(list(moved))}."
@@ -128,7 +125,7 @@ def _verdict(fit: Fit, table: pd.DataFrame, moves: pd.DataFrame, flat: list[str]
         lines.append("Sweep over the priors that matter, to see how far the estimates go.")
     else:
         lines.append("No estimate is sensitive to the strength of the priors.")
-    fixed = [key for key, use in fit.model._priors.uses.items() if use.prior.fixed]
+    fixed = [key for key, use in posterior.definition.priors.uses.items() if use.prior.fixed]
     if unseen := [*flat, *fixed]:
         lines.append(f"The screen cannot see fixed values or flat priors: {listed(unseen)}.")
     return "\n".join(lines)

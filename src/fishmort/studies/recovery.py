@@ -1,7 +1,5 @@
 """How well a model recovers known values from simulated data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike
-from fishmort.inference.checks import listed
-from fishmort.inference.model import Model
-from fishmort.studies import results
+from fishmort.core import Model, definition_of
+from fishmort.posterior import listed
+from fishmort.posterior.sampling import sampler_choices
 from fishmort.studies.replicates import LOG_LIKELIHOOD, Replicated, run_replicates
 from fishmort.studies.runner import Runner
 
@@ -60,12 +58,11 @@ def recover(
     own priors, or by `fit_with`. The other arguments are those of `sweep`; with `out`,
     recovery.csv is written. This is the simulation experiment of Kopra (2013), with replicates.
     """
-    results.require_model(model)
+    definition = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)
-    chosen = results.sampler_choices(
-        draws=draws, tune=tune, chains=chains, target_accept=target_accept
-    )
-    source, fitted = model.replace(priors=truth), model if fit_with is None else fit_with
+    chosen = sampler_choices(draws, tune, chains, target_accept)
+    fitted = definition if fit_with is None else definition_of(fit_with, "fit_with")
+    source = definition.changed({"priors": truth})
     run = run_replicates(source, fitted, replicates, seed, chosen, runner)
     labels, groups = run.by_row()
     table = pd.concat([labels, pd.DataFrame(map(_errors, groups), columns=_COLUMNS)], axis=1)

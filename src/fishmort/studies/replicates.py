@@ -1,7 +1,5 @@
 """Simulating a study many times and fitting each, for recovery and calibration."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,22 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort.core import Kind, definition_from_spec
+from fishmort.core.model_file import portable_spec
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
-from fishmort.inference.checks import listed
-from fishmort.inference.evaluator import thinned
-from fishmort.inference.model import Model
-from fishmort.inference.model_file import model_from_words
-from fishmort.inference.sampling import fit_model, prior_points, refuse_unfittable
-from fishmort.inference.simulation import simulate_at
-from fishmort.inference.summary import (
-    STATISTICS,
-    Labels,
-    label_table,
-    name_of,
-    statistics,
-    summarised_draws,
-)
+from fishmort.modelling import thinned
+from fishmort.modelling.simulation import prior_points, simulate_at
+from fishmort.posterior import Labels, label_table, listed, name_of
+from fishmort.posterior.provenance import SIMULATED
+from fishmort.posterior.sampling import refuse_unfittable, sample
+from fishmort.posterior.summary import STATISTICS, statistics, summarised_draws
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.loo import unit_log_likelihood
@@ -76,26 +68,27 @@ class Replicates:
         """The fields of a `Replicated`."""
         verdict = "\n".join([*lines, *self.notes])
         used, run = int(self.status["converged"].sum()), len(self.status)
-        caveat = f"simulated data; {used}" + f" converged of {run}" * (used < run) + " replicates"
+        caveat = (
+            f"{SIMULATED}; {used}" + (f" converged of {run}" if used < run else "") + " replicates"
+        )
         return table, verdict, caveat, self.estimates, self.status, self.seed, self.quantities
 
 
 def run_replicates(
-    source: Model,
-    fitted: Model,
+    source: Kind,
+    fitted: Kind,
     count: int,
     seed: int | None,
     chosen: Mapping[str, Any],
     runner: Runner,
 ) -> Replicates:
     """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
-    results.require_model(fitted, "fit_with")
     whole("replicates", count, least=2, strict=True)
     if fitted.kind != source.kind:
         raise InputError(f"fit_with is a {fitted.kind} model. Give a {source.kind} model.")
-    refuse_unfittable(fitted.replace(data=source)._layout)
+    refuse_unfittable(fitted.changed({"data": source.spec()["data"]}).layout)
     seed = results.study_seed(seed, runner.out)
-    shared = {"source": source._to_words(), "fitted": fitted._to_words() | {"data": None}}
+    shared = {"source": portable_spec(source), "fitted": portable_spec(fitted) | {"data": None}}
     seeds = [results.derived_seed(seed, number) for number in range(count)]
     jobs = [Job(fit_replicate, {**shared, "seed": own, "chosen": chosen}) for own in seeds]
     done = runner.run(jobs, "Fitting replicates")
@@ -113,34 +106,34 @@ def run_replicates(
         warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
     if unmatched := dict.fromkeys(name for result in fits.values() for name in result["unmatched"]):
         notes.append(f"The simulating model has no true value for {listed(list(unmatched))}.")
-    quantities = {name: [q.label, q.unit] for name, q in fitted._quantities.items()}
+    quantities = {name: [q.label, q.unit] for name, q in fitted.quantities.items()}
     return Replicates(_estimates(fits), status, seed, notes, quantities)
 
 
 def fit_replicate(
     source: dict[str, Any], fitted: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int
 ) -> Result:
-    truthful = model_from_words(source)
+    truthful = definition_from_spec(source)
     point = prior_points(truthful, 1, seed, cores=cores)
-    simulated = simulate_at(truthful, truthful, point[0], seed).model
-    model = model_from_words(fitted | {"data": simulated._to_words()["data"]})
-    fit = fit_model(model, seed, cores=cores, with_prior=False, **chosen)
+    simulated = simulate_at(truthful, truthful, point[0], seed)
+    definition = definition_from_spec(fitted | {"data": simulated.spec()["data"]})
+    posterior = sample(definition, seed, cores=cores, with_prior=False, **chosen)
 
-    evaluator, primary = truthful._evaluator, simulated._layout.primary
+    evaluator, primary = truthful.evaluator, simulated.layout.primary
     true_labels, true_values = summarised_draws(truthful, evaluator.dataset(point))
-    labels, draws = summarised_draws(model, fit._posterior)
+    labels, draws = posterior.rows()
     matches = _matches(labels, true_labels)
     kept = [row for row, match in enumerate(matches) if match is not None]
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
     at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
     truth = np.append(true_values.ravel()[[at for at in matches if at is not None]], at_truth)
-    draws = np.concatenate([draws[kept], unit_log_likelihood(fit).sum(axis=-1)[None]])
+    draws = np.concatenate([draws[kept], unit_log_likelihood(posterior).sum(axis=-1)[None]])
     ranks = _ranks(truth, draws, np.random.default_rng([seed, 4]))
     return {
         "labels": [*(labels[row] for row in kept), {"parameter": LOG_LIKELIHOOD}],
         "numbers": np.column_stack([truth, statistics(draws), ranks]),
         "unmatched": [name_of(row) for row, at in zip(labels, matches, strict=True) if at is None],
-        "faults": results.convergence_faults(fit),
+        "faults": results.convergence_faults(posterior),
     }
 
 

@@ -1,7 +1,5 @@
 """What the results of all studies share: a table, a verdict, and a record in the out folder."""
 
-from __future__ import annotations
-
 import json
 import textwrap
 from abc import ABC, abstractmethod
@@ -9,19 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike, write_csv, write_text
-from fishmort.errors import InputError
-from fishmort.inference.model import Model
-from fishmort.inference.nuts import Settings
-from fishmort.inference.sampling import some_seed
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
+from fishmort.modelling.simulation import some_seed
+from fishmort.posterior import Posterior
 
 _FORMAT = 1
 
@@ -71,26 +64,8 @@ class Study(ABC):
         return heading + (f" ({self.caveat})" if self.caveat else ""), table
 
 
-def caveat_of(simulated: bool, converged: bool) -> str:
-    caveats = {"simulated data": simulated, "NOT ALL CONVERGED": not converged}
-    return "; ".join(caveat for caveat, applies in caveats.items() if applies)
-
-
-def require_model(model: Any, name: str = "model") -> None:
-    if not isinstance(model, Model):
-        given = type(model).__name__
-        raise InputError(f"{name}: give a model, not a {given}. Use read_model(path) or fit.model.")
-
-
-def sampler_choices(**chosen: Any) -> dict[str, Any]:
-    """The settings that the user chose, checked now and not in every job."""
-    given = {name: value for name, value in chosen.items() if value is not None}
-    checked = Settings(0, **given)
-    return {name: np.asarray(getattr(checked, name)).item() for name in given}
-
-
-def convergence_faults(fit: Fit) -> str:
-    return " ".join(check.message for check in fit._convergence if check.status == "fail")
+def convergence_faults(posterior: Posterior) -> str:
+    return " ".join(check.message for check in posterior.convergence if check.status == "fail")
 
 
 def derived_seed(*numbers: int) -> int:

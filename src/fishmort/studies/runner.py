@@ -1,7 +1,5 @@
 """Running many jobs: in threads, in processes or on a Dask cluster, keeping each as it ends."""
 
-from __future__ import annotations
-
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -13,8 +11,8 @@ from typing import Any
 
 from fishmort._files import PathLike
 from fishmort.data.arguments import whole
+from fishmort.engine.nuts import available_cores
 from fishmort.errors import InputError
-from fishmort.inference.nuts import available_cores
 from fishmort.studies.jobs import Job, Result, Store, execute, failure, unpack
 from fishmort.studies.worker import Worker
 

@@ -1,36 +1,18 @@
 """Whether two models describe the same observations, so that their likelihoods compare."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis, element_labels, element_name
-from fishmort.inference.model import Model
-from fishmort.inference.observations import Counts
-from fishmort.priors.sets import PriorSet
+from fishmort.modelling import Counts, Definition, element_labels, element_name
 
 
-class _Watcher(Builder):
-    """Keeps what `Counts` forgets: which cells could occur but were not observed."""
-
-    unobserved: Any = None
-
-    def counts(self, name: str, *axes: Axis, **parts: Any) -> None:
-        if not self.layout.observations:
-            observed = np.asarray(parts["observed"], float).reshape(tuple(map(len, axes)))
-            self.unobserved = np.isnan(observed) & np.asarray(parts.get("possible", True), bool)
-        super().counts(name, *axes, **parts)
-
-
-def difference(one: Model, other: Model) -> str:
+def difference(one: Definition, other: Definition) -> str:
     """How the primary observations differ, or "" if they do not.
 
     A cell that one model holds impossible, and the other sees as empty, is no difference.
     """
-    a, b = one._layout.primary, other._layout.primary
+    a, b = one.layout.primary, other.layout.primary
     if type(a) is not type(b) or len(a.axes[0]) != len(b.axes[0]):
         return "they hold different cohorts or measurements"
     if not (isinstance(a, Counts) and isinstance(b, Counts)):
@@ -43,7 +25,7 @@ def difference(one: Model, other: Model) -> str:
         return "" if same else "their counts differ"
     if _extents(a) != _extents(b):
         return "they cover different years or classes"
-    first, second = _cells(one, a), _cells(other, b)
+    first, second = _cells(a), _cells(b)
     for cell in {**first, **second}:
         x, y = first.get(cell), second.get(cell)
         if x != y and not (None in (x, y) and {x, y} <= {None, 0, "not observed"}):
@@ -58,13 +40,10 @@ def _extents(counts: Counts) -> dict[str, set[float]]:
     return {name: {x for x in values if isinstance(x, int | float)} for name, values in columns}
 
 
-def _cells(model: Model, counts: Counts) -> dict[tuple[int, Any], int | str]:
-    watcher = _Watcher(PriorSet(model._priors.words, model._quantities))
-    with np.errstate(all="ignore"):
-        model._define(watcher)
+def _cells(counts: Counts) -> dict[tuple[int, Any], int | str]:
     labels, width = element_labels(counts.axes), counts.table.shape[1]
     used, table = counts.used.ravel(), counts.table.ravel()
     return {
         (at // width, tuple(labels[at].items())): int(table[at]) if used[at] else "not observed"
-        for at in np.flatnonzero(counts.used | watcher.unobserved).tolist()
+        for at in np.flatnonzero(counts.used | counts.unobserved).tolist()
     }

@@ -1,8 +1,5 @@
 """From a scenario file to the models that it asks for."""
 
-from __future__ import annotations
-
-import copy
 import itertools
 import json
 import os
@@ -15,8 +12,9 @@ import numpy as np
 
 from fishmort._files import PathLike
 from fishmort._schema import read_toml
+from fishmort.core import Kind
+from fishmort.core.model import changed
 from fishmort.errors import InputError, suggest
-from fishmort.inference.model import Model
 from fishmort.priors.sets import normalise
 from fishmort.studies.grids import grid_axes, leaves, with_values
 
@@ -29,11 +27,11 @@ _EXAMPLE = 'such as [high_M] followed by M = "LogNormal(median=0.4, sigma=0.3)"'
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    model: Model
+    definition: Kind
     changes: str  # in the words of a model file
 
 
-def read_scenarios(model: Model, scenarios: PathLike | Mapping[str, Any]) -> list[Scenario]:
+def read_scenarios(definition: Kind, scenarios: PathLike | Mapping[str, Any]) -> list[Scenario]:
     """The base and every scenario, all checked before anything is fitted."""
     if isinstance(scenarios, str | os.PathLike):
         place, folder, tables = f"{scenarios}: ", Path(scenarios).parent, read_toml(scenarios)
@@ -43,10 +41,10 @@ def read_scenarios(model: Model, scenarios: PathLike | Mapping[str, Any]) -> lis
         raise InputError("scenarios: give the path of a scenario file, or a mapping by name.")
     if not tables:
         raise InputError(f"{place}there are no scenarios. Give a table for each, {_EXAMPLE}.")
-    found = {BASE: Scenario(BASE, model, "")}
-    for name, words in tables.items():
+    found = {BASE: Scenario(BASE, definition, "")}
+    for name, spec in tables.items():
         try:
-            for scenario in _expand(model, str(name), words, folder):
+            for scenario in _expand(definition, str(name), spec, folder):
                 if scenario.name in found:
                     raise InputError(f"the name {scenario.name!r} is taken. Choose another.")
                 found[scenario.name] = scenario
@@ -55,25 +53,25 @@ def read_scenarios(model: Model, scenarios: PathLike | Mapping[str, Any]) -> lis
     return list(found.values())
 
 
-def _expand(base: Model, name: str, words: Any, folder: Path) -> list[Scenario]:
-    if not isinstance(words, Mapping) or not name.strip():
+def _expand(base: Kind, name: str, spec: Any, folder: Path) -> list[Scenario]:
+    if not isinstance(spec, Mapping) or not name.strip():
         raise InputError(f"a scenario is a table with a name, {_EXAMPLE}.")
-    words = dict(words)
-    grid, crossed = words.pop("grid", None), words.pop("crossed", False)
+    spec = dict(spec)
+    grid, crossed = spec.pop("grid", None), spec.pop("crossed", False)
     if not isinstance(crossed, bool) or (crossed and grid is None):
         raise InputError("crossed is true or false, and needs a grid.")
-    model, changes = _changed(base, words, folder), _in_words(words)
+    definition, changes = _changed(base, spec, folder), _in_words(spec)
     if grid is None:
-        if same_model(base, model):
-            raise InputError(_no_change(model, words))
-        return [Scenario(name, model, changes + _unused_note(model, words))]
+        if same_model(base, definition):
+            raise InputError(_no_change(definition, spec))
+        return [Scenario(name, definition, changes + _unused_note(definition, spec))]
 
     axes, scenarios = grid_axes(grid), []
     moved = dict.fromkeys(axes, False)
     for values in _points(axes, crossed):
-        point = with_values(model, values)
+        point = with_values(definition, values)
         label = ", ".join(f"{key}={_text(value, quoted=False)}" for key, value in values.items())
-        varied = _changed(model, point, folder)
+        varied = _changed(definition, point, folder)
         scenarios.append(
             Scenario(
                 f"{name}: {label}", varied, "; ".join(filter(None, [changes, _in_words(point)]))
@@ -81,13 +79,20 @@ def _expand(base: Model, name: str, words: Any, folder: Path) -> list[Scenario]:
         )
     # A grid may pass through the base's own value, but each axis must move something.
     for key, options in axes.items():
-        alone = (_changed(model, with_values(model, {key: value}), folder) for value in options)
-        moved[key] = any(not same_model(model, varied) for varied in alone)
+        alone = (
+            _changed(definition, with_values(definition, {key: value}), folder) for value in options
+        )
+        moved[key] = any(not same_model(definition, varied) for varied in alone)
         if not moved[key] and crossed:  # it may act only together with another axis
             groups = _by_other_axes(axes, key, scenarios)
-            moved[key] = any(not same_model(a.model, b.model) for a, *bs in groups for b in bs)
-    for key in (key for key, has_moved in moved.items() if not has_moved):
-        raise InputError(f"grid.{key} changes nothing in this model. {_priors_hint(model, key)}")
+            moved[key] = any(
+                not same_model(a.definition, b.definition) for a, *bs in groups for b in bs
+            )
+    if unmoved := [key for key, has_moved in moved.items() if not has_moved]:
+        key = unmoved[0]
+        raise InputError(
+            f"grid.{key} changes nothing in this model. {_priors_hint(definition, key)}"
+        )
     return scenarios
 
 
@@ -108,28 +113,26 @@ def _by_other_axes(
     return [[scenarios[position] for position in row] for row in rows]
 
 
-def _changed(model: Model, words: Mapping[str, Any], folder: Path) -> Model:
-    priors = {key: value for key, value in words.items() if key != "model"}
-    structure = words.get("model", {})
+def _changed(definition: Kind, spec: Mapping[str, Any], folder: Path) -> Kind:
+    priors = {key: value for key, value in spec.items() if key != "model"}
+    structure = spec.get("model", {})
     if not isinstance(structure, Mapping):
         raise InputError('model is a table of model-file keys, such as model.M_by = "year".')
-    for key in priors.keys() & model._Structure.model_fields.keys():
-        if key not in model._quantities or _is_word(priors[key]):
+    for key in priors.keys() & definition.schema.model_fields.keys():
+        if key not in definition.quantities or _is_word(priors[key]):
             raise InputError(f"{key} = {_text(priors[key])} is structure. Write model.{key}.")
     files = structure.get("priors", [])
     layers = [*files, priors] if isinstance(files, list | tuple) else [files, priors]
-    changed = copy.copy(model)
-    changed._apply({**structure, "priors": layers}, folder)
-    return changed
+    return changed(definition, {**structure, "priors": layers}, folder)
 
 
 def _is_word(value: Any) -> bool:
     return isinstance(value, bool) or (isinstance(value, str) and value.replace("-", "").isalpha())
 
 
-def same_model(one: Model, other: Model) -> bool:
+def same_model(one: Kind, other: Kind) -> bool:
     """Whether two models have one posterior, however differently they were written."""
-    first, second = one._layout.variables, other._layout.variables
+    first, second = one.layout.variables, other.layout.variables
     if first.keys() != second.keys():
         return False
     for name, variable in first.items():
@@ -143,9 +146,9 @@ def same_model(one: Model, other: Model) -> bool:
     return _close(_probe(one), _probe(other))
 
 
-def _probe(model: Model) -> np.ndarray:
+def _probe(definition: Kind) -> np.ndarray:
     """The log posterior and every variable, at an arbitrary point."""
-    evaluator = model._evaluator
+    evaluator = definition.evaluator
     program = evaluator.traced.posterior_program()
     outputs = program(np.random.default_rng(0).uniform(-1, 1, (1, program.n_inputs)))
     variables = evaluator.dataset(outputs[:, 1:])
@@ -156,34 +159,36 @@ def _close(a: Any, b: Any) -> bool:
     return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True))
 
 
-def _unused(model: Model, words: Mapping[str, Any]) -> list[str]:
-    keys = [key for key, _ in leaves({k: v for k, v in words.items() if k != "model"})]
-    used = [key.split("[")[0] for key in model._priors.uses]
+def _unused(definition: Kind, spec: Mapping[str, Any]) -> list[str]:
+    keys = [key for key, _ in leaves({k: v for k, v in spec.items() if k != "model"})]
+    used = [key.split("[")[0] for key in definition.priors.uses]
     return [key for key in keys if not any(f"{use}.".startswith(f"{key}.") for use in used)]
 
 
-def _unused_note(model: Model, words: Mapping[str, Any]) -> str:
-    unused = _unused(model, words)
+def _unused_note(definition: Kind, spec: Mapping[str, Any]) -> str:
+    unused = _unused(definition, spec)
     return f" (not used by this model: {', '.join(unused)})" if unused else ""
 
 
-def _no_change(model: Model, words: Mapping[str, Any]) -> str:
-    if unused := _unused(model, words):
-        hint = _priors_hint(model, unused[0])
+def _no_change(definition: Kind, spec: Mapping[str, Any]) -> str:
+    if unused := _unused(definition, spec):
+        hint = _priors_hint(definition, unused[0])
         return f"it changes nothing, as this model does not use {', '.join(unused)}. {hint}"
     return (
         "it changes nothing in the model. Give values that differ from the model's, or remove it."
     )
 
 
-def _priors_hint(model: Model, key: str) -> str:
-    if key.startswith("model.") or any(f"{key}.".startswith(f"{u}.") for u in model._priors.uses):
+def _priors_hint(definition: Kind, key: str) -> str:
+    if key.startswith("model.") or any(
+        f"{key}.".startswith(f"{u}.") for u in definition.priors.uses
+    ):
         return "Give other values, or remove it."
-    return suggest(key, model._priors.uses)
+    return suggest(key, definition.priors.uses)
 
 
-def _in_words(words: Mapping[str, Any]) -> str:
-    plain = {key: value if key == "model" else normalise(value) for key, value in words.items()}
+def _in_words(spec: Mapping[str, Any]) -> str:
+    plain = {key: value if key == "model" else normalise(value) for key, value in spec.items()}
     return "; ".join(f"{key} = {_text(value)}" for key, value in leaves(plain))
 
 

@@ -1,7 +1,5 @@
 """Fitting a model under other priors or structure, to see how far the answers move."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,20 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmort._files import PathLike
-from fishmort.errors import ConvergenceWarning, InputError, suggest
-from fishmort.inference.checks import listed
-from fishmort.inference.evaluator import thinned
-from fishmort.inference.model import Model
-from fishmort.inference.model_file import model_from_words
-from fishmort.inference.sampling import fit_model
-from fishmort.inference.summary import (
-    DIAGNOSTICS,
-    STATISTICS,
-    Labels,
-    label_table,
-    name_of,
-    summarised_draws,
-)
+from fishmort.core import Model, definition_from_spec, definition_of
+from fishmort.core.model_file import portable_spec
+from fishmort.errors import ConvergenceWarning, InputError
+from fishmort.modelling import thinned
+from fishmort.posterior import Labels, Provenance, label_table, listed, name_of
+from fishmort.posterior.sampling import sample, sampler_choices
+from fishmort.posterior.selecting import select
+from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, row_labels
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result, Store
 from fishmort.studies.runner import Runner
@@ -49,7 +41,6 @@ class Sweep(results.Study):
 
     scenarios: pd.DataFrame
     seed: int
-    _names: list[str]  # of the table's rows, such as "F[net, 1998]"
     _draws: Mapping[str, Mapping[str, NDArray[np.float32]]]  # by scenario and name
     _quantities: Mapping[str, list[str]]  # each parameter's label and unit
 
@@ -60,11 +51,11 @@ class Sweep(results.Study):
 
     def draws(self, name: str) -> dict[str, NDArray[np.float32]]:
         """Up to 2,000 draws of one row, such as "M" or "Z[2005]", in each scenario that has it."""
-        found = {scenario: rows[name] for scenario, rows in self._draws.items() if name in rows}
-        if not found:
-            known = [row for row in self._names if row]
-            raise InputError(f"No row of the summary is called {name!r}. {suggest(name, known)}")
-        return found
+        rows = {name_of(row): row for row in row_labels(self.table) if row}
+        names = [name] if name in rows else [list(rows)[i] for i in select([*rows.values()], name)]
+        if len(names) > 1:
+            raise InputError(f"{name!r} means {listed(names)}. Name one of them.")
+        return {scenario: own[names[0]] for scenario, own in self._draws.items() if names[0] in own}
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         table = self.scenarios[["scenario", "converged", "largest_shift", "shifted"]]
@@ -96,22 +87,23 @@ def sweep(
     Dask `client` or the address of a `scheduler` to use a cluster. A scenario that fails or does
     not converge is marked in the result, with a `ConvergenceWarning`, and the others go on.
     """
-    results.require_model(model)
+    base = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)
-    chosen = results.sampler_choices(
-        draws=draws, tune=tune, chains=chains, target_accept=target_accept
-    )
-    planned = read_scenarios(model, scenarios)
+    chosen = sampler_choices(draws, tune, chains, target_accept)
+    planned = read_scenarios(base, scenarios)
     seed = results.study_seed(seed, out)
     jobs = [
-        Job(fit_scenario, {"words": scenario.model._to_words(), "seed": seed, "chosen": chosen})
+        Job(
+            fit_scenario,
+            {"spec": portable_spec(scenario.definition), "seed": seed, "chosen": chosen},
+        )
         for scenario in planned
     ]
     fitted = runner.run(jobs, "Fitting scenarios")
     record = {
         "seed": seed,
-        "simulated": any(scenario.model.simulated for scenario in planned),
-        "quantities": {name: [q.label, q.unit] for name, q in model._quantities.items()},
+        "simulated": any(scenario.definition.simulated for scenario in planned),
+        "quantities": {name: [q.label, q.unit] for name, q in base.quantities.items()},
         "scenarios": [
             {"name": s.name, "changes": s.changes, "job": job.key, "error": result.get("error")}
             for s, job, result in zip(planned, jobs, fitted, strict=True)
@@ -144,15 +136,15 @@ def read_sweep(out: PathLike) -> Sweep:
         raise InputError(missing) from error
 
 
-def fit_scenario(words: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int) -> Result:
-    model = model_from_words(words)
-    fit = fit_model(model, seed, cores=cores, with_prior=False, **chosen)
-    labels, draws = summarised_draws(model, fit._posterior)
+def fit_scenario(spec: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int) -> Result:
+    definition = definition_from_spec(spec)
+    posterior = sample(definition, seed, cores=cores, with_prior=False, **chosen)
+    labels, draws = posterior.rows()
     return {
         "labels": labels,
-        "summary": fit._summary[_NUMBERS].to_numpy(float),
+        "summary": posterior.summary[_NUMBERS].to_numpy(float),
         "draws": thinned(draws.reshape(len(draws), -1).T, _KEPT_DRAWS).T.astype(np.float32),
-        "faults": results.convergence_faults(fit),
+        "faults": results.convergence_faults(posterior),
     }
 
 
@@ -190,10 +182,9 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     return Sweep(
         table,
         _verdict(table.loc[shifts.index], overview),
-        results.caveat_of(record["simulated"], bool(overview["converged"].all())),
+        Provenance.of(record["simulated"], overview["converged"].all(), several=True).caveat,
         overview,
         record["seed"],
-        names.tolist(),
         draws,
         record["quantities"],
     )
@@ -209,7 +200,11 @@ def _verdict(sound: pd.DataFrame, overview: pd.DataFrame) -> str:
         lines.append(f"{scenario} moves {listed(texts)}.")
     if lines:
         opening = "The answers depend on these choices. Largest shifts, in base posterior sd:"
-        lines = [opening, *lines[:12], *["See the table for the rest."] * (len(lines) > 12)]
+        lines = [
+            opening,
+            *lines[:12],
+            *(["See the table for the rest."] if len(lines) > 12 else []),
+        ]
     elif len(sound):
         lines.append(
             f"No estimate shared with the base moves by over {_NOTABLE_SHIFT} posterior sd in any "

@@ -4,8 +4,6 @@ They are started as programs, not through multiprocessing, which would run the u
 in each unless it had a `__main__` guard. A worker ends when its pipe closes, so none is orphaned.
 """
 
-from __future__ import annotations
-
 import os
 import subprocess
 import sys

@@ -1,21 +1,16 @@
 """A study laid out as arrays: cohorts, time steps, fleets, and the returns in each cell."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fishmort.data import TagData
+from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError, suggest
-from fishmort.inference.layout import Axis
+from fishmort.modelling import Array, Axis
+from fishmort.modelling.groups import group_levels
 from fishmort.tagreturn.structure import Fleet, Structure
-
-Array = NDArray[Any]
-
-_MANY_RETURNS = 8000
 
 
 class Design:
@@ -54,11 +49,6 @@ class Design:
             self.returns, self.possible = self.returns[:, :-1], self.possible[:, :-1]
 
     @property
-    def sharp(self) -> bool:
-        """Whether there are so many returns that the sampler needs sharp warps."""
-        return bool(np.nansum(self.returns) > _MANY_RETURNS)
-
-    @property
     def year_axis(self) -> Axis:
         return Axis("year", year=self.years)
 
@@ -68,7 +58,7 @@ class Design:
 
     @property
     def cell_axes(self) -> tuple[Axis, Axis, Axis]:
-        releases, unknown = self.data.releases, [None] * bool(self.undated)
+        releases, unknown = self.data.releases, ([None] if self.undated else [])
         cohort = {"release_year": releases["year"]}
         time = {"recapture_year": [self.years[y] for y in self.year_of_step] + unknown}
         if self.periods > 1:
@@ -80,9 +70,6 @@ class Design:
             Axis("returned_by", fleet=self.columns),
         )
 
-    def effort_driven(self) -> list[str]:
-        return [name for name, fleet in self.fleets.items() if fleet.effort]
-
     def fleets_with(self, option: str) -> list[str]:
         return [name for name, fleet in self.fleets.items() if getattr(fleet, option)]
 
@@ -91,12 +78,7 @@ class Design:
 
     def levels(self, key: str, group: str | None) -> tuple[list[Any], Array]:
         """The levels of a release group ([None] if there is none), and each cohort's level."""
-        if group is None:
-            return [None], np.zeros(len(self.data.releases), dtype=np.intp)
-        if group not in self.data.groups:
-            known = suggest(group, self.data.groups) if self.data.groups else "Add that column."
-            raise InputError(f"{key} = {group!r} is not a release group in the data. {known}")
-        return levels_of(self.data.releases[group])
+        return group_levels(key, group, self.data.releases, self.data.groups)
 
     def returns_by_step(self, fleet: str) -> Array:
         """A fleet's dated returns, summed over cohorts."""
@@ -152,22 +134,14 @@ class Design:
         undated = (dated & ~np.isnan(self.returns[:, :-1])).any(axis=1, keepdims=True)
         undated &= np.isin(np.arange(len(self.columns)), self.undated)
         possible = np.concatenate([dated, undated], axis=1)
-        for row in np.flatnonzero((self.returns[self._cells] > 0) & ~possible[self._cells]):
+        if (while_closed := (self.returns[self._cells] > 0) & ~possible[self._cells]).any():
+            row = while_closed.argmax()
             raise InputError(
-                f"{self.data._where('recaptures', int(row))}: tags came back from "
+                f"{where(self.data, 'recaptures', int(row))}: tags came back from "
                 f"{self.columns[self._cells[2][row]]!r} under zero effort, which means a closed "
                 "fishery. Correct the return, or the effort (leave it empty if it is unknown)."
             )
         return possible
-
-
-def levels_of(column: pd.Series) -> tuple[list[Any], Array]:
-    """The distinct values, numbers in their order, and each row's position among them."""
-    values = column.tolist()
-    levels = sorted(
-        set(values), key=lambda value: (len(str(value)) * str(value).isdigit(), str(value))
-    )
-    return levels, pd.Index(levels).get_indexer(values)
 
 
 def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
@@ -203,9 +177,10 @@ def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
 
 def _refuse_unknown_fleets(data: TagData, table: str, known: list[str]) -> None:
     fleets = getattr(data, table)["fleet"]
-    for row in np.flatnonzero(~fleets.isin(known)):
+    if (unknown := ~fleets.isin(known)).any():
+        row = unknown.argmax()
         raise InputError(
-            f"{data._where(table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
+            f"{where(data, table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
             f"{suggest(fleets.iloc[row], known)} A new one goes under [fleets] or [pools]."
         )
 

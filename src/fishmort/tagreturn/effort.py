@@ -1,18 +1,15 @@
 """Fishing effort: used as given where it was observed, and imputed where it was not."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
+from fishmort.data.tagging.tables import where
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
+from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.priors import parse_prior
-from fishmort.tagreturn.design import Array, Design
+from fishmort.tagreturn.design import Design
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class Series:
 
 def effort_series(design: Design) -> list[Series]:
     """The series of each effort-driven fleet."""
-    return [_series(design, fleet) for fleet in design.effort_driven()]
+    return [_series(design, fleet) for fleet in design.fleets_with("effort")]
 
 
 def complete_effort(b: Builder, design: Design, every: list[Series]) -> list[Tensor]:
@@ -63,7 +60,7 @@ def complete_effort(b: Builder, design: Design, every: list[Series]) -> list[Ten
         shape, in_study = (-1, series.per_year), slice(design.years[0] - series.first_year, None)
         efforts.append(effort.reshape(shape)[in_study])
         imputed_years.append(np.isnan(series.effort).reshape(shape)[in_study].any(axis=1))
-    axes = Axis("effort_fleet", fleet=design.effort_driven()), design.year_axis
+    axes = Axis("effort_fleet", fleet=design.fleets_with("effort")), design.year_axis
     b.report("effort", ops.stack([effort.sum(1) for effort in efforts]), *axes, rows=imputed_years)
     return efforts
 
@@ -105,7 +102,6 @@ def _state_space(b: Builder, chosen: list[Series]) -> Tensor:
         variance=ops.concatenate(
             [noise[s.fleet][gaps[f]] + step[f] * _reach(s) for f, s in enumerate(chosen)]
         ),
-        information=np.concatenate([series.returns[series.missing] for series in chosen]),
     )
     imputed = _split(unknown, chosen, gaps)
     for f, series in enumerate(chosen):
@@ -165,14 +161,15 @@ def _series(design: Design, fleet: str) -> Series:
         values[at[at >= 0]] = rows[column].to_numpy(float)[at >= 0]
     needed = 2 if np.isnan(effort).any() else 1
     if (effort > 0).sum() < needed:
-        place = design.data._where("effort", int(np.flatnonzero(table["fleet"] == fleet)[0]))
+        place = where(design.data, "effort", int(np.flatnonzero(table["fleet"] == fleet)[0]))
         raise InputError(
             f"{place}: {fleet!r} has too little effort above zero to go on: {needed} or more "
             f'values are needed. Give more, or write F_by = "year" under [fleets.{fleet}].'
         )
     if needed > 1 and design.fleets[fleet].effort == "state-space":
-        for row in mine[(rows["cv"] == 0) & (rows["effort"] != 0)]:
-            place = design.data._where("effort", int(row))
+        exact = mine[(rows["cv"] == 0) & (rows["effort"] != 0)]
+        if len(exact):
+            place = where(design.data, "effort", int(exact[0]))
             raise InputError(f"{place}: a survey's cv cannot be 0. Give a small one, such as 0.01.")
     returns = design.returns_by_step(fleet).reshape(len(design.years) * per_year, -1).sum(axis=1)
     return Series(

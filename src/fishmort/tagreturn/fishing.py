@@ -1,33 +1,23 @@
 """Each fleet's F through time: from catchability and effort, or as a parameter of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.blocks import blocks
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
+from fishmort.modelling import Axis, Builder, Tensor
+from fishmort.modelling.blocks import blocks
 from fishmort.priors import parse_prior
 from fishmort.priors.sets import PriorSet, layered_priors
-from fishmort.tagreturn.design import Array, Design
+from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import Series, complete_effort, effort_series
 
-_TYPICAL_F = 0.2
 
-
-def fishing(b: Builder, design: Design, reporting: Tensor) -> Tensor:
-    """F by fleet, year and period; a year's periods add up to its F.
-
-    `reporting` is each fleet's typical rate. The tags pin down its product with F, so the sampler
-    moves that product.
-    """
-    parts = _from_effort(b, design, reporting) | _without_effort(b, design, reporting)
+def fishing(b: Builder, design: Design) -> Tensor:
+    """F by fleet, year and period; a year's periods add up to its F."""
+    parts = _from_effort(b, design) | _without_effort(b, design)
     seasons = _seasons(b, design)
     for fleet in design.fleets:
         if fleet in seasons:
@@ -54,17 +44,13 @@ def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[s
     return layered_priors(below, new)
 
 
-def _from_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Tensor]:
-    fleets, every = design.effort_driven(), effort_series(design)
+def _from_effort(b: Builder, design: Design) -> dict[str, Tensor]:
+    fleets, every = design.fleets_with("effort"), effort_series(design)
     if not fleets:
         return {}
-    q = _catchability(b, every, reporting[design.positions(fleets)])
-    F = {
-        name: q[f] * effort
-        for f, (name, effort) in enumerate(
-            zip(fleets, complete_effort(b, design, every), strict=True)
-        )
-    }
+    q = _catchability(b, every)
+    efforts = complete_effort(b, design, every)
+    F = {name: q[f] * efforts[f] for f, name in enumerate(fleets)}
     if trending := design.fleets_with("q_trend"):
         trend = b.parameter("q_trend", Axis("trend_fleet", fleet=trending))
         from_middle = np.array(design.years)[:, None] - np.mean(design.years)
@@ -73,32 +59,27 @@ def _from_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Ten
     if deviating := design.fleets_with("F_deviations"):
         axis = Axis("deviation_fleet", fleet=deviating)
         sd = b.parameter("F_deviation_sd", axis)[:, None]
-        returns = _returns_by_year(design, deviating)
-        deviation = b.deviations("F_deviation", axis, design.year_axis, sd=sd, information=returns)
+        deviation = b.deviations("F_deviation", axis, design.year_axis, sd=sd)
         for f, name in enumerate(deviating):
             F[name] = F[name] * ops.exp(deviation[f])[:, None]
     return F
 
 
-def _catchability(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
+def _catchability(b: Builder, every: list[Series]) -> Tensor:
     axis = Axis("effort_fleet", fleet=[series.fleet for series in every])
-    is_direct = np.array([_has_own_prior(b.priors, series.fleet) for series in every])
-    # A vague prior knows nothing of the units of effort, so chains start from a modest F.
-    typical = np.array([_TYPICAL_F / series.yearly_mean for series in every])
+    is_direct = np.array([has_own_prior(b.priors, series.fleet) for series in every])
     if is_direct.all():
-        return b.parameter("q", axis, shift=-ops.log(reporting), typical=typical.tolist())
+        return b.parameter("q", axis)
     direct, shared = np.flatnonzero(is_direct), np.flatnonzero(~is_direct)
-    pieces = [(shared, _from_harvest(b, [every[f] for f in shared], reporting[shared]))]
+    pieces = [(shared, _from_harvest(b, [every[f] for f in shared]))]
     if len(direct):
         own = Axis("q_fleet", fleet=[every[f].fleet for f in direct])
-        shift = -ops.log(reporting[direct])
-        start = typical[direct].tolist()
-        q = b.parameter("q_own", own, quantity="q", shift=shift, typical=start, summary=False)
+        q = b.parameter("q_own", own, quantity="q", summary=False)
         pieces.append((direct, q))
     return b.report("q", ops.scatter(len(every), pieces), axis)
 
 
-def _has_own_prior(priors: PriorSet, fleet: str) -> bool:
+def has_own_prior(priors: PriorSet, fleet: str) -> bool:
     q, harvest = priors.entry("q"), priors.entry("harvest")
     if q is None or harvest is None:
         return q is not None
@@ -109,7 +90,7 @@ def _has_own_prior(priors: PriorSet, fleet: str) -> bool:
     return own
 
 
-def _from_harvest(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
+def _from_harvest(b: Builder, every: list[Series]) -> Tensor:
     """q from the harvest rate at mean effort, shared among fleets by a Dirichlet."""
     shares: Tensor = np.ones(1)
     if len(every) > 1:
@@ -121,16 +102,14 @@ def _from_harvest(b: Builder, every: list[Series], reporting: Tensor) -> Tensor:
             Axis("harvest_fleet", fleet=[series.fleet for series in every]),
             quantity="harvest.shares",
             priors=[parse_prior(f"Gamma(alpha={weight.lower!r}, beta=1)") for weight in weights],
-            shift=-ops.log(reporting),
             summary=False,
         )
         shares = gammas / gammas.sum()
-    shift = -ops.log((shares * reporting).sum())
-    total = b.parameter("harvest_total", quantity="harvest.total", shift=shift, summary=False)
+    total = b.parameter("harvest_total", quantity="harvest.total", summary=False)
     return -ops.log1p(-total * shares) / np.array([series.yearly_mean for series in every])
 
 
-def _without_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, Tensor]:
+def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
     rows: list[tuple[str, int | None]] = []
     index = {}
     for name in design.fleets_with("F_by"):
@@ -145,7 +124,6 @@ def _without_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, 
         "F_block",
         Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows]),
         quantity="F",
-        shift=-ops.log(reporting[design.positions([name for name, _ in rows])]),
         summary=[start is None for _, start in rows],
     )
     F = {name: own[block] for name, block in index.items()}
@@ -153,9 +131,7 @@ def _without_effort(b: Builder, design: Design, reporting: Tensor) -> dict[str, 
     if walking and len(design.years) > 1:
         axes = Axis("F_walk_fleet", fleet=walking), Axis("later_year", year=design.years[1:])
         sd = b.parameter("F_walk_sd", axes[0])[:, None]
-        returns = _returns_by_year(design, walking) + 1e-9
-        information = 1 / (1 / returns[:, 1:] + 1 / returns[:, :-1])
-        walk = b.deviations("F_step", *axes, sd=sd, information=information).cumsum(1)
+        walk = b.deviations("F_step", *axes, sd=sd).cumsum(1)
         for f, name in enumerate(walking):
             F[name] = F[name] * ops.exp(ops.concatenate([np.zeros(1), walk[f]]))
     return {name: yearly[:, None] for name, yearly in F.items()}
@@ -178,8 +154,3 @@ def _effort_by_period(design: Design, fleet: str) -> bool:
     return bool(
         design.fleets[fleet].effort and effort["period"][effort["fleet"] == fleet].notna().any()
     )
-
-
-def _returns_by_year(design: Design, fleets: list[str]) -> Array:
-    by_step = np.array([design.returns_by_step(fleet) for fleet in fleets])
-    return np.asarray(by_step.reshape(len(fleets), len(design.years), -1).sum(axis=2))

@@ -1,13 +1,9 @@
 """The tag-return model, from rates to the probability of each cell. See docs/tag-returns.md."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
+from fishmort.engine import ops
+from fishmort.modelling import Axis, Builder, Tensor
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import fishing
 from fishmort.tagreturn.mortality import TINY, Mortality
@@ -19,30 +15,29 @@ def define(b: Builder, design: Design) -> None:
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
     mortality = Mortality(b, design)
-    shedding = Shedding(b, structure, levels, design.sharp)
+    shedding = Shedding(b, structure, levels)
     reporting = Reporting(b, design)
-    F_by_period = fishing(b, design, reporting.typical())
+    F_by_period = fishing(b, design)
     mortality.report_totals(b, F_by_period.sum(2))
 
-    # From here on, arrays are by cohort, time step and fleet, and rates are per step.
-    F = F_by_period.reshape((len(design.fleets), -1)).transpose((1, 0))
-    F = F * mortality.selectivity(design.liberty, design.age)
-    if structure.mixing == "incomplete":
-        first = design.first_step[:, :, None].astype(float)
-        F = F * (first * b.parameter("mixing", design.fleet_axis) + (1 - first))
+    # Arrays are by cohort i and time step t, and F, r and p by fleet f too. Rates are per step.
+    F = _met_by_cohorts(b, design, mortality, F_by_period)
     M = mortality.M(design.year_of_step, design.liberty, design.age) / design.periods
-    shed = shedding.at(level[:, None], design.liberty)
+    shed_steadily = shedding.of_form("rate", level[:, None], design.liberty) / design.periods
+    shed_at_once = shedding.of_form("step", level[:, None], design.liberty)
+    r = reporting.by_cell()
 
-    H = F.sum(2) + (M + shed * ((shedding.form == "rate") / design.periods) + TINY)
-    shed_at_start = shed * (design.starts_liberty_year * float(shedding.form == "step"))
-    lost_during = -ops.expm1(-H * design.exposure)
-    lost_before = ops.concatenate([np.zeros((len(level), 1)), (H * design.exposure)[:, :-1]], 1)
-    alive = ops.exp(
-        -(lost_before + shed_at_start).cumsum(1) - shedding.initial_hazard[level][:, None]
-    )
+    H = F.sum(2) + (M + shed_steadily + TINY)
+    log_keep = -shed_at_once * design.starts_liberty_year
+    log_lasts = -H * design.exposure  # a cohort meets only a part of its first step
+
+    at_release = ops.exp(-shedding.initial_hazard[level][:, None])
     if structure.tagging_mortality:
-        alive = alive * (1 - b.parameter("tagging_mortality"))
-    p = (alive * (lost_during / H))[:, :, None] * (F * reporting.by_cell())
+        at_release = at_release * (1 - b.parameter("tagging_mortality"))
+    in_step_before = ops.concatenate([np.zeros((len(level), 1)), (log_keep + log_lasts)[:, :-1]], 1)
+    alive = at_release * ops.exp(in_step_before.cumsum(1))
+    ends = -ops.expm1(log_lasts)  # 1 - exp(-H)
+    p = (alive * (ops.exp(log_keep) * ends / H))[:, :, None] * (F * r)
 
     b.counts(
         "returns",
@@ -56,6 +51,16 @@ def define(b: Builder, design: Design) -> None:
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
+
+
+def _met_by_cohorts(b: Builder, design: Design, mortality: Mortality, F: Tensor) -> Tensor:
+    """From F by fleet, year and period, to F by cohort, step and fleet."""
+    F = F.reshape((len(design.fleets), -1)).transpose((1, 0))
+    F = F * mortality.selectivity(design.liberty, design.age)
+    if design.structure.mixing == "complete":
+        return F
+    first = design.first_step[:, :, None].astype(float)
+    return F * (first * b.parameter("mixing", design.fleet_axis) + (1 - first))
 
 
 def _with_pools(b: Builder, design: Design, p: Tensor) -> Tensor:

@@ -1,25 +1,81 @@
 """The tag-return kind of model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from fishmort.core import Drawing, Model, Relation, TaggingKind
 from fishmort.data import TagData, read_tag_data
-from fishmort.inference.builder import Builder
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.model import Model
-from fishmort.tagreturn import likelihood, wording
-from fishmort.tagreturn.design import Array, Design
+from fishmort.data.tagging.stored import with_counts
+from fishmort.modelling import Array, Builder, Hint, Layout, Variable
+from fishmort.posterior import Check, Posterior
+from fishmort.tagreturn import hints, likelihood, wording
+from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
 
 
-class TagReturnModel(Model):
+class TagReturn(TaggingKind[Structure]):
+    """The multi-fleet tag-return model."""
+
+    kind = "tag-return"
+    figures = (
+        Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
+        Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
+        Drawing("selectivity", "fishmort.tagreturn.figures:selectivity"),
+        Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
+        Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
+        Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
+    )
+    headline = ("M", "F_total", "Z", "reporting", "shedding")
+    relations = (
+        Relation("F_total", ("F",), times=("selectivity", "hooking_mortality")),
+        Relation("Z", ("M", "F_total")),
+        Relation("survival", ("Z",), "survival"),
+    )
+    schema = Structure
+    quantities = TAG_RETURN
+    design: Design
+
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+        tables = (self.structure_spec.get(key) for key in ("fleets", "pools"))
+        names = [name for table in tables if isinstance(table, Mapping) for name in table]
+        return read_tag_data(section, base, inspect=inspect, fleets=names)
+
+    def prepare(self) -> None:
+        self.design = Design(self.data, self.structure)
+
+    def define(self, b: Builder) -> None:
+        likelihood.define(b, self.design)
+
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        return hints.hint(self.design, self.priors, variable, layout)
+
+    def data_with(self, observed: Mapping[str, Array]) -> TagData:
+        tables = {"recaptures": self.design.recaptures_with(observed["returns"])}
+        if "planted_tags" in observed:
+            reported = observed["planted_tags"].ravel().astype(int)
+            tables["planted"] = self.data.planted.assign(reported=reported)
+        if "double_tags" in observed:
+            tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
+        return with_counts(self.data, **tables)
+
+    def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+        return layer_catchability(old, new)
+
+    def describe(self) -> list[str]:
+        return wording.describe(self.design, self.layout)
+
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
+        return wording.what_tags_cannot_tell(self.design, self.layout)
+
+    def findings(self, posterior: Posterior) -> list[str]:
+        return wording.findings(posterior, self.design)
+
+
+class TagReturnModel(Model[TagData], definition=TagReturn):
     """Natural and fishing mortality from the tags that one or more fleets return.
 
     It takes the keys of a `kind = "tag-return"` model file (see docs/model-files.md):
@@ -32,42 +88,3 @@ class TagReturnModel(Model):
 
     Its likelihood reproduces that of Hoenig et al. (1998) and Jiang et al. (2007).
     """
-
-    kind = "tag-return"
-    _Structure = Structure
-    _quantities = TAG_RETURN
-    data: TagData
-    _design: Design
-
-    def _read_data(self, section: Mapping[str, Any], base: Path) -> TagData:
-        return read_tag_data(
-            section, base, fleets=[*self._structure.fleets, *self._structure.pools]
-        )
-
-    def _survey(self) -> None:
-        self._design = Design(self.data, self._structure)
-        super()._survey()
-
-    def _define(self, b: Builder) -> None:
-        likelihood.define(b, self._design)
-
-    def _data_with(self, observed: Mapping[str, Array]) -> TagData:
-        tables = {"recaptures": self._design.recaptures_with(observed["returns"])}
-        if "planted_tags" in observed:
-            reported = observed["planted_tags"].ravel().astype(int)
-            tables["planted"] = self.data.planted.assign(reported=reported)
-        if "double_tags" in observed:
-            tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
-        return self.data._with_counts(**tables)
-
-    def _layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-        return layer_catchability(old, new)
-
-    def _describe(self) -> list[str]:
-        return wording.describe(self._design, self._layout)
-
-    def _checks(self, fit: Fit) -> Iterable[Check]:
-        return wording.what_tags_cannot_tell(self._design, self._layout)
-
-    def _findings(self, fit: Fit) -> list[str]:
-        return wording.findings(fit, self._design)

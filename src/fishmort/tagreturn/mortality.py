@@ -1,21 +1,15 @@
 """How fish die: M, selectivity, and the totals that an assessment wants. Tags play no part."""
 
-from __future__ import annotations
-
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.inference import ops
-from fishmort.inference.blocks import blocks, class_of
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import SHARP, Warp
+from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.modelling.blocks import blocks, class_of
 from fishmort.priors import parse_prior
-from fishmort.tagreturn.design import Array, Design
+from fishmort.tagreturn.design import Design
 
 TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
 
@@ -83,7 +77,7 @@ class Mortality:
         report("Z", Z, yearly)
         report("survival", ops.exp(-Z), yearly)
         report("harvest_rate", F_total * dying, yearly)
-        natural = "natural causes" + "." * ("natural causes" in design.fleets)
+        natural = "natural causes" + ("." if "natural causes" in design.fleets else "")
         axes = [design.year_axis, *classes, Axis("cause", cause=[*design.fleets, natural])]
         deaths = ops.concatenate([killing, M[..., None]], axis=3) * dying[..., None]
         b.report("deaths", deaths.reshape(tuple(map(len, axes))), *axes, rows=False)
@@ -93,13 +87,14 @@ class Mortality:
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
         starts, block = blocks("M_by", by, design.years)
-        declare = partial(b.parameter, quantity="M", warp=Warp("value", SHARP * design.sharp))
         if by == "constant":
-            M = declare("M", *classes)
+            M = b.parameter("M", *classes)
         elif by == "year":
-            M = declare("M", design.year_axis, *classes)
+            M = b.parameter("M", design.year_axis, *classes)
         else:
-            M = declare("M_block", Axis("M_start", year=starts), *classes, summary=False)
+            M = b.parameter(
+                "M_block", Axis("M_start", year=starts), *classes, quantity="M", summary=False
+            )
             b.report("M", M[block], design.year_axis, *classes)
         return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values())))[block]
 

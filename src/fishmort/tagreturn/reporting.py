@@ -1,23 +1,14 @@
 """Reporting rates: shared or separate, by block of years and release group, and planted tags."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError, suggest
-from fishmort.inference import ops
-from fishmort.inference.blocks import blocks
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import GENTLE, OFF, SHARP, Warp
-from fishmort.priors import Prior
-from fishmort.tagreturn.design import Array, Design
-
-_SOME, _MANY = 20, 200  # returns at one rate
-_TAIL = 20
+from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.modelling.blocks import blocks
+from fishmort.tagreturn.design import Design
 
 
 class _Lookup(NamedTuple):
@@ -37,39 +28,13 @@ class Reporting:
         axis = Axis.of_labels("reporting_class", rows)
         priors = [b.priors.find("reporting", *labels.values()) for labels in rows]
         self._rates = b.parameter(
-            "reporting_rate",
-            axis,
-            quantity="reporting",
-            priors=priors,
-            warp=Warp("reciprocal", self._knees(priors)),
-            summary=False,
+            "reporting_rate", axis, quantity="reporting", priors=priors, summary=False
         )
         self._report(b)
 
     def by_cell(self) -> Tensor:
         """The rate by cohort, time step and fleet."""
-        steps = self._design.year_of_step
-        index = [at.positions[at.level_of_cohort[:, None], steps] for at in self._lookups.values()]
-        return self._rates[np.stack(index, axis=-1)]
-
-    def typical(self) -> Tensor:
-        """Each fleet's mean rate, kept above zero."""
-        distinct = [np.unique(at.positions) for at in self._lookups.values()]
-        return ops.stack([self._rates[index].sum() / len(index) for index in distinct]) + 1e-12
-
-    def _knees(self, priors: list[Prior]) -> Array:
-        """F is the returns over reporting, so 1 / reporting is what adds to the total hazard.
-
-        It makes a poor coordinate unless the returns or the prior cut off its long tail.
-        """
-        design, returns = self._design, np.zeros(len(priors))
-        for f, at in enumerate(self._lookups.values()):
-            cells = at.positions[at.level_of_cohort[:, None], design.year_of_step]
-            np.add.at(returns, cells, np.nan_to_num(design.returns[:, : cells.shape[1], f]))
-        short_tail = np.array([prior.median < _TAIL * prior.quantile(0.001) for prior in priors])
-        if design.sharp:
-            return np.where(short_tail | (returns >= _MANY), SHARP, OFF)
-        return np.where(short_tail & (returns >= _SOME), GENTLE, OFF)
+        return self._rates[rate_of_cell(self._design)]
 
     def _report(self, b: Builder) -> None:
         rows, index = [], []
@@ -88,7 +53,7 @@ class Reporting:
         if not len(planted):
             return
         for position, row in enumerate(planted.to_dict("records")):
-            at, place = self._lookups[row["fleet"]], self._design.data._where("planted", position)
+            at, place = self._lookups[row["fleet"]], where(self._design.data, "planted", position)
             level = row.get(at.group) if at.group else None
             if level not in at.levels:
                 raise InputError(
@@ -108,6 +73,12 @@ class Reporting:
             observed=planted["reported"].to_numpy(float),
             totals=planted["planted"].to_numpy(int),
         )
+
+
+def rate_of_cell(design: Design) -> Array:
+    """The position in `reporting_rate` of the rate for each cohort, time step and fleet."""
+    lookups, steps = _lay_out(design)[0].values(), design.year_of_step
+    return np.stack([at.positions[at.level_of_cohort[:, None], steps] for at in lookups], axis=-1)
 
 
 def _lay_out(design: Design) -> tuple[dict[str, _Lookup], list[dict[str, Any]]]:

@@ -1,34 +1,23 @@
 """Tag shedding by year at liberty, and what double-tagged fish say about it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
-from fishmort.inference import ops
-from fishmort.inference.builder import Builder
-from fishmort.inference.layout import Axis
-from fishmort.inference.ops import Tensor
-from fishmort.inference.warps import SHARP, Warp
-from fishmort.tagreturn.design import Array
+from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.tagreturn.structure import SheddingStructure
 
 
 class Shedding:
     """`hazard` is -log(1 - shedding) by level of the tag group and class of year at liberty."""
 
-    def __init__(
-        self, b: Builder, structure: SheddingStructure, levels: list[Any], sharp: bool = False
-    ) -> None:
-        self.form, self._group, self._levels = (
-            structure.shedding,
-            structure.shedding_by_group,
-            levels,
-        )
+    def __init__(self, b: Builder, structure: SheddingStructure, levels: list[Any]) -> None:
+        self.form, self._group = structure.shedding, structure.shedding_by_group
+        self._levels = levels
         self._axes = [Axis("tag_group", **{self._group: levels})] if self._group else []
         self.classes = 1
         self.hazard: Tensor = np.zeros((len(levels), 1))
@@ -37,9 +26,7 @@ class Shedding:
             _refuse_table_by_liberty(b.priors.entry("shedding"), levels)
             self.classes = max(b.priors.classes("shedding", level) for level in levels)
             liberty = Axis("liberty", liberty=range(1, self.classes + 1))
-            shedding = b.parameter(
-                "shedding", *self._axes, liberty, warp=Warp("hazard", SHARP * sharp)
-            )
+            shedding = b.parameter("shedding", *self._axes, liberty)
             self.hazard = -ops.log1p(-shedding).reshape((len(levels), self.classes))
         if structure.initial_loss:
             loss = b.parameter("initial_loss", *self._axes)
@@ -48,8 +35,10 @@ class Shedding:
             raise InputError("shedding_by_group needs shedding or initial_loss. Add one.")
         self._any_loss = structure.initial_loss or self.form != "none"
 
-    def at(self, level: Array, liberty: Array) -> Tensor:
-        """The hazard for tags of `level` in year at `liberty`; the last class repeats."""
+    def of_form(self, form: str, level: Array, liberty: Array) -> Tensor:
+        """The hazard in each year at `liberty`, or zero if tags are not shed in that `form`."""
+        if self.form != form:
+            return np.zeros(liberty.shape)
         return self.hazard[level, np.minimum(liberty, self.classes) - 1]
 
     def observe_double_tags(self, b: Builder, table: pd.DataFrame) -> None:
@@ -62,9 +51,8 @@ class Shedding:
         level = self._level_of(table)
         start, end = (table[column].to_numpy(float) for column in ("start", "end"))
         exposure = self._exposure(end) - self._exposure(start)
-        hazard = (self.hazard[level] * exposure).sum(1) + self.initial_hazard[level] * (
-            start == 0
-        ) * 1.0
+        since_release = (start == 0).astype(float)
+        hazard = (self.hazard[level] * exposure).sum(1) + self.initial_hazard[level] * since_release
         kept = ops.exp(-hazard)
         labels = {self._group: table[self._group]} if self._group else {}
         b.counts(
@@ -92,7 +80,8 @@ class Shedding:
         if self._group not in table:
             raise InputError(f"data.double_tags has no column {self._group!r}. Add it.")
         level = pd.Index(self._levels).get_indexer(table[self._group])
-        for stray in table[self._group][level < 0]:
+        if (level < 0).any():
+            stray = table[self._group][level < 0].tolist()[0]
             raise InputError(
                 f"data.double_tags: no fish with {self._group} {stray!r} were released. "
                 + suggest(stray, self._levels)

@@ -1,13 +1,12 @@
 """The keys of a tag-return model file."""
 
-from __future__ import annotations
-
 from typing import Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from fishmort._schema import Schema
-from fishmort.inference.blocks import By, Starts
+from fishmort.modelling.blocks import By, Starts
+from fishmort.modelling.groups import GroupName
 
 
 class Fleet(Schema):
@@ -18,7 +17,7 @@ class Fleet(Schema):
     seasonal: StrictBool = False
     reporting: str | None = None
     reporting_by: By = "constant"
-    reporting_by_group: str | None = None
+    reporting_by_group: GroupName | None = None
     selectivity_by_liberty: Starts | None = None
     selectivity_by_age: Starts | None = None
     selectivity_reference: int | None = None
@@ -52,7 +51,7 @@ class Fleet(Schema):
 
 class SheddingStructure(Schema):
     shedding: Literal["none", "step", "rate"] = "rate"
-    shedding_by_group: str | None = None
+    shedding_by_group: GroupName | None = None
     initial_loss: StrictBool = False
 
 

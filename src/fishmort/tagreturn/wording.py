@@ -1,17 +1,14 @@
 """What a tag-return model and its fit say about themselves, in plain words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fishmort.inference.checks import Check, listed
-from fishmort.inference.fit import Fit
-from fishmort.inference.layout import Layout
-from fishmort.inference.summary import in_words
+from fishmort.data.tagging.tables import why_it_ends
+from fishmort.modelling import Layout
+from fishmort.modelling.blocks import by_in_words
+from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.structure import Fleet, Structure
 
@@ -25,11 +22,10 @@ SHEDDING_FORMS = {
 def describe(design: Design, layout: Layout) -> list[str]:
     data, structure = design.data, design.structure
     step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
-    end = "data.last_year" if data._last_year_given else "the last year in any table"
     lines = [
         f"{data.releases['released'].sum():,} tags in {len(data.releases)} cohorts; "
         f"{np.nansum(design.returns):,.0f} returns, by {step}",
-        f"the study runs from {design.years[0]} to {design.years[-1]} ({end})",
+        f"the study runs from {design.years[0]} to {design.years[-1]} ({why_it_ends(data)})",
     ]
     if data.groups:
         lines.append(f"release groups: {', '.join(data.groups)}")
@@ -104,8 +100,8 @@ def _unanchored(design: Design, layout: Layout) -> list[str]:
     return [owner for owner in dict.fromkeys(owners[rates.free].tolist()) if owner not in anchored]
 
 
-def findings(fit: Fit, design: Design) -> list[str]:
-    posterior, years = fit._posterior, design.years
+def findings(posterior: Posterior, design: Design) -> list[str]:
+    years = design.years
     subjects = {
         "M": ("Natural mortality M", " per year"),
         "F_total": ("Fishing mortality F, over all fleets,", " per year"),
@@ -134,7 +130,7 @@ def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:
 
 
 def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]:
-    yield f"M {_by(structure.M_by)}"
+    yield f"M {by_in_words(structure.M_by)}"
     liberty = next((a.coordinate for a in layout.variables["M"].axes if "liberty" in a.columns), [])
     options = {
         f"M by years at liberty from {liberty}": liberty,
@@ -151,21 +147,20 @@ def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]
 
 
 def _fleet_options(fleet: Fleet, has_effort: bool) -> Iterator[str]:
-    yield f"F = q * effort, any gaps {fleet.effort}" if fleet.effort else f"F {_by(fleet.F_by)}"
+    yield (
+        f"F = q * effort, any gaps {fleet.effort}"
+        if fleet.effort
+        else f"F {by_in_words(fleet.F_by)}"
+    )
     options = {
         "its effort is not used": fleet.F_by and has_effort,
         "a trend in q": fleet.q_trend,
         "yearly deviations": fleet.F_deviations,
         "seasonal": fleet.seasonal,
         f"reporting shared as {fleet.reporting}": fleet.reporting,
-        f"reporting {_by(fleet.reporting_by)}": fleet.reporting_by != "constant",
+        f"reporting {by_in_words(fleet.reporting_by)}": fleet.reporting_by != "constant",
         f"reporting by {fleet.reporting_by_group}": fleet.reporting_by_group,
         "selectivity by {} from {}".format(*fleet.selectivity or ("", "")): fleet.selectivity,
         "releases the fish and keeps the tag": fleet.releases_fish,
     }
     yield from (text for text, applies in options.items() if applies)
-
-
-def _by(by: Any) -> str:
-    words = {"constant": "constant", "year": "by year", "random-walk": "a random walk"}
-    return words[by] if isinstance(by, str) else f"in blocks from {', '.join(map(str, by))}"

@@ -1,7 +1,5 @@
 """Tables of counts: releases by cohort, and returns by cohort, time and fleet."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fishmort.data.table import Table

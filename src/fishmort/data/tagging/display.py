@@ -1,38 +1,32 @@
 """A study's recovery matrices and ledger, for people to read."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from fishmort.data.table import nullable
-
-if TYPE_CHECKING:
-    from fishmort.data.tagging.tagdata import TagData
+from fishmort.data.tagging.tables import Tables, why_it_ends
 
 _WIDTH = 120
 
 
-def headline(data: TagData) -> str:
-    cohorts = len(data.releases)
+def headline(data: Tables) -> str:
+    cohorts = "1 cohort" if len(data.releases) == 1 else f"{len(data.releases):,} cohorts"
     return (
-        f"{data.releases['released'].sum():,} tags in {cohorts:,} cohort{'s' * (cohorts != 1)}, "
+        f"{data.releases['released'].sum():,} tags in {cohorts}, "
         f"{data.recaptures['count'].sum():,} returns, {data.first_year} to {data.last_year}"
     )
 
 
-def _step(data: TagData, year: pd.Series, period: pd.Series) -> np.ndarray:
+def _step(data: Tables, year: pd.Series, period: pd.Series) -> np.ndarray:
     steps = (year - data.first_year) * data.steps_per_year + period - 1
     return np.asarray(steps.to_numpy(float, na_value=np.nan))
 
 
-def _before_release(data: TagData, steps: int) -> np.ndarray:
+def _before_release(data: Tables, steps: int) -> np.ndarray:
     return np.arange(steps) < _step(data, data.releases["year"], data.releases["period"])[:, None]
 
 
-def recovery_matrix(data: TagData, fleet: str | None) -> pd.DataFrame:
+def recovery_matrix(data: Tables, fleet: str | None) -> pd.DataFrame:
     returns, per_year = data.recaptures, data.steps_per_year
     if fleet is not None:
         returns = returns[returns["fleet"] == fleet]
@@ -50,16 +44,18 @@ def recovery_matrix(data: TagData, fleet: str | None) -> pd.DataFrame:
     counts[_before_release(data, steps + 1)] = np.nan
     years = [data.first_year + index // per_year for index in range(steps)]
     labels = [y if per_year == 1 else f"{y}-{i % per_year + 1}" for i, y in enumerate(years)]
-    labels += ["unknown"] * bool(np.isnan(step).any())
+    labels += ["unknown"] if np.isnan(step).any() else []
     columns = {label: nullable(counts[:, place]) for place, label in enumerate(labels)}
     index = cohorts.droplevel("period") if per_year == 1 else cohorts
     return pd.DataFrame({"released": data.releases["released"].to_numpy(), **columns}, index=index)
 
 
-def describe(data: TagData) -> str:
-    source = "last_year" if data._last_year_given else "the last year in any table"
+def describe(data: Tables) -> str:
     period = f", period {data.last_period}" if data.steps_per_year > 1 else ""
-    lines = [f"{headline(data)}.", f"The study ends in {data.last_year}{period} ({source})."]
+    lines = [
+        f"{headline(data)}.",
+        f"The study ends in {data.last_year}{period} ({why_it_ends(data)}).",
+    ]
     for fleet, count in data.recaptures.groupby("fleet")["count"].sum().items():
         matrix = recovery_matrix(data, str(fleet))
         missing = matrix.isna().to_numpy()
@@ -70,8 +66,6 @@ def describe(data: TagData) -> str:
         lines += ["", f"Returns from {fleet} ({count:,}), by release and time of return{key}"]
         lines += [line.rstrip() for line in shown.to_string(line_width=_WIDTH).splitlines()]
     lines += ["", *ledger_lines(data.ledger)]
-    if data._refusal:
-        lines += ["", f"A fit would stop here. {data._refusal}"]
     return "\n".join(lines)
 
 

@@ -1,7 +1,5 @@
 """Sightings of double-tagged fish, as intervals in which a tag was kept or lost."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Fishing effort, long or wide, and planted tags."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Releases and returns, one record for each row of the user's tables."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fishmort.data.table import Table

@@ -1,7 +1,5 @@
 """The columns that each table may have, and the other names that they commonly go by."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 

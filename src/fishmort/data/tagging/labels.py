@@ -1,7 +1,5 @@
 """Names of fleets and of release groups, which people spell in more than one way."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter
@@ -55,9 +53,9 @@ class Labels:
         return code
 
     def codes(self, column: Column) -> np.ndarray:
-        positions, words = column.distinct
-        weights = np.bincount(positions, minlength=len(words)).tolist()
-        return np.array(list(map(self.code, words, weights)), np.int64)[positions]
+        positions, texts = column.distinct
+        weights = np.bincount(positions, minlength=len(texts)).tolist()
+        return np.array(list(map(self.code, texts, weights)), np.int64)[positions]
 
     def name(self, code: int) -> str:
         """The model file's spelling if it has one, else lower case if seen, else the commonest."""

@@ -1,7 +1,5 @@
 """The account of every input row: used, or set aside and why."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -79,8 +77,10 @@ class Ledger:
         if not len(ids):
             return
         if self._stop and self.refusal is None:
-            others = f" ({len(ids):,} records in all; `fishmort inspect` lists them)" * (
-                len(ids) > 1
+            others = (
+                f" ({len(ids):,} records in all; `fishmort inspect` lists them)"
+                if len(ids) > 1
+                else ""
             )
             self.refusal = (
                 f"{self.where(ids[0])}: {fault()}{others}. Correct the table, or leave such "
@@ -162,5 +162,12 @@ def _merged(skipped: list[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
 
 def _examples(name: str, rows: np.ndarray, shown: int = 3) -> str:
     distinct = sorted(set(rows[:10_000].tolist()))
-    listed = ", ".join(map(str, distinct[:shown])) + ", ..." * (len(distinct) > shown)
-    return f"{name}, row{'s' * (len(distinct) > 1)} {listed}"
+    listed = ", ".join(map(str, distinct[:shown])) + (", ..." if len(distinct) > shown else "")
+    return f"{name}, row{'s' if len(distinct) > 1 else ''} {listed}"
+
+
+def whole_table_lines(role: str, table: Table, reason: str) -> list[Line]:
+    """The ledger of a table whose every record is used."""
+    ledger = Ledger(stop=True)
+    ledger.open(role, table, reason)
+    return ledger.lines()

@@ -1,7 +1,5 @@
 """Program MARK's recovery matrices, as a table with a row for each cohort."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What all the tables of one study share while they are read."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -43,13 +41,9 @@ class Reading:
     """The settings, the ledger, and the codes of fleets and groups."""
 
     def __init__(
-        self,
-        words: Mapping[str, Any],
-        base: Path,
-        inspect: bool = False,
-        fleets: Iterable[str] = (),
+        self, spec: Mapping[str, Any], base: Path, inspect: bool = False, fleets: Iterable[str] = ()
     ) -> None:
-        self.section = section = DataSection.parse(words, "data")
+        self.section = section = DataSection.parse(spec, "data")
         self.base = Path(base)
         self.clock = Clock.starting(section.year_start, STEPS_PER_YEAR[section.time_step])
         self.ledger = Ledger(section.impossible == "stop", inspect)
@@ -204,7 +198,9 @@ class Reading:
                     f"{name} is {records[name][at]:.15g} here and "
                     f"{records[name][original[at]]:.15g} there"
                 ).replace("nan", "empty")
-                remedy = ', or add such rows up with duplicates = "add" under [data]' * may_add
+                remedy = (
+                    ', or add such rows up with duplicates = "add" under [data]' if may_add else ""
+                )
                 raise self.ledger.error(
                     records["id"][at],
                     f"a conflicting duplicate of {self.ledger.where(records['id'][original[at]])}: "
@@ -241,7 +237,7 @@ def _says(fault: str) -> Callable[[int], str]:
 def _fingerprint(columns: list[Column], size: int) -> np.ndarray:
     prints = np.zeros(size, np.int64)
     for column in columns:
-        codes, words = column.distinct
-        hashes = np.array([hash(fold(word)) for word in words], np.int64)
+        codes, texts = column.distinct
+        hashes = np.array([hash(fold(word)) for word in texts], np.int64)
         prints = prints * 1_000_003 + hashes[codes]
     return prints

@@ -1,7 +1,5 @@
 """The keys of a model file's [data] table, and the limits on a study's size."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 from pydantic import Field

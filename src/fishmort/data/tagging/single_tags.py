@@ -1,7 +1,5 @@
 """Files with a row for each tag: one table, or releases and recaptures joined on tag number."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fishmort.data.table import Table

@@ -1,7 +1,5 @@
 """The years that a study covers, and the limits on its size."""
 
-from __future__ import annotations
-
 import datetime
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checking a study's tables against each other, and putting them in canonical form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,9 +22,9 @@ def read_tag_data(
 ) -> TagData:
     """Read and check the [data] table of a model file, whose paths are relative to `base`.
 
-    With `inspect`, impossible records are listed in the ledger instead of stopping the read, and
-    `TagData._refusal` holds the message with which a fit would stop. `fleets` are the model's names
-    for its fleets and pools: a table's "NET" or "Net" takes the model's spelling.
+    With `inspect`, impossible records are listed in the ledger instead of stopping the read.
+    `fleets` are the model's names for its fleets and pools: a table's "NET" or "Net" takes the
+    model's spelling.
     """
     reading = Reading(section, base, inspect, fleets)
     tables = dict(zip(("releases", "recaptures"), releases_and_returns(reading), strict=True))

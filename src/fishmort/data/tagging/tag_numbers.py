@@ -1,7 +1,5 @@
 """Telling tags apart by their numbers, quickly enough for a million of them."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -67,8 +65,8 @@ def _unpadded(numbers: pa.Array) -> pa.Array:
 def _digests(numbers: pa.Array) -> np.ndarray:
     """An integer for each number. Equal numbers have equal digests; unequal ones nearly never."""
     raw = pc.binary_slice(numbers.fill_null("").cast(pa.binary()), -_DIGESTED_BYTES)
-    words = -(-(pc.max(pc.binary_length(raw)).as_py() or 1) // 8)
-    padded = pc.ascii_rpad(raw.view(pa.string()), 8 * words, "\0")
-    cells = np.frombuffer(padded.buffers()[2] or b"", np.uint64, len(raw) * words)
+    texts = -(-(pc.max(pc.binary_length(raw)).as_py() or 1) // 8)
+    padded = pc.ascii_rpad(raw.view(pa.string()), 8 * texts, "\0")
+    cells = np.frombuffer(padded.buffers()[2] or b"", np.uint64, len(raw) * texts)
     weights = np.array([1, 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
-    return np.asarray(cells.reshape(-1, words) @ weights[:words])
+    return np.asarray(cells.reshape(-1, texts) @ weights[:texts])

@@ -1,7 +1,5 @@
 """Wide tables, with a column for each year or each fleet, turned into long ones."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,26 +1,22 @@
 """The posteriors that a fit offers, and choosing among them by name."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fishmort.errors import InputError, suggest
-from fishmort.inference.layout import element_name
-from fishmort.inference.summary import Labels, summarised_draws
+from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.errors import InputError
+from fishmort.modelling import element_name
+from fishmort.posterior import Labels
+from fishmort.posterior.selecting import select
 from fishmort.priors.sets import Quantity
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 Array = NDArray[np.float64]
 
-_ASSESSED = ("M", "F_total", "Z", "reporting", "shedding")
 _ROUNDING = 1e-10  # relative differences below this come from arithmetic
 
 
@@ -55,29 +51,27 @@ def estimates_of(fit: Fit, labels: Sequence[Labels], draws: NDArray[Any]) -> lis
     estimates = []
     for row, values in zip(labels, draws, strict=True):
         others = {column: value for column, value in row.items() if column != "parameter"}
-        quantity = fit.model._quantities[row["parameter"]]
+        quantity = definition_of(fit.model).quantities[row["parameter"]]
         estimates.append(Estimate(row["parameter"], others, quantity, values.ravel()))
     return estimates
 
 
 def summarised(fit: Fit) -> list[Estimate]:
     """One for each row of the summary."""
-    return estimates_of(fit, *summarised_draws(fit.model, fit._posterior))
+    return estimates_of(fit, *posterior_of(fit).rows())
 
 
-def headline(offered: Sequence[Estimate]) -> list[Estimate]:
-    """What an assessment takes from a study of mortality; from any other, all its results."""
-    if any(estimate.parameter == "F_total" for estimate in offered):
-        return [estimate for estimate in offered if estimate.parameter in _ASSESSED]
+def headline(fit: Fit, offered: Sequence[Estimate]) -> list[Estimate]:
+    """What an assessment takes from a fit of this kind."""
+    if wanted := definition_of(fit.model).headline:
+        return [estimate for estimate in offered if estimate.parameter in wanted]
     return [estimate for estimate in offered if not estimate.quantity.nuisance]
 
 
 def named(offered: Sequence[Estimate], names: Sequence[str]) -> list[Estimate]:
     """Those that `names` ask for, in the order offered. A name may leave out labels."""
-    if not names:
-        raise InputError("parameters is empty. Name at least one, or leave it out.")
-    chosen = {estimate for name in names for estimate in _matches(offered, str(name).strip())}
-    return [estimate for estimate in offered if estimate in chosen]
+    rows = [{"parameter": estimate.parameter, **estimate.labels} for estimate in offered]
+    return [offered[at] for at in sorted(select(rows, names))]
 
 
 def finite(chosen: list[Estimate]) -> list[Estimate]:
@@ -89,19 +83,3 @@ def finite(chosen: list[Estimate]) -> list[Estimate]:
                 "fits it. Name the other parameters, or export the draws as csv."
             )
     return chosen
-
-
-def _matches(offered: Sequence[Estimate], name: str) -> list[Estimate]:
-    if exact := [estimate for estimate in offered if estimate.name == name]:
-        return exact
-    parameter, _, inside = name.partition("[")
-    family = [estimate for estimate in offered if estimate.parameter == parameter.strip()]
-    if not family:
-        known = suggest(parameter, (estimate.parameter for estimate in offered))
-        raise InputError(f"parameters: this fit has no {name!r}. {known}")
-    inside = inside.removesuffix("]")
-    for wanted in ({inside}, {label.strip() for label in inside.split(",")} - {""}):
-        if found := [e for e in family if wanted <= set(map(str, e.labels.values()))]:
-            return found
-    ends = " to ".join(dict.fromkeys(repr(estimate.name) for estimate in (family[0], family[-1])))
-    raise InputError(f"parameters: this fit has no {name!r}. It has {ends}.")

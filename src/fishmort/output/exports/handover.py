@@ -1,20 +1,15 @@
 """The way in: check the fit, pick the format, and wrap its text."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from fishmort._files import PathLike, write_text
+from fishmort.core import Fit
 from fishmort.errors import InputError, suggest
 from fishmort.output.exports import jags, plain_data, priors_file, ss3
 from fishmort.output.exports.record import Record
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 _WRITERS = {
     "json": plain_data.write_json,

@@ -1,13 +1,11 @@
 """The joint prior as a JAGS model."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fishmort.core import Fit, definition_of
 from fishmort.output.exports.estimates import Array, Estimate, finite, headline, named, summarised
 from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted
@@ -16,17 +14,14 @@ from fishmort.output.exports.text import comment, one_line
 from fishmort.priors import Prior
 from fishmort.priors.distributions import is_truncated
 
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
-
 _DISTRIBUTIONS = {"LogNormal": "dlnorm", "Normal": "dnorm", "Gamma": "dgamma", "Beta": "dbeta"}
 _THIN = 100  # ratio of the largest variance in any direction to the smallest
 
 
 def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     offered = summarised(fit)
-    chosen = finite(headline(offered) if names is None else named(offered, names))
-    joint = joint_prior(chosen, offered)
+    chosen = finite(headline(fit, offered) if names is None else named(offered, names))
+    joint = joint_prior(chosen, offered, definition_of(fit.model).relations)
     record.add_match(joint.match)
     joint.describe(record)
     record.notes.append("This runs as it is in JAGS 4. To use it, copy its body into your model.")
@@ -81,7 +76,9 @@ def _nodes(joint: Joint) -> Iterator[str]:
 
 def _meaning(estimate: Estimate) -> str:
     unit = f", {estimate.quantity.unit}" if estimate.quantity.unit else ""
-    return f"{estimate.name}: {estimate.quantity.label}{unit}" + " (fixed)" * estimate.fixed
+    return f"{estimate.name}: {estimate.quantity.label}{unit}" + (
+        " (fixed)" if estimate.fixed else ""
+    )
 
 
 def _distribution(prior: Prior) -> str:

@@ -1,7 +1,5 @@
 """One prior for several estimates together, and whether it gets the uncertainty of Z right."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from fishmort.core import Relation
 from fishmort.output.exports.estimates import Array, Estimate
 from fishmort.output.exports.marginals import match_of_draws
 from fishmort.output.exports.normal import Scale, matched_normal
 from fishmort.output.exports.record import POOR_SD, Record
-from fishmort.output.exports.relations import RATE, Formula, formulas_among, sum_of_rates
+from fishmort.output.exports.relations import Formula, Relations
 from fishmort.output.exports.text import identifiers
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
@@ -91,12 +90,17 @@ class Joint:
         if self.error > POOR_SD:
             record.warn(f"{sentence} Export M with F_total, or Z itself, or use the draws.")
         else:
-            record.notes.append(sentence + " No other Z is matched worse." * (len(self.totals) > 1))
+            record.notes.append(
+                sentence + (" No other Z is matched worse." if len(self.totals) > 1 else "")
+            )
 
 
-def joint_prior(chosen: Sequence[Estimate], offered: Sequence[Estimate]) -> Joint:
+def joint_prior(
+    chosen: Sequence[Estimate], offered: Sequence[Estimate], declared: Sequence[Relation] = ()
+) -> Joint:
     """The plain form, on each estimate's own scale, unless the other is needed to get Z right."""
-    formulas, totals = formulas_among(chosen), totals_of(chosen, offered)
+    relations = Relations(declared, offered)
+    formulas, totals = relations.formulas_among(chosen), totals_of(chosen, offered, relations)
     plain = Joint(chosen, formulas, totals)
     if plain.error <= _CLOSE_ENOUGH:
         return plain
@@ -104,9 +108,11 @@ def joint_prior(chosen: Sequence[Estimate], offered: Sequence[Estimate]) -> Join
     return split if split.error < plain.error else plain
 
 
-def totals_of(chosen: Sequence[Estimate], offered: Sequence[Estimate]) -> dict[Estimate, Formula]:
+def totals_of(
+    chosen: Sequence[Estimate], offered: Sequence[Estimate], relations: Relations
+) -> dict[Estimate, Formula]:
     """Each Z of the fit that is a sum of two or more uncertain estimates among those chosen."""
-    sums = {Z: sum_of_rates(Z, chosen) for Z in offered if Z.parameter == "Z" and not Z.fixed}
+    sums = {Z: relations.formula(Z, chosen) for Z in offered if Z.parameter == "Z" and not Z.fixed}
     return {Z: f for Z, f in sums.items() if f and sum(not term.fixed for term in f.terms) > 1}
 
 
@@ -147,7 +153,7 @@ def _as_total_and_share(
             ratio = Estimate(f"{F.name} ratio", {}, Quantity("a ratio"), F.draws / partner[M].draws)
             new[F] = Formula("product", (partner[M], ratio))
         elif M not in new:
-            total = Estimate(f"{M.name} plus F", {}, Quantity("a sum", RATE), Z.draws)
+            total = Estimate(f"{M.name} plus F", {}, Quantity("a sum", "per year"), Z.draws)
             share = Estimate(
                 f"{M.name} share", {}, Quantity("a share", "", PROBABILITY), M.draws / Z.draws
             )

@@ -1,16 +1,14 @@
 """One distribution for one posterior, and how well the two match."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fishmort.inference.summary import STATISTICS
 from fishmort.output.exports.estimates import Array, Estimate
+from fishmort.posterior.summary import STATISTICS
 from fishmort.priors import Prior, parse_prior
-from fishmort.priors.distributions import FAMILIES
+from fishmort.priors.distributions import FAMILIES, kept_share
 
 MATCH_COLUMNS = (
     "parameter",
@@ -34,7 +32,7 @@ def fitted(estimate: Estimate) -> Prior:
     usual, other = (by_moments(family, estimate) for family in families)
     draws = np.sort(estimate.draws)
     gain = _distance(usual.cdf(draws)) - _distance(other.cdf(draws))
-    return other if gain > _CLEARLY_CLOSER and other._kept[1] > _NEARLY_ALL else usual
+    return other if gain > _CLEARLY_CLOSER and kept_share(other) > _NEARLY_ALL else usual
 
 
 def fixed_at(value: float) -> Prior:

@@ -4,8 +4,6 @@ The moments matched are those of the quantities themselves. Matching those of th
 misstate the sd of a sum such as M + F.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,11 +44,11 @@ class Scale:
         """`value` as JAGS writes it."""
         if self.name == "identity":
             return x
-        shift = f"{self.lower:.12g} + " * (self.lower != 0)
+        shift = f"{self.lower:.12g} + " if self.lower != 0 else ""
         if self.name == "log":
             return f"{shift}exp({x})"
         width = self.upper - self.lower
-        return shift + f"{width:.12g} * " * (width != 1) + f"ilogit({x})"
+        return shift + (f"{width:.12g} * " if width != 1 else "") + f"ilogit({x})"
 
     def normal_for(self, mean: float, sd: float) -> tuple[float, float]:
         """The normal whose values on this scale have this mean and sd."""

@@ -1,15 +1,14 @@
 """The formats for any program: JSON, and the draws as CSV."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmort._files import csv_text
+from fishmort.core import Fit, definition_of, posterior_of
 from fishmort.output.exports.estimates import Estimate, finite, headline, named, summarised
 from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted, match_of
@@ -17,18 +16,15 @@ from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import one_line
 from fishmort.priors import Prior
 
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
-
 _JSON_VERSION = 1
 
 
 def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     offered = summarised(fit)
-    chosen = finite(headline(offered) if names is None else named(offered, names))
+    chosen = finite(headline(fit, offered) if names is None else named(offered, names))
     priors = [fitted(estimate) for estimate in chosen]
     rows = [match_of(estimate, prior) for estimate, prior in zip(chosen, priors, strict=True)]
-    joint = joint_prior(chosen, offered)
+    joint = joint_prior(chosen, offered, definition_of(fit.model).relations)
     record.add_match(rows)
     record.judge(joint.match, "joint prior")
     joint.describe(record)
@@ -49,7 +45,7 @@ def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
 def write_draws(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     """Comment lines would trip most CSV readers, so the source goes in a column's first cell."""
     chosen = summarised(fit) if names is None else named(summarised(fit), names)
-    sizes = fit._posterior.sizes
+    sizes = posterior_of(fit).draws.sizes
     chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
     table = pd.DataFrame(
         np.array([estimate.draws for estimate in chosen]).T,

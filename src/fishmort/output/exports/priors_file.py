@@ -4,29 +4,24 @@ Each kind of model looks up its priors in its own way. So the entries are tried 
 model, and only those that reach their own parameter are written.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from fishmort.core import Fit, Kind, definition_of, posterior_of
 from fishmort.errors import InputError
-from fishmort.inference.checks import listed
-from fishmort.inference.layout import element_name
-from fishmort.inference.summary import element_draws
+from fishmort.modelling import element_name
 from fishmort.output.exports.estimates import Estimate, estimates_of, finite, named, summarised
 from fishmort.output.exports.marginals import fitted, match_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import comment, toml_string
+from fishmort.posterior import listed
+from fishmort.posterior.summary import element_draws
 from fishmort.priors import Prior
-from fishmort.priors.sets import _OTHERS
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
-    from fishmort.inference.model import Model
+from fishmort.priors.sets import OTHERS
 
 Place = tuple[str | int, ...]  # the keys down to an entry; a number is a position in a list
 
@@ -37,13 +32,13 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     own, rows = _with_own_priors(fit), summarised(fit)
     taken = {estimate.name for estimate in own}
     offered = [*own, *(row for row in rows if row.name not in taken)]
-    order = list(fit.model._quantities)
+    order = list(definition_of(fit.model).quantities)
     offered.sort(key=lambda estimate: order.index(estimate.parameter))
     # What a kind keeps out of its summary is no result: it may be unidentified.
     asked = [row for row in rows if not row.quantity.nuisance]
     asked = asked if names is None else named(offered, names)
     wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
-    layout = _Layout(fit.model, own, rows)
+    layout = _Layout(definition_of(fit.model), own, rows)
     written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
 
     remedy = "Name the parameters that the printed model lists, or use another format."
@@ -64,16 +59,16 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
         entry = table
         for part in parameter.split("."):
             entry = entry[part]
-        meaning = quantity.label + f" ({quantity.unit})" * bool(quantity.unit)
+        meaning = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         lines += ["", *comment(meaning), *_assignments(parameter, entry)]
     return "\n".join(lines) + "\n"
 
 
 def _with_own_priors(fit: Fit) -> dict[Estimate, Prior]:
     """The elements that had a prior or a fixed value, in the summary or not."""
-    variables = [v for v in fit.model._layout.variables.values() if v.priors]
+    variables = [v for v in posterior_of(fit).layout.variables.values() if v.priors]
     marked = [(variable, np.ones_like(variable.free)) for variable in variables]
-    estimates = estimates_of(fit, *element_draws(marked, fit._posterior))
+    estimates = estimates_of(fit, *element_draws(marked, posterior_of(fit).draws))
     return dict(zip(estimates, (p for variable in variables for p in variable.priors), strict=True))
 
 
@@ -98,13 +93,13 @@ def _among(
 class _Layout:
     """Where in a priors file each estimate of one fit belongs."""
 
-    def __init__(self, model: Model, own: Mapping[Estimate, Prior], rows: Sequence[Estimate]):
-        self._model, self._own, self._rows = model, own, rows
+    def __init__(self, definition: Kind, own: Mapping[Estimate, Prior], rows: Sequence[Estimate]):
+        self._definition, self._own, self._rows = definition, own, rows
         self.ambiguous: list[str] = []
         # A list's length sets the number of classes, so these must be written as whole lists.
         self._listed = {
             variable.quantity: len(axis)
-            for variable in model._layout.variables.values()
+            for variable in definition.layout.variables.values()
             for axis in variable.axes
             if variable.priors and axis.columns == {"liberty": list(range(1, len(axis) + 1))}
         }
@@ -112,10 +107,10 @@ class _Layout:
     def accepted(self, priors: dict[Estimate, Prior]) -> dict[Estimate, Prior]:
         """Those of `priors` that reach their parameters when the model is given them."""
         while True:
-            trial = self._model.replace(priors=self.table(priors))
+            trial = self._definition.changed({"priors": self.table(priors)})
             reached = {
                 element_name(variable.quantity, labels): prior
-                for variable in trial._layout.variables.values()
+                for variable in trial.layout.variables.values()
                 for labels, prior in zip(variable.labels, variable.priors, strict=False)
             }
             astray = {  # by arguments alone, as a model may cut a prior to what its data allow
@@ -128,7 +123,7 @@ class _Layout:
                 for estimate, prior in priors.items()
                 if estimate.name in reached
                 and estimate.parameter not in astray
-                and _key(self._place(estimate)) in trial._priors.uses
+                and _key(self._place(estimate)) in trial.priors.uses
             }
             self.ambiguous += sorted(astray)
             if len(kept) == len(priors):
@@ -141,7 +136,7 @@ class _Layout:
         unchanged = {e: prior for e, prior in self._own.items() if e.parameter in lists}
         entries = {self._place(e): prior for e, prior in {**unchanged, **priors}.items()}
         for estimate in {e.series: e for e in priors if "year" in e.labels}.values():
-            entries[(*self._place(estimate)[:-1], _OTHERS)] = self._any_year(estimate, priors)
+            entries[(*self._place(estimate)[:-1], OTHERS)] = self._any_year(estimate, priors)
         return dict(_nested(entries))
 
     def _place(self, estimate: Estimate) -> Place:
@@ -149,7 +144,7 @@ class _Layout:
         place: list[str | int] = [*estimate.parameter.split(".")]
         if estimate.parameter in self._listed and "liberty" in labels:
             position = labels.pop("liberty") - 1
-            place += [position] * (self._listed[estimate.parameter] > 1)
+            place += [position] if self._listed[estimate.parameter] > 1 else []
         years = [labels.pop("year")] if "year" in labels else []
         return *place, *map(str, [*labels.values(), *years])
 
@@ -169,7 +164,7 @@ def _nested(entries: Mapping[Place, Prior]) -> Any:
         return entries[()].lower if entries[()].fixed else entries[()].text
     groups: dict[str | int, dict[Place, Prior]] = {}
     for place, prior in entries.items():
-        groups.setdefault(place[0] if place else _OTHERS, {})[place[1:]] = prior
+        groups.setdefault(place[0] if place else OTHERS, {})[place[1:]] = prior
     if all(isinstance(key, int) for key in groups):
         return [_nested(groups[position]) for position in sorted(groups)]
     return {key: _nested(group) for key, group in groups.items()}
@@ -218,6 +213,6 @@ def _explain(written: Mapping[Estimate, Prior], record: Record) -> None:
         record.notes.append("A plain number was fixed in this fit, not estimated.")
     if any("year" in estimate.labels for estimate in written):
         record.notes.append(
-            f"In a table of years, `{_OTHERS}` serves every other year: it pools the posteriors of "
+            f"In a table of years, `{OTHERS}` serves every other year: it pools the posteriors of "
             "the years exported."
         )

@@ -1,22 +1,18 @@
 """What every export says about itself: its source, its match and its warnings."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishmort.inference.checks import listed
-from fishmort.inference.storage import installed_versions
+from fishmort.core import Fit, posterior_of, provenance_of
+from fishmort.core.storage import installed_versions
 from fishmort.output.exports.marginals import MATCH_COLUMNS
 from fishmort.output.exports.text import comment, one_line
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
+from fishmort.posterior import listed
 
 POOR_DISTANCE = 0.05
 POOR_SD = 0.1  # as a share of the posterior's
@@ -46,16 +42,8 @@ class Record:
             "prior_dominated": dominated,
         }
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings = [*map(one_line, provenance_of(fit).notes), _USED_TWICE]
         self.match = pd.DataFrame(columns=list(MATCH_COLUMNS))
-        for check in self.failed:
-            self.warn(f"NOT CONVERGED, so this is not a result ({check.name}): {check.message}")
-        if model.simulated:
-            self.warn("The data are simulated: these numbers describe no real stock.")
-        self.warn(_USED_TWICE)
-        for check in checks:
-            if check.status == "warn":
-                self.warn(f"{check.message} {check.remedy}".strip())
 
     def warn(self, sentence: str) -> None:
         self.warnings.append(one_line(sentence))
@@ -105,7 +93,7 @@ class Record:
 
 def _fingerprint(fit: Fit) -> str:
     """A short name for these draws, which saving and loading leave as it is."""
-    digest, posterior = hashlib.sha256(), fit._posterior
-    for name in fit.model._layout.variables:
+    digest, posterior = hashlib.sha256(), posterior_of(fit)
+    for name in posterior.layout.variables:
         digest.update(np.asarray(posterior[name].values, dtype="<f8").tobytes())
     return digest.hexdigest()[:10]

@@ -1,22 +1,19 @@
-"""Estimates that are exact functions of others, found from their draws.
+"""Estimates that are exact functions of others: by a relation of their kind, or as multiples.
 
 A joint prior keeps these as formulas, so that Z stays M + F and a block's years stay equal.
 """
 
-from __future__ import annotations
-
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import nnls
 
+from fishmort.core import Relation
 from fishmort.output.exports.estimates import Array, Estimate
-from fishmort.priors.distributions import PROBABILITY
 
-RATE = "per year"
-_PROBES = 64  # draws that are enough to propose a relation; all of them then test it
+_CLASSES = ("year", "liberty", "age")
 
 
 @dataclass(frozen=True)
@@ -41,73 +38,70 @@ class Formula:
         if self.form == "product":
             return " * ".join(words)
         total = " ".join(
-            ("- " if weight < 0 else "+ ") + f"{abs(weight):.12g} * " * (abs(weight) != 1) + word
+            ("- " if weight < 0 else "+ ")
+            + (f"{abs(weight):.12g} * " if abs(weight) != 1 else "")
+            + word
             for weight, word in zip(self.weights, words, strict=True)
         ).removeprefix("+ ")
         return {"survival": f"exp(-({total}))", "hazard": f"-log({total})"}.get(self.form, total)
 
 
-def formulas_among(chosen: Sequence[Estimate]) -> dict[Estimate, Formula]:
-    """A formula for each estimate that follows from earlier ones."""
-    formulas: dict[Estimate, Formula] = {}
-    free: list[Estimate] = []
-    parts: list[Estimate] = []
-    for estimate in chosen:
-        formula = None
-        if not estimate.fixed:
-            formula = sum_of_rates(estimate, parts) or _multiple(estimate, free)
-            formula = formula or _survival(estimate, parts) or _hazard(estimate, parts)
-        if formula:
-            formulas[estimate] = formula
-        elif not estimate.fixed:
-            free.append(estimate)
-        if not formula or len(formula.terms) == 1:
-            parts.append(estimate)
-    return formulas
+class Relations:
+    """A kind's relations, applied to the estimates that one fit `offered`."""
+
+    def __init__(self, relations: Sequence[Relation], offered: Sequence[Estimate]) -> None:
+        self._relations = {relation.total: relation for relation in relations}
+        self._offered = offered
+
+    def formulas_among(self, chosen: Sequence[Estimate]) -> dict[Estimate, Formula]:
+        """A formula for each estimate that follows from earlier ones."""
+        formulas: dict[Estimate, Formula] = {}
+        free: list[Estimate] = []
+        for at, estimate in enumerate(chosen):
+            if estimate.fixed:
+                continue
+            if formula := self.formula(estimate, chosen[:at]) or _multiple(estimate, free):
+                formulas[estimate] = formula
+            else:
+                free.append(estimate)
+        return formulas
+
+    def formula(self, total: Estimate, among: Sequence[Estimate]) -> Formula | None:
+        """`total` from estimates `among` those given, if its relation needs no others."""
+        if not (weights := self._weights(total, among)):
+            return None
+        form = self._relations[total.parameter].form
+        formula = Formula(form, tuple(weights), tuple(weights.values()))
+        return formula if _holds(formula, total) else None
+
+    def _weights(self, total: Estimate, among: Sequence[Estimate]) -> dict[Estimate, float]:
+        """Of the terms that are `among` those given. Any other is replaced by its own terms."""
+        relation, weights = self._relations.get(total.parameter), dict[Estimate, float]()
+        if relation is None:
+            return weights
+        for term in self._rows(relation.terms, total.labels):
+            factors = self._rows(relation.times, total.labels | term.labels)
+            weight = math.prod(float(factor.draws[0]) for factor in factors)
+            parts = {term: 1.0} if term in among else self._weights(term, among)
+            weights |= {part: weight * share for part, share in parts.items() if weight}
+        return weights
+
+    def _rows(self, parameters: Sequence[str], labels: Mapping[str, Any]) -> list[Estimate]:
+        """For each parameter and fleet, the row that covers the year and class in `labels`."""
+        latest = {
+            (row.parameter, row.labels.get("fleet")): row
+            for row in self._offered
+            if row.parameter in parameters and _reaches(row.labels, labels)
+        }
+        return list(latest.values())
 
 
-def sum_of_rates(total: Estimate, rates: Sequence[Estimate]) -> Formula | None:
-    if total.quantity.unit != RATE:
-        return None
-    return _from_rates("sum", total, total.draws, rates)
-
-
-def _survival(estimate: Estimate, rates: Sequence[Estimate]) -> Formula | None:
-    if estimate.quantity.support != PROBABILITY or estimate.draws.min() <= 0:
-        return None
-    return _from_rates("survival", estimate, -np.log(estimate.draws), rates)
-
-
-def _hazard(estimate: Estimate, others: Sequence[Estimate]) -> Formula | None:
-    if estimate.quantity.unit != RATE:
-        return None
-    survivals = (e for e in others if e.labels == estimate.labels and e.draws.min() > 0)
-    formulas = (Formula("hazard", (survival,), (1.0,)) for survival in survivals)
-    return next((formula for formula in formulas if _holds(formula, estimate)), None)
-
-
-def _from_rates(
-    form: Literal["sum", "survival"], target: Estimate, total: Array, rates: Sequence[Estimate]
-) -> Formula | None:
-    """Make `total` from the other rates of the target's year and class."""
-    rates = [
-        rate
-        for rate in rates
-        if rate.quantity.unit == RATE
-        and rate.parameter != target.parameter
-        and rate.labels.get("year") in (None, target.labels.get("year"))
-    ]
-    if not rates:
-        return None
-    probes = np.unique(np.linspace(0, len(total) - 1, _PROBES + 2 * len(rates)).astype(int))
-    columns = np.array([rate.draws[probes] for rate in rates]).T
-    try:
-        weights = np.round(nnls(columns, total[probes])[0], 11)
-    except RuntimeError:  # it ran out of iterations, so there is no plain relation
-        return None
-    used = np.flatnonzero(weights)
-    formula = Formula(form, tuple(rates[i] for i in used), tuple(weights[used].tolist()))
-    return formula if len(used) and _holds(formula, target) else None
+def _reaches(row: Mapping[str, Any], labels: Mapping[str, Any]) -> bool:
+    """A year or class runs on from its first value. Any other shared label must be the same."""
+    return all(
+        row[column] <= labels[column] if column in _CLASSES else row[column] == labels[column]
+        for column in row.keys() & labels.keys()
+    )
 
 
 def _multiple(estimate: Estimate, others: Sequence[Estimate]) -> Formula | None:

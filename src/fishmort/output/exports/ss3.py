@@ -1,25 +1,20 @@
 """Long parameter lines for a Stock Synthesis 3.30 control file."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logit
 
+from fishmort.core import Fit
 from fishmort.errors import InputError
-from fishmort.inference.checks import listed
 from fishmort.output.exports.estimates import Array, Estimate, finite, headline, named, summarised
 from fishmort.output.exports.marginals import by_moments, fixed_at, match_of, prior_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import identifiers, one_line
+from fishmort.posterior import listed
 from fishmort.priors import Prior
-
-if TYPE_CHECKING:
-    from fishmort.inference.fit import Fit
 
 _LABELS = {  # in the order of a control file
     "M": "NatM",
@@ -51,7 +46,7 @@ _EDGE = 1e-9  # a logit cannot reach 0 or 1
 def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     offered = summarised(fit)
     if names is None:
-        chosen = [e for e in offered if e.parameter in _LABELS] or headline(offered)
+        chosen = [e for e in offered if e.parameter in _LABELS] or headline(fit, offered)
     else:
         chosen = named(offered, names)
     chosen = list(_in_its_terms(_one_for_each_block(finite(chosen)), record))

@@ -1,7 +1,5 @@
 """Users' words inside other programs' code, where they must stay text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 import unicodedata

@@ -6,14 +6,14 @@ import base64
 import inspect
 import io
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+
+from fishmort.core.figures import Drawn
 
 MOST_ROWS = 600
 _DPI = 130
@@ -44,18 +44,20 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    png: bytes
+    png: bytes  # empty if the figure failed, and then the caption says why
     title: str
     caption: str
     inches: float
 
     @classmethod
-    def of(cls, figure: Figure, drawn_by: Callable[..., Figure]) -> Picture:
+    def of(cls, drawn: Drawn) -> Picture:
         """The caption is what the drawing function's docstring says that is not about code."""
+        if isinstance(figure := drawn.figure, str):
+            return cls(b"", drawn.drawing.stem, figure, 0)
         figure.set_dpi(_DPI)
         buffer = io.BytesIO()
         FigureCanvasAgg(figure).print_png(buffer)  # savefig would lay the figure out twice
-        paragraphs = (inspect.getdoc(drawn_by) or "").split("\n\n")
+        paragraphs = (inspect.getdoc(drawn.function) or "").split("\n\n")
         caption = " ".join(" ".join(p for p in paragraphs if "`" not in p).split())
         title = " ".join(figure.get_suptitle().replace(r"\$", "$").split())
         return cls(buffer.getvalue(), title, caption, figure.get_figwidth())

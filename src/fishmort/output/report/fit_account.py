@@ -1,7 +1,5 @@
 """All that the report says about one fit."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterator
@@ -10,28 +8,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from fishmort.inference.checks import Check
-from fishmort.inference.fit import Fit
-from fishmort.inference.registry import KINDS
-from fishmort.inference.summary import row_names
-from fishmort.output.plots._standard import drawings, standard_figures
+from fishmort._kinds import KINDS, is_registered
+from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.core.figures import draw_all, drawings
 from fishmort.output.report.blocks import Picture, Table, data_address, decimals, estimates, rounded
-from fishmort.output.report.data_tables import data_tables
+from fishmort.posterior import Check
+from fishmort.posterior.summary import row_names
 
-# Where figures go, by file stem. Any other is a figure of estimates.
-_SECTIONS = {
-    "priors": ("prior_predictive",),
-    "fit": (
-        "returns",
-        "returns_by_class",
-        "time_to_return",
-        "times_reported",
-        "catch_per_trip",
-        "residuals",
-    ),
-    "sensitivity": ("prior_posterior",),
-    "diagnostics": ("traces", "pairs"),
-}
 _SHORT_QUANTITY = 12  # rows; a longer one gets a table of its own
 _NUMERIC = ("Median", "95% interval", "Mean", "SD", "R-hat", "Bulk ESS", "Tail ESS")
 
@@ -39,15 +22,12 @@ _NUMERIC = ("Median", "95% interval", "Mean", "SD", "R-hat", "Bulk ESS", "Tail E
 class FitAccount:
     def __init__(self, name: str, fit: Fit) -> None:
         self.name, self.fit, self.model = name, fit, fit.model
-        drawn_by = drawings(fit.model.kind)
-        self.pictures = {
-            stem: Picture.of(figure, drawn_by[stem])
-            for stem, figure in standard_figures(fit).items()
-        }
+        self.definition, self.posterior = definition_of(fit.model), posterior_of(fit)
+        self.findings = self.definition.findings(self.posterior) if fit.converged else []
+        self.pictures = {each.drawing: Picture.of(each) for each in draw_all(fit, drawings(fit))}
 
     def pictures_of(self, section: str) -> list[Picture]:
-        placed = {stem: name for name, stems in _SECTIONS.items() for stem in stems}
-        return [p for stem, p in self.pictures.items() if placed.get(stem, "estimates") == section]
+        return [picture for drawing, picture in self.pictures.items() if drawing.section == section]
 
     def checks(self, *statuses: str) -> list[Check]:
         return [
@@ -55,16 +35,8 @@ class FitAccount:
         ]
 
     @property
-    def findings(self) -> list[str]:
-        return self.model._findings(self.fit)
-
-    @property
-    def description(self) -> list[str]:
-        return self.model._describe()
-
-    @property
     def has_observations(self) -> bool:
-        return any(len(each.observed) for each in self.model._layout.observations.values())
+        return any(len(each.observed) for each in self.definition.layout.observations.values())
 
     @property
     def fit_checks(self) -> list[Check]:
@@ -72,22 +44,22 @@ class FitAccount:
 
     @property
     def data(self) -> list[Table]:
-        return data_tables(self.model.data)
+        return [Table.of(*shown) for shown in self.definition.tables()]
 
     @cached_property
     def data_digest(self) -> str:
         """Of the tables as they were fitted, whatever files they came from."""
-        words = self.model.data._to_words()
-        tables = {key: entry for key, entry in words.items() if key != "saved"}
+        spec = self.definition.data_spec()
+        tables = {key: entry for key, entry in spec.items() if key != "saved"}
         return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def priors(self) -> Table:
         rows = [
             (key, self._meaning(key), str(use.prior), _origin(use.prior.fixed, use.is_default))
-            for key, use in self.model._priors.uses.items()
+            for key, use in self.definition.priors.uses.items()
         ]
-        unused = ", ".join(self.model._priors.unused())
+        unused = ", ".join(self.definition.priors.unused())
         return Table.of(
             "Priors",
             pd.DataFrame(rows, columns=["Parameter", "Meaning", "Prior", "Origin"]),
@@ -97,7 +69,7 @@ class FitAccount:
     @property
     def estimates(self) -> Iterator[Table]:
         """One table of the quantities that have few rows, then one for each of the others."""
-        summary = self.fit._summary.assign(name=row_names(self.fit._summary))
+        summary = self.posterior.summary.assign(name=row_names(self.posterior.summary))
         sizes = summary.groupby("parameter")["name"].transform("size")
         if len(short := summary[sizes <= _SHORT_QUANTITY]):
             frame = self._estimates(short)
@@ -110,7 +82,7 @@ class FitAccount:
 
     @property
     def worst_mixed(self) -> Table:
-        summary = self.fit._summary
+        summary = self.posterior.summary
         rows = summary.dropna(subset="ess_bulk").sort_values("ess_bulk")
         rows = rows.drop_duplicates("ess_bulk").head(8)  # multiples of one parameter tie
         columns = {
@@ -124,13 +96,14 @@ class FitAccount:
 
     @property
     def model_file(self) -> str:
-        return data_address("application/json", json.dumps(self.model._to_words()).encode())
+        return data_address("application/json", json.dumps(self.definition.spec()).encode())
 
     @property
     def recipe(self) -> str:
         """Python that repeats the fit from `model_file`."""
-        module, name = KINDS[self.model.kind].split(":")
-        module = module.removesuffix(".tagreturn")  # internal: its classes are top-level names
+        own = type(self.model)
+        home = KINDS[own.kind] if is_registered(own) else f"{own.__module__}:{own.__name__}"
+        module, name = home.split(":")
         settings = ", ".join(f"{key}={value}" for key, value in asdict(self.fit.settings).items())
         return (
             f"import json\nfrom {module} import {name}\n\n"
@@ -156,10 +129,10 @@ class FitAccount:
         """Of a quantity, or of a prior's key such as "q.net" or "shedding[2]"."""
         parts = key.split("[")[0].split(".")
         for length in range(len(parts), 0, -1):
-            if quantity := self.model._quantities.get(".".join(parts[:length])):
+            if quantity := self.definition.quantities.get(".".join(parts[:length])):
                 return quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         return ""
 
 
 def _origin(fixed: bool, default: bool) -> str:
-    return ("default" if default else "given") + ", fixed" * fixed
+    return ("default" if default else "given") + (", fixed" if fixed else "")

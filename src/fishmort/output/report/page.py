@@ -1,23 +1,19 @@
 """Putting the report together and writing it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fishmort._files import PathLike, atomic, write_text
+from fishmort.core import Fit
+from fishmort.core.figures import drawings
+from fishmort.core.storage import installed_versions
 from fishmort.errors import InputError
-from fishmort.inference.fit import Fit
-from fishmort.inference.storage import installed_versions
-from fishmort.output.plots._standard import drawings
 from fishmort.output.report.fit_account import FitAccount
 from fishmort.output.report.study_accounts import StudyAccount, comparison_account, sweep_account
-
-if TYPE_CHECKING:
-    from fishmort.studies import Comparison, Sweep
+from fishmort.posterior.provenance import SIMULATED
+from fishmort.studies import Comparison, Sweep
 
 
 def report(
@@ -51,11 +47,11 @@ def write_figures_and_report(fit: Fit, folder: PathLike) -> Path:
     """Write folder/figures/*.png and folder/report.html, and return the report's path."""
     account, path = FitAccount("", fit), Path(folder) / "report.html"
     page = _page([account])
-    for stem in drawings(fit.model.kind):
-        target = Path(folder) / "figures" / f"{stem}.png"
-        if stem in account.pictures:
+    for drawing in drawings(fit):
+        target = Path(folder) / "figures" / f"{drawing.stem}.png"
+        if (picture := account.pictures.get(drawing)) and picture.png:
             with atomic(target) as temporary:
-                temporary.write_bytes(account.pictures[stem].png)
+                temporary.write_bytes(picture.png)
         elif target.is_file():
             target.unlink()  # from an earlier fit into this folder, it would pass for this one's
     write_text(path, page)
@@ -95,7 +91,7 @@ def _page(
         comparison=comparison,
         sweep=sweep,
         simulated=[account for account in fits if account.model.simulated],
-        simulated_study=any("simulated" in study.caveat for study in studies),
+        simulated_study=any(SIMULATED in study.caveat for study in studies),
         version=installed_versions()["fishmort"],
     )
 

@@ -1,10 +1,7 @@
 """All that the report says about a comparison and about a sweep."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,11 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fishmort._files import PathLike
+from fishmort.core import Drawing
+from fishmort.core.figures import draw_all
 from fishmort.errors import InputError
-from fishmort.output.plots import studies as figures
 from fishmort.output.report.blocks import Picture, Table, decimals, estimates
-from fishmort.studies import Comparison, Sweep, read_sweep
-from fishmort.studies.results import caveat_of
+from fishmort.posterior import Provenance
+from fishmort.posterior.summary import row_names
+from fishmort.studies import Comparison, Sweep, figures, read_sweep
 
 _SCORES = {  # a column of the comparison: its heading and decimals
     "dic": ("DIC", 1),
@@ -49,7 +48,7 @@ def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
         pictures = []
         table = _read_comparison(_path(comparison, "comparison", "compare"))
         simulated = "simulated" in table and bool(table["simulated"].any())
-        caveat = caveat_of(simulated, bool(table["converged"].all()))
+        caveat = Provenance.of(simulated, table["converged"].all(), several=True).caveat
         verdict = _restated(table)
     shown = {
         heading: decimals(table[column].where(table["converged"]), places)
@@ -90,16 +89,13 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
 
 
 def _pictures(study: Comparison | Sweep, *drawings: Callable[..., Figure]) -> list[Picture]:
-    pictures = []
-    for draw in drawings:
-        with suppress(InputError):  # nothing converged, which the verdict says
-            pictures.append(Picture.of(draw(study), draw))
-    return pictures
+    wanted = [Drawing(draw.__name__, draw) for draw in drawings]
+    return list(map(Picture.of, draw_all(study, wanted)))
 
 
 def _largest_shifts(sweep: Sweep) -> pd.DataFrame:
     """For each sound scenario, the most shifted row of each of a few quantities."""
-    table = sweep.table.assign(name=sweep._names, size=sweep.table["shift"].abs())
+    table = sweep.table.assign(name=row_names(sweep.table), size=sweep.table["shift"].abs())
     is_base = table["scenario"] == sweep.scenarios["scenario"].iloc[0]
     if not table["converged"][is_base].all():
         return pd.DataFrame()

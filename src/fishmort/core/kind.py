@@ -1,0 +1,92 @@
+"""What a kind of model supplies beside its definition. docs/architecture.md explains each part."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import pandas as pd
+
+from fishmort.data import TagData
+from fishmort.data.shown import ShownTable, spec_tables
+from fishmort.data.tagging.display import ledger_lines
+from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.tagging.overview import tag_tables
+from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.modelling import Definition
+from fishmort.modelling.definition import DataT, StructureT
+from fishmort.posterior import Check, Checks, Posterior
+from fishmort.posterior.identifiability import identifiability_checks
+from fishmort.posterior.misfit import misfit_checks
+
+
+class Drawing(NamedTuple):
+    """One of a kind's figures. `draw` takes a Fit, and its docstring is the caption."""
+
+    stem: str  # of the file
+    draw: Callable[..., Any] | str  # "module:function" keeps Matplotlib out until it is needed
+    section: Literal["estimates", "fit", "priors", "sensitivity", "diagnostics"] = "estimates"
+
+
+class Relation(NamedTuple):
+    """`total` is the sum of `terms`, exp(-that sum) for a "survival", or -log of it for a "hazard".
+
+    A term stands for its rows of the total's year and class, over all fleets. Each is multiplied
+    by the matching row, if any, of each quantity in `times`.
+    """
+
+    total: str
+    terms: tuple[str, ...]
+    form: Literal["sum", "survival", "hazard"] = "sum"
+    times: tuple[str, ...] = ()
+
+
+class Kind(Definition[DataT, StructureT]):
+    """A definition, with all that its kind says and shows of the data and the results."""
+
+    figures: ClassVar[Sequence[Drawing]] = ()
+    headline: ClassVar[Sequence[str]] = ()  # what is exported by default; if empty, every result
+    relations: ClassVar[Sequence[Relation]] = ()
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """The data and structure in a few plain lines."""
+
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
+        """Warnings that only this kind knows to give."""
+        return ()
+
+    def findings(self, posterior: Posterior) -> list[str]:
+        """The main results as plain sentences."""
+        return []
+
+    # `inspect` calls the next three even where the model is at fault, so they use only the data.
+
+    def tables(self) -> Iterable[ShownTable]:
+        """The data as the report shows them."""
+        return spec_tables(self.data_spec())
+
+    def ledger(self) -> pd.DataFrame:
+        """What became of every row that was read."""
+        return ledger_frame([])
+
+    def account(self) -> str:
+        """The data and the ledger as `inspect` prints them."""
+        parts = [f"{t.title}\n{t.frame.to_string(index=False, na_rep='')}" for t in self.tables()]
+        return "\n\n".join(filter(None, [*parts, "\n".join(ledger_lines(self.ledger()))]))
+
+    def all_checks(self, posterior: Posterior) -> Checks:
+        general = [*misfit_checks(posterior), *identifiability_checks(posterior)]
+        return Checks((*posterior.convergence, *general, *self.checks(posterior)))
+
+
+class TaggingKind(Kind[TagData, StructureT]):
+    """A kind whose data are cohorts of tags and their returns."""
+
+    def data_spec(self) -> dict[str, Any]:
+        return tag_data_spec(self.data)
+
+    def tables(self) -> Iterable[ShownTable]:
+        return tag_tables(self.data)
+
+    def account(self) -> str:
+        return self.data.describe()

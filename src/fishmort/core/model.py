@@ -1,0 +1,212 @@
+"""The model that users hold: a thin facade over one kind's definition."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fishmort.core.fit import Fit, fit_of
+from fishmort.core.kind import Kind
+from fishmort.errors import InputError
+from fishmort.modelling import Counts
+from fishmort.modelling.definition import DataT
+from fishmort.modelling.simulation import prior_points, simulate_at, some_seed
+from fishmort.posterior import label_table
+from fishmort.posterior.sampling import sample, sampler_choices
+from fishmort.posterior.summary import summarised_draws
+from fishmort.priors.sets import PriorSet
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Model(Generic[DataT]):
+    """A model's structure, data and priors.
+
+    Make one with `read_model`, or by calling a kind's class with the keys of its model file.
+    Tables may then be DataFrames, and priors PreliZ distributions. A model never changes:
+    `replace` gives a new one.
+    """
+
+    kind: ClassVar[str]
+    _blank: ClassVar[Kind]  # the kind's definition, before any data or priors
+    _definition: Kind[DataT, Any]
+
+    def __init_subclass__(cls, definition: type[Kind] | None = None) -> None:
+        super().__init_subclass__()
+        if definition:
+            cls.kind, cls._blank = definition.kind, definition()
+
+    def __init__(self, **words: Any) -> None:
+        self._definition = changed(self._blank, {"data": {}, **words})
+
+    @property
+    def data(self) -> DataT:
+        """The checked data, as the model sees them."""
+        return self._definition.data
+
+    @property
+    def title(self) -> str:
+        """The title that figures and the report carry."""
+        return self._definition.title
+
+    @title.setter
+    def title(self, title: str) -> None:
+        self._definition.title = title
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the data are simulated, which every result then says."""
+        return self._definition.simulated
+
+    @simulated.setter
+    def simulated(self, simulated: bool) -> None:
+        self._definition.simulated = simulated
+
+    def fit(
+        self,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        target_accept: float | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Sample the posterior with NUTS. The same seed gives the same draws, on any `cores`.
+
+        By default four chains keep 1,000 draws each, and a run that fails to converge is repeated
+        at greater length. Setting `draws`, `tune` or `target_accept` asks for exactly one run.
+        """
+        seed, chosen = some_seed(seed), sampler_choices(draws, tune, chains, target_accept)
+        posterior = sample(self._definition, seed, cores=cores, progress=progress, **chosen)
+        return fit_of(self, posterior)
+
+    def build(self) -> pm.Model:
+        """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
+        return self._definition.build()
+
+    def replace(self, **words: Any) -> Self:
+        """A copy with some keys of the model file changed.
+
+        `priors` and tables such as `fleets` are laid over the present ones, entry by entry.
+        `data` is replaced whole, by a [data] table or by another model's data.
+        """
+        return self._holding(changed(self._definition, words))
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Every prior that the model uses: its key, its text, and whether it is a default."""
+        uses = self._definition.priors.uses.values()
+        rows = [(use.key, use.prior.text, use.is_default) for use in uses]
+        return pd.DataFrame(rows, columns=["parameter", "prior", "default"])
+
+    def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> xr.DataTree:
+        """Parameters and data drawn from the prior, beside the observed data, for ArviZ."""
+        seed, evaluator = some_seed(seed), self._definition.evaluator
+        points = prior_points(self._definition, draws, seed)
+        groups = {
+            "prior": evaluator.dataset(points),
+            "prior_predictive": evaluator.predictive(points, np.random.default_rng(seed)),
+            "observed_data": evaluator.observed_data(),
+        }
+        return xr.DataTree.from_dict(groups)
+
+    def simulate(self, truth: Any = None, *, seed: int | None = None) -> Simulation:
+        """Simulate data on this study's design.
+
+        `truth` is written like priors: numbers are the true values. Whatever it leaves open is
+        drawn from its prior.
+        """
+        seed, source = some_seed(seed), self._definition.changed({"priors": truth})
+        given = PriorSet(truth, source.quantities).unused() if isinstance(truth, Mapping) else []
+        if ignored := sorted(set(source.priors.unused()) & set(given)):
+            message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
+            warnings.warn(message, stacklevel=2)
+        point = prior_points(source, 1, seed)
+        model = self._holding(simulate_at(self._definition, source, point[0], seed))
+        labels, values = summarised_draws(source, source.evaluator.dataset(point))
+        return Simulation(model, label_table(labels).assign(value=values.ravel()))
+
+    def log_likelihood(self, values: Any, *, coefficient: bool = True) -> float:
+        """The log-likelihood at `values`, which are written like priors and fix every parameter.
+
+        fishmethods and MARK leave out the multinomial `coefficient`.
+        """
+        layout = self._definition.changed({"priors": values}).layout
+        if layout.parameters:
+            names = ", ".join(dict.fromkeys(variable.quantity for variable in layout.parameters))
+            raise InputError(f"The values leave {names} open. Give a number for each.")
+        total = 0.0
+        for observation in layout.observations.values():
+            total += observation.log_likelihood(observation.at_start).sum()
+            if isinstance(observation, Counts) and not coefficient:
+                total -= observation.log_coefficient.sum()
+        return float(total)
+
+    def __repr__(self) -> str:
+        priors = self._definition.priors
+        heading = f"{self.kind} model" + (f": {self.title}" if self.title else "")
+        lines = [heading + (" (simulated data)" if self.simulated else "")]
+        lines += [f"  {line}" for line in self._definition.describe()]
+        width = max((len(key) for key in priors.uses), default=0)
+        lines.append("priors")
+        for key, use in priors.uses.items():
+            relation = "=" if use.prior.fixed else "~"
+            mark = "  (default)" if use.is_default else ""
+            lines.append(f"  {key:<{width}} {relation} {use.prior}{mark}")
+        if unused := priors.unused():
+            lines.append(f"  not used by this model: {', '.join(unused)}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        heading, *lines = repr(self).split("\npriors\n")[0].splitlines()
+        items = "".join(f"<li>{escape(line.strip())}</li>" for line in lines)
+        priors = self.priors.assign(default=lambda table: np.where(table["default"], "default", ""))
+        table = priors.rename(columns={"default": ""}).to_html(index=False, border=0)
+        return f"<p><b>{escape(heading)}</b></p><ul>{items}</ul>{table}"
+
+    def _holding(self, definition: Kind[DataT, Any]) -> Self:
+        model = copy.copy(self)
+        model._definition = definition
+        return model
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated study.
+
+    `model` is the original model, priors and all, with the simulated data: fit it, or fit
+    another with `other.replace(data=simulation.model)`. `truth` has the summary's label
+    columns and each true `value`.
+    """
+
+    model: Model
+    truth: pd.DataFrame
+
+
+def definition_of(model: object, argument: str = "model") -> Kind:
+    """What lies behind a user's model. `argument` is for the message if it is not one."""
+    if not isinstance(model, Model):
+        given = type(model).__name__
+        raise InputError(
+            f"{argument}: give a model, not a {given}. Use read_model(path) or fit.model."
+        )
+    return model._definition
+
+
+def changed(definition: Kind, spec: Mapping[str, Any], base: Path = Path()) -> Kind:
+    """As `definition.changed`, for a user's spec, whose `data` may be another model."""
+    if isinstance(spec.get("data"), Model):
+        spec = {**spec, "data": definition_of(spec["data"]).spec()["data"]}
+    return definition.changed(spec, base)

@@ -1,0 +1,65 @@
+"""Making a model from its file, from a saved fit, or from its spec in another process."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fishmort._files import PathLike
+from fishmort._kinds import model_class
+from fishmort._schema import read_toml
+from fishmort.core import storage
+from fishmort.core.fit import Fit
+from fishmort.core.kind import Kind
+from fishmort.core.model import Model
+from fishmort.errors import InputError
+from fishmort.modelling import Definition
+
+
+def read_model(path: PathLike) -> Model:
+    """Read a model file. Paths inside it are relative to the file.
+
+    Raises `InputError`, naming the file, the row and the remedy, if anything is amiss.
+    """
+    spec = read_toml(path)
+    try:
+        return model_from_spec(spec, Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit written by `Fit.save`. It needs none of the original files."""
+    saved = storage.read(path)
+    model_class(saved.spec.get("kind"))  # an unknown kind is no sign of damage
+    try:
+        model = model_from_spec(saved.spec)
+        saved.idata["posterior"].to_dataset()[list(model._definition.layout.variables)]
+    except (KeyError, ValueError) as error:
+        raise storage.damaged(path) from error
+    return Fit(model, saved.idata, saved.settings, saved.versions)
+
+
+def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:
+    cls = model_class(spec.get("kind"))
+    model: Model = cls.__new__(cls)
+    model._definition = definition_from_spec(spec, base)
+    return model
+
+
+def definition_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Kind:
+    return blank_definition(spec.get("kind")).changed({"data": {}, **spec}, base)
+
+
+def blank_definition(kind: object) -> Kind:
+    """A new definition of the registered kind, with no data or priors yet."""
+    return type(model_class(kind)._blank)()
+
+
+def portable_spec(definition: Definition) -> dict[str, Any]:
+    """The spec, provided that `definition_from_spec` would give the same model from it."""
+    if type(definition) is not type(blank_definition(definition.kind)):
+        raise InputError(
+            f"{type(definition).__name__} is not registered, so it would be refitted as a plain "
+            f"{definition.kind} model. Give it a kind of its own, and register that."
+        )
+    return definition.spec()

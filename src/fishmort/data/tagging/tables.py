@@ -1,0 +1,35 @@
+"""The fields of a TagData, and what the rest of fishmort asks of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tables:
+    steps_per_year: int
+    first_year: int
+    last_year: int
+    _last_year_given: bool
+    last_period: int
+    groups: tuple[str, ...]
+    releases: pd.DataFrame
+    recaptures: pd.DataFrame
+    effort: pd.DataFrame
+    planted: pd.DataFrame
+    double_tags: pd.DataFrame
+    ledger: pd.DataFrame
+    _refusal: str | None = None  # why a fit would stop, if read with `inspect=True`
+    _places: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
+
+
+def where(data: Tables, table: str, position: int) -> str:
+    """The file and row from which a row of a canonical table came (the first, if several)."""
+    places = data._places.get(table, ())
+    return places[position] if places else f"the {table} table, row {position + 1}"
+
+
+def why_it_ends(data: Tables) -> str:
+    """What decided the study's last year."""
+    return "data.last_year" if data._last_year_given else "the last year in any table"

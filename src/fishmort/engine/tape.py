@@ -1,0 +1,248 @@
+"""Recording array arithmetic as scalar operations.
+
+A `Traced` array is an array of slot numbers, so indexing and broadcasting cost nothing at run
+time. Repeated operations, constants and products with zero are folded as they are recorded: a
+model can be written over dense cohort-by-year arrays and pay only for the distinct values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from fishmort.engine import opcodes as op
+from fishmort.engine.program import Program
+
+Slots = NDArray[np.int64]
+
+ZERO, ONE = 0, 1
+_CONSTANT, _INPUT = -1, -2
+_SLOT = np.dtype(
+    [("code", "i1"), ("left", "i4"), ("right", "i4"), ("depth", "i4"), ("value", "f8")], align=True
+)
+NUMPY: dict[int, Callable[..., Any]] = {
+    op.ADD: np.add,
+    op.SUBTRACT: np.subtract,
+    op.MULTIPLY: np.multiply,
+    op.DIVIDE: np.divide,
+    op.EXP: np.exp,
+    op.LOG: np.log,
+    op.LOG1P: np.log1p,
+    op.EXPM1: np.expm1,
+    op.GAMMALN: gammaln,
+}
+
+
+class Tape:
+    """The operations recorded so far, each with its value when every input is zero."""
+
+    def __init__(self) -> None:
+        self.slots = np.zeros(1024, dtype=_SLOT)
+        self._size = 0
+        self._batches: list[slice] = []
+        self._constants: dict[float, int] = {}
+        self._constant(np.array([0.0, 1.0]))
+
+    def inputs(self, count: int) -> Traced:
+        return Traced(self, self._append(count, code=_INPUT))
+
+    def lift(self, value: Any) -> Traced:
+        if isinstance(value, Traced):
+            return value
+        return Traced(self, self._constant(np.asarray(value, dtype=float)))
+
+    def apply(self, code: int, *operands: Any) -> Traced:
+        slots = np.broadcast_arrays(*(self.lift(operand).slots for operand in operands))
+        left, right = slots[0].ravel(), slots[-1].ravel()
+        result = _shortcuts(code, left, right)
+        pending = result < 0
+        if pending.any():
+            pairs, back = np.unique(left[pending] << 32 | right[pending], return_inverse=True)
+            result[pending] = self._record(code, pairs >> 32, pairs & 0xFFFFFFFF)[back]
+        return Traced(self, result.reshape(slots[0].shape))
+
+    def needed(self, outputs: Slots, given: Slots | None = None) -> NDArray[np.bool_]:
+        """Which slots the outputs depend on, looking no further back than `given`."""
+        needed, known = np.zeros((2, self._size), dtype=bool)
+        needed[outputs] = True
+        if given is not None:
+            known[given] = True
+        for batch in reversed(self._batches):
+            live = self.slots[batch][needed[batch] & ~known[batch]]
+            needed[live["left"]] = needed[live["right"]] = True
+        return needed & ~known
+
+    def program(self, inputs: Slots, outputs: Slots) -> Program:
+        """The least work that gives `outputs` from `inputs`, which may be any slots."""
+        kept = np.flatnonzero(self.needed(outputs, given=inputs))
+        codes = self.slots["code"][kept]
+        if (codes == _INPUT).any():
+            raise ValueError("the outputs depend on an input that was not given")
+        constants, steps = kept[codes == _CONSTANT], kept[codes >= 0]
+        steps = steps[np.lexsort((self.slots["code"][steps], self.slots["depth"][steps]))]
+        order = np.concatenate([constants, inputs, steps])
+        renumbered = np.zeros(self._size, dtype=np.int64)
+        renumbered[order] = np.arange(len(order))
+        work = self.slots[steps]
+        starts = np.flatnonzero(np.diff(work["depth"] * 16 + work["code"], prepend=-1))
+        edges = np.append(starts, len(steps)) + len(order) - len(steps)
+        return Program(
+            self.slots["value"][constants],
+            len(inputs),
+            np.column_stack([work["code"][starts], edges[:-1], edges[1:]]),
+            renumbered[self.slots["left"][order]],
+            renumbered[self.slots["right"][order]],
+            renumbered[outputs],
+        )
+
+    def _record(self, code: int, left: Slots, right: Slots) -> Slots:
+        a, b = self.slots[left], self.slots[right]
+        with np.errstate(all="ignore"):
+            value = NUMPY[code](*(a["value"], b["value"])[: 2 if code <= op.DIVIDE else 1])
+        live = (a["code"] != _CONSTANT) | (b["code"] != _CONSTANT)
+        result = np.empty(len(left), dtype=np.int64)
+        if not live.all():
+            result[~live] = self._constant(value[~live])
+        first = self._size
+        result[live] = self._append(
+            int(live.sum()),
+            code=code,
+            left=left[live],
+            right=right[live],
+            depth=np.maximum(a["depth"], b["depth"])[live] + 1,
+            value=value[live],
+        )
+        self._batches.append(slice(first, self._size))
+        return result
+
+    def _constant(self, values: NDArray[Any]) -> Slots:
+        distinct, back = np.unique(values, return_inverse=True)
+        numbers = distinct.tolist()
+        if new := [number for number in numbers if number not in self._constants]:
+            slots = self._append(len(new), code=_CONSTANT, value=new)
+            self._constants.update(zip(new, slots.tolist(), strict=True))
+        known = np.array([self._constants[number] for number in numbers], dtype=np.int64)
+        return np.asarray(known[back]).reshape(values.shape)
+
+    def _append(self, count: int, **fields: Any) -> Slots:
+        first, self._size = self._size, self._size + count
+        if self._size > len(self.slots):
+            self.slots = np.concatenate([self.slots, np.zeros(self._size, dtype=_SLOT)])
+        for name, values in fields.items():
+            self.slots[name][first : self._size] = values
+        return np.arange(first, self._size, dtype=np.int64)
+
+
+def _shortcuts(code: int, left: Slots, right: Slots) -> Slots:
+    """The slot that already holds each result, or -1."""
+    result = np.full(len(left), -1, dtype=np.int64)
+    if code <= op.DIVIDE:
+        neutral = ZERO if code in (op.ADD, op.SUBTRACT) else ONE
+        result = np.where(right == neutral, left, result)
+        if code in (op.ADD, op.MULTIPLY):
+            result = np.where(left == neutral, right, result)
+        if code == op.MULTIPLY:
+            result[right == ZERO] = ZERO
+        if code in (op.MULTIPLY, op.DIVIDE):
+            result[left == ZERO] = ZERO
+    return result
+
+
+def _operator(code: int, reflected: bool = False) -> Callable[[Traced, Any], Traced]:
+    def operate(self: Traced, other: Any) -> Traced:
+        return self.tape.apply(code, *((other, self) if reflected else (self, other)))
+
+    return operate
+
+
+class Traced:
+    """An array whose arithmetic is recorded on a tape."""
+
+    __array_ufunc__ = None  # so that `ndarray * traced` comes here
+
+    def __init__(self, tape: Tape, slots: Any) -> None:
+        self.tape, self.slots = tape, np.asarray(slots, dtype=np.int64)
+
+    __add__, __radd__ = _operator(op.ADD), _operator(op.ADD, reflected=True)
+    __sub__, __rsub__ = _operator(op.SUBTRACT), _operator(op.SUBTRACT, reflected=True)
+    __mul__, __rmul__ = _operator(op.MULTIPLY), _operator(op.MULTIPLY, reflected=True)
+    __truediv__, __rtruediv__ = _operator(op.DIVIDE), _operator(op.DIVIDE, reflected=True)
+
+    def __neg__(self) -> Traced:
+        return self.tape.apply(op.SUBTRACT, 0.0, self)
+
+    def __pow__(self, exponent: Any) -> Traced:
+        """As in NumPy, a negative base needs a constant, whole exponent."""
+        power = self.tape.apply(op.EXP, exponent * self.tape.apply(op.LOG, self))
+        if isinstance(exponent, Traced):
+            return power
+        whole = np.asarray(exponent) % 1 == 0
+        times, square, product = np.where(whole, np.abs(exponent), 0), self, self.tape.lift(1.0)
+        while times.any():
+            product = product * Traced(self.tape, np.where(times % 2, square.slots, ONE))
+            times, square = times // 2, square * square
+        slots = np.where(np.less(exponent, 0), (1 / product).slots, product.slots)
+        return Traced(self.tape, np.where(whole, slots, power.slots))
+
+    def __rpow__(self, base: Any) -> Traced:
+        return self.tape.lift(base) ** self
+
+    def __matmul__(self, other: Any) -> Traced:
+        other = self.tape.lift(other)
+        if self.shape[-1] != other.shape[-min(2, other.ndim)]:
+            raise ValueError(f"shapes {self.shape} and {other.shape} do not align")
+        if other.ndim == 1:
+            return (self * other).sum(-1)
+        return (self[..., None] * (other[..., None, :, :] if self.ndim > 1 else other)).sum(-2)
+
+    def __rmatmul__(self, other: Any) -> Traced:
+        return self.tape.lift(other) @ self
+
+    def __bool__(self, _other: object = None) -> NoReturn:
+        raise TypeError("a traced array has no value yet, so it cannot be compared or tested")
+
+    __eq__ = __ne__ = __bool__
+
+    def __getitem__(self, index: Any) -> Traced:
+        return Traced(self.tape, self.slots[index])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.slots.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.slots.ndim
+
+    @property
+    def at_origin(self) -> NDArray[np.float64]:
+        return np.asarray(self.tape.slots["value"][self.slots])
+
+    def reshape(self, shape: Sequence[int]) -> Traced:
+        return Traced(self.tape, self.slots.reshape(shape))
+
+    def transpose(self, axes: Sequence[int]) -> Traced:
+        return Traced(self.tape, self.slots.transpose(axes))
+
+    def sum(self, axis: int | None = None) -> Traced:
+        slots = self.slots.ravel() if axis is None else np.moveaxis(self.slots, axis, 0)
+        if not len(slots):
+            return Traced(self.tape, np.full(slots.shape[1:], ZERO))
+        while len(slots) > 1:
+            half = len(slots) // 2
+            sums = Traced(self.tape, slots[:half]) + Traced(self.tape, slots[half : 2 * half])
+            slots = np.concatenate([sums.slots, slots[2 * half :]])
+        return Traced(self.tape, slots[0])
+
+    def mean(self, axis: int | None = None) -> Traced:
+        return self.sum(axis) / (self.slots.size if axis is None else self.shape[axis])
+
+    def cumsum(self, axis: int) -> Traced:
+        slots = np.moveaxis(self.slots, axis, 0).copy()
+        for i in range(1, len(slots)):
+            slots[i] = (Traced(self.tape, slots[i - 1]) + Traced(self.tape, slots[i])).slots
+        return Traced(self.tape, np.moveaxis(slots, 0, axis))

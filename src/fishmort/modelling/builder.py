@@ -1,0 +1,171 @@
+"""The vocabulary in which a model is written, once, for three back ends.
+
+This base class works in NumPy at the chains' starting point, which checks a model and lists its
+parts without compiling. `TapeBuilder` gives the sampler's program and `PyMCBuilder` the PyMC model.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fishmort.engine import ops
+from fishmort.engine.ops import Array, Operand, Tensor
+from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.densities import confine, starting_value, unconstrain
+from fishmort.modelling.hints import Hint
+from fishmort.modelling.layout import Layout, Variable
+from fishmort.modelling.observations import Counts, Measurements, Observation
+from fishmort.priors import Prior
+from fishmort.priors.sets import PriorSet
+
+_LISTED_BY = ("liberty", "age")  # the axes along which a list of priors runs
+
+Hints = Callable[[Variable, Layout], Hint]
+
+
+class Builder:
+    def __init__(self, priors: PriorSet, hint: Hints) -> None:
+        self.priors, self._hint = priors, hint
+        self.layout = Layout()
+
+    def parameter(
+        self,
+        name: str,
+        *axes: Axis,
+        quantity: str | None = None,
+        priors: Sequence[Prior] | None = None,
+        summary: Any = True,
+    ) -> Tensor:
+        """An array whose elements each have a prior, or are fixed.
+
+        The priors are those that the user gave for `quantity` (by default `name`), found by the
+        axes' labels, unless `priors` lists them. `summary` marks the elements that have a row in
+        the summary.
+        """
+        quantity = quantity or name
+        priors = self.find_priors(quantity, axes) if priors is None else priors
+        variable = self._declare(name, quantity, axes, summary, [not p.fixed for p in priors])
+        variable.priors = priors
+        hint = self._hint(variable, self.layout)
+        typical = hint.typical or [self.priors.quantities[quantity].typical] * len(priors)
+        start = np.array(list(map(starting_value, priors, typical)))
+        variable.value = self._parameter(variable, start, hint)
+        return variable.value
+
+    def bounded(self, name: str, limit: Operand, *, above: bool) -> Tensor:
+        """A free, positive scalar that must also lie `above` a limit, or else below it.
+
+        The joint prior is cut off there, so the parameters in the bound feel it too. The sampler
+        never meets the bound, which must always leave some of the prior's range open.
+        """
+        variable = self._declare(name, name, (), summarised=True, free=True)
+        variable.priors = (prior,) = self.find_priors(name, ())
+        centre = unconstrain(prior, starting_value(prior, self.priors.quantities[name].typical))
+        variable.value = self._bounded(variable, centre, limit, above)
+        return variable.value
+
+    def deviations(self, name: str, *axes: Axis, sd: Tensor) -> Tensor:
+        """Independent Normal(0, sd) effects, where `sd` is itself uncertain."""
+        variable = self._declare(name, name, axes, summarised=False, free=True)
+        variable.value = self._deviations(variable, sd, self._hint(variable, self.layout))
+        return variable.value
+
+    def latent(self, name: str, axis: Axis, *, guess: Any, sd: Any, variance: Tensor) -> Tensor:
+        """Unknowns whose density comes from `random_walk`, roughly Normal(guess, sd) beforehand.
+
+        `variance` is roughly each one's, given its neighbours.
+        """
+        variable = self._declare(name, name, (axis,), summarised=False, free=True)
+        guess, sd = (np.broadcast_to(np.asarray(x, float), variable.shape) for x in (guess, sd))
+        variable.value = self._latent(
+            variable, guess, sd, variance, self._hint(variable, self.layout)
+        )
+        return variable.value
+
+    def random_walk(
+        self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
+    ) -> None:
+        """Add the density of `y`, seen with variances `noise` at rising `times`.
+
+        The walk leaves `start` at time 0, with variance `step` for each unit of time. Its
+        levels are integrated out.
+        """
+
+    def report(
+        self, name: str, value: Operand, *axes: Axis, quantity: str | None = None, rows: Any = True
+    ) -> Tensor:
+        """Keep a derived array in the posterior. `rows` marks the elements for the summary."""
+        variable = self._declare(name, quantity or name, axes, rows, free=False)
+        variable.value = self._report(variable, ops.broadcast_to(value, variable.shape))
+        return variable.value
+
+    def counts(
+        self,
+        name: str,
+        *axes: Axis,
+        p: Tensor,
+        observed: Any,
+        totals: Any,
+        possible: Any = True,
+        concentration: Tensor | None = None,
+    ) -> None:
+        """Multinomial counts, or Dirichlet-multinomial given a `concentration`.
+
+        The first axis is over independent units, each with its total. Leave out one cell (never
+        seen): it takes the rest, along with cells whose count is NaN (not observed). `p` must be
+        finite everywhere, and counts only where `possible`.
+        """
+        self.observe(Counts(name, p, observed, totals, axes, possible, concentration))
+
+    def measurements(
+        self, name: str, axis: Axis, *, mu: Tensor, sigma: Tensor, observed: Any
+    ) -> None:
+        """Independent normal measurements."""
+        self.observe(Measurements(name, mu, sigma, observed, axis))
+
+    def observe(self, observation: Observation) -> None:
+        """Add data to the likelihood. `counts` and `measurements` are the usual ways."""
+        self.layout.observations[observation.name] = observation
+
+    def find_priors(self, quantity: str, axes: tuple[Axis, ...]) -> list[Prior]:
+        """The prior that the user gave for each element of an array over `axes`."""
+        listed = [i for column in _LISTED_BY for i, a in enumerate(axes) if column in a.columns]
+        indices = itertools.product(*(range(len(axis)) for axis in axes))
+        priors = []
+        for labels, at in zip(element_labels(axes), indices, strict=True):
+            if len(listed) > 1:  # both are small numbers, so a table goes by age alone
+                del labels["liberty"]
+            position = at[listed[0]] if listed else None
+            priors.append(self.priors.find(quantity, *labels.values(), position=position))
+        return priors
+
+    def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
+        return start.reshape(variable.shape)
+
+    def _bounded(self, variable: Variable, centre: Any, limit: Operand, above: bool) -> Tensor:
+        return confine(variable.priors[0], centre, limit, above)[0]
+
+    def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
+        return np.zeros(variable.shape)
+
+    def _latent(
+        self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
+    ) -> Tensor:
+        return guess
+
+    def _report(self, variable: Variable, value: Tensor) -> Tensor:
+        return value
+
+    def _declare(
+        self, name: str, quantity: str, axes: tuple[Axis, ...], summarised: Any, free: Any
+    ) -> Variable:
+        if name in self.layout.variables or quantity not in self.priors.quantities:
+            raise ValueError(f"{name} is declared twice, or {quantity} is not among the quantities")
+        shape = tuple(map(len, axes))
+        summarised = np.broadcast_to(summarised, shape).ravel()
+        free = np.broadcast_to(np.asarray(free, dtype=bool), (math.prod(shape),))
+        self.layout.variables[name] = Variable(name, quantity, axes, None, summarised, free)
+        return self.layout.variables[name]

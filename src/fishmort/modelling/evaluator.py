@@ -1,0 +1,107 @@
+"""From values of the free parameters to everything else that a model says."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from fishmort.engine.program import Program
+from fishmort.modelling.axes import Axis
+from fishmort.modelling.tape_builder import TapeBuilder
+
+Points = NDArray[np.float64]  # a row for each draw, a column for each free element
+
+_NUMBERS_AT_ONCE = 1_000_000
+
+
+class Evaluator:
+    def __init__(self, traced: TapeBuilder) -> None:
+        self.traced, self.layout = traced, traced.layout
+        self._programs: dict[str, Program] = {}
+
+    def points(self, draws: xr.Dataset) -> Points:
+        """The free elements of a posterior or prior, with the chains end to end."""
+        count = draws.sizes["chain"] * draws.sizes["draw"]
+        columns = [
+            draws[variable.name].values.reshape(count, -1)[:, variable.free]
+            for variable in self.layout.parameters
+        ]
+        return np.hstack([np.empty((count, 0)), *columns])
+
+    def dataset(self, points: Points, chains: int = 1) -> xr.Dataset:
+        """Every variable, by chain and draw."""
+        variables = self.layout.variables.values()
+        values = self._program("", [variable.value for variable in variables])(points)
+        edges = np.cumsum([variable.free.size for variable in variables])[:-1]
+        return xr.Dataset(
+            {
+                variable.name: by_chain(columns, chains, variable.axes)
+                for variable, columns in zip(variables, np.hsplit(values, edges), strict=True)
+            }
+        )
+
+    def predict(self, name: str, points: Points) -> NDArray[np.float64]:
+        """What the methods of the observation `name` take as `predicted`."""
+        return self._program(name, [self.layout.observations[name].prediction])(points)
+
+    def predict_in_parts(self, name: str, points: Points) -> Iterator[NDArray[np.float64]]:
+        """As `predict`, a few draws at a time, so that memory does not grow with draws x cells."""
+        size = max(1, _NUMBERS_AT_ONCE // (1 + len(self.layout.observations[name].observed)))
+        for first in range(0, len(points), size):
+            yield self.predict(name, points[first : first + size])
+
+    def over_draws(
+        self, name: str, points: Points, function: Callable[[NDArray[Any]], NDArray[Any]]
+    ) -> NDArray[Any]:
+        """`function(predicted)` for every draw."""
+        return np.concatenate([function(part) for part in self.predict_in_parts(name, points)])
+
+    def log_likelihood(self, points: Points, chains: int = 1) -> xr.Dataset:
+        """The log-likelihood of each unit of each observation."""
+        return xr.Dataset(
+            {
+                name: by_chain(self.over_draws(name, points, o.log_likelihood), chains, o.axes[:1])
+                for name, o in self.layout.observations.items()
+            }
+        )
+
+    def observed_data(self) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                name: xr.DataArray(o.dense(o.observed), coords=_coordinates(o.axes))
+                for name, o in self.layout.observations.items()
+            }
+        )
+
+    def predictive(self, points: Points, rng: np.random.Generator, chains: int = 1) -> xr.Dataset:
+        """New data for each draw, NaN in cells that cannot occur or were not observed."""
+        arrays = {}
+        for name, observation in self.layout.observations.items():
+            parts = [observation.simulate(p, rng) for p in self.predict_in_parts(name, points)]
+            arrays[name] = by_chain(observation.dense(np.vstack(parts)), chains, observation.axes)
+        return xr.Dataset(arrays)
+
+    def _program(self, key: str, values: Sequence[Any]) -> Program:
+        if key not in self._programs:
+            tape = self.traced.tape
+            outputs = np.concatenate([tape.lift(value).slots.ravel() for value in values])
+            self._programs[key] = tape.program(self.traced.free_slots, outputs)
+        return self._programs[key]
+
+
+def by_chain(values: NDArray[Any], chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
+    """Label an array whose rows are the chains' draws end to end."""
+    draws = len(values) // chains
+    coordinates = [("chain", np.arange(chains)), ("draw", np.arange(draws)), *_coordinates(axes)]
+    return xr.DataArray(values.reshape(chains, draws, *map(len, axes)), coords=coordinates)
+
+
+def thinned(points: Points, count: int) -> Points:
+    """At most `count` rows, evenly spaced."""
+    return points[np.linspace(0, len(points) - 1, min(count, len(points))).astype(int)]
+
+
+def _coordinates(axes: Sequence[Axis]) -> list[tuple[str, Any]]:
+    return [(axis.name, axis.coordinate) for axis in axes]

@@ -1,0 +1,51 @@
+"""Hints on the sampler's coordinates. They take out ridges and funnels, and change no posterior.
+
+The tags fix a sum such as M + shedding + F far better than its parts. On log scales that ridge is
+curved, which no mass matrix mends. A warp lets the sampler move each part itself, through a
+softplus that keeps it above zero.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fishmort.engine.ops import Array, Operand, Tensor, exp, expm1, log, log1p
+
+# A part is straight down to its starting value over the knee. A higher knee follows a thinner
+# ridge, and pays with a steeper wall near zero.
+OFF, GENTLE, SHARP = 0.0, 2.0, 25.0
+
+
+class Warp(NamedTuple):
+    part: Literal["value", "hazard", "reciprocal"]  # x itself, -log(1 - x), or 1 / x - 1
+    knee: Any  # one for all elements, or one for each
+
+
+class Hint(NamedTuple):
+    """For one variable. Each part has one value for all its elements, or one for each."""
+
+    shift: Operand = 0.0  # the sampler moves the log (or logit) less this
+    warp: Warp | None = None
+    typical: Sequence[float | None] = ()  # where chains start, in place of the quantity's value
+    information: Array | float = 0.0  # for deviations, the data's precision: a count, on a log rate
+
+
+def warped(warp: Warp, centre: Any, step: Tensor) -> tuple[Tensor, Tensor]:
+    """A parameter's log or logit, which is `centre` at zero `step`, and the log of its slope."""
+    on, knee, odds = (
+        np.where(warp.knee > OFF, 1.0, 0.0),
+        np.maximum(warp.knee, GENTLE),
+        np.exp(centre),
+    )
+    unit = {"value": odds, "hazard": np.log1p(odds), "reciprocal": 1 / odds}[warp.part] / knee
+    position = np.log(np.expm1(knee)) + knee / 2 * step
+    # Written so that it cannot overflow however far the part lies above its start.
+    softplus = position + log1p(exp(-position))
+    part, log_slope = unit * softplus, np.log(unit * knee / 2) + position - softplus
+    if warp.part == "hazard":
+        free = log(expm1(part))
+        log_slope = log_slope + part - free
+    else:
+        free, log_slope = log(part) * (1 if warp.part == "value" else -1), log_slope - log(part)
+    return on * free + (1 - on) * (centre + step), on * log_slope

@@ -1,0 +1,58 @@
+"""What a model holds: its variables and its observations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishmort.engine.ops import Tensor
+from fishmort.errors import InputError
+from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.observations import Observation
+from fishmort.priors import Prior
+
+
+@dataclass
+class Variable:
+    """A named array in the posterior."""
+
+    name: str
+    quantity: str  # its key in the model's `quantities`
+    axes: tuple[Axis, ...]
+    value: Any  # in the builder's own kind of array
+    summarised: NDArray[np.bool_]  # flat: which elements have a row in the summary
+    free: NDArray[np.bool_]  # flat: which elements the sampler moves
+    priors: Sequence[Prior] = ()  # flat; empty unless each element has a prior of its own
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def labels(self) -> list[dict[str, Any]]:
+        return element_labels(self.axes)
+
+
+@dataclass
+class Layout:
+    """Everything that a model declared. Fits are compared on the first observation."""
+
+    variables: dict[str, Variable] = field(default_factory=dict)
+    observations: dict[str, Observation] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Tensor:
+        """A variable's value, in the builder's own kind of array."""
+        return self.variables[name].value
+
+    @property
+    def parameters(self) -> list[Variable]:
+        """The variables with an element that the sampler moves."""
+        return [variable for variable in self.variables.values() if variable.free.any()]
+
+    @property
+    def primary(self) -> Observation:
+        if not self.observations:
+            raise InputError("This model has only priors. Give it data to set beside predictions.")
+        return next(iter(self.observations.values()))

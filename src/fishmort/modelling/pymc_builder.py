@@ -1,0 +1,142 @@
+"""Writing a model out as an ordinary PyMC model."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from fishmort.engine import ops
+from fishmort.engine.ops import Array, Operand, Tensor
+from fishmort.modelling import densities
+from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.builder import Builder
+from fishmort.modelling.hints import Hint
+from fishmort.modelling.layout import Variable
+from fishmort.modelling.observations import Counts, Measurements, Observation
+from fishmort.priors import Prior
+from fishmort.priors.distributions import FAMILIES, is_truncated
+
+# PyMC's counts are rectangular and its Dirichlet takes no zero, so impossible cells hold this.
+_NOTHING = 1e-100
+
+
+class PyMCBuilder(Builder):
+    """Use inside a `pm.Model` context."""
+
+    def random_walk(
+        self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
+    ) -> None:
+        times = np.asarray(times, dtype=float)
+        covariance = step * np.minimum.outer(times, times) + noise * np.eye(len(times))
+        walk = pm.MvNormal.dist(start * np.ones(len(times)), covariance)
+        pm.Potential(name, pm.logp(walk, y))
+
+    def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
+        dims, priors = _dims(variable.axes), variable.priors
+        groups = same_distribution(priors)
+        if len(groups) == 1 and variable.free.all():
+            return _random(variable.name, priors, start.reshape(variable.shape), dims)
+        pieces = []
+        for number, positions in enumerate(groups, start=1):
+            name = f"{variable.name}_part{number}"
+            pieces.append(
+                (positions, _random(name, [priors[i] for i in positions], start[positions]))
+            )
+        value = ops.scatter(len(start), pieces, fill=start).reshape(variable.shape)
+        return self._report(variable, value)
+
+    def _bounded(self, variable: Variable, centre: Any, limit: Operand, above: bool) -> Tensor:
+        (prior,) = variable.priors
+        value = _random(variable.name, [prior], np.asarray(prior.median))
+        inside = pt.gt(value, limit) if above else pt.lt(value, limit)
+        pm.Potential(f"{variable.name}_bound", pt.switch(inside, 0.0, -np.inf))
+        return value
+
+    def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
+        return pm.Normal(variable.name, 0, sd, dims=_dims(variable.axes))
+
+    def _latent(
+        self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
+    ) -> Tensor:
+        # A proper stand-in lets forward sampling work; the potential takes its density out again.
+        value = pm.Normal(variable.name, guess, sd, dims=_dims(variable.axes))
+        pm.Potential(f"{variable.name}_stand_in", -pm.logp(pm.Normal.dist(guess, sd), value).sum())
+        return value
+
+    def _report(self, variable: Variable, value: Tensor) -> Tensor:
+        tensor = pt.as_tensor_variable(value, dtype="float64")
+        return pm.Deterministic(variable.name, tensor, dims=_dims(variable.axes))
+
+    def observe(self, observation: Observation) -> None:
+        super().observe(observation)
+        if isinstance(observation, Counts):
+            _counts(observation)
+        elif isinstance(observation, Measurements):
+            mu, sigma, dims = observation.mu, observation.sigma, _dims(observation.axes)
+            pm.Normal(observation.name, mu, sigma, observed=observation.observed, dims=dims)
+
+
+def same_distribution(priors: Sequence[Prior]) -> list[NDArray[np.intp]]:
+    """The positions of the free elements, in groups that one random variable can hold."""
+    groups = [
+        positions[[is_truncated(priors[index]) == truncated for index in positions]]
+        for positions in densities.alike(priors)
+        for truncated in (False, True)
+    ]
+    return [positions for positions in groups if len(positions)]
+
+
+def _dims(axes: Sequence[Axis]) -> tuple[str, ...] | None:
+    model = pm.modelcontext(None)
+    for axis in axes:
+        if axis.name not in model.coords:
+            model.add_coord(axis.name, axis.coordinate)
+    return tuple(axis.name for axis in axes) or None
+
+
+def _random(name: str, priors: Sequence[Prior], start: NDArray[Any], dims: Any = None) -> Tensor:
+    def column(values: Sequence[float]) -> NDArray[Any]:
+        return np.reshape(np.array(values, dtype=float), start.shape)
+
+    first = priors[0]
+    arguments = {
+        argument: column([prior.parameters[argument] for prior in priors])
+        for argument in FAMILIES[first.family].arguments
+    }
+    family = getattr(pm, first.family)
+    # PyMC's own start serves unless the prior is vague; setting one hampers model surgery.
+    low, high = np.array([prior.quantile([0.05, 0.95]) for prior in priors]).T
+    vague = np.any((low >= 0) & (high > 1e4 * low)) or is_truncated(first)
+    options = {"dims": dims, "initval": start if vague else None}
+    if not is_truncated(first):
+        return family(name, **arguments, **options)
+    for end in ("lower", "upper"):
+        if math.isfinite(getattr(first, end)):
+            options[end] = column([getattr(prior, end) for prior in priors])
+    if first.family == "LogitNormal":  # PyMC has no CDF for it, but derives one for this
+        return pm.Truncated(name, _logit_normal(**arguments), **options)
+    return pm.Truncated(name, family.dist(**arguments), **options)
+
+
+def _logit_normal(mu: Any, sigma: Any) -> Tensor:
+    def squashed(mu: Tensor, sigma: Tensor, size: Any) -> Tensor:
+        return pt.sigmoid(pm.Normal.dist(mu, sigma, size=size))
+
+    return pm.CustomDist.dist(mu, sigma, dist=squashed)
+
+
+def _counts(counts: Counts) -> None:
+    cells = [", ".join(map(str, labels.values())) for labels in element_labels(counts.axes[1:])]
+    dims = _dims([counts.axes[0], Axis(f"{counts.name}_cell", cell=[*cells, "rest"])])
+    p = pt.as_tensor_variable(counts.p)
+    p = pt.concatenate([p, pt.maximum(1 - p.sum(axis=1, keepdims=True), 0)], axis=1) + _NOTHING
+    table = np.column_stack([counts.table, counts.rest])
+    if counts.overdispersed:
+        alpha = counts.concentration * p
+        pm.DirichletMultinomial(counts.name, n=counts.totals, a=alpha, observed=table, dims=dims)
+    else:
+        pm.Multinomial(counts.name, n=counts.totals, p=p, observed=table, dims=dims)

@@ -1,0 +1,151 @@
+"""Tracing a model into the log density that the sampler runs."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from fishmort.engine import ops
+from fishmort.engine.ops import Array, Operand, Tensor
+from fishmort.engine.program import Program
+from fishmort.engine.tape import ZERO, Slots, Tape, Traced
+from fishmort.modelling import densities
+from fishmort.modelling.builder import Builder, Hints
+from fishmort.modelling.hints import SHARP, Hint, warped
+from fishmort.modelling.layout import Variable
+from fishmort.priors import Prior
+from fishmort.priors.sets import PriorSet
+
+
+class Coordinate(NamedTuple):
+    """One of the sampler's coordinates, scaled so that chains can start within 1 of zero."""
+
+    slot: int
+    log_prior: int  # the slot of its term in the log density, Jacobian included
+    quantile: Callable[[NDArray[Any]], NDArray[Any]]  # of its prior, when traced without data
+
+
+class TapeBuilder(Builder):
+    """With `tuned_to_data` off, hints are ignored, and coordinates are independent a priori."""
+
+    def __init__(self, priors: PriorSet, hint: Hints, tuned_to_data: bool = True) -> None:
+        super().__init__(priors, hint)
+        self.tape = Tape()
+        self.coordinates: list[Coordinate] = []
+        self.factors: list[Traced] = []
+        self.is_sharp = False
+        self._tuned = tuned_to_data
+
+    @property
+    def free_slots(self) -> Slots:
+        """The slots of the free parameters' own values, variable by variable."""
+        slots = [v.value.slots.ravel()[v.free] for v in self.layout.parameters]
+        return np.concatenate([np.zeros(0, dtype=np.int64), *slots])
+
+    def posterior_program(self, left_out: Sequence[int] = ()) -> Program:
+        """From the coordinates to the log posterior, followed by the free parameters."""
+        terms = [self.log_prior(self.coordinates)]
+        for observation in self.layout.observations.values():
+            kept = np.ones(len(observation.axes[0]))
+            if observation is self.layout.primary:
+                kept[list(left_out)] = 0
+            terms.append((kept * self.tape.lift(observation.traced_log_likelihood())).sum())
+        outputs = np.append(ops.stack(terms).sum().slots, self.free_slots)
+        return self.tape.program(slots_of(self.coordinates), outputs)
+
+    def log_prior(self, coordinates: Sequence[Coordinate]) -> Traced:
+        terms = [c.log_prior for c in coordinates] + [factor.slots for factor in self.factors]
+        return Traced(self.tape, terms).sum()
+
+    def random_walk(
+        self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
+    ) -> None:
+        y, noise = self.tape.lift(y), self.tape.lift(noise)
+        drift = self.tape.lift(step * np.diff(times, prepend=0))
+        level, variance, misses, totals = start, self.tape.lift(0.0), [], []
+        for t in range(len(times)):  # the Kalman filter
+            variance = variance + drift[t]
+            misses.append(y[t] - level)
+            totals.append(variance + noise[t])
+            gain = variance / totals[-1]
+            level, variance = level + gain * misses[-1], gain * noise[t]
+        terms = densities.normal_log_density(ops.stack(misses), ops.stack(totals))
+        self.factors.append(terms.sum())
+
+    def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
+        warp = hint.warp
+        shift = self.tape.lift(ops.broadcast_to(hint.shift if self._tuned else 0.0, variable.shape))
+        shift = (shift - shift.at_origin).reshape(start.shape)
+        pieces = []
+        for positions in densities.alike(variable.priors):
+            priors = [variable.priors[index] for index in positions]
+            centre = np.array(list(map(densities.unconstrain, priors, start[positions])))
+            scale = np.array([densities.spread(prior) for prior in priors])
+            lower, upper = np.array([(prior.lower, prior.upper) for prior in priors]).T
+            inputs = self.tape.inputs(len(priors))
+            free, log_scale = centre + scale * inputs, np.log(scale)
+            if warp and self._tuned:
+                knee = np.broadcast_to(warp.knee, start.shape)[positions]
+                free, log_warp = warped(warp._replace(knee=knee), centre, scale * inputs)
+                log_scale = log_scale + log_warp
+                self.is_sharp |= bool((knee >= SHARP).any())
+            value, log_slope = densities.constrain(lower, upper, free + shift[positions])
+            terms = densities.log_density(priors, value) + log_slope + log_scale
+            quantiles = map(partial, [_quantile] * len(priors), priors, centre, scale)
+            self._register(inputs, terms, list(quantiles))
+            pieces.append((positions, value))
+        return self.tape.lift(ops.scatter(len(start), pieces, fill=start)).reshape(variable.shape)
+
+    def _bounded(self, variable: Variable, centre: Any, limit: Operand, above: bool) -> Tensor:
+        (prior,), inputs = variable.priors, self.tape.inputs(1)
+        scale = densities.spread(prior)
+        value, log_slope = densities.confine(prior, centre + scale * inputs, limit, above)
+        self._register(inputs, densities.log_density([prior], value) + np.log(scale), [ndtri])
+        self.factors.append(
+            self.tape.lift(log_slope).sum()
+        )  # as a factor, it marks the prior as coupled
+        return value.reshape(())
+
+    def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
+        inputs, scale = self._scaled_inputs(variable, sd * sd, hint)
+        value = inputs * scale
+        terms = densities.normal_log_density(value, sd * sd) + ops.log(scale)
+        self._register(inputs, terms, [ndtri] * variable.free.size)
+        return value
+
+    def _latent(
+        self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
+    ) -> Tensor:
+        inputs, scale = self._scaled_inputs(variable, variance, hint)
+        self._register(inputs, ops.log(scale), [ndtri] * variable.free.size)
+        return guess + inputs * scale
+
+    def _report(self, variable: Variable, value: Tensor) -> Tensor:
+        return self.tape.lift(value)
+
+    def _scaled_inputs(
+        self, variable: Variable, variance: Tensor, hint: Hint
+    ) -> tuple[Traced, Tensor]:
+        precision = 1 / self.tape.lift(variance) + (hint.information if self._tuned else 0.0)
+        scale = ops.broadcast_to(precision**-0.5, variable.shape)
+        return self.tape.inputs(variable.free.size).reshape(variable.shape), scale
+
+    def _register(self, inputs: Traced, terms: Tensor, quantiles: Sequence[Any]) -> None:
+        slots = (self.tape.lift(array).slots.ravel().tolist() for array in (inputs, terms))
+        self.coordinates += map(Coordinate, *slots, quantiles)
+
+    def coupled(self) -> NDArray[np.bool_]:
+        """Which coordinates a factor ties together, so that their prior has no closed form."""
+        factors = np.array([ZERO, *(factor.slots for factor in self.factors)])
+        return self.tape.needed(factors)[slots_of(self.coordinates)]
+
+
+def slots_of(coordinates: Sequence[Coordinate]) -> Slots:
+    return np.array([coordinate.slot for coordinate in coordinates], dtype=np.int64)
+
+
+def _quantile(prior: Prior, centre: float, scale: float, q: NDArray[Any]) -> NDArray[Any]:
+    return (densities.unconstrain(prior, prior.quantile(q)) - centre) / scale

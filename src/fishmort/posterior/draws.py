@@ -1,0 +1,84 @@
+"""A definition's draws, with all that follows from them alone."""
+
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from fishmort.engine.nuts import Settings
+from fishmort.modelling import Array, Definition
+from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
+from fishmort.posterior.checks import Checks
+from fishmort.posterior.convergence import convergence_checks
+from fishmort.posterior.diagnostics import Diagnostics
+from fishmort.posterior.predictive import PredictiveTest, predictive_test
+from fishmort.posterior.provenance import Provenance
+from fishmort.posterior.summary import (
+    DIAGNOSTICS,
+    Labels,
+    label_table,
+    statistics,
+    summarised_draws,
+)
+
+
+class Posterior:
+    """`posterior["M"]` is one variable, by chain and draw."""
+
+    def __init__(self, definition: Definition, idata: xr.DataTree, settings: Settings) -> None:
+        self.definition, self.idata, self.settings = definition, idata, settings
+        self.layout, self.quantities = definition.layout, definition.quantities
+        self.diagnostics = Diagnostics()
+        self._predictive_tests: dict[str, PredictiveTest] = {}
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.draws[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.draws
+
+    @property
+    def draws(self) -> xr.Dataset:
+        return self.idata["posterior"].to_dataset()
+
+    @property
+    def points(self) -> Array:
+        """The free parameters: a row for each draw, with the chains end to end."""
+        return self.definition.evaluator.points(self.draws)
+
+    def prior_draws(self) -> xr.Dataset:
+        """The draws from the prior that were kept, or else new ones."""
+        if "prior" in self.idata.children:
+            return self.idata["prior"].to_dataset()
+        points = prior_points(self.definition, PRIOR_DRAWS, self.settings.seed)
+        return self.definition.evaluator.dataset(points)
+
+    def rows(self) -> tuple[list[Labels], Array]:
+        """The labels of the summary's rows, and their draws by row, chain and draw."""
+        return summarised_draws(self.definition, self.draws)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        labels, draws = self.rows()
+        diagnostics = pd.DataFrame(self.diagnostics(draws), columns=list(DIAGNOSTICS))
+        return pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
+
+    @cached_property
+    def convergence(self) -> Checks:
+        return Checks(tuple(convergence_checks(self.definition, self.idata, self.diagnostics)))
+
+    @property
+    def converged(self) -> bool:
+        return self.convergence.passed
+
+    @property
+    def caveat(self) -> str:
+        return Provenance.of(self.definition.simulated, self.converged).caveat
+
+    def predictive_test(self, name: str | None = None) -> PredictiveTest:
+        """The posterior predictive test of one observation, by default the primary one."""
+        name = name or self.layout.primary.name
+        if name not in self._predictive_tests:
+            evaluator, seed = self.definition.evaluator, self.settings.seed
+            self._predictive_tests[name] = predictive_test(evaluator, name, self.points, seed)
+        return self._predictive_tests[name]

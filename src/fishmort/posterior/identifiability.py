@@ -1,0 +1,69 @@
+"""Which estimates the data did not tell, or told only together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from fishmort.modelling import Array
+from fishmort.posterior.checks import Check, listed
+from fishmort.posterior.draws import Posterior
+from fishmort.posterior.summary import element_draws, name_of
+
+UNMOVED_SD, UNMOVED_SHIFT = 0.7, 0.15  # of the prior's sd, and in its quantiles
+CONFOUNDED_CORRELATION = 0.8
+
+
+def mostly_prior(ranks: Array) -> bool:
+    """Whether the ranks of draws in their prior are still near uniform, as with no data."""
+    return bool(ranks.std() * 12**0.5 > UNMOVED_SD and abs(ranks.mean() - 0.5) < UNMOVED_SHIFT)
+
+
+def identifiability_checks(posterior: Posterior) -> Iterator[Check]:
+    quantities = posterior.quantities
+    chosen = [
+        (variable, variable.free)
+        for variable in posterior.layout.parameters
+        if variable.priors and not quantities[variable.quantity].nuisance
+    ]
+    labels, draws = element_draws(chosen, posterior.draws)
+    if not labels:
+        return
+    priors = [prior for variable, _ in chosen for prior in variable.priors if not prior.fixed]
+    names = [name_of(row) for row in labels]
+    ranks = [prior.cdf(series.ravel()) for prior, series in zip(priors, draws, strict=True)]
+    yield _unmoved(names, ranks)
+    # Through its prior's CDF each parameter starts as a standard normal, whatever its scale.
+    yield _confounded(names, ndtri(np.clip(ranks, 1e-15, 1 - 1e-15)))
+
+
+def _unmoved(names: list[str], ranks: list[Array]) -> Check:
+    at_fault = tuple(name for name, own in zip(names, ranks, strict=True) if mostly_prior(own))
+    if not at_fault:
+        return Check("prior_dominated", "pass", "The data moved every parameter from its prior.")
+    return Check(
+        "prior_dominated",
+        "warn",
+        f"The data barely moved {listed(at_fault)}: these estimates mostly repeat their priors.",
+        "Justify those priors, and sweep over alternatives.",
+        at_fault,
+    )
+
+
+def _confounded(names: list[str], scores: np.ndarray) -> Check:
+    with np.errstate(all="ignore"):
+        correlation = np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(scores))), k=1)
+    pairs = sorted(
+        np.argwhere(np.abs(correlation) > CONFOUNDED_CORRELATION).tolist(),
+        key=lambda pair: -abs(correlation[tuple(pair)]),
+    )
+    if not pairs:
+        return Check("confounded", "pass", "No two parameters are strongly correlated.")
+    texts = [f"{names[i]} with {names[j]} ({correlation[i, j]:+.2f})" for i, j in pairs]
+    return Check(
+        "confounded",
+        "warn",
+        f"The data hardly separate {listed(texts, most=4)}.",
+        "Use their joint posterior, not each alone; outside information on one sharpens the other.",
+        tuple(dict.fromkeys(names[index] for pair in pairs for index in pair)),
+    )

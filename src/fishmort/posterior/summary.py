@@ -1,0 +1,90 @@
+"""Tidy tables of draws."""
+
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fishmort.modelling import Definition, Variable, element_name
+
+Labels = dict[str, Any]  # "parameter" first, then the label columns that apply
+
+STATISTICS = ("mean", "sd", "lower", "median", "upper")
+DIAGNOSTICS = ("ess_bulk", "ess_tail", "r_hat")
+_LABEL_TYPES = {"parameter": "string", "fleet": "string", "year": "Int64", "liberty": "Int64"}
+
+
+def summarised_draws(
+    definition: Definition, draws: xr.Dataset
+) -> tuple[list[Labels], NDArray[Any]]:
+    """The labels of the summary's rows, and their draws by row, chain and draw."""
+    order = list(definition.quantities)
+    variables = sorted(definition.layout.variables.values(), key=lambda v: order.index(v.quantity))
+    return element_draws([(v, v.summarised) for v in variables], draws)
+
+
+def element_draws(
+    chosen: Sequence[tuple[Variable, NDArray[np.bool_]]], draws: xr.Dataset
+) -> tuple[list[Labels], NDArray[Any]]:
+    """The labels and draws of the marked elements of each variable."""
+    shape = (draws.sizes["chain"], draws.sizes["draw"])
+    labels: list[Labels] = []
+    arrays = [np.empty((0, *shape))]
+    for variable, marked in chosen:
+        if marked.any():
+            every = variable.labels
+            labels += [{"parameter": variable.quantity, **every[i]} for i in np.flatnonzero(marked)]
+            values = draws[variable.name].values.reshape(*shape, -1)
+            arrays.append(np.moveaxis(values, -1, 0)[marked])
+    return labels, np.concatenate(arrays)
+
+
+def label_table(labels: Sequence[Labels]) -> pd.DataFrame:
+    columns = dict.fromkeys([*_LABEL_TYPES, *(column for row in labels for column in row)])
+    table = pd.DataFrame({c: pd.Series([r.get(c) for r in labels], dtype=object) for c in columns})
+    return table.convert_dtypes().astype(_LABEL_TYPES)
+
+
+def name_of(labels: Labels) -> str:
+    """Such as "F[net, 1998]"."""
+    others = {column: value for column, value in labels.items() if column != "parameter"}
+    return element_name(labels["parameter"], others)
+
+
+def row_labels(table: pd.DataFrame) -> list[Labels]:
+    """The labels of each row of a table that has the summary's label columns."""
+    from_parameter = table.loc[:, "parameter":].columns
+    columns = list(takewhile(lambda column: column not in ("mean", "truth"), from_parameter))
+    rows = table[columns].astype(object).to_dict("records")
+    return [{column: x for column, x in row.items() if not pd.isna(x)} for row in rows]
+
+
+def row_names(table: pd.DataFrame) -> list[str]:
+    """A name such as "F[net, 1998]" for each of those rows. A row with no labels has none."""
+    return [name_of(row) if row else "" for row in row_labels(table)]
+
+
+def statistics(draws: NDArray[Any]) -> pd.DataFrame:
+    """Mean, sd and the equal-tailed 95% interval of each row of `draws`."""
+    flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
+    lower, median, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=1)
+    varies = np.ptp(flat, axis=1) > 0  # sums of equal numbers do not come out exact
+    mean = np.where(varies, flat.mean(axis=1), median)
+    sd = np.where(varies, flat.std(axis=1, ddof=1), 0.0)
+    return pd.DataFrame(dict(zip(STATISTICS, (mean, sd, lower, median, upper), strict=True)))
+
+
+def in_words(draws: Any) -> str:
+    """Such as "0.19 (95% interval 0.085 to 0.38)": the median and the interval."""
+    lower, median, upper = (_rounded(x) for x in np.quantile(draws, [0.025, 0.5, 0.975]))
+    if np.ptp(np.asarray(draws)) == 0:
+        return f"{median} (fixed)"
+    return f"{median} (95% interval {lower} to {upper})"
+
+
+def _rounded(x: float) -> str:
+    return f"{x:,.0f}" if abs(x) >= 100 else f"{x:#.3g}"

@@ -1,0 +1,256 @@
+"""Figures of sweeps, comparisons, recovery studies and calibration."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fishmort.drawing.elements import require_room
+from fishmort.drawing.marks import entry, heading, legend, wrapped
+from fishmort.drawing.style import COLOURS, GREY, LINES, PLAIN, SMALL, panels
+from fishmort.errors import NothingToDrawError
+from fishmort.modelling import Array
+from fishmort.posterior import Labels, name_of
+from fishmort.posterior.selecting import Names, select
+from fishmort.posterior.summary import row_labels, row_names
+from fishmort.studies.calibration import Calibration
+from fishmort.studies.comparison import Comparison
+from fishmort.studies.recovery import Recovery
+from fishmort.studies.sweeps import Sweep
+
+_USUAL_PANELS, _MOST_PANELS = 9, 36
+_MOST_BARS = 15
+_FEW_ROWS = 3  # a parameter with no more rows than this is shown whole
+
+
+def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
+    """The posterior under each scenario, overlaid on the base's.
+
+    `parameters` are names such as "M", "q" (all of its rows) or "Z[2005]". Scenarios that did not
+    converge are left out, and named in the title.
+    """
+    rows = _sound_rows(sweep)
+    names = _chosen(rows[rows["sd"] > 0], parameters)
+    figure, axes = panels(len(names), title="Posteriors by scenario", caveat=_caveat(sweep))
+    order = sweep.scenarios["scenario"].tolist()
+    for panel, name in zip(axes, names, strict=True):
+        every = sweep.draws(name)
+        shown = {scenario: every[scenario] for scenario in rows["scenario"][rows["name"] == name]}
+        for scenario, draws in shown.items():
+            at = order.index(scenario) - 1
+            colours = COLOURS[:6]  # the others are the base's black, and a yellow too faint
+            style: dict[str, Any] = {
+                "color": colours[at % 6],
+                "ls": LINES[(at + 1 + at // 12) % 4],
+                "lw": 1.4,
+            }
+            if at < 0:
+                style = {"color": "black", "lw": 2.2}
+            if np.ptp(draws) > 1e-6 * np.abs(draws).max():
+                panel.plot(*_density(draws), label=entry(scenario), **style)
+            else:
+                panel.axvline(draws[0], label=entry(scenario), **style)
+        ends = np.array([np.quantile(draws, [0.001, 0.995]) for draws in shown.values()])
+        margin = 0.05 * (ends.max() - ends.min())
+        panel.set(xlim=(ends.min() - margin, ends.max() + margin), yticks=[], ylabel="density")
+        panel.set_ylim(bottom=0)
+        panel.xaxis.set_major_locator(MaxNLocator(4))
+        panel.xaxis.set_major_formatter(PLAIN)
+        panel.set_xlabel(
+            wrapped(_unit(sweep._quantities, rows["parameter"][rows["name"] == name].iloc[0]))
+        )
+        heading(panel, name)
+    legend(figure)
+    return figure
+
+
+def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
+    """How far each scenario moves each posterior mean, in the base's sd, largest first.
+
+    `parameters` is as for `sweep_densities`. A panel shows its 15 largest shifts at most.
+    """
+    rows = _sound_rows(sweep)
+    base, *_ = sweep.scenarios["scenario"]
+    if base not in set(rows["scenario"]):
+        raise NothingToDrawError(
+            "The base did not converge, so there are no shifts. Use more draws."
+        )
+    rows = rows[(rows["scenario"] != base) & rows["shift"].notna()]
+    names = _chosen(rows, parameters, usual=6)
+    bars = min(rows["scenario"].nunique(), _MOST_BARS)
+    figure, axes = panels(
+        len(names),
+        title="Shift of the posterior mean in each scenario",
+        caveat=_caveat(sweep),
+        columns=2,
+        size=(4.8, 1.0 + 0.3 * bars),
+        sharex=True,
+    )
+    for panel, name in zip(axes, names, strict=True):
+        own = rows[rows["name"] == name].sort_values("shift", key=abs).tail(bars)
+        colours = np.where(own["shift"] > 0, COLOURS[1], COLOURS[0])
+        drawn = panel.barh(range(len(own)), own["shift"], color=colours, height=0.65)
+        panel.bar_label(drawn, fmt="{:+.1f}", fontsize=SMALL - 1, padding=2)
+        panel.axvline(0, color="black", linewidth=0.8)
+        _name_rows(panel, own["scenario"])
+        panel.set_xlabel("shift (posterior sd of the base)")
+        heading(panel, name)
+    reach = 1.3 * max(1, rows["shift"][rows["name"].isin(names)].abs().max())
+    axes[0].set_xlim(-reach, reach)
+    return figure
+
+
+def comparison(compared: Comparison) -> Figure:
+    """Each converged fit's cross-validation score less the best, with two standard errors."""
+    table = compared.table[compared["converged"]].sort_values("elpd_diff")
+    if table.empty:
+        raise NothingToDrawError("None of these fits converged, so there is nothing to draw.")
+    figure, (panel,) = panels(
+        title=f"Prediction of a {compared.leave_out} that was left out",
+        caveat=compared.caveat,
+        size=(6.4, 1.0 + 0.4 * len(table)),
+    )
+    errors = 2 * table["se_diff"].fillna(0)
+    panel.errorbar(table["elpd_diff"], range(len(table)), xerr=errors, fmt="o", color=COLOURS[0])
+    panel.axvline(0, color=GREY, linestyle=":")
+    _name_rows(panel, table["model"] + np.where(table["reliable"], "", " (unreliable)"))
+    panel.set_xlabel("elpd less the best model's, ± 2 standard errors (higher is better)")
+    return figure
+
+
+def bias(recovery: Recovery, parameters: Names | None = None) -> Figure:
+    """The bias plot of Kopra (2013), over replicates: each posterior median less the truth.
+
+    Errors are in percent of the truth, so that all parameters share an axis; one whose truth is
+    zero or changes sign is left out. `parameters` is as for `sweep_densities`.
+    """
+    rows = _counted(recovery)
+    rows = rows[rows["parameter"].isin(recovery["parameter"])]
+    by_name = rows.groupby("name", sort=False)["truth"]
+    rows = rows[(by_name.transform("min") > 0) | (by_name.transform("max") < 0)]
+    names = _chosen(rows[(rows["sd"] > 0) | (parameters is not None)], parameters, 14)[::-1]
+    groups = [rows[rows["name"] == name] for name in names]
+    figure, (panel,) = panels(
+        title="Error of the posterior median",
+        caveat=recovery.caveat,
+        size=(7.0, 1.2 + 0.32 * len(names)),
+    )
+    for at, own in enumerate(groups):
+        error = 100 * (own["median"] - own["truth"]) / own["truth"].abs()
+        ends = np.quantile(error, [0.025, 0.25, 0.5, 0.75, 0.975])
+        panel.plot(ends[[0, 4]], [at, at], color=COLOURS[0], lw=1, label="95% of replicates")
+        panel.plot(
+            ends[[1, 3]], [at, at], color=COLOURS[0], lw=7, label="50%", solid_capstyle="butt"
+        )
+        panel.plot(ends[2], at, "D", color="black", markersize=4, label="median")
+    panel.axvline(0, color=GREY, linestyle=":")
+    _name_rows(panel, names)
+    panel.set_xlabel("estimate less truth (% of the truth)")
+    right = panel.secondary_yaxis("right")
+    right.set_ticks(range(len(names)), [f"{own['covered'].mean():.0%}" for own in groups])
+    right.set_ylabel("coverage of 95% intervals")
+    right.tick_params(labelsize=SMALL, length=0)
+    right.spines["right"].set_visible(False)
+    legend(figure)
+    return figure
+
+
+def ranks(calibration: Calibration, parameters: Names | None = None) -> Figure:
+    """Where the truth ranks in its posterior, over replicates. Flat is right.
+
+    A slope means bias, a U intervals that are too narrow, and a hump ones that are too wide.
+    `parameters` is as for `sweep_densities`.
+    """
+    from scipy.stats import binom
+
+    rows = _counted(calibration)
+    names = _chosen(rows[rows["sd"] > 0], parameters, usual=12)
+    figure, axes = panels(
+        len(names), title="Rank of the truth in its posterior", caveat=calibration.caveat
+    )
+    for panel, name in zip(axes, names, strict=True):
+        own = rows[rows["name"] == name]
+        bins = int(np.clip(len(own) // 10, 2, 10))
+        lower, upper = binom.ppf([0.005, 0.995], len(own), 1 / bins)
+        panel.hist(own["rank"], bins, range=(0, 1), color=COLOURS[5], edgecolor="white")
+        for limit in (lower, upper):
+            panel.axhline(limit, color="black", ls="--", lw=1, label="99% range of a bar if flat")
+        panel.set(xlim=(0, 1), xlabel="rank (share of draws below the truth)", ylabel="replicates")
+        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        heading(panel, f"{name}, covered {own['covered'].mean():.0%}", width=40)
+    legend(figure)
+    return figure
+
+
+def _sound_rows(sweep: Sweep) -> pd.DataFrame:
+    rows = sweep.table.assign(name=row_names(sweep.table))[sweep["converged"]]
+    if rows.empty:
+        raise NothingToDrawError(
+            "No scenario converged, so there is nothing to draw. Use more draws."
+        )
+    return rows
+
+
+def _caveat(sweep: Sweep) -> str:
+    left_out = sweep.scenarios["scenario"][~sweep.scenarios["converged"]].tolist()
+    names = ", ".join(left_out) if len(left_out) <= 3 else f"{len(left_out)} scenarios"
+    return sweep.caveat + (f": {names} left out" if left_out else "")
+
+
+def _counted(study: Recovery | Calibration) -> pd.DataFrame:
+    rows = study.estimates[study.estimates["converged"]]
+    if rows.empty:
+        raise NothingToDrawError(
+            "No replicate converged, so there is nothing to draw. Use more draws."
+        )
+    return rows
+
+
+def _chosen(rows: pd.DataFrame, names: Names | None, usual: int = _USUAL_PANELS) -> list[str]:
+    labels = row_labels(rows.drop_duplicates("name"))
+    every = list(map(name_of, labels))
+    if not every:
+        raise NothingToDrawError("This study has no estimated quantity that the figure can show.")
+    if names is None:
+        return _usual(labels, usual)
+    chosen = [every[at] for at in select(labels, names)]
+    require_room(chosen, _MOST_PANELS, every[0])
+    return chosen
+
+
+def _usual(labels: list[Labels], most: int) -> list[str]:
+    """One row of each parameter, the middle one of a series, and then more of those with few."""
+    groups: dict[str, list[str]] = {}
+    for row in labels:
+        groups.setdefault(row["parameter"], []).append(name_of(row))
+    short = [rows for rows in groups.values() if len(rows) <= _FEW_ROWS]
+    series = [rows[len(rows) // 2] for rows in groups.values() if len(rows) > _FEW_ROWS]
+    firsts = [rows[0] for rows in short]
+    # Short and long parameters take turns, so that neither crowds the other out.
+    turns = sorted((at, name) for names in (firsts, series) for at, name in enumerate(names))
+    wanted = [name for _, name in turns] + [name for rows in short for name in rows[1:]]
+    return [name for name in map(name_of, labels) if name in wanted[:most]]
+
+
+def _density(draws: Array) -> tuple[Array, Array]:
+    from arviz_stats.base import array_stats
+
+    # A long tail would leave the bulk only a few of the estimate's grid points.
+    kept = draws[draws <= np.quantile(draws, 0.998)].astype(float)
+    x, height, _ = array_stats.kde(kept, bw="silverman")
+    return x, height
+
+
+def _unit(quantities: Mapping[str, Sequence[str]], parameter: str) -> str:
+    label, unit = quantities.get(parameter, (parameter, ""))
+    return f"{label} ({unit})" if unit else label
+
+
+def _name_rows(panel: Axes, names: Iterable[str]) -> None:
+    labels = [wrapped(name, 32) for name in names]
+    panel.set_yticks(range(len(labels)), labels, fontsize=SMALL)
+    panel.set_ylim(-0.6, len(labels) - 0.4)

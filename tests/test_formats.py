@@ -12,7 +12,7 @@ import xarray as xr
 import fishmort as fm
 from fishmort._kinds import KINDS
 from fishmort.core import definition_of, posterior_of
-from fishmort.core.storage import FORMAT_VERSION
+from fishmort.core.migrations import FORMAT_VERSION
 
 FORMATS = Path(__file__).parent / "formats"
 SAVED = sorted(FORMATS.glob("*/*.nc"))

@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from fishmort._files import PathLike, atomic
+from fishmort.core.migrations import FORMAT_VERSION, migrated
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 
-FORMAT_VERSION = 1
 _PACKAGES = ("fishmort", "nutpie", "numba", "numpy", "scipy", "pymc", "arviz-stats", "xarray")
 
 
@@ -72,4 +72,4 @@ def read(path: PathLike) -> Saved:
         )
     except (KeyError, ValueError) as error:
         raise damaged(path) from error
-    return Saved(spec, idata, Settings(**settings), versions)
+    return Saved(migrated(spec, version), idata, Settings(**settings), versions)

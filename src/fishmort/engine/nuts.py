@@ -24,6 +24,7 @@ _STATISTICS = {  # nutpie's names and ArviZ's
     "maxdepth_reached": "reached_max_treedepth",
 }
 _CLIMBING_STEPS = 60
+_NEAR = 0.01
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
 _WHOLE_RANGES = {
     "seed": (0, 2**63 - 1),
@@ -62,11 +63,13 @@ def run_nuts(
     cores: int | None = None,
     progress: bool = False,
     climb: bool = False,
+    start: NDArray[np.float64] | None = None,
 ) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
     """Sample the density that is the program's first output.
 
     Returns its other outputs by chain and draw, and the sampler's statistics. With `climb`, each
-    chain first goes part of the way uphill from its own random start.
+    chain first goes part of the way uphill from its own random start. Given a `start`, the
+    chains all begin close to that point.
     """
     import nutpie
     import pyarrow
@@ -75,7 +78,7 @@ def run_nuts(
     if not hasattr(nutpie, "ChainProgress"):  # the release that Python 3.11 resolves to
         options = {"low_rank_modified_mass_matrix": True}
     sampler = nutpie.sample(
-        _for_nutpie(program, climb),
+        _for_nutpie(program, climb, start),
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
@@ -103,11 +106,12 @@ def run_nuts(
     return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
 
 
-def _for_nutpie(program: Program, climb: bool) -> Any:
+def _for_nutpie(program: Program, climb: bool, start: NDArray[np.float64] | None) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     def initial_point(seed: int) -> NDArray[np.float64]:
         point = np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
+        point = point if start is None else start + _NEAR * point
         return _uphill(program, point) if climb else point
 
     shape = (program.n_outputs,)

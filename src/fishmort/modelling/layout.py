@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fishmort.engine.ops import Tensor
+from fishmort.engine.ops import Array, Tensor
 from fishmort.errors import InputError
 from fishmort.modelling.axes import Axis, element_labels
 from fishmort.modelling.observations import Observation
@@ -25,6 +25,8 @@ class Variable:
     summarised: NDArray[np.bool_]  # flat: which elements have a row in the summary
     free: NDArray[np.bool_]  # flat: which elements the sampler moves
     priors: Sequence[Prior] = ()  # flat; empty unless each element has a prior of its own
+
+    uninformed: Array | bool = False  # over the axes: elements that only repeat their prior
 
     @property
     def shape(self) -> tuple[int, ...]:

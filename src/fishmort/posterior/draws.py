@@ -16,6 +16,7 @@ from fishmort.posterior.provenance import Provenance
 from fishmort.posterior.summary import (
     DIAGNOSTICS,
     Labels,
+    informed_rows,
     label_table,
     statistics,
     summarised_draws,
@@ -61,7 +62,9 @@ class Posterior:
     def summary(self) -> pd.DataFrame:
         labels, draws = self.rows()
         diagnostics = pd.DataFrame(self.diagnostics(draws), columns=list(DIAGNOSTICS))
-        return pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
+        table = pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
+        informed = informed_rows(self.definition)
+        return table if informed.all() else table.assign(informed=informed)
 
     @cached_property
     def convergence(self) -> Checks:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishmort.modelling import Definition, Variable, element_name
+from fishmort.modelling import Array, Definition, Variable, element_name
 
 Labels = dict[str, Any]  # "parameter" first, then the label columns that apply
 
@@ -22,9 +22,20 @@ def summarised_draws(
     definition: Definition, draws: xr.Dataset
 ) -> tuple[list[Labels], NDArray[Any]]:
     """The labels of the summary's rows, and their draws by row, chain and draw."""
+    return element_draws([(v, v.summarised) for v in _in_order(definition)], draws)
+
+
+def informed_rows(definition: Definition) -> Array:
+    """Whether the data bear on each row of the summary. A year with no tags at large has none."""
+    marks = [
+        np.broadcast_to(v.uninformed, v.shape).ravel()[v.summarised] for v in _in_order(definition)
+    ]
+    return ~np.concatenate(marks)
+
+
+def _in_order(definition: Definition) -> list[Variable]:
     order = list(definition.quantities)
-    variables = sorted(definition.layout.variables.values(), key=lambda v: order.index(v.quantity))
-    return element_draws([(v, v.summarised) for v in variables], draws)
+    return sorted(definition.layout.variables.values(), key=lambda v: order.index(v.quantity))
 
 
 def element_draws(

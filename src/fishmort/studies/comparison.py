@@ -103,7 +103,8 @@ def _checked(fits: Any) -> dict[str, Posterior]:
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('Give the fits by name, such as compare({"1": fit, "2": other}).')
     named = {
-        str(name): posterior_of(posterior, f"{name}: compare") for name, posterior in fits.items()
+        str(name): posterior_of(posterior, f"{name} is not a fit. Compare")
+        for name, posterior in fits.items()
     }
     if len(named) < len(fits):
         raise InputError("Two fits have the same name. Give each its own.")

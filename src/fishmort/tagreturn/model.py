@@ -9,7 +9,7 @@ from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Posterior
-from fishmort.tagreturn import hints, likelihood, wording
+from fishmort.tagreturn import checks, hints, likelihood, wording
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.quantities import TAG_RETURN
@@ -69,7 +69,7 @@ class TagReturn(TaggingKind[Structure]):
         return wording.describe(self.design, self.layout)
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        return wording.what_tags_cannot_tell(self.design, self.layout)
+        return checks.checks(posterior, self.design)
 
     def findings(self, posterior: Posterior) -> list[str]:
         return wording.findings(posterior, self.design)

@@ -1,0 +1,42 @@
+"""The `fishmort` command: arguments in, library calls out.
+
+The library is imported inside each command, so that `--help` is quick.
+"""
+
+import atexit
+import gc
+import os
+import sys
+import warnings
+
+import fishmort as fm
+
+# isort: off
+# Each of these modules adds its commands, and `--help` lists them in this order.
+from fishmort.cli import starting
+from fishmort.cli import fitting
+from fishmort.cli import reporting
+from fishmort.cli.shared import BAD_INPUT
+from fishmort.cli.shared import INTERRUPTED
+from fishmort.cli.shared import app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a Windows console may not hold every name
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Collecting garbage among the libraries' imports, and again at exit, takes a fifth of a fit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    warnings.simplefilter("ignore", fm.ConvergenceWarning)  # `finish` says it
+    warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+    try:
+        app(prog_name="fishmort")
+    except fm.InputError as error:
+        print(f"fishmort: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:  # do not wait for threads that are still sampling
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise

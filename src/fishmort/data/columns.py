@@ -5,8 +5,8 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from numbers import Real
 
@@ -20,7 +20,6 @@ _MISSING_SPELLINGS = (
     *("null", "(null)", "none", "missing", "(blank)", "0000-00-00", "\\n"),
     *("", ".", "..", "...", "?", "-", "--", "---", "\u2013", "\u2014", "\u2212"),
 )
-_MISSING = pa.array(_MISSING_SPELLINGS)
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
@@ -32,6 +31,7 @@ class Column:
     stored: np.ndarray | None = None
     # In tables built by a program only None is missing, so that a fleet may be called "NA".
     literal: bool = False
+    names: frozenset[str] = frozenset()  # spellings of "not available" that are names here
 
     @classmethod
     def of_text(cls, cells: Sequence[str] | pa.Array) -> Column:
@@ -65,11 +65,23 @@ class Column:
 
     def take(self, positions: np.ndarray) -> Column:
         stored = None if self.stored is None else self.stored[positions]
-        return Column(self.cells.take(positions), stored, self.literal)
+        return replace(self, cells=self.cells.take(positions), stored=stored)
 
     def after(self, position: int) -> Column:
         stored = None if self.stored is None else self.stored[position + 1 :]
-        return Column(self.cells[position + 1 :], stored, self.literal)
+        return replace(self, cells=self.cells[position + 1 :], stored=stored)
+
+    def with_names(self, names: Iterable[str]) -> Column:
+        """The column in which these words, such as a fleet called NA, are never missing."""
+        return replace(self, names=self.names | {name.lower() for name in names if name})
+
+    def as_written(self) -> Column:
+        """The column in which only blank cells are missing."""
+        return replace(self, literal=True)
+
+    @property
+    def _missing_spellings(self) -> list[str]:
+        return [word for word in _MISSING_SPELLINGS if word not in self.names]
 
     @cached_property
     def blank(self) -> np.ndarray:
@@ -80,7 +92,7 @@ class Column:
         """Cells that are blank or hold a spelling of "not available"."""
         if self.literal:
             return self.blank
-        return np.asarray(pc.is_in(pc.ascii_lower(self.cells), _MISSING))
+        return np.asarray(pc.is_in(pc.ascii_lower(self.cells), pa.array(self._missing_spellings)))
 
     @property
     def codelike(self) -> np.ndarray:
@@ -93,14 +105,15 @@ class Column:
         encoded = self.cells.dictionary_encode()
         texts = encoded.dictionary.to_pylist()
         if not self.literal:
-            texts = ["" if word.lower() in _MISSING_SPELLINGS else word for word in texts]
+            missing = set(self._missing_spellings)
+            texts = ["" if word.lower() in missing else word for word in texts]
         return np.asarray(encoded.indices), texts
 
     def rewritten(self, rewrite: Callable[[str], str]) -> Column:
         """The column with each written cell passed through `rewrite`."""
         codes, texts = self.distinct
         cells = pa.array([rewrite(word) for word in texts], pa.string()).take(codes)
-        return Column(cells, self.stored, self.literal)
+        return replace(self, cells=cells)
 
     def mostly_numbers(self) -> bool:
         return (

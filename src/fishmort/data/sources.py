@@ -13,6 +13,7 @@ from fishmort._schema import Schema
 from fishmort.data import layout, text, workbook
 from fishmort.data.columns import Column, cell_text, key
 from fishmort.data.dates import DateOrder
+from fishmort.data.filters import Where, rows_where
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.table import Origin, Table
 from fishmort.errors import InputError
@@ -29,6 +30,11 @@ class FileOptions(Schema):
     date_order: DateOrder | None = None
     header_row: int | None = Field(None, ge=1)
     columns: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+
+
+class _Filter(Schema):
+    where: Where
 
 
 def names_a_file(source: object) -> bool:
@@ -46,22 +52,41 @@ def read_table(
     base: Path,
     columns: Mapping[str, str] | None = None,
     expect: Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
 ) -> Table:
     """Read one table, however it was saved.
 
-    `source` is a path relative to `base` (delimited text or a workbook), a mapping with `file`
-    and any of `sheet`, `encoding`, `delimiter`, `decimal`, `date_order`, `header_row` and
-    `columns`, a DataFrame, or a mapping from column names to lists. `name` is the table's key in
-    the model file. `columns` maps our column names to the user's, and `expect` lists names that
-    tell the header from title rows.
+    Parameters
+    ----------
+    source : path, mapping or DataFrame
+        A path (delimited text or a workbook); a mapping with `file` and any of `sheet`,
+        `encoding`, `delimiter`, `decimal`, `date_order`, `header_row`, `columns` and `where`;
+        a DataFrame; or a mapping from column names to lists.
+    name : str
+        The table's key in the model file.
+    base : Path
+        The folder to which paths are relative.
+    columns : mapping, optional
+        The user's name for each of our columns.
+    expect : sequence of str, optional
+        Names that tell the header from title rows.
+    where : mapping, optional
+        The value, or list of values, that a row must have in each column, as in
+        ``{"species": "pike"}``. The other rows are listed in the table's `skipped`.
+
+    Returns
+    -------
+    Table
     """
     mapping = dict(columns or {})
+    conditions = dict(_Filter.parse({"where": where or {}}, "data").where)
     if isinstance(source, str | os.PathLike):
         source = {"file": source}
     if names_a_file(source):
         options = FileOptions.parse(source, f"data.{name}")
         mapping |= options.columns
-        wanted = {key(word) for word in (*expect, *mapping, *mapping.values())}
+        conditions |= options.where
+        wanted = {key(word) for word in (*expect, *mapping, *mapping.values(), *conditions)}
         table = _from_file(options, name, Path(base), wanted)
     elif isinstance(source, pd.DataFrame):
         table = _from_frame(source, name)
@@ -72,7 +97,7 @@ def read_table(
             f"data.{name}: expected the path of a file, a table such as "
             f'{{ file = "tags.xlsx", sheet = "{name}" }} or a DataFrame, not {source!r:.60}.'
         )
-    return table.renamed(mapping)
+    return rows_where(table, conditions, mapping).renamed(mapping)
 
 
 def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[str]) -> Table:

@@ -20,6 +20,9 @@ _MISSING_SPELLINGS = (
     *("null", "(null)", "none", "missing", "(blank)", "0000-00-00", "\\n"),
     *("", ".", "..", "...", "?", "-", "--", "---", "\u2013", "\u2014", "\u2212"),
 )
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value the file does not hold
+# A spreadsheet's errors in any language, and a number too wide for its column.
+ERROR = r"#[¡¿]?\pL[\pL/0 _]+[!?]|Err:\d{3}|#{4,}"
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
@@ -32,6 +35,7 @@ class Column:
     # In tables built by a program only None is missing, so that a fleet may be called "NA".
     literal: bool = False
     names: frozenset[str] = frozenset()  # spellings of "not available" that are names here
+    merged: np.ndarray | None = None  # the cells that have their value from a merged neighbour
 
     @classmethod
     def of_text(cls, cells: Sequence[str] | pa.Array) -> Column:
@@ -65,11 +69,13 @@ class Column:
 
     def take(self, positions: np.ndarray) -> Column:
         stored = None if self.stored is None else self.stored[positions]
-        return replace(self, cells=self.cells.take(positions), stored=stored)
+        merged = None if self.merged is None else self.merged[positions]
+        return replace(self, cells=self.cells.take(positions), stored=stored, merged=merged)
 
     def after(self, position: int) -> Column:
         stored = None if self.stored is None else self.stored[position + 1 :]
-        return replace(self, cells=self.cells[position + 1 :], stored=stored)
+        merged = None if self.merged is None else self.merged[position + 1 :]
+        return replace(self, cells=self.cells[position + 1 :], stored=stored, merged=merged)
 
     def with_names(self, names: Iterable[str]) -> Column:
         """The column in which these words, such as a fleet called NA, are never missing."""
@@ -93,6 +99,13 @@ class Column:
         if self.literal:
             return self.blank
         return np.asarray(pc.is_in(pc.ascii_lower(self.cells), pa.array(self._missing_spellings)))
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The positions of a spreadsheet's error cells."""
+        starts = pc.or_(pc.starts_with(self.cells, "#"), pc.starts_with(self.cells, "Err:"))
+        suspects = np.flatnonzero(np.asarray(starts) & (not self.literal))
+        return suspects[self.take(suspects).matches(ERROR)]
 
     @property
     def codelike(self) -> np.ndarray:

@@ -24,7 +24,8 @@ def date_order(column: Setting, texts: list[str]) -> str:
         raise column.error(
             serials[0],
             "looks like a count of days, and programs count from different dates. If it is "
-            'Excel\'s, set date_order = "excel"; otherwise save the column as dates.',
+            'Excel\'s, set date_order = "excel" ("excel1904" for a CSV file from a workbook that '
+            "counts from 1904); otherwise save the column as dates.",
         )
     orders = possible_orders(texts)
     if stated := set(orders) & {order_in(column.heading)}:

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-DateOrder = Literal["dmy", "mdy", "ymd", "excel"]
+DateOrder = Literal["dmy", "mdy", "ymd", "excel", "excel1904"]
 DAYS_PER_YEAR = 365.25
 
 _MONTH_NAMES = (
@@ -34,7 +34,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_DAY_ZERO = {"excel": datetime.date(1899, 12, 30), "excel1904": datetime.date(1904, 1, 1)}
 
 
 def is_serial(word: str) -> bool:
@@ -56,7 +56,7 @@ def parse_date(word: str, order: str) -> datetime.date | None:
     """The date that `word` spells, or None. `order` matters only where the word leaves it open."""
     word = _bare(word)
     if serial := _SERIAL.fullmatch(word):
-        return _EXCEL_EPOCH + datetime.timedelta(int(serial[1])) if order == "excel" else None
+        return _DAY_ZERO[order] + datetime.timedelta(int(serial[1])) if order in _DAY_ZERO else None
     if re.fullmatch(r"(?:18|19|20)\d\d[01]\d[0-3]\d(?:t\d{4,6}z?|\.0)?", word):
         return _date(word[:4], word[4:6], word[6:8])
     if numeric := _NUMERIC.fullmatch(word):

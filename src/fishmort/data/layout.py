@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _UNIT = re.compile(
     r"units?|n|no\.|numbers?|counts?|fish|tags|trips|usd|eur",
     re.IGNORECASE,
 )
+NO_VALUE = "no value"
 _RULE = r"[-=_+:| ]{3,}"
 
 
@@ -42,6 +44,10 @@ def find_header(columns: list[Column], wanted: Collection[str]) -> tuple[list[in
     """The positions of the header's rows (two, if years sit under a caption) and its headings."""
     rows = head_rows(columns)
     filled = [sum(map(bool, row)) for row in rows]
+    # A header has no name over R's row names, but is as wide as the rows below it.
+    for at, (row, below) in enumerate(pairwise(rows)):
+        if len(row) == 2 and row[1] and not row[0] and below[0].isdigit():
+            filled[at] += 1
     # A title may be one expected word, such as "Effort", so a lone cell counts only if all are.
     least = min(2, max(filled))
     scores = [header_score(row, wanted) * (n >= least) for row, n in zip(rows, filled, strict=True)]
@@ -79,7 +85,7 @@ def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarr
             lone = np.flatnonzero(filled[leading] == 1)
             if len(lone) and sum(map(bool, headings)) > 1:
                 note[leading[lone]] |= first.take(lone).matches(_NOTE)
-    if size > 1 and all(column.blank[0] or _UNIT.fullmatch(column[0]) for column in columns):
+    if size > 1 and all(_under_a_heading(column) for column in columns):
         note[0] = True
     # Where most rows say "total", it is a name: of a fleet, say.
     if 2 * total.sum() > size - blank.sum():
@@ -87,12 +93,21 @@ def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarr
     data = np.flatnonzero(~(blank | repeated | total | note))
     if 2 < len(data) < 50_000 and _sums_the_rest(columns, headings, data):
         total[data[-1]] = True
+    # In a table of one column, "NA" or "?" stands for a record whose value was lost.
+    lost = blank & (filled > 0) & (len(columns) == 1)
     return {
-        "blank row": blank,
+        "blank row": blank & ~lost,
+        NO_VALUE: lost,
         "repeated header": repeated & ~blank,
         "total row": total & ~repeated,
         "note": note & ~(blank | repeated | total),
     }
+
+
+def _under_a_heading(column: Column) -> bool:
+    """Whether the first cell is empty, a unit, or the lower half of a merged heading."""
+    merged = column.merged is not None and column.merged[0]
+    return bool(column.blank[0] or merged or _UNIT.fullmatch(column[0]))
 
 
 def _rows_where(

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.data import layout, text, workbook
+from fishmort.data import layout, row_names, text, workbook
 from fishmort.data.columns import Column, cell_text, key
 from fishmort.data.dates import DateOrder
 from fishmort.data.filters import Where, rows_where
@@ -97,15 +97,18 @@ def read_table(
             f"data.{name}: expected the path of a file, a table such as "
             f'{{ file = "tags.xlsx", sheet = "{name}" }} or a DataFrame, not {source!r:.60}.'
         )
+    row_names.pass_over_row_numbers(table)
     return rows_where(table, conditions, mapping).renamed(mapping)
 
 
 def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[str]) -> Table:
     name = str(options.file)
     raw = text.read_bytes(base / options.file.expanduser(), name)
-    delimiter, notes = "", list[str]()
+    content, delimiter, date_order = "", "", options.date_order
     if raw.startswith(workbook.SIGNATURES):
-        cells, name = workbook.read_sheet(raw, name, options.sheet, role, wanted)
+        cells, name, notes, from_1904 = workbook.read_sheet(raw, name, options.sheet, role, wanted)
+        if from_1904 and date_order == "excel":
+            date_order = "excel1904"
     elif options.sheet is not None:
         raise InputError(f"{name}: not a workbook, so it has no sheets. Remove `sheet`.")
     else:
@@ -123,6 +126,13 @@ def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[s
         headings = [column[header[0]] for column in cells]
     else:
         raise InputError(f"{name}: has {size} rows, so header_row cannot be {options.header_row}.")
+    if len(faulty := Column.of_text(headings).errors):
+        raise InputError(
+            f"{name}, row {header[-1] + 1}: the heading of column {faulty[0] + 1} is a formula "
+            "with an error, or with no stored value. Type the heading in."
+        )
+    if content and row_names.lack_a_heading(content, name, delimiter, cells, header[-1]):
+        headings = ["", *headings[:-1]]
     above = np.arange(header[0])
     titled = np.logical_or.reduce([~column.blank[above] for column in cells])
     skipped = [
@@ -131,7 +141,7 @@ def _from_file(options: FileOptions, role: str, base: Path, wanted: Collection[s
         ("header", np.array(header) + 1),
     ]
     body = np.arange(header[-1] + 1, size)
-    origin = Origin(name, delimiter, options.decimal, options.date_order, tuple(notes))
+    origin = Origin(name, delimiter, options.decimal, date_order, tuple(notes), role)
     return _tidy(
         origin, headings, [column.after(header[-1]) for column in cells], body + 1, skipped
     )

@@ -15,7 +15,10 @@ from fishmort.data.columns import Column
 from fishmort.errors import InputError, suggest
 
 HEAD_ROWS = 60
+_HEAD_LETTERS = 200_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
+# write.table puts a row name and a space before each value, and nothing before the heading.
+_ONE_COLUMN_FROM_R = re.compile(r'"[^"\n]+"\r?\n"\d+" \S|[\w.]+\r?\n1 \S+\r?\n2 \S+\r?\n3 ')
 _WESTERN = bytes(range(128, 256)).decode("cp1252", "replace")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,8 +98,10 @@ def split(
     """Every row of the text as columns, and the delimiter. `score` rates a row as the header."""
     if declared := re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text, flags=re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    start = text[:200_000]
-    heads = {mark: _head(start, mark) for mark in ([delimiter] if delimiter else _DELIMITERS)}
+    start = text[:_HEAD_LETTERS]
+    if delimiter is None and _ONE_COLUMN_FROM_R.match(start):
+        delimiter = " "
+    heads = {mark: first_rows(start, mark) for mark in ([delimiter] if delimiter else _DELIMITERS)}
     delimiter = max(heads, key=lambda mark: _merit(heads[mark], mark, score))
     if len(text) > len(start) and (columns := _split_quickly(text, delimiter, heads[delimiter])):
         return columns, delimiter
@@ -116,9 +121,9 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _head(text: str, delimiter: str) -> list[list[str]]:
+def first_rows(text: str, delimiter: str) -> list[list[str]]:
     try:
-        return list(islice(_records(text, delimiter), HEAD_ROWS))
+        return list(islice(_records(text[:_HEAD_LETTERS], delimiter), HEAD_ROWS))
     except csv.Error:
         return []
 

@@ -1,5 +1,6 @@
 """Checking the keys of TOML files, with errors that name the key and the nearest known one."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -8,8 +9,16 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from fishmort._files import PathLike
+from fishmort._files import PathLike, note_input
 from fishmort.errors import InputError, suggest
+
+_MOST_LEVELS = 32
+_TOO_DEEP = (
+    f"tables and lists are nested more than {_MOST_LEVELS} deep, which is the limit. "
+    "Look for repeated brackets or dots."
+)
+# The parser's time and memory grow with the square of a key's length.
+_ENDLESS_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"'-]++[ \t]*+\.[ \t]*+){{{_MOST_LEVELS}}}""", re.M)
 
 
 class Schema(BaseModel):
@@ -19,7 +28,7 @@ class Schema(BaseModel):
 
     @classmethod
     def parse(cls, spec: Any, within: str = "") -> Self:
-        """Validate `words`; `within` is the name of the enclosing table, for messages."""
+        """Validate `spec`; `within` is the name of the enclosing table, for messages."""
         try:
             return cls.model_validate(spec)
         except ValidationError as error:
@@ -28,21 +37,45 @@ class Schema(BaseModel):
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Read a TOML file, as Windows editors save it too."""
+    note_input(path)
     try:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     try:
         utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        if _ENDLESS_KEY.search(text):
+            raise InputError(f"{path}: {_TOO_DEEP}")
+        spec = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Mend that line; text needs straight quotes, "
             "and paths forward slashes."
         ) from None
+    refuse_deep_nesting(spec, str(path))
+    return spec
+
+
+def refuse_deep_nesting(spec: object, name: str) -> None:
+    """Stop what would exhaust Python's stack, a table that holds itself included."""
+    waiting, seen = [(spec, 1)], set()
+    while waiting:
+        entry, level = waiting.pop()
+        if level > _MOST_LEVELS:
+            raise InputError(f"{name}: {_TOO_DEEP}")
+        if (id(entry), level) in seen:
+            continue
+        seen.add((id(entry), level))
+        if isinstance(entry, Mapping):  # a dotted key stands for tables within tables
+            waiting += [(inner, level + 1 + str(key).count(".")) for key, inner in entry.items()]
+        elif isinstance(entry, list | tuple):
+            waiting += [(x, level + 1) for x in entry if isinstance(x, dict | list | tuple)]
 
 
 def _explain(schema: type[Schema], error: ValidationError, spec: Any, within: str) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import fishmort as fm
+from fishmort._files import require_replaceable, require_writable_folder
 from fishmort.cli.shared import (
     Chains,
     Draws,
@@ -36,11 +37,10 @@ def fit(
     ] = False,
 ) -> None:
     """Fit a model, check it, and write the results."""
-    from fishmort._files import require_writable_folder
-    from fishmort.output.folders import write_fit
+    from fishmort.output.folders import require_room_for_fit, write_fit
 
     specified = fm.read_model(model)
-    require_writable_folder(out)
+    require_room_for_fit(out, with_report=not no_report)
     print(specified, end="\n\n", flush=True)
     result = specified.fit(
         seed=seed,
@@ -71,7 +71,11 @@ def compare(
         "refit": not no_refit,
         "scheduler": scheduler,
     }
-    comparison = fm.compare(load_named(fits), progress=sys.stderr.isatty(), **options)
+    named = load_named(fits)
+    if out:
+        require_writable_folder(out.parent)
+        require_replaceable(out)
+    comparison = fm.compare(named, progress=sys.stderr.isatty(), **options)
     if out:
         comparison.to_csv(out)
     print(comparison)

@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 import fishmort as fm
+from fishmort._files import guarding_inputs
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
     help="Estimate fish mortality from tagging studies.",
-    epilog="Exit status: 0 done; 2 bad input; 3 written, but a convergence check failed.",
+    epilog="Exit status: 0 done; 2 bad input or full disk; 3 written, but not converged.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -41,11 +42,12 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    context.with_resource(guarding_inputs())
 
 
 def load_named(paths: list[Path]) -> "dict[str, fm.Fit]":

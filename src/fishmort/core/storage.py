@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from fishmort._files import PathLike, atomic
+from fishmort._files import PathLike, atomic, note_input
 from fishmort.core.migrations import FORMAT_VERSION, migrated
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
@@ -53,6 +53,7 @@ def write(path: PathLike, saved: Saved, priors: pd.DataFrame) -> None:
 
 
 def read(path: PathLike) -> Saved:
+    note_input(path)
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmort._files import PathLike, write_csv, write_text
+from fishmort._files import PathLike, together, write_csv, write_text
 from fishmort.modelling.simulation import some_seed
 from fishmort.posterior import Posterior
 
@@ -87,6 +87,18 @@ def study_seed(seed: int | None, out: PathLike | None) -> int:
 
 def write_record(path: Path, record: Mapping[str, Any]) -> None:
     write_text(path, json.dumps({"format": _FORMAT, **record}, indent=1))
+
+
+def write_study(out: PathLike, name: str, study: Study, record: Mapping[str, Any]) -> None:
+    """Write NAME.csv and NAME.json together. A report of other results in `out` goes with them."""
+    folder, outdated = Path(out), []
+    earlier = read_record(folder / f"{name}.json")
+    is_new = earlier is not None and earlier != {"format": _FORMAT, **record}
+    if is_new and not (folder / "fit.nc").exists():  # beside a fit, the report is that fit's
+        outdated.append("report.html")
+    with together(folder, outdated) as new:
+        write_record(new / f"{name}.json", record)
+        study.to_csv(new / f"{name}.csv")
 
 
 def read_record(path: Path) -> dict[str, Any] | None:

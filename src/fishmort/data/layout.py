@@ -46,7 +46,7 @@ def find_header(columns: list[Column], wanted: Collection[str]) -> tuple[list[in
     filled = [sum(map(bool, row)) for row in rows]
     # A header has no name over R's row names, but is as wide as the rows below it.
     for at, (row, below) in enumerate(pairwise(rows)):
-        if len(row) == 2 and row[1] and not row[0] and below[0].isdigit():
+        if len(row) == 2 and filled[at] == 1 and below[0].isdigit():
             filled[at] += 1
     # A title may be one expected word, such as "Effort", so a lone cell counts only if all are.
     least = min(2, max(filled))

@@ -11,6 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.csv
 
+from fishmort._files import note_input
 from fishmort.data.columns import Column
 from fishmort.errors import InputError, suggest
 
@@ -30,6 +31,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, name: str) -> bytes:
+    note_input(path)
     try:
         return path.read_bytes()
     except FileNotFoundError:

@@ -13,6 +13,9 @@ from fishmort.errors import InputError
 USED, SET_ASIDE = "used", "set aside"
 # Rows set aside for these reasons never held data, so they are no news.
 ROUTINE = ("blank row", "title row", "total row", "note", "repeated header")
+ASSUMED = "assumed: "  # starts the reason of a line that says how doubtful cells were read
+_NO_DATA = ("empty cell", "no tags released", "columns not used")
+_MOST_NEWS = 8
 Line = tuple[str, str, str, int, str]
 _IMPOSSIBLE = "impossible: "
 # In a table of single tags, a row set aside for these reasons loses only its return.
@@ -151,6 +154,31 @@ class Ledger:
 
 def ledger_frame(lines: list[Line]) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["table", "outcome", "reason", "rows", "examples"])
+
+
+def news(ledger: pd.DataFrame) -> list[str]:
+    """What was left out or assumed, and why, in a few lines. Rows without data are no news."""
+    totals: dict[tuple[str, str], int] = {}
+    for table, outcome, reason, rows, _ in ledger.itertuples(index=False):
+        left_out = outcome != USED and reason not in ROUTINE and not reason.startswith(_NO_DATA)
+        if left_out or reason.startswith(ASSUMED):
+            totals[table, reason] = totals.get((table, reason), 0) + rows
+    lines = []
+    for (table, reason), rows in sorted(totals.items(), key=_weightiest_first):
+        counted = f"{rows:,} row{'' if rows == 1 else 's'}"
+        if reason.startswith(ASSUMED):
+            lines.append(f"{table}: {reason}" + (f" ({counted})" if rows else ""))
+        else:
+            lines.append(f"{table}: {counted if rows else 'cells'} set aside: {reason}")
+    if len(lines) > _MOST_NEWS:
+        more = len(lines) - _MOST_NEWS + 1
+        lines[-more:] = [f"{more} more reasons, for fewer rows: see `fishmort inspect`"]
+    return lines
+
+
+def _weightiest_first(entry: tuple[tuple[str, str], int]) -> tuple[bool, int]:
+    (_, reason), rows = entry
+    return not reason.startswith(ASSUMED), -rows
 
 
 def _merged(skipped: list[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -14,9 +14,16 @@ from fishmort.data.tagging.overview import tag_tables
 from fishmort.data.tagging.stored import tag_data_spec
 from fishmort.modelling import Definition
 from fishmort.modelling.definition import DataT, StructureT
-from fishmort.posterior import Check, Checks, Posterior
+from fishmort.posterior import Check, Checks, Grouping, Posterior
+from fishmort.posterior.groupings import by_each_label, cell_labels
 from fishmort.posterior.identifiability import identifiability_checks
 from fishmort.posterior.misfit import misfit_checks
+
+_EVENTS = ("release", "recapture")
+_SINCE_RELEASE = (
+    "Newly marked fish differ from the rest, or survival changes with age or marks are lost. Use "
+    "a model that goes by time since release, or split the releases into groups."
+)
 
 
 class Drawing(NamedTuple):
@@ -55,6 +62,10 @@ class Kind(Definition[DataT, StructureT]):
         """Warnings that only this kind knows to give."""
         return ()
 
+    def groupings(self, name: str) -> Iterable[Grouping]:
+        """The totals on which the counts of the observation `name` are tested."""
+        return by_each_label(self.layout.observations[name])
+
     def findings(self, posterior: Posterior) -> list[str]:
         """The main results as plain sentences."""
         return []
@@ -75,7 +86,7 @@ class Kind(Definition[DataT, StructureT]):
         return "\n\n".join(filter(None, [*parts, "\n".join(ledger_lines(self.ledger()))]))
 
     def all_checks(self, posterior: Posterior) -> Checks:
-        general = [*misfit_checks(posterior), *identifiability_checks(posterior)]
+        general = [*misfit_checks(posterior, self.groupings), *identifiability_checks(posterior)]
         return Checks((*posterior.convergence, *general, *self.checks(posterior)))
 
 
@@ -84,6 +95,13 @@ class TaggingKind(Kind[TagData, StructureT]):
 
     def data_spec(self) -> dict[str, Any]:
         return tag_data_spec(self.data)
+
+    def groupings(self, name: str) -> Iterable[Grouping]:
+        yield from super().groupings(name)
+        observation = self.layout.observations[name]
+        if observation is self.layout.primary:
+            released, seen = (cell_labels(observation, f"{x}_year") for x in _EVENTS)
+            yield Grouping("years since release", seen - released, _SINCE_RELEASE)
 
     def tables(self) -> Iterable[ShownTable]:
         return tag_tables(self.data)

@@ -11,7 +11,7 @@ from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
 from fishmort.posterior.checks import Checks
 from fishmort.posterior.convergence import convergence_checks
 from fishmort.posterior.diagnostics import Diagnostics
-from fishmort.posterior.predictive import PredictiveTest, predictive_test
+from fishmort.posterior.predictive import PredictiveTest
 from fishmort.posterior.provenance import Provenance
 from fishmort.posterior.summary import (
     DIAGNOSTICS,
@@ -83,5 +83,5 @@ class Posterior:
         name = name or self.layout.primary.name
         if name not in self._predictive_tests:
             evaluator, seed = self.definition.evaluator, self.settings.seed
-            self._predictive_tests[name] = predictive_test(evaluator, name, self.points, seed)
+            self._predictive_tests[name] = PredictiveTest(evaluator, name, self.points, seed)
         return self._predictive_tests[name]

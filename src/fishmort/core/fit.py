@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import warnings
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -13,8 +13,12 @@ import xarray as xr
 from fishmort._files import PathLike
 from fishmort._kinds import is_registered
 from fishmort.core import storage
+from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
+from fishmort.core.limits import refuse_large_prediction
+from fishmort.core.unused_priors import unused_prior_checks
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
+from fishmort.modelling import Definition
 from fishmort.posterior import Checks, Posterior, Provenance
 from fishmort.posterior.provenance import warn_unconverged
 
@@ -35,18 +39,50 @@ class Fit:
         settings: Settings,
         versions: dict[str, str] | None = None,
     ) -> None:
-        self.model, self.versions = model, versions or storage.installed_versions()
-        self._posterior = Posterior(model._definition, idata, settings)
+        self._model, self.versions = model, versions or storage.installed_versions()
+        self._idata, self._latest = idata, Posterior(model._definition, idata, settings)
+        self._checks: Checks | None = None
+        # None while the user has no hold of the draws, and so cannot have edited them.
+        self._fingerprint: dict[str, int] | None = fingerprint(idata)
+
+    @property
+    def model(self) -> Model:
+        """What was fitted, data included."""
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        own = self._latest.definition
+        new = getattr(model, "_definition", None)
+        if new is None or _substance(new) != _substance(own):
+            raise InputError("fit.model: these draws are of another model. Fit the new one.")
+        self._model, self._checks = model, None
+        self._latest = Posterior(new, self._latest.idata, self._latest.settings)
 
     @property
     def idata(self) -> xr.DataTree:
-        """For ArviZ: the posterior, prior, sampler statistics, data and log-likelihood."""
-        return self._posterior.idata
+        """For ArviZ: the posterior, prior, sampler statistics, data and log-likelihood.
+
+        Add groups to it freely. If you cut its chains or draws, the summary and the checks are
+        worked out again from those that are left.
+        """
+        if self._fingerprint is None:
+            self._fingerprint = fingerprint(self._idata)
+        return self._idata
 
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
-        self._posterior = Posterior(self._posterior.definition, idata, self.settings)
-        self.__dict__.pop("_checks", None)
+        before = self._fingerprint or fingerprint(self._idata)
+        self._latest = edited_posterior(self._latest, idata, before)
+        self._idata, self._fingerprint, self._checks = idata, fingerprint(idata), None
+
+    @property
+    def _posterior(self) -> Posterior:
+        """The posterior of the draws as they are, whatever has been done to them in place."""
+        idata = self._idata
+        if self._fingerprint is not None and self._fingerprint != fingerprint(idata):
+            self.idata = idata
+        return self._latest
 
     @property
     def settings(self) -> Settings:
@@ -55,6 +91,10 @@ class Fit:
 
     def check(self) -> Checks:
         """What passed, what failed, and the remedy. Read this before the summary."""
+        posterior, definition = self._posterior, self.model._definition
+        if self._checks is None:
+            found = (*definition.all_checks(posterior), *unused_prior_checks(definition))
+            self._checks = Checks(found)
         return self._checks
 
     @property
@@ -82,9 +122,12 @@ class Fit:
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
         """New data for every draw. Assign it to `fit.idata["posterior_predictive"]` for ArviZ."""
-        rng = np.random.default_rng(self.settings.seed if seed is None else seed)
-        chains = self._posterior.draws.sizes["chain"]
-        return self._posterior.definition.evaluator.predictive(self._posterior.points, rng, chains)
+        posterior = self._posterior
+        rng = np.random.default_rng(posterior.settings.seed if seed is None else seed)
+        points, chains = posterior.points, posterior.draws.sizes["chain"]
+        remedy = "Thin the draws first, as in fit.idata = fit.idata.isel(draw=slice(0, None, 10))."
+        refuse_large_prediction(posterior.definition, len(points), remedy)
+        return posterior.definition.evaluator.predictive(points, rng, chains)
 
     def save(self, path: PathLike) -> None:
         """Write one self-contained netCDF file, which `load` reads."""
@@ -94,8 +137,12 @@ class Fit:
                 f"{self.model.kind!r}, so the file would open as another model. Fit with the "
                 "registered class, or give this one a kind of its own and register that."
             )
-        spec, priors = self.model._definition.spec(), self.model.priors
-        storage.write(path, storage.Saved(spec, self.idata, self.settings, self.versions), priors)
+        posterior, spec = self._posterior, self.model._definition.spec()
+        if self.model._has_edited_data():
+            message = "model.data has been edited. The fit is saved with the data that it fitted."
+            warnings.warn(message, stacklevel=2)
+        saved = storage.Saved(spec, cut_alike(self._idata), posterior.settings, self.versions)
+        storage.write(path, saved, self.model.priors)
 
     def __repr__(self) -> str:
         return "\n".join(self._overview())
@@ -118,15 +165,15 @@ class Fit:
                 lines.append(f"  {word}: {', '.join(names)}. See check().")
         return lines
 
-    @cached_property
-    def _checks(self) -> Checks:
-        return self.model._definition.all_checks(self._posterior)
+
+def _substance(definition: Definition) -> dict[str, object]:
+    return {**definition.spec(), "title": ""}
 
 
 def fit_of(model: Model, posterior: Posterior) -> Fit:
     """A fit that keeps what the posterior has already worked out."""
     fit = Fit(model, posterior.idata, posterior.settings)
-    fit._posterior = posterior
+    fit._latest, fit._fingerprint = posterior, None
     return fit
 
 

@@ -14,8 +14,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishmort._schema import refuse_deep_nesting
+from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
+from fishmort.core.limits import refuse_large_fit, refuse_large_prediction
 from fishmort.errors import InputError
 from fishmort.modelling import Counts
 from fishmort.modelling.definition import DataT
@@ -27,6 +30,11 @@ from fishmort.priors.sets import PriorSet
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_USE_REPLACE = (
+    "Make a new model with model.replace(data=...), from a [data] table or another model."
+)
+_EDITED = f"model.data has been edited in place, but a model never changes. {_USE_REPLACE}"
 
 
 class Model(Generic[DataT]):
@@ -40,6 +48,7 @@ class Model(Generic[DataT]):
     kind: ClassVar[str]
     _blank: ClassVar[Kind]  # the kind's definition, before any data or priors
     _definition: Kind[DataT, Any]
+    _lent_data: DataT | None = None  # users get a copy, so that no edit reaches an earlier fit
 
     def __init_subclass__(cls, definition: type[Kind] | None = None) -> None:
         super().__init_subclass__()
@@ -51,8 +60,16 @@ class Model(Generic[DataT]):
 
     @property
     def data(self) -> DataT:
-        """The checked data, as the model sees them."""
-        return self._definition.data
+        """The checked data, as the model sees them. To change them, use `replace(data=...)`."""
+        if self._lent_data is None:
+            self._lent_data = copy.deepcopy(self._definition.data)
+        return self._lent_data
+
+    @data.setter
+    def data(self, data: DataT) -> None:
+        if not same_data(data, self._definition.data):
+            raise InputError(f"model.data cannot be given other values. {_USE_REPLACE}")
+        self._lent_data = None
 
     @property
     def title(self) -> str:
@@ -88,13 +105,15 @@ class Model(Generic[DataT]):
         By default four chains keep 1,000 draws each, and a run that fails to converge is repeated
         at greater length. Setting `draws`, `tune` or `target_accept` asks for exactly one run.
         """
+        definition = definition_of(self)
+        refuse_large_fit(definition, draws, tune, chains)
         seed, chosen = some_seed(seed), sampler_choices(draws, tune, chains, target_accept)
-        posterior = sample(self._definition, seed, cores=cores, progress=progress, **chosen)
+        posterior = sample(definition, seed, cores=cores, progress=progress, **chosen)
         return fit_of(self, posterior)
 
     def build(self) -> pm.Model:
         """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
-        return self._definition.build()
+        return definition_of(self).build()
 
     def replace(self, **words: Any) -> Self:
         """A copy with some keys of the model file changed.
@@ -102,7 +121,8 @@ class Model(Generic[DataT]):
         `priors` and tables such as `fleets` are laid over the present ones, entry by entry.
         `data` is replaced whole, by a [data] table or by another model's data.
         """
-        return self._holding(changed(self._definition, words))
+        definition = self._definition if "data" in words else definition_of(self)
+        return self._holding(changed(definition, words))
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -113,6 +133,7 @@ class Model(Generic[DataT]):
 
     def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> xr.DataTree:
         """Parameters and data drawn from the prior, beside the observed data, for ArviZ."""
+        refuse_large_prediction(definition_of(self), draws, "Ask for fewer.")
         seed, evaluator = some_seed(seed), self._definition.evaluator
         points = prior_points(self._definition, draws, seed)
         groups = {
@@ -128,7 +149,7 @@ class Model(Generic[DataT]):
         `truth` is written like priors: numbers are the true values. Whatever it leaves open is
         drawn from its prior.
         """
-        seed, source = some_seed(seed), self._definition.changed({"priors": truth})
+        seed, source = some_seed(seed), changed(definition_of(self), {"priors": truth})
         given = PriorSet(truth, source.quantities).unused() if isinstance(truth, Mapping) else []
         if ignored := sorted(set(source.priors.unused()) & set(given)):
             message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
@@ -143,7 +164,7 @@ class Model(Generic[DataT]):
 
         fishmethods and MARK leave out the multinomial `coefficient`.
         """
-        layout = self._definition.changed({"priors": values}).layout
+        layout = changed(definition_of(self), {"priors": values}).layout
         if layout.parameters:
             names = ", ".join(dict.fromkeys(variable.quantity for variable in layout.parameters))
             raise InputError(f"The values leave {names} open. Give a number for each.")
@@ -165,8 +186,7 @@ class Model(Generic[DataT]):
             relation = "=" if use.prior.fixed else "~"
             mark = "  (default)" if use.is_default else ""
             lines.append(f"  {key:<{width}} {relation} {use.prior}{mark}")
-        if unused := priors.unused():
-            lines.append(f"  not used by this model: {', '.join(unused)}")
+        lines += [f"  {note}" for note in self._notes()]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -174,11 +194,21 @@ class Model(Generic[DataT]):
         items = "".join(f"<li>{escape(line.strip())}</li>" for line in lines)
         priors = self.priors.assign(default=lambda table: np.where(table["default"], "default", ""))
         table = priors.rename(columns={"default": ""}).to_html(index=False, border=0)
-        return f"<p><b>{escape(heading)}</b></p><ul>{items}</ul>{table}"
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f"<p><b>{escape(heading)}</b></p><ul>{items}</ul>{table}{notes}"
+
+    def _notes(self) -> list[str]:
+        unused = self._definition.priors.unused()
+        notes = [f"not used by this model: {', '.join(unused)}"] if unused else []
+        return [*notes, _EDITED] if self._has_edited_data() else notes
+
+    def _has_edited_data(self) -> bool:
+        lent = self._lent_data
+        return lent is not None and not same_data(lent, self._definition.data)
 
     def _holding(self, definition: Kind[DataT, Any]) -> Self:
         model = copy.copy(self)
-        model._definition = definition
+        model._definition, model._lent_data = definition, None
         return model
 
 
@@ -202,11 +232,14 @@ def definition_of(model: object, argument: str = "model") -> Kind:
         raise InputError(
             f"{argument}: give a model, not a {given}. Use read_model(path) or fit.model."
         )
+    if model._has_edited_data():
+        raise InputError(_EDITED)
     return model._definition
 
 
 def changed(definition: Kind, spec: Mapping[str, Any], base: Path = Path()) -> Kind:
     """As `definition.changed`, for a user's spec, whose `data` may be another model."""
+    refuse_deep_nesting(spec, "the model")
     if isinstance(spec.get("data"), Model):
         spec = {**spec, "data": definition_of(spec["data"]).spec()["data"]}
     return definition.changed(spec, base)

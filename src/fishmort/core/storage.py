@@ -12,11 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from fishmort._files import PathLike, atomic, note_input
+from fishmort.core.checksums import has_broken_seal, seal, text_checksum
+from fishmort.core.edits import fingerprint
 from fishmort.core.migrations import FORMAT_VERSION, migrated
+from fishmort.core.netcdf import write_netcdf
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 
 _PACKAGES = ("fishmort", "nutpie", "numba", "numpy", "scipy", "pymc", "arviz-stats", "xarray")
+_TEXTS = ("model", "resolved_priors", "settings", "versions")
 
 
 @cache
@@ -39,17 +43,18 @@ def damaged(path: PathLike) -> InputError:
 
 
 def write(path: PathLike, saved: Saved, priors: pd.DataFrame) -> None:
-    tree = saved.idata.copy()
-    tree.attrs = {
-        **tree.attrs,
-        "format_version": FORMAT_VERSION,
+    texts = {
         "model": json.dumps(saved.spec),
         "resolved_priors": priors.to_json(orient="records"),
         "settings": json.dumps(asdict(saved.settings)),
         "versions": json.dumps(saved.versions),
     }
+    tree = saved.idata.copy()
+    checksums = json.dumps(_checksums(tree, texts))
+    tree.attrs = {**tree.attrs, "format_version": FORMAT_VERSION, **texts, "checksums": checksums}
     with atomic(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(tree, temporary)
+        seal(temporary)
 
 
 def read(path: PathLike) -> Saved:
@@ -57,20 +62,40 @@ def read(path: PathLike) -> Saved:
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
     try:
+        is_broken = has_broken_seal(Path(path))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if is_broken:
+        raise _altered(path)
+    try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             idata = opened.load()
         version = int(idata.attrs.pop("format_version"))
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
+    except Exception as error:  # a damaged file with no seal can fail in any way
         raise damaged(path) from error
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: saved in format {version} by a later fishmort. Upgrade fishmort."
         )
     try:
-        spec, settings, versions, _ = (
-            json.loads(idata.attrs.pop(name))
-            for name in ("model", "settings", "versions", "resolved_priors")
-        )
-    except (KeyError, ValueError) as error:
+        texts = {name: idata.attrs.pop(name) for name in _TEXTS}
+        stored = json.loads(idata.attrs.pop("checksums", "{}"))  # format 1 has none
+        is_whole = not stored or stored.items() <= _checksums(idata, texts).items()
+        spec, versions = json.loads(texts["model"]), json.loads(texts["versions"])
+        settings = Settings(**json.loads(texts["settings"]))
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise damaged(path) from error
-    return Saved(migrated(spec, version), idata, Settings(**settings), versions)
+    if not is_whole:
+        raise _altered(path)
+    return Saved(migrated(spec, version), idata, settings, versions)
+
+
+def _checksums(idata: xr.DataTree, texts: dict[str, str]) -> dict[str, int]:
+    return fingerprint(idata) | {name: text_checksum(text) for name, text in texts.items()}
+
+
+def _altered(path: PathLike) -> InputError:
+    return InputError(
+        f"{path}: damaged, or changed since it was saved: its checksum does not match. Use "
+        "another copy, or fit the model again."
+    )

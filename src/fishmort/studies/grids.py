@@ -1,6 +1,7 @@
 """Grids: lists of values for a whole prior, for one argument of a prior, or for structure."""
 
 import copy
+import math
 import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -28,15 +29,27 @@ def leaves(table: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, An
             yield f"{within}{key}", entry
 
 
+def grid_size(grid: Any, crossed: bool) -> int:
+    """The number of points, found without making any."""
+    lengths = [len(values) for values in _lists(grid).values()]
+    return math.prod(lengths) if crossed else sum(lengths)
+
+
 def grid_axes(grid: Any) -> dict[str, list[Any]]:
+    axes = _lists(grid)
+    for key, values in axes.items():
+        values = [value.tolist() if isinstance(value, np.generic) else value for value in values]
+        axes[key] = values if key.startswith("model.") else normalise(values, f"grid.{key}")
+    return axes
+
+
+def _lists(grid: Any) -> dict[str, Any]:
     axes = dict(leaves(grid)) if isinstance(grid, Mapping) else {}
     if not axes:
         raise InputError("grid is a table of lists, such as grid.M.mu = [-2, -1.5, -1].")
     for key, values in axes.items():
         if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
             raise InputError(f"grid.{key}: give a list of values.")
-        values = [value.tolist() if isinstance(value, np.generic) else value for value in values]
-        axes[key] = values if key.startswith("model.") else normalise(values, f"grid.{key}")
     return axes
 
 
@@ -93,6 +106,9 @@ def _present(definition: Kind, priors: Mapping[str, Any], path: list[str]) -> An
     for length in range(len(path), 0, -1):
         if entry is None and (use := uses.get(".".join(path[:length]))):
             entry = use.prior.text
+    for length in range(len(path), 0, -1):  # a model may reach its default through other priors
+        if entry is None and (quantity := definition.quantities.get(".".join(path[:length]))):
+            entry = quantity.default
     if entry is None:
         raise InputError(f"the model has no such prior. Its priors are: {', '.join(uses)}.")
     return entry

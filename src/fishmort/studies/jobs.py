@@ -38,8 +38,12 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        """A digest of everything that decides the result."""
-        context = json.dumps([installed_versions(), asdict(Settings(0))])
+        """The key that the result has if it is worked out on this machine."""
+        return self.key_with(installed_versions())
+
+    def key_with(self, versions: Mapping[str, str]) -> str:
+        """A digest of everything that decides the result, for a worker with these `versions`."""
+        context = json.dumps([versions, asdict(Settings(0))])
         return hashlib.sha256((self.order + context).encode()).hexdigest()[:32]
 
 
@@ -50,7 +54,8 @@ def execute(order: str, cores: int) -> bytes:
         if version != (here := installed_versions()["fishmort"]):
             raise InputError(f"a worker has fishmort {here}, not {version}. Install the same.")
         KINDS.update(kinds)  # some may have been registered by the user
-        return pack(getattr(import_module(module), name)(cores=cores, **arguments))
+        result = getattr(import_module(module), name)(cores=cores, **arguments)
+        return pack({**result, "versions": installed_versions()})
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the sampler is not an Exception

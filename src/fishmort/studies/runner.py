@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from fishmort._files import PathLike
+from fishmort.core.storage import installed_versions
 from fishmort.data.arguments import whole
 from fishmort.engine.nuts import available_cores
 from fishmort.errors import InputError
@@ -41,25 +42,44 @@ class Runner:
             whole("cores", self.cores, strict=True)
 
     def run(self, jobs: Sequence[Job], title: str) -> list[Result]:
-        """Each job's result, in order. Failures are not stored, so a rerun tries them again."""
-        store = None if self.out is None else Store(self.out)
-        distinct = {job.key: job for job in jobs}
-        results = {key: found for key in distinct if store and (found := store.get(key))}
-        if waiting := [job for key, job in distinct.items() if key not in results]:
-            with (
-                self._bar(title, len(distinct), len(results)) as advance,
-                closing(self._finished(waiting)) as finished,
-            ):
-                for job, packed in finished:
-                    results[job.key] = unpack(packed)
-                    if store and "error" not in results[job.key]:
-                        store.put(job.key, packed)
-                    advance()
+        """Each job's result, in order, with the "key" under which it is stored.
+
+        Failures are not stored, so a rerun tries them again.
+        """
+        distinct = list({job.key: job for job in jobs}.values())
+        results = self._stored(distinct, installed_versions())
+        if len(results) < len(distinct):
+            with self._cluster() as client:
+                if client is not None and self.out is not None:
+                    results = self._stored(distinct, _versions_on(client))
+                waiting = [job for job in distinct if job.key not in results]
+                with (
+                    self._bar(title, len(distinct), len(results)) as advance,
+                    closing(self._finished(waiting, client)) as finished,
+                ):
+                    for job, packed in finished:
+                        results[job.key] = self._kept(job, packed)
+                        advance()
         return [results[job.key] for job in jobs]
 
-    def _finished(self, jobs: list[Job]) -> Finished:
-        if self.client is not None or self.scheduler is not None:
-            return self._on_cluster(jobs)
+    def _stored(self, jobs: list[Job], versions: dict[str, str]) -> dict[str, Result]:
+        """What a worker with these versions has finished before."""
+        if self.out is None:
+            return {}
+        store, keys = Store(self.out), {job.key: job.key_with(versions) for job in jobs}
+        return {own: found | {"key": key} for own, key in keys.items() if (found := store.get(key))}
+
+    def _kept(self, job: Job, packed: bytes) -> Result:
+        result = unpack(packed)
+        if "error" not in result:
+            result["key"] = job.key_with(result.get("versions", {}))
+            if self.out is not None:
+                Store(self.out).put(result["key"], packed)
+        return result
+
+    def _finished(self, jobs: list[Job], client: Any) -> Finished:
+        if client is not None:
+            return _on_cluster(jobs, client)
         cores = self.cores or available_cores()
         if cores > 1 and len(jobs) >= _JOBS_WORTH_A_PROCESS * min(cores, 4):
             return _in_processes(jobs, min(cores, len(jobs) // 4))
@@ -68,7 +88,12 @@ class Runner:
         each = max(1, cores // len(jobs))
         return _in_threads(jobs, cores, lambda job: execute(job.order, each))
 
-    def _on_cluster(self, jobs: list[Job]) -> Finished:
+    @contextmanager
+    def _cluster(self) -> Iterator[Any]:
+        """A Dask client, or None if the jobs run on this machine."""
+        if self.client is None and self.scheduler is None:
+            yield None
+            return
         try:
             import distributed
         except ImportError:
@@ -78,21 +103,7 @@ class Runner:
             if not client.nthreads():
                 message = "The Dask cluster has no workers yet. Waiting for `dask worker ADDRESS`."
                 warnings.warn(message, stacklevel=2)
-            run = uuid.uuid4().hex[:8]
-            futures = {
-                client.submit(execute, job.order, 1, key=f"fishmort-{run}{job.key}"): job
-                for job in jobs
-            }
-            try:
-                for future in distributed.as_completed(futures, loop=client.loop):
-                    try:
-                        packed = future.result()
-                    except Exception as error:  # the cluster's own fault: workers died, say
-                        packed = failure(error)
-                    yield futures.pop(future), packed
-            finally:
-                for future in futures:
-                    future.release()
+            yield client
 
     def _connection(self, distributed: Any) -> Any:
         if self.client is not None:
@@ -126,6 +137,32 @@ class Runner:
         with progress.Progress(*columns, console=Console(stderr=True)) as bar:
             task = bar.add_task(title, total=total, completed=done)
             yield lambda: bar.advance(task)
+
+
+def _versions_on(client: Any) -> dict[str, str]:
+    try:
+        return dict(client.submit(installed_versions, pure=False).result())
+    except Exception:  # each job then fails, and says why
+        return {}
+
+
+def _on_cluster(jobs: list[Job], client: Any) -> Finished:
+    import distributed
+
+    run = uuid.uuid4().hex[:8]
+    futures = {
+        client.submit(execute, job.order, 1, key=f"fishmort-{run}{job.key}"): job for job in jobs
+    }
+    try:
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                packed = future.result()
+            except Exception as error:  # the cluster's own fault: workers died, say
+                packed = failure(error)
+            yield futures.pop(future), packed
+    finally:
+        for future in futures:
+            future.release()
 
 
 def _in_threads(

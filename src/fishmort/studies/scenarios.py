@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from fishmort._files import PathLike
-from fishmort._schema import read_toml
+from fishmort._schema import read_toml, refuse_deep_nesting
 from fishmort.core import Kind
+from fishmort.core.limits import MOST_BYTES, in_gigabytes
 from fishmort.core.model import changed
 from fishmort.errors import InputError, suggest
 from fishmort.priors.sets import normalise
-from fishmort.studies.grids import grid_axes, leaves, with_values
+from fishmort.studies.grids import grid_axes, grid_size, leaves, with_values
 
 BASE = "base"
 
-_MOST_GRID_POINTS = 10_000
+_MOST_FITS = 10_000
+_BYTES_A_ROW = 8000  # a sweep keeps 2,000 draws of each row of each summary
 _EXAMPLE = 'such as [high_M] followed by M = "LogNormal(median=0.4, sigma=0.3)"'
 
 
@@ -41,6 +43,8 @@ def read_scenarios(definition: Kind, scenarios: PathLike | Mapping[str, Any]) ->
         raise InputError("scenarios: give the path of a scenario file, or a mapping by name.")
     if not tables:
         raise InputError(f"{place}there are no scenarios. Give a table for each, {_EXAMPLE}.")
+    refuse_deep_nesting(tables, f"{place}scenarios")
+    _refuse_too_many(definition, tables, place)
     found = {BASE: Scenario(BASE, definition, "")}
     for name, spec in tables.items():
         try:
@@ -51,6 +55,24 @@ def read_scenarios(definition: Kind, scenarios: PathLike | Mapping[str, Any]) ->
         except InputError as error:
             raise InputError(f"{place}scenario {name!r}: {error}") from None
     return list(found.values())
+
+
+def _refuse_too_many(definition: Kind, tables: Mapping[str, Any], place: str) -> None:
+    rows = sum(int(variable.summarised.sum()) for variable in definition.layout.variables.values())
+    fits = 0
+    for name, spec in tables.items():
+        try:
+            has_grid = isinstance(spec, Mapping) and spec.get("grid") is not None
+            fits += grid_size(spec["grid"], spec.get("crossed") is True) if has_grid else 1
+            needed = fits * rows * _BYTES_A_ROW
+            if fits > _MOST_FITS or needed > MOST_BYTES:
+                raise InputError(
+                    f"with it the sweep has {fits:,} points, whose results would need about "
+                    f"{in_gigabytes(needed)} of memory. The limits are {_MOST_FITS:,} points and "
+                    f"{in_gigabytes(MOST_BYTES)}. Give fewer values."
+                )
+        except InputError as error:
+            raise InputError(f"{place}scenario {name!r}: {error}") from None
 
 
 def _expand(base: Kind, name: str, spec: Any, folder: Path) -> list[Scenario]:
@@ -99,8 +121,6 @@ def _expand(base: Kind, name: str, spec: Any, folder: Path) -> list[Scenario]:
 def _points(axes: Mapping[str, list[Any]], crossed: bool) -> Iterator[dict[str, Any]]:
     if not crossed:
         return ({key: value} for key, values in axes.items() for value in values)
-    if (count := np.prod([float(len(values)) for values in axes.values()])) > _MOST_GRID_POINTS:
-        raise InputError(f"the crossed grid has {count:,.0f} points. Give fewer values.")
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
 

@@ -14,6 +14,7 @@ from fishmort.studies.jobs import execute, failure
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _PROGRAM = "from fishmort.studies.worker import serve; serve()"
+_READY = b"fishmort worker ready\n"  # whatever a worker prints before this is a start-up banner
 
 
 class Worker:
@@ -23,15 +24,19 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
 
     def execute(self, order: str) -> bytes:
+        is_new = self._process is None
+        path = [entry for entry in sys.path if isinstance(entry, str)]  # imports skip any other
         process = self._process = self._process or subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(path)},
         )
         assert process.stdin
         assert process.stdout
         try:
+            if is_new and not any(line.endswith(_READY) for line in process.stdout):
+                raise EOFError
             _send(process.stdin, order.encode())
             return _receive(process.stdout)
         except (EOFError, OSError, ValueError):
@@ -49,6 +54,7 @@ def serve() -> None:
     results = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # whatever a library prints must not land among the results
     with suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
+        results.write(_READY)
         while True:
             _send(results, execute(_receive(sys.stdin.buffer).decode(), cores=1))
 

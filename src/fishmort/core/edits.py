@@ -11,11 +11,9 @@ import xarray as xr
 
 from fishmort.core.checksums import group_checksum
 from fishmort.errors import InputError
-from fishmort.modelling import thinned
 from fishmort.posterior import Posterior, listed
 
-FIT_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data", "prior")
-
+_FIT_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data", "prior")
 _BY_DRAW = ("sample_stats", "log_likelihood")
 _DRAWS_COMPARED = 200
 _ONLY_CUT = "Select only chains and draws, as in fit.idata = fit.idata.isel(draw=slice(500))."
@@ -43,7 +41,8 @@ def same_data(one: Any, other: Any) -> bool:
 
 def fingerprint(idata: xr.DataTree) -> dict[str, int]:
     """A checksum of each group that results are worked out from."""
-    return {name: group_checksum(idata[name]) for name in FIT_GROUPS if name in idata.children}
+    groups = idata.children
+    return {name: group_checksum(groups[name]) for name in _FIT_GROUPS if name in groups}
 
 
 def edited_posterior(old: Posterior, idata: xr.DataTree, before: Mapping[str, int]) -> Posterior:
@@ -84,10 +83,10 @@ def _require_whole_variables(old: Posterior, draws: xr.Dataset) -> None:
 def cut_alike(idata: xr.DataTree) -> xr.DataTree:
     """A copy whose groups that go draw by draw have only the draws that the posterior has."""
     idata = idata.copy()
-    kept = {name: idata["posterior"][name].values for name in ("chain", "draw")}
+    kept = {name: idata["posterior"].to_dataset()[name].values for name in ("chain", "draw")}
     for name in idata.children.keys() & _BY_DRAW:
         group = idata[name].to_dataset()
-        if not group or all(np.array_equal(group.get(key), kept[key]) for key in kept):
+        if not group or all(key in group and np.array_equal(group[key], kept[key]) for key in kept):
             continue
         try:
             idata[name] = group.sel(kept)
@@ -101,7 +100,7 @@ def cut_alike(idata: xr.DataTree) -> xr.DataTree:
 def _warn_of_changed_values(posterior: Posterior) -> None:
     evaluator, draws = posterior.definition.evaluator, posterior.draws
     points = posterior.points
-    rows = thinned(np.arange(len(points)), _DRAWS_COMPARED)
+    rows = np.linspace(0, len(points) - 1, _DRAWS_COMPARED).astype(int)
     adrift = [
         str(name)
         for name, implied in evaluator.dataset(points[rows]).data_vars.items()

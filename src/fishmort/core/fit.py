@@ -170,9 +170,9 @@ def _substance(definition: Definition) -> dict[str, object]:
     return {**definition.spec(), "title": ""}
 
 
-def fit_of(model: Model, posterior: Posterior) -> Fit:
+def fit_of(model: Model, posterior: Posterior, versions: dict[str, str] | None = None) -> Fit:
     """A fit that keeps what the posterior has already worked out."""
-    fit = Fit(model, posterior.idata, posterior.settings)
+    fit = Fit(model, posterior.idata, posterior.settings, versions)
     fit._latest, fit._fingerprint = posterior, None
     return fit
 

@@ -8,11 +8,12 @@ from fishmort._files import PathLike
 from fishmort._kinds import model_class
 from fishmort._schema import read_toml
 from fishmort.core import storage
-from fishmort.core.fit import Fit
+from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
 from fishmort.core.model import Model
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
+from fishmort.posterior import Posterior
 
 
 def read_model(path: PathLike) -> Model:
@@ -36,7 +37,7 @@ def load(path: PathLike) -> Fit:
         saved.idata["posterior"].to_dataset()[list(model._definition.layout.variables)]
     except (KeyError, ValueError) as error:
         raise storage.damaged(path) from error
-    return Fit(model, saved.idata, saved.settings, saved.versions)
+    return fit_of(model, Posterior(model._definition, saved.idata, saved.settings), saved.versions)
 
 
 def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:

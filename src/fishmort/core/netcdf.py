@@ -112,7 +112,7 @@ def _write_variable(group: Any, name: str, variable: xr.Variable) -> Any:
 def _is_plain(dataset: xr.Dataset) -> bool:
     """Whether it has only numbers and text, with labels for each dimension and no others."""
     variables = dataset.variables.values()
-    attributes = [value for owner in (dataset, *variables) for value in owner.attrs.values()]
+    attributes = [*dataset.attrs.values(), *(x for v in variables for x in v.attrs.values())]
     return (
         set(dataset.coords) == set(dataset.dims)
         and all(isinstance(name, str) and "/" not in name for name in dataset.variables)

@@ -15,6 +15,8 @@ from fishmort.data.tagging.stored import tag_data_spec
 from fishmort.modelling import Definition
 from fishmort.modelling.definition import DataT, StructureT
 from fishmort.posterior import Check, Checks, Grouping, Posterior
+from fishmort.posterior.bounds import bound_checks
+from fishmort.posterior.conflict import conflict_checks
 from fishmort.posterior.groupings import by_each_label, cell_labels
 from fishmort.posterior.identifiability import identifiability_checks
 from fishmort.posterior.misfit import misfit_checks
@@ -86,7 +88,12 @@ class Kind(Definition[DataT, StructureT]):
         return "\n\n".join(filter(None, [*parts, "\n".join(ledger_lines(self.ledger()))]))
 
     def all_checks(self, posterior: Posterior) -> Checks:
-        general = [*misfit_checks(posterior, self.groupings), *identifiability_checks(posterior)]
+        general = [
+            *misfit_checks(posterior, self.groupings),
+            *conflict_checks(posterior.scored),
+            *bound_checks(posterior.scored),
+            *identifiability_checks(posterior.scored),
+        ]
         return Checks((*posterior.convergence, *general, *self.checks(posterior)))
 
 

@@ -13,6 +13,7 @@ from fishmort.posterior.convergence import convergence_checks
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.predictive import PredictiveTest
 from fishmort.posterior.provenance import Provenance
+from fishmort.posterior.scores import Scored, scored_elements
 from fishmort.posterior.summary import (
     DIAGNOSTICS,
     Labels,
@@ -65,6 +66,10 @@ class Posterior:
         table = pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
         informed = informed_rows(self.definition)
         return table if informed.all() else table.assign(informed=informed)
+
+    @cached_property
+    def scored(self) -> list[Scored]:
+        return scored_elements(self.definition, self.draws)
 
     @cached_property
     def convergence(self) -> Checks:

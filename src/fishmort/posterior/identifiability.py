@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from fishmort.modelling import Array
 from fishmort.posterior.checks import Check, listed
-from fishmort.posterior.draws import Posterior
-from fishmort.posterior.summary import element_draws, name_of
+from fishmort.posterior.scores import Scored
 
 UNMOVED_SD, UNMOVED_SHIFT = 0.7, 0.15  # of the prior's sd, and in its quantiles
 CONFOUNDED_CORRELATION = 0.8
@@ -19,22 +17,12 @@ def mostly_prior(ranks: Array) -> bool:
     return bool(ranks.std() * 12**0.5 > UNMOVED_SD and abs(ranks.mean() - 0.5) < UNMOVED_SHIFT)
 
 
-def identifiability_checks(posterior: Posterior) -> Iterator[Check]:
-    quantities = posterior.quantities
-    chosen = [
-        (variable, variable.free)
-        for variable in posterior.layout.parameters
-        if variable.priors and not quantities[variable.quantity].nuisance
-    ]
-    labels, draws = element_draws(chosen, posterior.draws)
-    if not labels:
-        return
-    priors = [prior for variable, _ in chosen for prior in variable.priors if not prior.fixed]
-    names = [name_of(row) for row in labels]
-    ranks = [prior.cdf(series.ravel()) for prior, series in zip(priors, draws, strict=True)]
-    yield _unmoved(names, ranks)
-    # Through its prior's CDF each parameter starts as a standard normal, whatever its scale.
-    yield _confounded(names, ndtri(np.clip(ranks, 1e-15, 1 - 1e-15)))
+def identifiability_checks(elements: list[Scored]) -> Iterator[Check]:
+    chosen = [element for element in elements if element.informed and not element.quantity.nuisance]
+    if chosen:
+        names = [element.name for element in chosen]
+        yield _unmoved(names, [element.ranks for element in chosen])
+        yield _confounded(names, np.array([element.scores for element in chosen]))
 
 
 def _unmoved(names: list[str], ranks: list[Array]) -> Check:

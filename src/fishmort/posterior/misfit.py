@@ -15,7 +15,7 @@ from fishmort.posterior.patterns import Pattern, strongest_pattern
 from fishmort.posterior.totals import Added, Series, add_up
 
 MISFIT_P_VALUE = 0.025
-TOTALS_P_VALUE = 0.04  # for all of an observation's totals together
+TOTALS_P_VALUE = 0.02  # for all of an observation's totals together
 _FEWEST_DRAWS = 50
 _FEWEST_CELLS = 10  # to tell scatter from
 _STANDS_OUT = 0.01

@@ -91,11 +91,11 @@ def statistics(draws: NDArray[Any]) -> pd.DataFrame:
 
 def in_words(draws: Any) -> str:
     """Such as "0.19 (95% interval 0.085 to 0.38)": the median and the interval."""
-    lower, median, upper = (_rounded(x) for x in np.quantile(draws, [0.025, 0.5, 0.975]))
+    lower, median, upper = (rounded(x) for x in np.quantile(draws, [0.025, 0.5, 0.975]))
     if np.ptp(np.asarray(draws)) == 0:
         return f"{median} (fixed)"
     return f"{median} (95% interval {lower} to {upper})"
 
 
-def _rounded(x: float) -> str:
+def rounded(x: float) -> str:
     return f"{x:,.0f}" if abs(x) >= 100 else f"{x:#.3g}"

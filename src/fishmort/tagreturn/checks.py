@@ -1,42 +1,32 @@
 """The warnings that only a tag-return fit can give."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from fishmort.modelling import Layout
 from fishmort.posterior import Check, Posterior, listed
+from fishmort.posterior.repeated import repeated_prior_checks
+from fishmort.posterior.scores import share_from_priors
 from fishmort.tagreturn.design import Design
+
+RESTS_ON_PRIORS = 0.35  # the share of a parameter's posterior variance that the priors supply
 
 
 def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
     """The limits that hold for any tag-return data, however well the chains mixed."""
-    layout = posterior.layout
-    free = {variable.quantity for variable in layout.parameters}
-    if design.structure.shedding == "none":
-        message = "The model has no shedding: any tags that fall off are counted as natural deaths."
-        yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
-    elif {"M", "shedding"} <= free and not len(design.data.double_tags):
-        yield Check(
-            "M_and_shedding",
-            "warn",
-            "The tags tell only the sum of M and shedding: the split comes from the priors.",
-            "Sweep over both priors, or add double-tagged fish.",
-            ("M", "shedding"),
-        )
-    elif "M" in free and "shedding" not in free:
-        message = "The tags tell only the sum of M and shedding: M rests on the fixed shedding."
-        yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
-
-    message = "The tags tell the product of F (or q) and reporting, and the total loss of tags: "
-    if "reporting" not in free:
-        message += "the split of Z into F and M rests on the fixed reporting rate."
-        yield Check("F_and_reporting", "note", message, "Sweep over that value.", ("F", "M"))
-    elif adrift := _unanchored(design, layout):
-        message += f"for {listed(adrift)}, the split between them rests largely on the priors."
-        remedy = "Sweep over the reporting prior, or add high-reward or planted tags."
-        yield Check("F_and_reporting", "warn", message, remedy, ("F", "reporting"))
-
+    free = {variable.quantity for variable in posterior.layout.parameters}
+    M_is_free = bool(np.ptp(posterior["M"].values, axis=(0, 1)).any())
+    yield from _M_and_shedding(posterior, design, M_is_free, "shedding" in free)
+    yield from _F_and_reporting(posterior, M_is_free, "reporting" in free)
+    yield from repeated_prior_checks(
+        posterior.scored,
+        ("M", "F", "q", "reporting"),
+        "That is tight enough to move the estimates, and with them the split between F and M.",
+        "If you are less sure of the mean, widen the prior, use fewer blocks, or let fleets share "
+        "one reporting rate. For M or F by year, give M_level or F_level in its place, which is a "
+        "prior for the level of all the years.",
+    )
     from_tags = {"tagging_mortality", "hooking_mortality"} & free
     if from_tags:
         message = f"Tag returns say almost nothing of {' or '.join(sorted(from_tags))}."
@@ -49,15 +39,57 @@ def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
         )
 
 
-def _unanchored(design: Design, layout: Layout) -> list[str]:
-    """The estimated reporting rates that neither planted tags nor a group of known rate inform."""
-    rates = layout.variables["reporting_rate"]
-    owners = np.array([labels["fleet"] for labels in rates.labels])
-    known, planted = set(owners[~rates.free]), set(design.data.planted["fleet"])
-    anchored = {
-        owner
-        for name, fleet in design.fleets.items()
-        for owner in [fleet.reporting or name]
-        if name in planted or (fleet.reporting_by_group and owner in known)
+def _M_and_shedding(
+    posterior: Posterior, design: Design, M_is_free: bool, shedding_is_free: bool
+) -> Iterator[Check]:
+    message = "The tags tell only the sum of M and shedding: "
+    if design.structure.shedding == "none":
+        message = "The model has no shedding: any tags that fall off are counted as natural deaths."
+        yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
+    elif M_is_free and not shedding_is_free:
+        message += "M rests on the fixed shedding."
+        yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
+    elif M_is_free and (adrift := _left_to_priors(posterior, "shedding", "liberty")):
+        message += (
+            f"the split rests on the priors, which supply {max(adrift.values()):.0%} of what is "
+            "known of shedding."
+        )
+        more = "more " if len(design.data.double_tags) else ""
+        remedy = f"Sweep over both priors, or add {more}double-tagged fish."
+        yield Check("M_and_shedding", "warn", message, remedy, ("M", "shedding"))
+
+
+def _F_and_reporting(
+    posterior: Posterior, M_is_free: bool, reporting_is_free: bool
+) -> Iterator[Check]:
+    message = "The tags tell the product of F (or q) and reporting, and the total loss of tags: "
+    if not reporting_is_free:
+        message += "the split of Z into F and M rests on the fixed reporting rate."
+        yield Check("F_and_reporting", "note", message, "Sweep over that value.", ("F", "M"))
+    elif adrift := _left_to_priors(posterior, "reporting", "fleet"):
+        message += (
+            f"for {listed(list(adrift))}, the split between them rests on the priors, which supply "
+            f"up to {max(adrift.values()):.0%} of what is known of reporting."
+        )
+        remedy = "Sweep over the priors of reporting and M, or add high-reward or planted tags."
+        yield Check("F_and_reporting", "warn", message, remedy, ("F", "reporting"))
+    elif not M_is_free:
+        message += "the split between F and reporting may rest on the fixed M."
+        yield Check("F_and_reporting", "note", message, "Sweep over M.", ("F", "reporting"))
+
+
+def _left_to_priors(posterior: Posterior, quantity: str, by: str) -> dict[str, float]:
+    """The levels of `by` whose mean `quantity` the data did not tell, with the priors' share.
+
+    This goes by the draws, so any source of information counts for what it is worth. A narrowing
+    that only passes on another parameter's prior counts for nothing.
+    """
+    levels = defaultdict(list)
+    for element in posterior.scored:
+        if element.variable.quantity == quantity:
+            levels[str(element.labels[by])].append(element.scores)
+    shares = {
+        level: share_from_priors(np.mean(scores, axis=0), posterior.scored)
+        for level, scores in levels.items()
     }
-    return [owner for owner in dict.fromkeys(owners[rates.free].tolist()) if owner not in anchored]
+    return {level: share for level, share in shares.items() if share > RESTS_ON_PRIORS}

@@ -31,6 +31,12 @@ class Kernel(NamedTuple):
         return all(function.cache_hits for function in self)
 
 
+def jit_is_off() -> bool:
+    import numba
+
+    return bool(numba.config.DISABLE_JIT)
+
+
 def kernel() -> Kernel:
     with _LOCK:
         return _load()

@@ -1,15 +1,17 @@
 """Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
 
 import os
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.data.arguments import whole
-from fishmort.engine.compiled import kernel
+from fishmort.engine.compiled import jit_is_off, kernel
 from fishmort.engine.program import Program
 from fishmort.errors import InputError
 
@@ -23,6 +25,8 @@ _STATISTICS = {  # nutpie's names and ArviZ's
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
+_Run = tuple[NDArray[np.float64], dict[str, NDArray[Any]]]
+_Starts = Callable[[int], NDArray[np.float64]]
 _CLIMBING_STEPS = 60
 _NEAR = 0.01
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
@@ -52,50 +56,116 @@ class Settings:
             raise InputError(f"target_accept = {self.target_accept}: give a number in (0, 1).")
 
 
+class Density(Protocol):
+    """What the sampler needs of a `Program`. The first output is the log density."""
+
+    n_inputs: int
+    n_outputs: int
+
+    def __call__(self, points: NDArray[Any]) -> NDArray[np.float64]: ...
+
+    def with_gradient(self, point: NDArray[Any]) -> tuple[float, NDArray[np.float64]]: ...
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_nuts(
-    program: Program,
+    program: Density,
     settings: Settings,
     *,
     cores: int | None = None,
     progress: bool = False,
     climb: bool = False,
     start: NDArray[np.float64] | None = None,
-) -> tuple[NDArray[np.float64], dict[str, NDArray[Any]]]:
+) -> _Run:
     """Sample the density that is the program's first output.
 
     Returns its other outputs by chain and draw, and the sampler's statistics. With `climb`, each
     chain first goes part of the way uphill from its own random start. Given a `start`, the
-    chains all begin close to that point.
+    chains all begin close to that point. Anything but a `Program` is called through Python.
     """
-    import nutpie
-    import pyarrow
 
-    options: dict[str, Any] = {"adaptation": "low_rank"}
-    if not hasattr(nutpie, "ChainProgress"):  # the release that Python 3.11 resolves to
-        options = {"low_rank_modified_mass_matrix": True}
+    def starts(seed: int) -> NDArray[np.float64]:
+        point = np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
+        point = point if start is None else start + _NEAR * point
+        return _uphill(program, point) if climb else point
+
+    if isinstance(program, Program):
+        if jit_is_off():
+            reason = "Numba's compiler is switched off (NUMBA_DISABLE_JIT)"
+        else:
+            try:
+                return _on_kernel(program, settings, starts, cores or available_cores(), progress)
+            except (ImportError, AttributeError, TypeError, LookupError) as error:
+                reason = f"This release of nutpie cannot call fishmort's kernel ({error})"
+        warnings.warn(
+            f"{reason}, so the sampler runs through Python. That is slower, and as accurate.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return _through_python(program, settings, starts, progress)
+
+
+def _sample(model: Any, settings: Settings, **options: Any) -> Any:
+    import nutpie
+
+    if hasattr(nutpie, "ChainProgress"):
+        options["adaptation"] = "low_rank"
+    else:  # the release that Python 3.11 resolves to
+        options["low_rank_modified_mass_matrix"] = True
     sampler = nutpie.sample(
-        _for_nutpie(program, climb, start),
+        model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
         target_accept=settings.target_accept,
         mass_matrix_gamma=_RIDGE,
         seed=settings.seed,
-        cores=min(settings.chains, cores or available_cores()),
-        progress_bar=progress,
         blocking=False,
-        return_raw_trace=True,
         **options,
     )
     try:
-        draws, statistics = sampler.wait().get_arrow_trace()
+        return sampler.wait()
     except KeyboardInterrupt:  # left to itself, nutpie would pass off half a run as the result
         sampler.cancel()
         raise
+
+
+def _through_python(density: Density, settings: Settings, starts: _Starts, progress: bool) -> _Run:
+    """Uses only nutpie's public interface. The chains take turns, as they share `density`."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def outputs(point: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        return {"outputs": np.array(density(point[None])[0], dtype=float)}
+
+    model = from_pyfunc(
+        density.n_inputs,
+        lambda: density.with_gradient,
+        lambda *_seeds: outputs,
+        [np.dtype(float)],
+        [(density.n_outputs,)],
+        ["outputs"],
+        make_initial_point_fn=starts,
+    )
+    trace = _sample(model, settings, cores=1, progress_bar=progress, save_warmup=False)
+    statistics = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
+    return trace["posterior"]["outputs"].values[..., 1:], statistics
+
+
+def _on_kernel(
+    program: Program, settings: Settings, starts: _Starts, cores: int, progress: bool
+) -> _Run:
+    import pyarrow
+
+    draws, statistics = _sample(
+        _for_nutpie(program, starts),
+        settings,
+        cores=min(settings.chains, cores),
+        progress_bar=progress,
+        return_raw_trace=True,
+    ).get_arrow_trace()
 
     def kept(batches: list[Any], name: str) -> NDArray[Any]:
         columns = (pyarrow.array(batch.column(name))[settings.tune :] for batch in batches)
@@ -106,20 +176,15 @@ def run_nuts(
     return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
 
 
-def _for_nutpie(program: Program, climb: bool, start: NDArray[np.float64] | None) -> Any:
+def _for_nutpie(program: Program, starts: _Starts) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
-
-    def initial_point(seed: int) -> NDArray[np.float64]:
-        point = np.random.default_rng(seed).uniform(-1, 1, program.n_inputs)
-        point = point if start is None else start + _NEAR * point
-        return _uphill(program, point) if climb else point
 
     shape = (program.n_outputs,)
     unused = {field.name: None for field in fields(CompiledPyMCModel)}  # they vary by release
     needed = {
         "compiled_logp_func": kernel().log_density,
         "compiled_expand_func": kernel().outputs,
-        "initial_point_func": initial_point,
+        "initial_point_func": starts,
         "user_data": program.header,
         "logp_func": program,  # never called, but it keeps the program's arrays alive
         "n_expanded": program.n_outputs,
@@ -129,7 +194,7 @@ def _for_nutpie(program: Program, climb: bool, start: NDArray[np.float64] | None
     return CompiledPyMCModel(**unused | needed)
 
 
-def _uphill(program: Program, point: NDArray[np.float64]) -> NDArray[np.float64]:
+def _uphill(program: Density, point: NDArray[np.float64]) -> NDArray[np.float64]:
     """A fall into a very sharp posterior can fling a chain to the end of floating point."""
     from scipy.optimize import minimize
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.engine import opcodes
-from fishmort.engine.tape import NUMPY, Traced
+from fishmort.engine.interpreter import NUMPY
+from fishmort.engine.tape import Traced
 
 Array = NDArray[Any]
 Tensor = Traced | Array  # or a PyTensor array, in build(), which takes the same operations

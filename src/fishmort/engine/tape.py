@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from fishmort.engine import opcodes as op
+from fishmort.engine.interpreter import ARITY, NUMPY
 from fishmort.engine.program import Program
 
 Slots = NDArray[np.int64]
@@ -22,19 +22,8 @@ Slots = NDArray[np.int64]
 ZERO, ONE = 0, 1
 _CONSTANT, _INPUT = -1, -2
 _SLOT = np.dtype(
-    [("code", "i1"), ("left", "i4"), ("right", "i4"), ("depth", "i4"), ("value", "f8")], align=True
+    [("code", "i1"), ("operands", "i4", 3), ("depth", "i4"), ("value", "f8")], align=True
 )
-NUMPY: dict[int, Callable[..., Any]] = {
-    op.ADD: np.add,
-    op.SUBTRACT: np.subtract,
-    op.MULTIPLY: np.multiply,
-    op.DIVIDE: np.divide,
-    op.EXP: np.exp,
-    op.LOG: np.log,
-    op.LOG1P: np.log1p,
-    op.EXPM1: np.expm1,
-    op.GAMMALN: gammaln,
-}
 
 
 class Tape:
@@ -57,13 +46,16 @@ class Tape:
 
     def apply(self, code: int, *operands: Any) -> Traced:
         slots = np.broadcast_arrays(*(self.lift(operand).slots for operand in operands))
-        left, right = slots[0].ravel(), slots[-1].ravel()
-        result = _shortcuts(code, left, right)
+        columns = [column.ravel() for column in slots]
+        result = self._shortcuts(code, *columns)
         pending = result < 0
         if pending.any():
-            pairs, back = np.unique(left[pending] << 32 | right[pending], return_inverse=True)
-            result[pending] = self._record(code, pairs >> 32, pairs & 0xFFFFFFFF)[back]
+            distinct, back = _distinct([column[pending] for column in columns])
+            result[pending] = self._record(code, distinct)[back]
         return Traced(self, result.reshape(slots[0].shape))
+
+    def is_constant(self, slots: Slots) -> NDArray[np.bool_]:
+        return np.asarray(self.slots["code"][slots] == _CONSTANT)
 
     def needed(self, outputs: Slots, given: Slots | None = None) -> NDArray[np.bool_]:
         """Which slots the outputs depend on, looking no further back than `given`."""
@@ -72,8 +64,7 @@ class Tape:
         if given is not None:
             known[given] = True
         for batch in reversed(self._batches):
-            live = self.slots[batch][needed[batch] & ~known[batch]]
-            needed[live["left"]] = needed[live["right"]] = True
+            needed[self.slots["operands"][batch][needed[batch] & ~known[batch]]] = True
         return needed & ~known
 
     def program(self, inputs: Slots, outputs: Slots) -> Program:
@@ -88,32 +79,51 @@ class Tape:
         renumbered = np.zeros(self._size, dtype=np.int64)
         renumbered[order] = np.arange(len(order))
         work = self.slots[steps]
-        starts = np.flatnonzero(np.diff(work["depth"] * 16 + work["code"], prepend=-1))
+        starts = np.flatnonzero(np.diff(work["depth"].astype(int) * 128 + work["code"], prepend=-1))
         edges = np.append(starts, len(steps)) + len(order) - len(steps)
         return Program(
             self.slots["value"][constants],
             len(inputs),
             np.column_stack([work["code"][starts], edges[:-1], edges[1:]]),
-            renumbered[self.slots["left"][order]],
-            renumbered[self.slots["right"][order]],
+            renumbered[self.slots["operands"][order]].T,
             renumbered[outputs],
         )
 
-    def _record(self, code: int, left: Slots, right: Slots) -> Slots:
-        a, b = self.slots[left], self.slots[right]
+    def _shortcuts(self, code: int, *operands: Slots) -> Slots:
+        """The slot that already holds each result, or -1."""
+        left, right = operands[0], operands[-1]
+        result = np.full(len(left), -1, dtype=np.int64)
+        if code <= op.DIVIDE:
+            neutral = ZERO if code in (op.ADD, op.SUBTRACT) else ONE
+            result = np.where(right == neutral, left, result)
+            if code in (op.ADD, op.MULTIPLY):
+                result = np.where(left == neutral, right, result)
+            if code == op.MULTIPLY:
+                result[right == ZERO] = ZERO
+            if code in (op.MULTIPLY, op.DIVIDE):
+                result[left == ZERO] = ZERO
+        elif code == op.SELECT:
+            test, a, b = operands
+            settled = self.is_constant(test) | (a == b)
+            result = np.where(settled, np.where(test == ZERO, b, a), result)
+        elif code == op.WITH_SLOPE:
+            result = np.where(self.is_constant(operands[1]), left, result)
+        return result
+
+    def _record(self, code: int, operands: Slots) -> Slots:
+        """`operands` has a row for each operand, and a column for each new operation."""
         with np.errstate(all="ignore"):
-            value = NUMPY[code](*(a["value"], b["value"])[: 2 if code <= op.DIVIDE else 1])
-        live = (a["code"] != _CONSTANT) | (b["code"] != _CONSTANT)
-        result = np.empty(len(left), dtype=np.int64)
+            value = np.asarray(NUMPY[code](*self.slots["value"][operands]), dtype=float)
+        live = ~self.is_constant(operands).all(axis=0)
+        result = np.empty(len(live), dtype=np.int64)
         if not live.all():
             result[~live] = self._constant(value[~live])
-        first = self._size
+        first, operands = self._size, operands[:, live]
         result[live] = self._append(
-            int(live.sum()),
+            operands.shape[1],
             code=code,
-            left=left[live],
-            right=right[live],
-            depth=np.maximum(a["depth"], b["depth"])[live] + 1,
+            operands=operands[np.minimum(range(3), ARITY[code] - 1)].T,  # the last one repeats
+            depth=self.slots["depth"][operands].max(axis=0) + 1,
             value=value[live],
         )
         self._batches.append(slice(first, self._size))
@@ -137,19 +147,13 @@ class Tape:
         return np.arange(first, self._size, dtype=np.int64)
 
 
-def _shortcuts(code: int, left: Slots, right: Slots) -> Slots:
-    """The slot that already holds each result, or -1."""
-    result = np.full(len(left), -1, dtype=np.int64)
-    if code <= op.DIVIDE:
-        neutral = ZERO if code in (op.ADD, op.SUBTRACT) else ONE
-        result = np.where(right == neutral, left, result)
-        if code in (op.ADD, op.MULTIPLY):
-            result = np.where(left == neutral, right, result)
-        if code == op.MULTIPLY:
-            result[right == ZERO] = ZERO
-        if code in (op.MULTIPLY, op.DIVIDE):
-            result[left == ZERO] = ZERO
-    return result
+def _distinct(operands: Sequence[Slots]) -> tuple[Slots, Slots]:
+    """The distinct columns of the operands, and which of those each column is."""
+    key = operands[0]
+    if len(operands) == 3:
+        key = np.unique(key << 32 | operands[1], return_inverse=True)[1]
+    _, first, back = np.unique(key << 32 | operands[-1], return_index=True, return_inverse=True)
+    return np.array(operands)[:, first], back
 
 
 def _operator(code: int, reflected: bool = False) -> Callable[[Traced, Any], Traced]:

@@ -1,0 +1,65 @@
+"""Sampling through nutpie's public interface."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fishmort.engine import ops
+from fishmort.engine.nuts import Settings, run_nuts
+from fishmort.engine.tape import Tape
+
+SETTINGS = Settings(1, draws=500, tune=200, chains=2)
+
+
+def normal_program():
+    tape = Tape()
+    x = tape.inputs(2)
+    density = (-0.5 * ((x - 3) / np.array([1.0, 2.0])) ** 2).sum()
+    return tape.program(x.slots, ops.concatenate([density[None], x]).slots)
+
+
+def assert_is_that_normal(draws):
+    assert draws.shape == (2, 500, 2)
+    np.testing.assert_allclose(draws.mean((0, 1)), 3, atol=0.3)
+    np.testing.assert_allclose(draws.std((0, 1)), [1, 2], rtol=0.15)
+
+
+def test_any_object_like_a_program_can_be_sampled():
+    class HalfNormal:
+        n_inputs, n_outputs = 1, 2
+
+        def with_gradient(self, x):
+            return (-0.5 * x[0] ** 2 if x[0] > -0.5 else -np.inf), -x
+
+        def __call__(self, points):
+            return np.hstack([-0.5 * points**2, points])
+
+    draws, statistics = run_nuts(HalfNormal(), SETTINGS, start=np.ones(1))
+    assert draws.min() > -0.5
+    assert draws.mean() == pytest.approx(0.509, abs=0.2)
+    assert statistics["diverging"].shape == (2, 500)
+
+
+def test_a_change_in_nutpies_private_class_is_survived(monkeypatch):
+    expected, statistics = run_nuts(normal_program(), SETTINGS)
+    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    with pytest.warns(RuntimeWarning, match="cannot call fishmort's kernel"):
+        draws, fallback_statistics = run_nuts(normal_program(), SETTINGS)
+    assert_is_that_normal(draws)
+    np.testing.assert_array_equal(draws, expected)
+    for name, values in statistics.items():
+        np.testing.assert_array_equal(fallback_statistics[name], values, strict=True)
+
+
+def test_sampling_works_with_numbas_compiler_off():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    assert run.returncode == 0, run.stderr.decode()
+    assert b"NUMBA_DISABLE_JIT" in run.stderr
+
+
+if __name__ == "__main__":
+    assert_is_that_normal(run_nuts(normal_program(), SETTINGS)[0])

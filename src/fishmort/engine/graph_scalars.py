@@ -9,6 +9,14 @@ from fishmort.engine import functions as f
 from fishmort.engine.tape import Traced
 
 
+def _add(*terms: Traced) -> Traced:
+    return reduce(operator.add, terms)
+
+
+def _multiply(*factors: Traced) -> Traced:
+    return reduce(operator.mul, factors)
+
+
 def truth(x: Traced) -> Traced:
     return 1 - f.equal(x, 0)
 
@@ -23,8 +31,8 @@ def _round_half_to_even(x: Traced) -> Traced:
 
 
 SCALARS: dict[str, Callable[..., Traced]] = {
-    "Add": lambda *terms: reduce(operator.add, terms),
-    "Mul": lambda *factors: reduce(operator.mul, factors),
+    "Add": _add,
+    "Mul": _multiply,
     "Sub": f.subtract,
     "TrueDiv": operator.truediv,
     "IntDiv": lambda a, b: f.floor(a / b),
@@ -101,8 +109,8 @@ SCALARS: dict[str, Callable[..., Traced]] = {
 
 # On whole numbers these work bit by bit, which the tape cannot.
 LOGICAL: dict[str, Callable[..., Traced]] = {
-    "AND": lambda *truths: reduce(operator.mul, truths),
-    "OR": lambda *truths: truth(reduce(operator.add, truths)),
+    "AND": _multiply,
+    "OR": lambda *truths: truth(_add(*truths)),
     "XOR": lambda a, b: 1 - f.equal(a, b),
     "Invert": lambda x: 1 - x,
 }

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fishmort.data.arguments import whole
 from fishmort.engine.compiled import jit_is_off, kernel
 from fishmort.engine.program import Program
+from fishmort.engine.quick_import import import_nutpie
 from fishmort.errors import InputError
 
 _STATISTICS = {  # nutpie's names and ArviZ's
@@ -92,6 +93,7 @@ def run_nuts(
         point = point if start is None else start + _NEAR * point
         return _uphill(program, point) if climb else point
 
+    import_nutpie()
     if isinstance(program, Program):
         if jit_is_off():
             reason = "Numba's compiler is switched off (NUMBA_DISABLE_JIT)"
@@ -109,7 +111,7 @@ def run_nuts(
 
 
 def _sample(model: Any, settings: Settings, **options: Any) -> Any:
-    import nutpie
+    nutpie = import_nutpie()
 
     if hasattr(nutpie, "ChainProgress"):
         options["adaptation"] = "low_rank"

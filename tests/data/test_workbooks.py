@@ -95,7 +95,7 @@ def test_a_hidden_sheet_is_read_only_when_asked_for_or_alone(book, read):
     assert read([["Notes"]]).integers("released").tolist() == [1]
     found = read([HEADER, [2001, 2, "net"]])
     assert found.integers("released").tolist() == [2]
-    assert found.origin.notes == ("the sheet 'Releases' is hidden, and was not read",)
+    assert found.origin.notes == ("assumed: the hidden sheet 'Releases' is not the one to read",)
     assert read(sheet="releases").integers("released").tolist() == [1]
     with pytest.raises(InputError, match="hidden sheets, so sheet 1 could be"):
         read(sheet=1)

@@ -112,7 +112,7 @@ def test_binning_accounts_for_every_tag():
     model = small(tags(), interval=1)
     assert model.data._counts.tolist() == [[1, 0, 0], [1, 0, 0]]
     assert model.data._undated.tolist() == [1, 0]
-    assert "1 set aside: followed for under one interval" in repr(model)
+    assert "1 row set aside: followed for under one interval" in repr(model)
     assert model.data.ledger["rows"].sum() == 5
     ever, first = 0.8 * 2 / 3 * -np.expm1(-0.6 * np.array([3, 1]))
     expected = 2 * np.log(0.9 * first) + np.log(0.1 * ever) + np.log(1 - ever)

@@ -81,7 +81,9 @@ def test_statistics_of_a_small_table():
             ],
         }
     )
-    with pytest.warns(UserWarning, match="1 set aside: return after end.*below the first class"):
+    with pytest.warns(
+        UserWarning, match="(?=.*1 row set aside: return after end).*below the first"
+    ):
         table = return_statistics(tags, by="length", classes=[40, 50], end="2011-12-31", M=0.2)
     assert table["length"].tolist() == ["40 to <50", "50+"]
     assert table[["released", "returned", "dated"]].to_numpy().tolist() == [[4, 3, 2], [2, 0, 0]]

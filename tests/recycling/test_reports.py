@@ -38,14 +38,25 @@ def test_reports_from_several_seasons_are_pointed_out(tmp_path):
         (TABLE + "B2,1 June 2017,y\n", "row 7: tag 'B2' is reported twice"),
         (TABLE + ",2017-06-09,y\n", "row 7: Tag No is empty"),
         ("tag_id\n007\n7\n", "row 3: '7' and '007' may be one tag"),
-        ("tag_id\n9.85E+14\n9.85E+14\n", "row 2: a spreadsheet has rounded"),
-        ("tag_id,count\n1,1\n2,3\n", "row 3: count is not 1"),
+        ("tag_id\n9.85E+14\n9.85E+14\n", "row 2: .* rounded by a spreadsheet"),
+        ("tag_id,count\n1,1\n1,2\n", "row 3: count is not 1"),
+        ("tag_id,Times reported\n1,2\n2,3\n", "'Times reported' may count the reports"),
+        ("tag_id,kertaa\n1,1\n2,3\n3,1\n", "'kertaa' may count the reports"),
+        ("tag_id\n1\nIllegible\n2\n3\n", r"row 3: tag_id is 'Illegible'.*1 of the 4.* by 0\.75"),
+        ("tag_id\n1\n?\n2\nnone\n", r"row 3: tag_id is 'not given'.*2 of the 4"),
+        ("tag_id\n51\n9999\n9999\n9999\n", "row 3: tag_id is '9999'"),
         ("fish\n1\n", "no column 'tag_id'"),
     ],
 )
 def test_doubtful_tables(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_row_for_each_fish_may_count_its_reports(tmp_path):
+    text = "tag,n\nA,1\nB,3\nC,0\nD,1\n"
+    assert read(tmp_path, text, columns={"count": "n"}).tags["standard"].reported == (2, 0, 1)
+    assert read(tmp_path, text, ignore=["n"]).tags["standard"].reported == (4,)
 
 
 def test_a_fish_can_be_caught_twice_in_a_day(tmp_path):

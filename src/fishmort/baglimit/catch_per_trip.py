@@ -15,10 +15,11 @@ from fishmort._schema import Schema
 from fishmort.baglimit.creel import ONLY_GROUP, Creel, read_creel
 from fishmort.baglimit.savings import group_draws, savings_in_words
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.tagging.ledger import ledger_frame, news
 from fishmort.engine import ops
 from fishmort.modelling import Axis, Builder, Tensor
 from fishmort.posterior import Check, Posterior, in_words, listed
+from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
 # Held back from the classes, so that rounding never makes what is left of 1 negative.
@@ -32,22 +33,23 @@ class _Structure(Schema):
 
 @dataclass(frozen=True)
 class Classes:
-    """The multinomial's cells, by sample (a group under one limit) and a class's lowest catch.
+    """The multinomial's cells, by sample (a group, limit and party size) and lowest catch.
 
     Each sample's last class, at `top`, is open: the limit, or one more than anyone caught.
     """
 
-    samples: pd.DataFrame  # group, limit, top
+    samples: pd.DataFrame  # group, limit, party_size, top
     widths: NDArray[Any]  # how many catches a closed class spans; 0 where none starts
     is_top: NDArray[Any]
     trips: NDArray[Any]
 
     @classmethod
     def of(cls, creel: Creel) -> Classes:
-        rows = creel.table
-        by_sample = rows.groupby(["group", "limit"], sort=False, dropna=False)
+        rows = creel.table.assign(party_size=creel._anglers)
+        by_sample = rows.groupby(["group", "limit", "party_size"], sort=False, dropna=False)
         samples = by_sample["catch_max"].max().reset_index()
-        samples["top"] = samples["limit"].fillna(samples.pop("catch_max") + 1).astype(int)
+        each = samples["limit"].fillna(samples.pop("catch_max") // samples["party_size"] + 1)
+        samples["top"] = (each * samples["party_size"]).astype(int)
         sample, tops = by_sample.ngroup().to_numpy(), samples["top"].to_numpy()
         catches = np.arange(tops.max() + 1)
         widths = (catches < tops[:, None]).astype(int)
@@ -88,6 +90,13 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         "k": Quantity(
             "negative-binomial k", default="LogNormal(mu=0, sigma=2)", typical=0.5, excluded=(0,)
         ),
+        "party_correlation": Quantity(
+            "correlation of catch rates within a party",
+            support=PROBABILITY,
+            default="Beta(alpha=1, beta=1)",
+            typical=0.5,
+            nuisance=True,
+        ),
         "variance": Quantity("variance of catch per trip", takes_prior=False),
     }
 
@@ -101,7 +110,10 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         groups, classes = self.data.groups, Classes.of(self.data)
         axes = [] if groups == [ONLY_GROUP] else [Axis("group", group=groups)]
         mean = b.parameter("mean_catch", *axes)
-        m = ops.broadcast_to(mean, (len(groups),))[:, None]
+        samples = classes.samples
+        of_sample = np.array([groups.index(group) for group in samples["group"]])
+        anglers = samples[["party_size"]].to_numpy(float)
+        m = ops.broadcast_to(mean, (len(groups),))[of_sample][:, None] * anglers
         below = np.arange(classes.widths.shape[1] - 1.0)
         # P(0), then each P(x + 1) / P(x). Unlike gamma functions, these stay exact at large k.
         if self.structure.distribution == "poisson":
@@ -110,16 +122,19 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         else:
             shape = b.parameter("k", *axes)
             b.report("variance", mean + mean * mean / shape, *axes)
-            k = ops.broadcast_to(shape, (len(groups),))[:, None]
+            k = ops.broadcast_to(shape, (len(groups),))[of_sample][:, None]
+            if self.data._has_parties:
+                # This k gives a party's catch the variance of a sum of correlated anglers.
+                k = k * anglers / (1 + (anglers - 1) * b.parameter("party_correlation"))
             log_none, ratios = -k * ops.log1p(m / k), m / (k + m) * (k + below) / (below + 1)
         exact = ops.exp(ops.concatenate([log_none, ops.log(ratios)], axis=1).cumsum(1))
-        samples = classes.samples
         limits = [None if np.isnan(limit) else int(limit) for limit in samples["limit"]]
+        parties = {"party_size": samples["party_size"]} if self.data._has_parties else {}
         b.counts(
             "trips",
-            Axis("survey", group=samples["group"], limit=limits),
+            Axis("survey", group=samples["group"], limit=limits, **parties),
             Axis("catch", catch=range(len(below) + 1)),
-            p=classes.probabilities(exact[np.array([groups.index(g) for g in samples["group"]])]),
+            p=classes.probabilities(exact),
             observed=classes.trips,
             totals=classes.trips.sum(axis=1),
             possible=(classes.widths > 0) | classes.is_top,
@@ -136,11 +151,13 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         sample, catch = np.nonzero((classes.widths > 0) | (classes.is_top & (trips > 0)))
         columns = {
             "group": samples["group"].to_numpy()[sample],
-            "limit": samples["top"].where(reached).astype(float).to_numpy()[sample],
+            "limit": (samples["top"] / samples["party_size"]).where(reached).to_numpy()[sample],
             "catch": catch,
             "catch_max": catch + np.maximum(classes.widths[sample, catch], 1) - 1,
             "trips": trips[sample, catch].astype(int),
         }
+        if self.data._has_parties:
+            columns["party_size"] = samples["party_size"].to_numpy()[sample]
         return Creel(pd.DataFrame(columns))
 
     def describe(self) -> list[str]:
@@ -149,17 +166,21 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         for group, own in rows.groupby("group", sort=False):
             trips, limits = own["trips"], own["limit"].dropna().unique()
             line = f"{trips.sum():,} trips, catches up to {own['catch_max'][trips > 0].max()}"
+            if self.data._has_parties:
+                line += f", by parties of {(trips * own['party_size']).sum():,} anglers in all"
             if len(limits):
                 line += f"; {trips[self.data._capped].sum():,} reached the limit of "
                 line += " or ".join(f"{limit:g}" for limit in limits)
             else:
                 line += "; no limit"
-            if above := trips[own["catch"] > own["limit"]].sum():
+            if above := trips[own["catch"] > self.data._party_limit[own.index]].sum():
                 line += f" ({above:,} passed it, and count as reaching it)"
             lines.append(_of(str(group)) + line)
+        if self.data._has_parties:
+            lines.append("estimates are for one angler; a party is taken to pool its limits")
         if self.data._unused_columns:
             lines.append(f"columns not used: {', '.join(self.data._unused_columns)}")
-        return lines
+        return [*lines, *news(self.ledger())]
 
     def checks(self, posterior: Posterior) -> Iterator[Check]:
         rows = self.data.table
@@ -176,7 +197,8 @@ class CatchPerTrip(Kind[Creel, _Structure]):
                 ("mean_catch",),
             )
         cells = posterior.predictive_test().cells
-        free = cells[cells["limit"].isna() & (cells["observed"] > 0)].groupby("group").tail(1)
+        sample = ["group", "party_size"] if self.data._has_parties else ["group"]
+        free = cells[cells["limit"].isna() & (cells["observed"] > 0)].groupby(sample).tail(1)
         heaped = free[(free["observed"] > free["upper"]) & (free["observed"] >= 5)]
         if len(heaped):
             places = [f"{row.catch} ({row.group})" for row in heaped.itertuples()]
@@ -191,7 +213,8 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         lines = []
         for group in self.data.groups:
             draws = group_draws(posterior, group)
-            line = f"With no limit, a trip would catch {in_words(draws['mean_catch'])} fish"
+            who = "one angler's trip" if self.data._has_parties else "a trip"
+            line = f"With no limit, {who} would catch {in_words(draws['mean_catch'])} fish"
             line += f"; k is {in_words(draws['k'])}." if "k" in draws else "."
             lines += [
                 _of(group) + line,
@@ -203,9 +226,10 @@ class CatchPerTrip(Kind[Creel, _Structure]):
 class CatchPerTripModel(Model[Creel], definition=CatchPerTrip):
     """Negative-binomial or Poisson catch per trip, as it would be with no limit.
 
-    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max` and
-    `limit`), `limit` and `columns`. A trip at or above its limit counts as one that would have
-    caught at least the limit. Each group has its own `mean_catch` and `k`.
+    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max`,
+    `party_size` and `limit`), `limit`, `columns` and `where`. A trip at or above its limit counts
+    as one that would have caught at least the limit.
+    Each group has its own `mean_catch` and `k`.
     """
 
 

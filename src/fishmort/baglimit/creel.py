@@ -11,12 +11,24 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.tagging.ledger import Line, whole_table_lines
+from fishmort.data.filters import Where
+from fishmort.data.other_tables import ALIASES, expected
+from fishmort.data.spare_columns import (
+    may_count,
+    named_as_count,
+    named_for,
+    whole_columns,
+    with_aliases,
+)
+from fishmort.data.tagging.labels import Labels, fold
+from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.tagging.section import Saved
 from fishmort.errors import InputError, suggest
 
 ONLY_GROUP = "all"
 # The likelihood has a cell for every count up to the largest.
 _LARGEST_CATCH = 1000
+_PEOPLE = "anglers?|fishers|fishermen|people|persons|party|(?:group|crew)_?size|in_?party"
 
 _Limit = Annotated[int, Field(ge=1, le=_LARGEST_CATCH, strict=True)]
 
@@ -25,6 +37,9 @@ class _Section(Schema):
     catches: Any
     limit: _Limit | dict[str, _Limit] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+    ignore: list[str] = Field(default_factory=list)
+    saved: Saved | None = None
 
 
 @dataclass(frozen=True)
@@ -32,7 +47,8 @@ class Creel:
     """`table` has `trips` by `group`, `limit` (NaN for none), `catch` and `catch_max`.
 
     A row stands for catches from `catch` to `catch_max`. At or above the limit, it stands for
-    trips that would have caught at least the limit.
+    trips that would have caught at least the limit. If any trip was a party's, there is also
+    `party_size`: the catch is then the party's, and the limit each angler's.
     """
 
     table: pd.DataFrame
@@ -44,8 +60,20 @@ class Creel:
         return list(self.table["group"].unique())
 
     @property
+    def _has_parties(self) -> bool:
+        return "party_size" in self.table
+
+    @property
+    def _anglers(self) -> pd.Series:
+        return self.table["party_size"] if self._has_parties else pd.Series(1, self.table.index)
+
+    @property
+    def _party_limit(self) -> pd.Series:
+        return self.table["limit"] * self._anglers
+
+    @property
     def _capped(self) -> pd.Series:
-        return self.table["catch"] >= self.table["limit"]
+        return self.table["catch"] >= self._party_limit
 
     @property
     def _binned(self) -> pd.Series:
@@ -53,37 +81,61 @@ class Creel:
 
     def _spec(self) -> dict[str, Any]:
         cells = self.table.convert_dtypes().astype(object)
-        return {"catches": cells.where(cells.notna(), None).to_dict("list")}
+        return {
+            "catches": cells.where(cells.notna(), None).to_dict("list"),
+            **saved_news(self._lines),
+        }
+
+
+def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:
+    """The key of [data] in which a saved fit keeps its ledger, if any row was left out."""
+    if not news(ledger_frame(list(lines))):
+        return {}
+    return {"saved": {"ledger": [list(line) for line in lines]}}
 
 
 def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     """Read the [data] table. Without a `trips` column, each row is one trip."""
     spec = _Section.parse(section, "data")
     table = read_table(
-        spec.catches, name="catches", base=base, columns=spec.columns, expect=["catch", "trips"]
+        spec.catches,
+        name="catches",
+        base=base,
+        columns=spec.columns,
+        expect=expected("catches"),
+        where=spec.where,
     )
+    table = with_aliases(table, ALIASES["catches"], spec.ignore)
     catch = table.integers("catch")
-    rows = pd.DataFrame({"group": _groups(table), "catch": catch, "catch_max": catch})
+    rows = pd.DataFrame({"group": _groups(table, spec.limit), "catch": catch, "catch_max": catch})
     rows["trips"] = table.integers("trips") if table.has("trips") else 1
     if table.has("catch_max"):
         rows["catch_max"] = table.integers("catch_max", optional=True).fillna(catch).astype(int)
     rows["limit"] = _limits(table, rows["group"], spec.limit)
+    rows["party_size"] = table.integers("party_size", minimum=1) if table.has("party_size") else 1
+    _check_spare_columns(table, rows)
     _check_rows(table, rows)
     keys = ["group", "limit", "catch", "catch_max"]
+    keys += ["party_size"] if (rows["party_size"] > 1).any() else []
     tally = rows.groupby(keys, sort=False, dropna=False, as_index=False)["trips"].sum()
     for group, trips in tally.groupby("group")["trips"].sum().items():
         if not trips:
             raise InputError(f"{table.name}: group {group!r} has no trips. Remove its rows.")
-    return Creel(tally, tuple(table.unread()), tuple(whole_table_lines("catches", table, "trips")))
+    lines = spec.saved.ledger if spec.saved else whole_table_lines("catches", table, "trips")
+    return Creel(tally, tuple(table.unread()), tuple(lines))
 
 
-def _groups(table: Table) -> pd.Series | str:
+def _groups(table: Table, limits: int | dict[str, int] | None) -> pd.Series | str:
     if not table.has("group"):
         return ONLY_GROUP
-    groups = table.text("group")
-    if (groups == "").any():
-        raise table.error(int(np.argmax(groups == "")), "the group has no name. Fill it in.")
-    return groups
+    declared = list(limits) if isinstance(limits, dict) else []
+    cells = table.cells("group").with_names(declared)
+    if cells.missing.any():
+        raise table.error(int(np.argmax(cells.missing)), "the group has no name. Fill it in.")
+    if cells.literal:  # as in a saved fit, whose groups must stay as they were
+        return table.text("group")
+    labels = Labels(spellings=declared)
+    return pd.Series(labels.names(labels.codes(cells)), dtype="str")
 
 
 def _limits(table: Table, groups: pd.Series, given: int | dict[str, int] | None) -> Any:
@@ -93,27 +145,62 @@ def _limits(table: Table, groups: pd.Series, given: int | dict[str, int] | None)
         return table.array("limit", minimum=1, optional=True, whole=True)
     if not isinstance(given, dict):
         return np.nan if given is None else float(given)
+    spelling = {fold(group): group for group in groups.unique()}
+    given = {
+        name if name in spelling.values() else spelling.get(fold(name), name): limit
+        for name, limit in given.items()
+    }
     if unknown := sorted(given.keys() - set(groups)):
         hint = suggest(unknown[0], groups.unique())
         raise InputError(f"data.limit: no group is {unknown[0]!r}. {hint}")
     return groups.map(given).astype(float)
 
 
+def _check_spare_columns(table: Table, rows: pd.DataFrame) -> None:
+    """Refuse to pass over a column that may count trips, or the anglers who shared a catch."""
+    people = None if table.has("party_size") else named_for(table, _PEOPLE)
+    if people:
+        heading = table.heading(people)
+        tally = f'; if it counts the trips with that catch, trips = "{heading}"'
+        tally = "" if table.has("trips") else tally
+        raise InputError(
+            f"{table.name}: {heading!r} may be the number of anglers who shared the catch. If so, "
+            f'add columns = {{ party_size = "{heading}" }} under [data]'
+            f'{tally}; if not, add ignore = ["{heading}"].'
+        )
+    if table.has("trips") or rows.empty:
+        return
+    name = named_as_count(table, "trips|parties|interviews|outings")
+    # A frequency table whose counts went unread would pass for a handful of single trips.
+    if name is None and table.unread() and not rows.duplicated().any():
+        name = table.unread()[-1]
+    if name is None:
+        name = _count_of_a_tally(table, rows)
+    if name:
+        raise may_count(table, name, "trips", "trips")
+
+
+def _count_of_a_tally(table: Table, rows: pd.DataFrame) -> str | None:
+    """A column of whole numbers, beside catches that never repeat within a lake, year or such."""
+    for name in reversed(whole_columns(table)):
+        for other in table.unread():
+            codes, values = table.peek(other).distinct
+            several_each = 3 * len(values) <= len(rows)
+            if other != name and several_each and not rows.assign(by=codes).duplicated().any():
+                return name
+    return None
+
+
 def _check_rows(table: Table, rows: pd.DataFrame) -> None:
     if rows.empty:
         raise InputError(f"{table.name}: has no rows. Give a row for each number of fish caught.")
-    # A frequency table whose counts went unread would pass for a handful of single trips.
-    if not table.has("trips") and table.unread() and not rows.duplicated().any():
-        raise InputError(
-            f"{table.name}: has no column 'trips', yet no two rows are alike. Name the column "
-            f'that counts trips under [data]: columns = {{ trips = "{table.unread()[-1]}" }}.'
-        )
+    rows = rows.assign(limit=rows["limit"] * rows["party_size"])
     classes = rows.drop(columns="trips").drop_duplicates().sort_values(["catch", "catch_max"])
-    before = classes.groupby(["group", "limit"], dropna=False)["catch_max"].shift()
+    before = classes.groupby(["group", "limit", "party_size"], dropna=False)["catch_max"].shift()
     faults = {
         "catch_max is below catch. Correct it.": rows["catch_max"] < rows["catch"],
         f"the catch or limit is above {_LARGEST_CATCH:,} fish a trip. Correct it.": (
-            rows[["catch_max", "limit"]].max(axis=1) > _LARGEST_CATCH
+            rows[["catch_max", "limit", "party_size"]].max(axis=1) > _LARGEST_CATCH
         ),
         "this range of catches overlaps another. Merge them.": classes["catch"] <= before,
         "this range of catches includes the limit. Split it, or lower the limit to its start.": (

@@ -18,8 +18,9 @@ def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) ->
     """The share of a survey's harvest that each limit would have saved, by group.
 
     `source` is a catch-per-trip model or its fit. `empirical` comes from cutting the recorded
-    catches down to the limit, as in Cook et al. (2001); it is empty where catches are ranges. A fit
-    adds the same share from the fitted distribution: `fitted` (the median), `lower` and `upper`.
+    catches down to the limit, as in Cook et al. (2001); it is empty where catches are ranges, or
+    are those of parties. A fit adds the same share from the fitted distribution, for a limit on
+    each angler: `fitted` (the median), `lower` and `upper`.
     By default `limits` are all those below each group's largest catch.
     """
     model = source.model if isinstance(source, Fit) else source
@@ -68,16 +69,18 @@ def _savings(
     own = (creel.table["group"] == group) & (creel.table["trips"] > 0)
     rows = creel.table[own]
     catch, trips = rows["catch"].to_numpy(), rows["trips"].to_numpy()
-    bags = np.arange(1, rows["catch_max"].max()) if limits is None else np.array(limits, dtype=int)
-    unknown = np.nan if creel._binned[own].any() else 0
+    anglers = creel._anglers[own]
+    largest = int(np.ceil((rows["catch_max"] / anglers).max()))
+    bags = np.arange(1, largest) if limits is None else np.array(limits, dtype=int)
+    unknown = np.nan if creel._binned[own].any() or (anglers > 1).any() else 0
     table = pd.DataFrame({"group": group, "limit": bags, "harvest": catch @ trips + unknown})
     table["saved"] = np.maximum(catch - bags[:, None], 0) @ trips + unknown
     table["empirical"] = table["saved"] / table["harvest"]
     if posterior:
         draws = group_draws(posterior, group)
-        in_force = rows["trips"].groupby(rows["limit"].fillna(np.inf)).sum()
+        in_force = (rows["trips"] * anglers).groupby(rows["limit"].fillna(np.inf)).sum()
         today = _harvest(draws, in_force, np.inf)
-        shares = [1 - _harvest(draws, in_force, bag) / today for bag in bags]
+        shares = [1 - _harvest(draws, in_force, bag) / today for bag in bags.tolist()]
         quantiles = np.quantile(np.reshape(shares, (-1, len(today))), [0.5, 0.025, 0.975], axis=1)
         table["fitted"], table["lower"], table["upper"] = quantiles
     return table

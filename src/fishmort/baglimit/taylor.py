@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.baglimit.creel import Creel, read_creel
+from fishmort.baglimit.creel import Creel, read_creel, saved_news
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_table
-from fishmort.data.tagging.ledger import Line, ledger_frame, whole_table_lines
+from fishmort.data.filters import Where
+from fishmort.data.other_tables import expected
+from fishmort.data.spare_columns import with_aliases
+from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.tagging.section import Saved
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Hint, Layout, Variable
@@ -30,6 +34,9 @@ class _Section(Schema):
     catches: Any = None
     limit: Any = None
     columns: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+    ignore: list[str] = Field(default_factory=list)
+    saved: Saved | None = None
 
 
 @dataclass(frozen=True)
@@ -99,13 +106,13 @@ class Taylor(Kind[Moments, Schema]):
         return Hint(shift=-layout["beta"] * centre) if variable.name == "alpha" else Hint()
 
     def data_spec(self) -> dict[str, Any]:
-        return {"moments": self.data.table.to_dict("list")}
+        return {"moments": self.data.table.to_dict("list"), **saved_news(self.data._lines)}
 
     def data_with(self, observed: Mapping[str, NDArray[Any]]) -> Moments:
         return Moments(self.data.table.assign(variance=np.exp(observed["log_variance"])))
 
     def describe(self) -> list[str]:
-        return [f"{len(self.data.table)} groups, with means of {self._range}"]
+        return [f"{len(self.data.table)} groups, with means of {self._range}", *news(self.ledger())]
 
     def checks(self, posterior: Posterior) -> Iterator[Check]:
         means = self.data.table["mean"]
@@ -138,8 +145,16 @@ class TaylorModel(Model[Moments], definition=Taylor):
 
 
 def _read_moments(spec: _Section, base: Path) -> Moments:
-    names = ["mean", "variance"]
-    table = read_table(spec.moments, name="moments", base=base, columns=spec.columns, expect=names)
+    names = expected("moments")
+    table = read_table(
+        spec.moments,
+        name="moments",
+        base=base,
+        columns=spec.columns,
+        expect=names,
+        where=spec.where,
+    )
+    table = with_aliases(table, {}, spec.ignore)
     groups = (
         table.text("group") if table.has("group") else pd.Series(table.rows).map("row {}".format)
     )
@@ -150,13 +165,17 @@ def _read_moments(spec: _Section, base: Path) -> Moments:
     }.items():
         if faulty.any(axis=None):
             raise table.error(int(np.argmax(faulty.any(axis=1))), message)
-    return Moments(rows, tuple(whole_table_lines("moments", table, "means and variances")))
+    lines = whole_table_lines("moments", table, "means and variances")
+    return Moments(rows, tuple(spec.saved.ledger if spec.saved else lines))
 
 
 def _moments_of(creel: Creel) -> Moments:
-    if ((creel._capped | creel._binned) & (creel.table["trips"] > 0)).any():
+    if creel._has_parties or ((creel._capped | creel._binned) & (creel.table["trips"] > 0)).any():
+        fault = "capped or binned counts understate the variance"
+        if creel._has_parties:
+            fault = "the catches of parties do not show one angler's variance"
         raise InputError(
-            "data.catches: capped or binned counts understate the variance. Fit them as "
+            f"data.catches: {fault}. Fit them as "
             "catch-per-trip, and give each group's mean_catch and variance here as moments."
         )
     rows = []

@@ -41,7 +41,7 @@ def rows_where(table: Table, where: Mapping[str, list[str]], mapping: Mapping[st
         if not table.has(column):
             hint = suggest(name, table.headings)
             raise InputError(f"{table.name}: has no column {name!r}, which `where` names. {hint}")
-        dropped = np.flatnonzero(keep & ~_holds(table, column, values))
+        dropped = np.flatnonzero(keep & ~holds(table, column, values))
         if len(dropped):
             # Naming what was dropped shows up a second spelling of a value that was wanted.
             others = _listing(table.cells(column).take(dropped))
@@ -55,20 +55,21 @@ def rows_where(table: Table, where: Mapping[str, list[str]], mapping: Mapping[st
     return kept
 
 
-def _holds(table: Table, column: str, values: list[str]) -> np.ndarray:
+def holds(table: Table, column: str, values: list[str], asker: str = "where") -> np.ndarray:
+    """The rows that have one of the values. A value that no row has is an error."""
     cells = table.cells(column)
     codes, texts = cells.as_written().distinct
     labels = np.array([_label(text) for text in texts], object)
-    holds = np.zeros(len(table), bool)
+    matched = np.zeros(len(table), bool)
     for value in values:
         found = (labels == _label(value))[codes] if value else cells.missing
         if not found.any():
             raise InputError(
-                f"{table.name}: `where` asks for {table.heading(column)} {value!r:.40}, which no "
-                f"row has. Give one of the column's values: {_listing(cells)}."
+                f"{table.name}: `{asker}` asks for {table.heading(column)} {value!r:.40}, which "
+                f"no row has. Give one of the column's values: {_listing(cells)}."
             )
-        holds |= found
-    return holds
+        matched |= found
+    return matched
 
 
 def _label(text: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fishmort.data.columns import cell_text, key
 from fishmort.data.layout import header_score
+from fishmort.data.tagging.ledger import ASSUMED
 from fishmort.data.text import HEAD_ROWS
 from fishmort.errors import InputError, suggest
 
@@ -25,10 +26,13 @@ def choose_sheet(
     else:
         title = _called(role, visible) or _likeliest(book, name, role, wanted)
     if title not in visible:
-        return title, [f"the sheet {title!r} is hidden, and was read"]
+        return title, [f"{ASSUMED}the hidden sheet {title!r} is the one to read"]
     hidden = [other for other in titles if other not in visible and sheet is None]
-    rivals = [other for other in hidden if _look(book, other, wanted)[1]]
-    return title, [f"the sheet {other!r} is hidden, and was not read" for other in rivals]
+    least = max(_look(book, title, wanted)[1], 1) if hidden else 1
+    rivals = [other for other in hidden if _look(book, other, wanted)[1] >= least]
+    return title, [
+        f"{ASSUMED}the hidden sheet {other!r} is not the one to read" for other in rivals
+    ]
 
 
 def _called(word: str, titles: list[str]) -> str | None:

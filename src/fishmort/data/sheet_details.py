@@ -15,9 +15,10 @@ from xml.etree.ElementTree import Element
 
 from fishmort.data import old_excel
 from fishmort.data.columns import UNCALCULATED
+from fishmort.data.tagging.ledger import ASSUMED
 
 Place = tuple[int, int]  # row and column, from 0
-_XLSB_NOTE = "error cells and merged cells of an .xlsb file are read as empty: save it as .xlsx"
+_XLSB_NOTE = f"{ASSUMED}no error cells or merged cells, which an .xlsb file hides: save it as .xlsx"
 _MOST_REPEATS = 10_000  # of one cell or row, in an OpenDocument file
 
 

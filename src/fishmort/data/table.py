@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -145,6 +145,14 @@ class Table:
             table._names.append(column)
             table._headings.append(column)
             table._cells.append(cells)
+        return table
+
+    def without(self, columns: Iterable[str]) -> Table:
+        """The table in which these columns cannot be found, and are not among the `unread`."""
+        table = self._with(self._cells, self.rows)
+        for place in [place for column in columns for place in self._places(column)]:
+            table._names[place] += "_ignored"
+            table._read.add(place)
         return table
 
     def peek(self, column: str) -> Column:

@@ -15,7 +15,7 @@ from fishmort.data.dates import DAYS_PER_YEAR, DateOrder
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.tagging.counts import releases_and_returns
 from fishmort.data.tagging.labels import fold
-from fishmort.data.tagging.ledger import ROUTINE, Ledger
+from fishmort.data.tagging.ledger import Ledger
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, group_rows
 from fishmort.errors import InputError
@@ -228,12 +228,3 @@ def _labels(section: TagSection, edges: Array, releases: Records) -> list[str]:
         else:
             labels.append(f"{low:g}" if high == low + 1 else f"{low:g} to {high - 1:g}")
     return [*labels, f"{edges[-1]:g}+"]
-
-
-def set_aside(lines: Any) -> list[str]:
-    """The lines of a ledger that tell of records not used, in words."""
-    return [
-        f"{rows:,} set aside: {reason}"
-        for _, outcome, reason, rows, _ in lines
-        if outcome != "used" and rows and reason not in ROUTINE
-    ]

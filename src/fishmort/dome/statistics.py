@@ -13,7 +13,8 @@ import pandas as pd
 from scipy.special import betaincinv, exprel, gammainc, ndtri, stdtrit
 
 from fishmort.data.arguments import tail_of
-from fishmort.dome.records import Tags, TagSection, read_tags, set_aside
+from fishmort.data.tagging.ledger import ledger_frame, news
+from fishmort.dome.records import Tags, TagSection, read_tags
 from fishmort.dome.theory import checked
 from fishmort.errors import InputError
 from fishmort.modelling import Array
@@ -101,7 +102,7 @@ def return_statistics(
     table = pd.DataFrame(rows)
     table.insert(0, records.by, records.labels)
     table.attrs = {"by": records.by, "end": str(records.end), "ledger": records.ledger.lines()}
-    if lost := set_aside(table.attrs["ledger"]):
+    if lost := news(ledger_frame(table.attrs["ledger"])):
         warnings.warn(f"{'; '.join(lost)}. See attrs['ledger'].", stacklevel=2)
     if assumed and (negative := table[records.by][table["message"] == _NEGATIVE].tolist()):
         warnings.warn(f"{records.by} {', '.join(negative)}: {_NEGATIVE}", stacklevel=2)

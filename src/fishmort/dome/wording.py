@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fishmort.data.tagging.ledger import news
 from fishmort.dome.binned import BinnedReturns
-from fishmort.dome.records import set_aside
 from fishmort.posterior import Check, Posterior, in_words
 
 EFFECTS = {
@@ -27,7 +27,7 @@ def describe(data: BinnedReturns, effect: str) -> list[str]:
         f"followed for {years.min():g} to {years.max():g} years, in intervals of "
         f"{data.interval:g}, until {data.end}"
         + (" (the last date in the data)" if not data._end_given else ""),
-        *set_aside(data._lines),
+        *news(data.ledger),
         EFFECTS[effect],
     ]
 

@@ -14,19 +14,19 @@ from pydantic import BeforeValidator, Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.tagging.headings import COLUMNS
-from fishmort.data.tagging.ledger import Line, whole_table_lines
-from fishmort.data.tagging.tag_numbers import LEADING, PADDING
+from fishmort.data.filters import Where
+from fishmort.data.fish_numbers import fish_numbers
+from fishmort.data.layout import NO_VALUE
+from fishmort.data.other_tables import ALIASES, expected
+from fishmort.data.spare_columns import may_count, named_as_count, whole_columns, with_aliases
+from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.recycling.estimators import MOST_REPORTS
 
 # Empty classes cost the sampler nothing, and give simulated fish somewhere to go.
 _LEAST_CLASSES = 20
-_ALIASES = {
-    "tag_id": COLUMNS["recaptures"]["tag_id"],
-    "date": ["report_date", "catch_date", "recapture_date", *COLUMNS["tags"]["recapture_date"]],
-}
+_REPORTS = "reports?|times|(?:re)?captures|catches|times_?(?:caught|reported)"
 
 
 def _not_boolean(value: Any) -> Any:
@@ -44,6 +44,8 @@ class _Batch(Schema):
     reported_more: _Count | None = None
     reports: Any = None
     columns: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+    ignore: list[str] = Field(default_factory=list)
     duplicates: Literal["stop", "add"] = "stop"
     source: str = ""
 
@@ -161,58 +163,68 @@ def _batch(spec: _Batch, key: str, base: Path, lines: list[Line]) -> Tags | None
 
 
 def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[int], str]:
-    expect = [name for ours, others in _ALIASES.items() for name in (ours, *others)]
     role = f"{key}.reports".removeprefix("data.")
-    table = read_table(spec.reports, name=role, base=base, columns=spec.columns, expect=expect)
-    for ours, others in _ALIASES.items():
-        if found := [name for name in (ours, *others) if table.has(name)]:
-            table = table.renamed({ours: found[0]})
-    tags = _tag_numbers(table)
-    if table.has("count") and (several := table.array("count", whole=True) != 1).any():
+    expect = expected("reports")
+    table = read_table(
+        spec.reports, name=role, base=base, columns=spec.columns, expect=expect, where=spec.where
+    )
+    table = with_aliases(table, ALIASES["reports"], spec.ignore)
+    tags = fish_numbers(table)
+    _refuse_unmatched(table, tags)
+    period = _dates(table, tags, key, spec.duplicates) if table.has("date") else ""
+    counts = _reports_in_rows(table, tags, key)
+    times = pd.Series(counts).groupby(tags).sum()
+    if len(times) and times.max() > MOST_REPORTS:
         raise table.error(
-            int(np.argmax(several)),
-            "count is not 1, but each row must be one report. Repeat the row, or give `reported`.",
+            int(np.argmax(tags == times.idxmax())),
+            f"tag {times.idxmax()!r:.60} has {times.max():,} reports. Check that tag_id is the "
+            "column of tag numbers.",
         )
-    source = f"{len(table):,} reports in {table.name}"
-    if table.has("date"):
-        source += _dates(table, tags, key, spec.duplicates)
-    for reason, rows in table.skipped:
-        if reason not in ("header", "blank row"):
-            source += f"; {len(rows)} skipped as {reason}"
-    times = tags.value_counts()
-    if len(times) and times.iloc[0] > MOST_REPORTS:
-        raise table.error(
-            int(np.argmax(tags == times.index[0])),
-            f"tag {times.index[0]!r:.60} has {times.iloc[0]:,} reports. Check that tag_id is the "
-            "column of tag numbers, and remove the reports of unread tags.",
-        )
-    lines += whole_table_lines(role, table, "reports")
-    return np.bincount(times.to_numpy(dtype=int))[1:].tolist(), source
+    own = whole_table_lines(role, table, "reports")
+    lines += own
+    # A saved fit keeps only the counts and this text, so the text says what was left out.
+    source = [f"{counts.sum():,} reports in {table.name}{period}", *news(ledger_frame(own))]
+    return np.bincount(times.to_numpy(dtype=int))[1:].tolist(), "; ".join(source)
 
 
-def _tag_numbers(table: Table) -> pd.Series:
-    """Tag numbers, whatever their case. Repeats carry the estimate, so doubt is an error."""
-    tags = table.text("tag_id").astype("string").str.upper()
-    if (blank := tags == "").any():
-        raise table.error(
-            int(np.argmax(blank)),
-            f"{table.heading('tag_id')} is empty, so this report cannot be matched to a fish. "
-            "Fill it in, or remove the row.",
-        )
-    if (rounded := tags.str.fullmatch(r"\d[.,]\d+E\+\d+")).any():
-        raise table.error(
-            int(np.argmax(rounded)),
-            f"a spreadsheet has rounded the tag number to {tags[rounded].iloc[0]}. Save the "
-            "column as text, from the original.",
-        )
-    bare = tags.str.replace(PADDING, "", regex=True).str.lstrip(LEADING)
-    first = tags.groupby(bare).transform("first")
-    if (unsure := first != tags).any():
-        at = int(np.argmax(unsure))
-        raise table.error(
-            at, f"{tags[at]!r:.60} and {first[at]!r:.60} may be one tag. Write them alike if so."
-        )
-    return tags
+def _refuse_unmatched(table: Table, tags: pd.Series) -> None:
+    """Reports without a number can be taken neither for one fish nor for several."""
+    lost = [row for reason, rows in table.skipped if reason == NO_VALUE for row in rows]
+    unmatched = np.flatnonzero(tags == "")
+    if not (count := len(lost) + len(unmatched)):
+        return
+    word = table.cells("tag_id")[unmatched[0]] if len(unmatched) else "not given"
+    row, total = [*table.rows[unmatched], *lost][0], len(table) + len(lost)
+    raise InputError(
+        f"{table.name}, row {row}: {table.heading('tag_id')} is "
+        f"{f'{word!r:.40}' if word else 'empty'}, so the report cannot be matched to a fish "
+        f"({count:,} of the {total:,} reports). Fill in the numbers. Otherwise remove those rows, "
+        f"and multiply any reporting rate in [priors] by {1 - count / total:.3g}, the share that "
+        "is left: removing them alone would make the fish seem to be caught less often."
+    )
+
+
+def _reports_in_rows(table: Table, tags: pd.Series, key: str) -> np.ndarray:
+    """One report in each row, unless a table with a row for each fish counts them."""
+    repeated = tags.duplicated(keep=False).to_numpy()
+    if table.has("count"):
+        counts = table.integers("count").to_numpy()
+        if (unclear := repeated & (counts != 1)).any():
+            heading = table.heading("count")
+            raise table.error(
+                int(np.argmax(unclear)),
+                f"{heading} is not 1, and the tag has other rows, so it may number the reports or "
+                f'count them. Give each tag one row, or add ignore = ["{heading}"] under [{key}].',
+            )
+        return counts
+    name = named_as_count(table, _REPORTS)
+    if name is None and not repeated.any():
+        # Where no tag comes twice, the repeats may be in a column that mostly says 1.
+        columns = whole_columns(table).items()
+        name = next((n for n, values in columns if values.min() == np.median(values) == 1), None)
+    if name:
+        raise may_count(table, name, "count", "reports", key)
+    return np.ones(len(table), np.int64)
 
 
 def _dates(table: Table, tags: pd.Series, key: str, duplicates: str) -> str:

@@ -25,6 +25,21 @@ def example(
 
 
 @app.command()
+def init(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Your tables, workbooks or MARK files.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="MODEL.toml", help="The model file to write.")
+    ] = Path("model.toml"),
+) -> None:
+    """Write a first model file from your own tables."""
+    from fishmort.output.first_model import write_first_model
+
+    print("\n".join(write_first_model(files, out)))
+
+
+@app.command()
 def inspect(model: ModelFile) -> None:
     """Show the data as read, and account for every row."""
     from fishmort.output.inspection import inspection

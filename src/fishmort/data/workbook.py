@@ -56,11 +56,12 @@ def read_sheet(
 
 
 def sheet_titles(raw: bytes) -> list[str]:
-    """The sheets that a user sees, or none if the workbook cannot be opened."""
+    """The sheets that a user sees something in, or none if the workbook cannot be opened."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        return visible_sheets(CalamineWorkbook.from_filelike(io.BytesIO(raw)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        return [title for title in visible_sheets(book) if book.get_sheet_by_name(title).height]
     except CalamineError:
         return []
 

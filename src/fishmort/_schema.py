@@ -78,6 +78,13 @@ def refuse_deep_nesting(spec: object, name: str) -> None:
             waiting += [(x, level + 1) for x in entry if isinstance(x, dict | list | tuple)]
 
 
+def keys_within(schema: type[BaseModel]) -> list[str]:
+    """The keys of a table, and of the tables inside it."""
+    inner = filter(None, (_schema_in(field.annotation) for field in schema.model_fields.values()))
+    nested = [key for table in inner for key in keys_within(table)]
+    return list(dict.fromkeys([*schema.model_fields, *nested]))
+
+
 def _explain(schema: type[Schema], error: ValidationError, spec: Any, within: str) -> str:
     # A misspelt key is also a missing one, and the spelling is the more useful thing to say.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -86,6 +86,13 @@ def test_priors_by_year_for_a_constant_rate_are_said():
     assert "M_by" in check.remedy
 
 
+def test_the_remedy_names_a_key_of_a_fleet():
+    model = small_model(priors={"reporting": {"net": {2001: 0.8, "default": 0.3}}})
+    (check,) = unused_prior_checks(definition_of(model))
+    assert "reporting.net.2001" in check.message
+    assert "reporting_by" in check.remedy
+
+
 def test_spare_priors_give_no_warning(pikeperch):
     yearly = small_model(M_by="year", priors={"M": {1990: 0.1, 2002: 0.3, "default": 0.2}})
     for model in (pikeperch, yearly):

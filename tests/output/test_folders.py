@@ -112,6 +112,21 @@ for limit in {limits}:
     assert contents(out) == before
 
 
+@pytest.mark.slow
+def test_the_command_ends_with_status_2_on_a_full_disk(out, pytestconfig):
+    resource, before = pytest.importorskip("resource"), contents(out)
+    model = pytestconfig.rootpath / "models/pikeperch_1.toml"
+    run = subprocess.run(
+        [sys.executable, "-m", "fishmort", "fit", model, "--out", out, "--draws", "400"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**21, 2**21)),
+        capture_output=True,
+        text=True,
+    )
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1), run.stderr
+    assert "Free some space" in run.stderr
+    assert contents(out) == before
+
+
 @pytest.mark.parametrize(
     "command",
     [

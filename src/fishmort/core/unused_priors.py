@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from fishmort._schema import keys_within
 from fishmort.modelling import Definition
 from fishmort.posterior import Check, listed
 from fishmort.priors.sets import OTHERS
@@ -40,6 +41,6 @@ def unused_prior_checks(definition: Definition) -> Iterator[Check]:
 
 
 def _remedy(definition: Definition, name: str) -> str:
-    switches = [key for key in definition.schema.model_fields if key.startswith(f"{name}_by")]
+    switches = [key for key in keys_within(definition.schema) if key.startswith(f"{name}_by")]
     how = f" (see {' or '.join(switches)})" if switches else ""
     return f"Let {name} vary as its priors do{how}, or give it one prior."

@@ -91,6 +91,10 @@ def random_model(seed):
         "effort_precision": "Gamma(alpha=4, beta=0.2)",
         **pick({}, {"q": "LogNormal(median=0.01, sigma=0.5)"}, {"q": {"net": 0.01}, "harvest": {}}),
     }
+    if chance():  # the default priors, for all the rates or for some
+        del priors["M"]
+        priors["F"] = pick({}, {str(years[0]): RATES[1]})
+        priors["F"] = {name: priors["F"] for name in fleets if fleets[name].get("F_by") == "year"}
     model = fm.TagReturnModel(
         data=data,
         fleets=fleets,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -63,17 +63,22 @@ def _follow(world, cohort, tags, rng):
     returns = Counter()
     for elapsed, (year, period) in enumerate(steps):
         now = Now(year, period, elapsed // world.periods + 1, elapsed == 0, cohort)
-        shed_rate = np.log(1 / (1 - world.shedding(now)))
-        if world.shed_at_once:
-            shed_rate = 0.0
-            if elapsed % world.periods == 0:
-                at_large = int((rng.random(at_large) >= world.shedding(now)).sum())
-        # Each fish has a clock for each fate, and the first to ring decides.
-        rates = np.array([*(F(now) for F in world.F.values()), world.M(now), shed_rate])
-        with np.errstate(divide="ignore"):
-            clocks = rng.exponential(size=(at_large, len(rates))) / rates
-        gone = clocks.min(axis=1) < (1 - world.timing * now.first) / world.periods
-        fates, at_large = clocks.argmin(axis=1)[gone], at_large - int(gone.sum())
+        # Tags age from their release, so an anniversary can fall inside a step.
+        anniversary = elapsed % world.periods == 0
+        stretches = [(now, 1 - world.timing * anniversary, anniversary)]
+        if anniversary and elapsed:
+            stretches.insert(0, (replace(now, liberty=now.liberty - 1), world.timing, False))
+        fates = []
+        for tag, length, new_year in stretches:
+            shed_rate = 0.0 if world.shed_at_once else np.log(1 / (1 - world.shedding(tag)))
+            if world.shed_at_once and new_year:
+                at_large = int((rng.random(at_large) >= world.shedding(tag)).sum())
+            # Each fish has a clock for each fate, and the first to ring decides.
+            rates = np.array([*(F(now) for F in world.F.values()), world.M(now), shed_rate])
+            with np.errstate(divide="ignore"):
+                clocks = rng.exponential(size=(at_large, len(rates))) / rates
+            gone = clocks.min(axis=1) < length / world.periods
+            fates, at_large = np.append(fates, clocks.argmin(axis=1)[gone]), at_large - gone.sum()
         for index, fleet in enumerate(world.F):
             sent = int((rng.random((fates == index).sum()) < world.reporting[fleet](now)).sum())
             labelled = {fleet: sent}

@@ -178,6 +178,15 @@ OPTIONS = {
             ),
         },
     ),
+    **{
+        f"autumn releases, {form}": Option(
+            {"timing": 0.75, "shedding": shedding_by_liberty, "shed_at_once": form == "step"},
+            {"shedding": form, "release_timing": 0.75},
+            {"shedding": [0.1, 0.3]},
+            {"M": VAGUE, "F": VAGUE},
+        )
+        for form in ("rate", "step")
+    },
     "closed year": Option(
         fleet("net", lambda now: 0.02 * EFFORT[now.year] * (now.year != 2003)),
         {},

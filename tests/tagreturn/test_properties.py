@@ -3,10 +3,12 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from backends import assert_matches_pymc
 from random_studies import random_model
 
+import fishmort as fm
 from fishmort.core import definition_of
 from fishmort.core.model_file import model_from_spec
 from fishmort.modelling.simulation import prior_points
@@ -58,3 +60,24 @@ def test_every_tag_comes_back_when_only_fishing_takes_it():
     counts = definition_of(type(model)(**words, fleets=fleets, priors=priors)).layout.primary
     by_fleet = counts.dense(counts.prediction).sum(axis=(0, 1))
     np.testing.assert_allclose(by_fleet, [0.25, 0.75], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_factorised_likelihood_is_that_of_the_cells(seed):
+    definition = definition_of(random_model(seed))
+    evaluator, points = definition.evaluator, prior_points(definition, 10, seed)
+    by_cells = definition.layout.primary.log_likelihood(evaluator.predict("returns", points))
+    factorised = evaluator.log_likelihood(points)["returns"].values[0]
+    np.testing.assert_allclose(factorised, by_cells, rtol=1e-7, atol=1e-6)
+
+
+def test_a_gradient_grows_with_the_margins_and_not_with_the_cells():
+    def operations(years):
+        cells = [(i, t) for i in range(years) for t in range(i, years)]
+        returns = pd.DataFrame(cells, columns=["release_year", "recapture_year"]).assign(count=1)
+        releases = pd.DataFrame({"year": range(years), "released": 1000})
+        data = {"releases": releases + [1901, 0], "recaptures": returns + [1901, 1901, 0]}  # noqa: RUF005
+        model = fm.TagReturnModel(data=data, shedding="rate", priors={"reporting": 0.5})
+        return definition_of(model).evaluator.traced.posterior_program().n_slots
+
+    assert operations(100) < 11 * operations(10)

@@ -10,9 +10,10 @@ from fishmort.data.tagging.stored import with_counts
 from fishmort.data.tagging.tables import where
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Tensor
+from fishmort.modelling import Array, Axis, Fates, Tensor
 from fishmort.modelling.groups import group_levels
 
+_NEVER = 1e-100  # keeps the log of a miss finite where capture is fixed at 1
 _ELSEWHERE = 'Remove it, or use kind = "tag-return".'
 
 
@@ -72,6 +73,18 @@ class Matrix:
             if t + 1 < len(self.years):
                 at_large = at_large * survival[..., t]
         return ops.stack(cells, axis=-1)
+
+    def fates(self, survival: Tensor, detection: Tensor) -> Fates:
+        """The same chances as `probabilities`, in the parts that cohorts share."""
+        cohorts, years = self.counts.shape
+        since = np.arange(years) - self.start[:, None]
+        at_risk = (since >= self.live).astype(float)
+        log_survives = ops.concatenate([ops.log(survival), np.zeros((cohorts, 1))], axis=1)
+        log_lasts = log_survives * (since >= 0).astype(float)
+        if self.live:
+            detection = ops.concatenate([np.zeros((cohorts, 1)), detection], axis=1) * self.sampled
+            log_lasts = log_lasts + ops.log(1 - detection + _NEVER) * at_risk
+        return Fates(np.ones(cohorts), log_lasts, at_risk, detection[:, :, None])
 
     def data_with(self, counts: Array) -> TagData:
         """The same study with other counts in its observed cells."""

@@ -93,7 +93,7 @@ class Survival(TaggingKind[SurvivalStructure]):
         b.counts(
             "recaptures",
             *matrix.axes,
-            p=matrix.probabilities(s[survival.index], d[detection.index]),
+            p=matrix.fates(s[survival.index], d[detection.index]),
             observed=matrix.counts,
             totals=matrix.cohorts["released"].to_numpy(),
         )

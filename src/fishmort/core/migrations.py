@@ -2,9 +2,14 @@
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# By kind, the keys that give a format-1 model the priors and likelihood that it was fitted with.
+_AS_IN_FORMAT_1 = {"tag-return": {"defaults": 1, "shedding_clock": "calendar"}}
 
 
 def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:
     """The spec that means today what `spec` meant in format `version`."""
+    if version == 1:
+        return spec | _AS_IN_FORMAT_1.get(spec.get("kind", ""), {})
     return spec

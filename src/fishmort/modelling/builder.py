@@ -6,7 +6,7 @@ parts without compiling. `TapeBuilder` gives the sampler's program and `PyMCBuil
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.cohorts import Cohorts, Fates
 from fishmort.modelling.densities import confine, starting_value, unconstrain
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Layout, Variable
@@ -106,7 +107,7 @@ class Builder:
         self,
         name: str,
         *axes: Axis,
-        p: Tensor,
+        p: Tensor | Fates,
         observed: Any,
         totals: Any,
         possible: Any = True,
@@ -116,9 +117,11 @@ class Builder:
 
         The first axis is over independent units, each with its total. Leave out one cell (never
         seen): it takes the rest, along with cells whose count is NaN (not observed). `p` must be
-        finite everywhere, and counts only where `possible`.
+        finite everywhere, and counts only where `possible`. For cohorts that are followed through
+        time, give `p` as `Fates`, which is much faster in a large study.
         """
-        self.observe(Counts(name, p, observed, totals, axes, possible, concentration))
+        parts = (observed, totals, axes, possible, concentration)
+        self.observe(Cohorts(name, p, *parts) if isinstance(p, Fates) else Counts(name, p, *parts))
 
     def measurements(
         self, name: str, axis: Axis, *, mu: Tensor, sigma: Tensor, observed: Any
@@ -132,15 +135,7 @@ class Builder:
 
     def find_priors(self, quantity: str, axes: tuple[Axis, ...]) -> list[Prior]:
         """The prior that the user gave for each element of an array over `axes`."""
-        listed = [i for column in _LISTED_BY for i, a in enumerate(axes) if column in a.columns]
-        indices = itertools.product(*(range(len(axis)) for axis in axes))
-        priors = []
-        for labels, at in zip(element_labels(axes), indices, strict=True):
-            if len(listed) > 1:  # both are small numbers, so a table goes by age alone
-                del labels["liberty"]
-            position = at[listed[0]] if listed else None
-            priors.append(self.priors.find(quantity, *labels.values(), position=position))
-        return priors
+        return [self.priors.find(quantity, *keys, position=at) for keys, at in prior_keys(axes)]
 
     def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
         return start.reshape(variable.shape)
@@ -169,3 +164,13 @@ class Builder:
         free = np.broadcast_to(np.asarray(free, dtype=bool), (math.prod(shape),))
         self.layout.variables[name] = Variable(name, quantity, axes, None, summarised, free)
         return self.layout.variables[name]
+
+
+def prior_keys(axes: Sequence[Axis]) -> Iterator[tuple[list[Any], int | None]]:
+    """For each element, the labels that find its prior in a table, and its position in a list."""
+    listed = [i for column in _LISTED_BY for i, a in enumerate(axes) if column in a.columns]
+    indices = itertools.product(*(range(len(axis)) for axis in axes))
+    for labels, at in zip(element_labels(axes), indices, strict=True):
+        if len(listed) > 1:  # both are small numbers, so a table goes by age alone
+            del labels["liberty"]
+        yield list(labels.values()), at[listed[0]] if listed else None

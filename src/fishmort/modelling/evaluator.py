@@ -62,7 +62,7 @@ class Evaluator:
         """The log-likelihood of each unit of each observation."""
         return xr.Dataset(
             {
-                name: by_chain(self.over_draws(name, points, o.log_likelihood), chains, o.axes[:1])
+                name: by_chain(self._by_unit(name, points), chains, o.axes[:1])
                 for name, o in self.layout.observations.items()
             }
         )
@@ -82,6 +82,18 @@ class Evaluator:
             parts = [observation.simulate(p, rng) for p in self.predict_in_parts(name, points)]
             arrays[name] = by_chain(observation.dense(np.vstack(parts)), chains, observation.axes)
         return xr.Dataset(arrays)
+
+    def _by_unit(self, name: str, points: Points) -> NDArray[np.float64]:
+        units, slots, weights = self.traced.weighted_slots(name)
+        distinct, position = np.unique(slots, return_inverse=True)
+        program = self.traced.tape.program(self.traced.free_slots, distinct)
+        present, starts = np.unique(units, return_index=True)
+        sums = np.zeros((len(points), len(self.layout.observations[name].axes[0])))
+        size = max(1, _NUMBERS_AT_ONCE // (1 + len(slots)))
+        for first in range(0, len(points) if len(slots) else 0, size):
+            terms = program(points[first : first + size])[:, position] * weights
+            sums[first : first + size, present] = np.add.reduceat(terms, starts, axis=1)
+        return sums
 
     def _program(self, key: str, values: Sequence[Any]) -> Program:
         if key not in self._programs:

@@ -15,6 +15,8 @@ from fishmort.engine.ops import Array, Operand, Tensor, exp, expm1, log, log1p
 # A part is straight down to its starting value over the knee. A higher knee follows a thinner
 # ridge, and pays with a steeper wall near zero.
 OFF, GENTLE, SHARP = 0.0, 2.0, 25.0
+STEEP = 5.0  # from this knee on, the wall needs smaller steps
+_LEAST = 0.1  # below this a warp is a logarithm in all but its rounding errors
 
 
 class Warp(NamedTuple):
@@ -29,20 +31,19 @@ class Hint(NamedTuple):
     warp: Warp | None = None
     typical: Sequence[float | None] = ()  # where chains start, in place of the quantity's value
     information: Array | float = 0.0  # for deviations, the data's precision: a count, on a log rate
+    target: Operand = 0.0  # for deviations, roughly where the data alone would put each
+    summed: bool = False  # whether those two are of the running sums along the last axis
 
 
 def warped(warp: Warp, centre: Any, step: Tensor) -> tuple[Tensor, Tensor]:
     """A parameter's log or logit, which is `centre` at zero `step`, and the log of its slope."""
-    on, knee, odds = (
-        np.where(warp.knee > OFF, 1.0, 0.0),
-        np.maximum(warp.knee, GENTLE),
-        np.exp(centre),
-    )
+    on, knee = np.where(warp.knee > _LEAST, 1.0, 0.0), np.maximum(warp.knee, _LEAST)
+    odds, pace = np.exp(centre), knee / -np.expm1(-knee) / 2
     unit = {"value": odds, "hazard": np.log1p(odds), "reciprocal": 1 / odds}[warp.part] / knee
-    position = np.log(np.expm1(knee)) + knee / 2 * step
+    position = np.log(np.expm1(knee)) + pace * step
     # Written so that it cannot overflow however far the part lies above its start.
     softplus = position + log1p(exp(-position))
-    part, log_slope = unit * softplus, np.log(unit * knee / 2) + position - softplus
+    part, log_slope = unit * softplus, np.log(unit * pace) + position - softplus
     if warp.part == "hazard":
         free = log(expm1(part))
         log_slope = log_slope + part - free

@@ -6,7 +6,7 @@ A *unit* is what is independent given the parameters: a cohort, or one measureme
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,22 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from fishmort.engine import ops
-from fishmort.engine.ops import Array, Tensor
+from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.modelling.axes import Axis
 from fishmort.modelling.densities import normal_log_density
 
 # Counts are multinomial long before this, and beyond it differences of log gammas are noise.
 _LARGEST_CONCENTRATION = 1e10
+
+
+class Term(NamedTuple):
+    """`weights * value`, summed over all but the first axis, is part of each unit's log-likelihood.
+
+    The tape works out each distinct value once, and none whose weight is zero.
+    """
+
+    weights: Array
+    value: Operand
 
 
 class Observation(ABC):
@@ -37,7 +47,8 @@ class Observation(ABC):
     @property
     def at_start(self) -> Array:
         """In a definition's own layout, `predicted` for the one point at which chains start."""
-        return np.asarray(self.prediction)[None]
+        with np.errstate(all="ignore"):
+            return np.asarray(self.prediction)[None]
 
     def cells(self) -> pd.DataFrame:
         """The labels and the observed value of each used cell."""
@@ -54,9 +65,13 @@ class Observation(ABC):
         spread[..., self.used] = values
         return spread
 
-    @abstractmethod
+    def terms(self) -> list[Term]:
+        """The log-likelihood as the sampler computes it. This is only called on a tape."""
+        return [Term(np.ones(len(self.axes[0])), self.traced_log_likelihood())]
+
     def traced_log_likelihood(self) -> Tensor:
-        """The log-likelihood of each unit, as the sampler computes it."""
+        """That of each unit, for an observation that has no need of `terms`."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_likelihood(self, predicted: Array) -> Array:
@@ -99,15 +114,27 @@ class Counts(Observation):
         self.totals = np.asarray(totals, dtype=np.int64).reshape(shape[:1])
         self.table = np.where(self.used, observed, 0).astype(np.int64).reshape(shape[0], -1)
         self.rest = self.totals - self.table.sum(axis=1)
-        self.p = (p * self.used.astype(float)).reshape(self.table.shape)
+        self._cells = p
         if concentration is not None:
             concentration = concentration / (1 + concentration / _LARGEST_CONCENTRATION)
         self.concentration = concentration
         self.overdispersed = concentration is not None
-        used_p = self.p.reshape((self.used.size,))[np.flatnonzero(self.used)]
-        self.prediction = used_p
-        if concentration is not None:
-            self.prediction = ops.concatenate([used_p, ops.stack([concentration])])
+
+    def cell_probabilities(self) -> Tensor:
+        """Over the axes. Cells that are not used may hold any finite number."""
+        return self._cells
+
+    @cached_property
+    def p(self) -> Tensor:
+        """A row for each unit, with zero in the cells that are not used."""
+        return (self.cell_probabilities() * self.used.astype(float)).reshape(self.table.shape)
+
+    @cached_property
+    def prediction(self) -> Tensor:  # type: ignore[override]
+        used = self.p.reshape((self.used.size,))[np.flatnonzero(self.used)]
+        if self.concentration is None:
+            return used
+        return ops.concatenate([used, ops.stack([self.concentration])])
 
     @cached_property
     def log_coefficient(self) -> Array:
@@ -132,13 +159,21 @@ class Counts(Observation):
             sums[:, units] = np.add.reduceat(values, starts, axis=1)
         return sums
 
-    def traced_log_likelihood(self) -> Tensor:
-        p = ops.concatenate([self.p, (1 - self.p.sum(1))[:, None]], axis=1)
-        n = np.column_stack([self.table, self.rest])
-        if self.concentration is None:
-            return (n * ops.log(p)).sum(1) + self.log_coefficient
-        cells = (n > 0) * _log_rising(self.concentration * p, n)
-        return cells.sum(1) - _log_rising(self.concentration, self.totals) + self.log_coefficient
+    def terms(self) -> list[Term]:
+        return self.terms_of(self.p, 1 - self.p.sum(1))
+
+    def terms_of(self, p: Tensor, rest: Tensor) -> list[Term]:
+        """From the probabilities of the cells, laid out as `p`, and of each unit's rest."""
+        terms, size = [Term(self.log_coefficient, 1.0)], self.concentration
+        for n, chance in ((self.table, p), (self.rest, rest)):
+            if size is None:
+                terms.append(Term(n, ops.log(chance)))
+            else:  # most cells that are not empty hold one, for which a logarithm is enough
+                alpha = size * chance
+                terms += [Term(n == 1, ops.log(alpha)), Term(n > 1, _log_rising(alpha, n))]
+        if size is not None:
+            terms.append(Term(np.full(len(self.totals), -1.0), _log_rising(size, self.totals)))
+        return terms
 
     def log_likelihood(self, predicted: Array) -> Array:
         p, rest = self.probabilities(predicted)

@@ -14,7 +14,7 @@ from fishmort.engine.program import Program
 from fishmort.engine.tape import ZERO, Slots, Tape, Traced
 from fishmort.modelling import densities
 from fishmort.modelling.builder import Builder, Hints
-from fishmort.modelling.hints import SHARP, Hint, warped
+from fishmort.modelling.hints import STEEP, Hint, warped
 from fishmort.modelling.layout import Variable
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
@@ -38,6 +38,7 @@ class TapeBuilder(Builder):
         self.factors: list[Traced] = []
         self.is_sharp = False
         self._tuned = tuned_to_data
+        self._weighted: dict[str, tuple[Array, Slots, Array]] = {}
 
     @property
     def free_slots(self) -> Slots:
@@ -49,12 +50,27 @@ class TapeBuilder(Builder):
         """From the coordinates to the log posterior, followed by the free parameters."""
         terms = [self.log_prior(self.coordinates)]
         for observation in self.layout.observations.values():
-            kept = np.ones(len(observation.axes[0]))
+            units, slots, weights = self.weighted_slots(observation.name)
             if observation is self.layout.primary:
-                kept[list(left_out)] = 0
-            terms.append((kept * self.tape.lift(observation.traced_log_likelihood())).sum())
+                weights = np.where(np.isin(units, left_out), 0, weights)
+            distinct, position = np.unique(slots, return_inverse=True)
+            terms.append((np.bincount(position, weights) * Traced(self.tape, distinct)).sum())
         outputs = np.append(ops.stack(terms).sum().slots, self.free_slots)
         return self.tape.program(slots_of(self.coordinates), outputs)
+
+    def weighted_slots(self, name: str) -> tuple[Array, Slots, Array]:
+        """An observation's log-likelihood as a weight for each unit and slot, in order of unit."""
+        if name not in self._weighted:
+            keys, weights = [], []
+            for term in self.layout.observations[name].terms():
+                weight, slots = np.broadcast_arrays(term.weights, self.tape.lift(term.value).slots)
+                counted = np.nonzero(weight)
+                keys.append(counted[0] << 32 | slots[counted])
+                weights.append(weight[counted])
+            pairs, position = np.unique(np.concatenate(keys), return_inverse=True)
+            total = np.bincount(position, np.concatenate(weights))
+            self._weighted[name] = pairs >> 32, pairs & 0xFFFFFFFF, total
+        return self._weighted[name]
 
     def log_prior(self, coordinates: Sequence[Coordinate]) -> Traced:
         terms = [c.log_prior for c in coordinates] + [factor.slots for factor in self.factors]
@@ -91,7 +107,7 @@ class TapeBuilder(Builder):
                 knee = np.broadcast_to(warp.knee, start.shape)[positions]
                 free, log_warp = warped(warp._replace(knee=knee), centre, scale * inputs)
                 log_scale = log_scale + log_warp
-                self.is_sharp |= bool((knee >= SHARP).any())
+                self.is_sharp |= bool((knee >= STEEP).any())
             value, log_slope = densities.constrain(lower, upper, free + shift[positions])
             terms = densities.log_density(priors, value) + log_slope + log_scale
             quantiles = map(partial, [_quantile] * len(priors), priors, centre, scale)
@@ -104,14 +120,22 @@ class TapeBuilder(Builder):
         scale = densities.spread(prior)
         value, log_slope = densities.confine(prior, centre + scale * inputs, limit, above)
         self._register(inputs, densities.log_density([prior], value) + np.log(scale), [ndtri])
-        self.factors.append(
-            self.tape.lift(log_slope).sum()
-        )  # as a factor, it marks the prior as coupled
+        # As a factor, it marks the prior as coupled.
+        self.factors.append(self.tape.lift(log_slope).sum())
         return value.reshape(())
 
     def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
         inputs, scale = self._scaled_inputs(variable, sd * sd, hint)
-        value = inputs * scale
+        # Each is centred as far as its own data decide it, and moves with its prior for the rest.
+        weight = scale * scale * (hint.information if self._tuned else 0.0)
+        value: Tensor = inputs * scale + weight * hint.target
+        if hint.summed:
+            total: Operand = 0.0
+            steps = []
+            for t in range(variable.shape[-1]):
+                steps.append(value[..., t] - weight[..., t] * total)
+                total = total + steps[-1]
+            value = ops.stack(steps, axis=-1)
         terms = densities.normal_log_density(value, sd * sd) + ops.log(scale)
         self._register(inputs, terms, [ndtri] * variable.free.size)
         return value

@@ -90,6 +90,11 @@ class PriorSet:
         self.uses.setdefault(key, PriorUse(key, prior, is_default))
         return prior
 
+    def is_given(self, name: str, *labels: object, position: int | None = None) -> bool:
+        """Whether `find` would take the user's entry, and not a default."""
+        names = [str(label) for label in labels if label is not None]
+        return self._descend(self.entry(name), name, names, position)[0] is not None
+
     def classes(self, name: str, *labels: object) -> int:
         """The length of the list that the user gave for `name`, or 1."""
         names = [str(label) for label in labels if label is not None]

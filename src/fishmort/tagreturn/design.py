@@ -1,5 +1,6 @@
 """A study laid out as arrays: cohorts, time steps, fleets, and the returns in each cell."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
 from fishmort.modelling.groups import group_levels
+from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
 
 
@@ -29,6 +31,7 @@ class Design:
         elapsed = steps - self._step(releases["year"], releases["period"])[:, None]
         timing = releases["timing"].to_numpy(float)[:, None]
         timing = timing if structure.release_timing is None else structure.release_timing
+        self.timing = timing
         self.at_large, self.first_step = elapsed >= 0, elapsed == 0
         self.exposure = self.at_large - self.first_step * timing
         self.liberty = np.maximum(elapsed, 0) // self.periods + 1
@@ -47,6 +50,16 @@ class Design:
         self.possible = self._possible()
         if not self.undated:
             self.returns, self.possible = self.returns[:, :-1], self.possible[:, :-1]
+
+    @cached_property
+    def rough(self) -> Rough:
+        dated = np.nan_to_num(self.returns[:, : len(self.year_of_step)])
+        for pool, members in self.pools.items():
+            dated[:, :, self.positions(members)] += dated[:, :, self.positions([pool])] / len(
+                members
+            )
+        released = self.data.releases["released"].to_numpy(float)
+        return Rough(released, self.exposure, dated[:, :, : len(self.fleets)], self.periods)
 
     @property
     def year_axis(self) -> Axis:

@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -19,7 +20,7 @@ from fishmort.drawing.marks import (
     whiskers,
     whole_ticks,
 )
-from fishmort.drawing.style import COLOURS, GREY, OBSERVED, PLAIN, panels, series_style
+from fishmort.drawing.style import COLOURS, GREY, OBSERVED, PLAIN, Style, panels, series_style
 from fishmort.errors import NothingToDrawError
 from fishmort.modelling import Array
 from fishmort.posterior import Posterior
@@ -46,8 +47,8 @@ def fishing_mortality(fit: Fit) -> Figure:
         notes += ["reference class"] if fleet.selectivity else []
         series[name] = name + (f" ({'; '.join(notes)})" if notes else "")
     total = len(series) > 1
-    limits, imputed = interval(posterior["F"]), _imputed_years(posterior)
-    highest = limits[2].max(axis=1)
+    limits, imputed = _informed_interval(posterior, "F"), _imputed_years(posterior)
+    highest = np.nanmax(limits[2], axis=1)
     alike = bool(highest.sum() <= 10 * highest.min())  # or the least would lie flat on the axis
     title = "Fishing mortality" + (", each panel on its own scale" if not alike else "")
     figure, axes = _grid(fit, len(series) + total, title, sharey=alike)
@@ -59,12 +60,13 @@ def fishing_mortality(fit: Fit) -> Figure:
         heading(axes[f], title)
     if total:
         classes, where = _classes(posterior)[-1]
-        summed = interval(posterior["F_total"].isel(where)).reshape(3, -1)
+        summed = _informed_interval(posterior, "F_total", where).reshape(3, -1)
         band(axes[-1], years, np.broadcast_to(summed, (3, len(years))), color="black")
         heading(axes[-1], "All fleets" + (f" ({classes})" if classes else ""))
     for panel in axes:
         whole_ticks(panel, "Year", years)
         panel.set_ylabel("F (per year)")
+        _mark_years_without_tags(panel, posterior)
     tops = [1.08 * panel.dataLim.y1 or 1 for panel in axes]
     for panel, top in zip(axes, tops, strict=True):
         panel.set_ylim(0, max(tops) if alike else top)
@@ -78,7 +80,7 @@ def causes_of_death(fit: Fit) -> Figure:
     Bars are posterior means, so they add up. Shed tags are not deaths, and do not appear.
     """
     definition, posterior = require(fit, TagReturn)
-    years, deaths = np.array(definition.design.years), posterior["deaths"]
+    years, deaths = np.array(definition.design.years), _where_informed(posterior, "deaths", 0)
     classes, edges = _classes(posterior), np.append(years, years[-1] + 1) - 0.5
     figure, axes = _grid(fit, len(classes), "Causes of death", sharey=True, wide=len(years) > 3)
     causes = deaths["cause"].values
@@ -102,6 +104,7 @@ def causes_of_death(fit: Fit) -> Figure:
             panel.vlines(years[::every] + shift, lower, upper, colour, linewidth=1, label=label)
         whole_ticks(panel, "Year", years, 5 if len(classes) > 1 else 8)
         panel.set_ylabel("Share of the stock\ndying in the year")
+        _mark_years_without_tags(panel, posterior)
         heading(panel, title[:1].upper() + title[1:])
     axes[0].set_ylim(0, min(1.02, axes[0].get_ylim()[1]))
     legend(figure)
@@ -187,6 +190,24 @@ def _grid(
     columns = 2 if count in (2, 4) else 3
     size = (8.4 if wide else 6.4, 3.8) if count == 1 else (4.2, 2.6) if columns == 2 else (3.3, 2.6)
     return panels(count, title=title, caveat=fit.caveat, columns=columns, size=size, sharey=sharey)
+
+
+def _where_informed(posterior: Posterior, name: str, otherwise: float) -> xr.DataArray:
+    draws = posterior[name]
+    return draws.copy(data=np.where(posterior.layout.variables[name].uninformed, otherwise, draws))
+
+
+def _informed_interval(
+    posterior: Posterior, name: str, where: dict[str, int] | None = None
+) -> Array:
+    return interval(_where_informed(posterior, name, np.nan).isel(where or {}))
+
+
+def _mark_years_without_tags(panel: Axes, posterior: Posterior) -> None:
+    unseen = np.ravel(posterior.layout.variables["Z"].uninformed)
+    for year in posterior["year"].values[np.flatnonzero(unseen)]:
+        style: Style = {"color": GREY, "alpha": 0.15, "linewidth": 0, "zorder": 0}
+        panel.axvspan(year - 0.5, year + 0.5, label="no tags at large", **style)
 
 
 def _imputed_years(posterior: Posterior) -> dict[str, Array]:

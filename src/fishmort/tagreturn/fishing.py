@@ -9,10 +9,10 @@ from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks
-from fishmort.priors import parse_prior
 from fishmort.priors.sets import PriorSet, layered_priors
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import Series, complete_effort, effort_series
+from fishmort.tagreturn.levels import F_about_its_level, rates, shares
 
 
 def fishing(b: Builder, design: Design) -> Tensor:
@@ -48,7 +48,7 @@ def _from_effort(b: Builder, design: Design) -> dict[str, Tensor]:
     fleets, every = design.fleets_with("effort"), effort_series(design)
     if not fleets:
         return {}
-    q = _catchability(b, every)
+    q = _catchability(b, design, every)
     efforts = complete_effort(b, design, every)
     F = {name: q[f] * efforts[f] for f, name in enumerate(fleets)}
     if trending := design.fleets_with("q_trend"):
@@ -65,13 +65,13 @@ def _from_effort(b: Builder, design: Design) -> dict[str, Tensor]:
     return F
 
 
-def _catchability(b: Builder, every: list[Series]) -> Tensor:
+def _catchability(b: Builder, design: Design, every: list[Series]) -> Tensor:
     axis = Axis("effort_fleet", fleet=[series.fleet for series in every])
     is_direct = np.array([has_own_prior(b.priors, series.fleet) for series in every])
     if is_direct.all():
         return b.parameter("q", axis)
     direct, shared = np.flatnonzero(is_direct), np.flatnonzero(~is_direct)
-    pieces = [(shared, _from_harvest(b, [every[f] for f in shared]))]
+    pieces = [(shared, _from_total(b, design, [every[f] for f in shared]))]
     if len(direct):
         own = Axis("q_fleet", fleet=[every[f].fleet for f in direct])
         q = b.parameter("q_own", own, quantity="q", summary=False)
@@ -84,29 +84,22 @@ def has_own_prior(priors: PriorSet, fleet: str) -> bool:
     if q is None or harvest is None:
         return q is not None
     own = not isinstance(q, Mapping) or fleet in q or "default" in q
-    shares = harvest.get("shares")
-    if own and (not isinstance(q, Mapping) or (isinstance(shares, Mapping) and fleet in shares)):
+    weights = harvest.get("shares")
+    if own and (not isinstance(q, Mapping) or (isinstance(weights, Mapping) and fleet in weights)):
         raise InputError(f"priors: both q and harvest set the catchability of {fleet!r}. Keep one.")
     return own
 
 
-def _from_harvest(b: Builder, every: list[Series]) -> Tensor:
-    """q from the harvest rate at mean effort, shared among fleets by a Dirichlet."""
-    shares: Tensor = np.ones(1)
-    if len(every) > 1:
-        weights = [b.priors.find("harvest.shares", series.fleet) for series in every]
-        if not all(weight.fixed for weight in weights):
-            raise InputError("priors: harvest.shares are a Dirichlet's parameters. Give numbers.")
-        gammas = b.parameter(  # normalised gammas are a Dirichlet
-            "harvest_weight",
-            Axis("harvest_fleet", fleet=[series.fleet for series in every]),
-            quantity="harvest.shares",
-            priors=[parse_prior(f"Gamma(alpha={weight.lower!r}, beta=1)") for weight in weights],
-            summary=False,
-        )
-        shares = gammas / gammas.sum()
+def _from_total(b: Builder, design: Design, every: list[Series]) -> Tensor:
+    """q from the fleets' total F at mean effort or, if that prior is given, their harvest rate."""
+    fleets = Axis("harvest_fleet", fleet=[series.fleet for series in every])
+    effort = np.array([series.yearly_mean for series in every])
+    if b.priors.entry("harvest") is None and design.structure.defaults > 1:
+        share = shares(b, "q_weight", "F_shares", fleets)
+        return b.parameter("F_at_mean_effort", summary=False) * share / effort
+    share = shares(b, "harvest_weight", "harvest.shares", fleets)
     total = b.parameter("harvest_total", quantity="harvest.total", summary=False)
-    return -ops.log1p(-total * shares) / np.array([series.yearly_mean for series in every])
+    return -ops.log1p(-total * share) / effort
 
 
 def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
@@ -120,10 +113,12 @@ def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
         rows += [(name, start) for start in starts]
     if not rows:
         return {}
-    own = b.parameter(
+    own = rates(
+        b,
         "F_block",
-        Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows]),
+        [Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows])],
         quantity="F",
+        by_default=F_about_its_level if design.structure.defaults > 1 else None,
         summary=[start is None for _, start in rows],
     )
     F = {name: own[block] for name, block in index.items()}
@@ -145,8 +140,8 @@ def _seasons(b: Builder, design: Design) -> dict[str, Tensor]:
         Axis("period", period=range(1, design.periods + 1)),
     )
     weights = b.parameter("season_weight", *axes, summary=False)
-    shares = b.report("season", weights / weights.sum(1)[:, None], *axes)
-    return {name: shares[f] for f, name in enumerate(seasonal)}
+    season = b.report("season", weights / weights.sum(1)[:, None], *axes)
+    return {name: season[f] for f, name in enumerate(seasonal)}
 
 
 def _effort_by_period(design: Design, fleet: str) -> bool:

@@ -1,86 +1,128 @@
 """How the sampler moves through a tag-return model. Nothing here changes the posterior."""
 
+from typing import Any
+
 import numpy as np
 
 from fishmort.engine import ops
 from fishmort.modelling import Array, Hint, Layout, Tensor, Variable
-from fishmort.modelling.hints import GENTLE, OFF, SHARP, Warp
+from fishmort.modelling.blocks import class_of
+from fishmort.modelling.hints import Warp
 from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import effort_series
 from fishmort.tagreturn.fishing import has_own_prior
-from fishmort.tagreturn.reporting import rate_of_cell
-
-_TYPICAL_F = 0.2
-_MANY_RETURNS = 8000  # in all: beyond this, the ridges are thin enough to need sharp warps
-_SOME, _MANY = 20, 200  # returns at one reporting rate
-_TAIL = 20
+from fishmort.tagreturn.ridge import Ridge
 
 
-def hint(design: Design, priors: PriorSet, variable: Variable, layout: Layout) -> Hint:
+class Hints:
     """The tags fix the total hazard and F * reporting, so the sampler moves along those."""
-    sharp = bool(np.nansum(design.returns) > _MANY_RETURNS)
-    knee = SHARP if sharp else OFF
-    match variable.name:
-        case "M" | "M_block":
-            return Hint(warp=Warp("value", knee))
-        case "shedding":
-            return Hint(warp=Warp("hazard", knee))
-        case "reporting_rate":
-            return Hint(warp=Warp("reciprocal", _reporting_knees(design, variable, sharp)))
-        case "q" | "q_own":
-            # A vague prior knows nothing of the units of effort, so chains start from a modest F.
-            effort = {series.fleet: series.yearly_mean for series in effort_series(design)}
-            typical = [_TYPICAL_F / effort[fleet] for fleet in _fleets(variable)]
-            return Hint(-ops.log(_reporting(design, layout, _fleets(variable))), typical=typical)
-        case "harvest_weight" | "F_block":
-            return Hint(-ops.log(_reporting(design, layout, _fleets(variable))))
-        case "harvest_total":
-            return Hint(-ops.log(_harvest_reporting(design, priors, layout)))
-        case "F_deviation":
-            return Hint(information=_returns_by_year(design, variable))
-        case "F_step":
-            returns = _returns_by_year(design, variable) + 1e-9
-            return Hint(information=1 / (1 / returns[:, 1:] + 1 / returns[:, :-1]))
-        case "log_effort_walk":
-            walks = [s for s in effort_series(design) if s.fleet in _fleets(variable)]
-            return Hint(information=np.concatenate([s.returns[s.missing] for s in walks]))
-    return Hint()
+
+    def __init__(self, design: Design, priors: PriorSet) -> None:
+        self._design = design
+        self._priors = PriorSet(priors.spec, priors.quantities)  # looking here is not a use
+        self._ridge = Ridge(design, self._priors)
+
+    def __call__(self, variable: Variable, layout: Layout) -> Hint:
+        match variable.name:
+            case "M" | "M_block" | "M_given" | "M_level":
+                return Hint(warp=Warp("value", self._ridge.knee(variable.free.size)))
+            case "M_departure":
+                return self._M_departures(variable, layout)
+            case "shedding":
+                return Hint(warp=Warp("hazard", self._ridge.knee(1)))
+            case "reporting_rate":
+                return Hint(warp=Warp("reciprocal", self._ridge.reporting_knees(variable)))
+            case "q" | "q_own":
+                # A vague prior knows nothing of the units of effort, so chains start from the data.
+                effort = {s.fleet: s.yearly_mean for s in effort_series(self._design)}
+                typical = [self._ridge.typical_F[name] / effort[name] for name in _fleets(variable)]
+                return Hint(-ops.log(self._reporting(layout, _fleets(variable))), typical=typical)
+            case "F_block" | "F_given":
+                typical = [self._ridge.typical_F[name] for name in _fleets(variable)]
+                return Hint(-ops.log(self._reporting(layout, _fleets(variable))), typical=typical)
+            case "harvest_weight" | "q_weight" | "F_weight":
+                return Hint(-ops.log(self._reporting(layout, _fleets(variable))))
+            case "harvest_total" | "F_at_mean_effort":
+                return self._total(layout, "harvest_weight", "q_weight", fleets=self._shared_q)
+            case "F_level":
+                return self._total(layout, "F_weight", fleets=self._design.fleets_with("F_by"))
+            case "F_departure":
+                return self._F_departures(variable, layout)
+            case "F_deviation":
+                return self._F_deviations(variable, layout)
+            case "F_step":
+                return self._F_steps(variable, layout)
+            case "log_effort_walk":
+                walks = [s for s in effort_series(self._design) if s.fleet in _fleets(variable)]
+                return Hint(information=np.concatenate([s.returns[s.missing] for s in walks]))
+        return Hint()
+
+    @property
+    def _shared_q(self) -> list[str]:
+        return [f for f in self._design.fleets_with("effort") if not has_own_prior(self._priors, f)]
+
+    def _reporting(self, layout: Layout, fleets: list[str]) -> Tensor:
+        """Each fleet's mean rate, kept above zero."""
+        rates, distinct = layout.variables["reporting_rate"], list(dict.fromkeys(fleets))
+        owners = np.array(_fleets(rates))
+        own = [owners == (self._design.fleets[name].reporting or name) for name in distinct]
+        means = ops.stack([rates.value[np.flatnonzero(mask)].mean() for mask in own]) + 1e-12
+        return means[np.array([distinct.index(name) for name in fleets])]
+
+    def _total(self, layout: Layout, *names: str, fleets: list[str]) -> Hint:
+        """For a total that fleets share out by the weights in one of `names`."""
+        for weights in filter(None, map(layout.variables.get, names)):
+            rates = self._reporting(layout, _fleets(weights))
+            return Hint(-ops.log(weights.value @ rates / weights.value.sum()))
+        return Hint(-ops.log(self._reporting(layout, fleets).mean()))
+
+    def _by_year(self, variable: Variable) -> tuple[Array, Array]:
+        """The returns, and their log rate, by year for each of a variable's fleets."""
+        rough, fleets = self._design.rough, self._design.positions(_fleets(variable))
+        return rough.returns[fleets], np.log(rough.rate[fleets])
+
+    def _F_departures(self, variable: Variable, layout: Layout) -> Hint:
+        design, rough, names = self._design, self._design.rough, _fleets(variable)
+        returns, log_rates = [], []
+        for f, name, start in zip(design.positions(names), names, _years(variable), strict=True):
+            by: Any = design.fleets[name].F_by
+            starts = design.years if by == "year" else by
+            block = class_of(starts, design.years) == starts.index(start)
+            returns.append(rough.returns[f, block].sum())
+            log_rates.append(
+                np.log(np.average(rough.rate[f, block], weights=rough.at_risk[block] + 1e-9))
+            )
+        level = layout["F_level"] * self._reporting(layout, names)
+        if weights := layout.variables.get("F_weight"):
+            own = np.array([_fleets(weights).index(name) for name in names])
+            level = level * weights.value[own] / weights.value.sum()
+        return Hint(information=np.array(returns), target=np.array(log_rates) - ops.log(level))
+
+    def _F_deviations(self, variable: Variable, layout: Layout) -> Hint:
+        (returns, log_rates), names = self._by_year(variable), _fleets(variable)
+        own = np.array([_fleets(layout.variables["q"]).index(name) for name in names])
+        F = layout["q"][own][:, None] * layout["effort"][own] + 1e-12
+        expected = F * self._reporting(layout, names)[:, None]
+        return Hint(information=returns, target=log_rates - ops.log(expected))
+
+    def _F_steps(self, variable: Variable, layout: Layout) -> Hint:
+        (returns, log_rates), names = self._by_year(variable), _fleets(variable)
+        own = np.array([_fleets(layout.variables["F_block"]).index(name) for name in names])
+        first = (layout["F_block"][own] * self._reporting(layout, names) + 1e-12)[:, None]
+        target = log_rates[:, 1:] - ops.log(first)
+        return Hint(information=returns[:, 1:], target=target, summed=True)
+
+    def _M_departures(self, variable: Variable, layout: Layout) -> Hint:
+        rough = self._design.rough
+        M = max(rough.loss - sum(self._ridge.typical_F.values()), rough.loss / 4)
+        later = rough.returns.sum() * np.exp(-rough.loss)
+        return Hint(information=M**2 * later / variable.free.size / 2)
 
 
 def _fleets(variable: Variable) -> list[str]:
     return variable.axes[0].columns["fleet"]
 
 
-def _reporting(design: Design, layout: Layout, fleets: list[str]) -> Tensor:
-    """Each fleet's mean rate, kept above zero."""
-    rates = layout.variables["reporting_rate"]
-    owners = np.array(_fleets(rates))
-    own = [np.flatnonzero(owners == (design.fleets[name].reporting or name)) for name in fleets]
-    return ops.stack([rates.value[positions].mean() for positions in own]) + 1e-12
-
-
-def _harvest_reporting(design: Design, priors: PriorSet, layout: Layout) -> Tensor:
-    """The mean reporting rate of the fleets that share a harvest rate, weighted by their shares."""
-    if weights := layout.variables.get("harvest_weight"):
-        return weights.value @ _reporting(design, layout, _fleets(weights)) / weights.value.sum()
-    alone = [fleet for fleet in design.fleets_with("effort") if not has_own_prior(priors, fleet)]
-    return _reporting(design, layout, alone).sum()
-
-
-def _reporting_knees(design: Design, rates: Variable, sharp: bool) -> Array:
-    """F is the returns over reporting, so 1 / reporting is what adds to the total hazard.
-
-    It makes a poor coordinate unless the returns or the prior cut off its long tail.
-    """
-    cells, returns = rate_of_cell(design), np.zeros(len(rates.priors))
-    np.add.at(returns, cells, np.nan_to_num(design.returns[:, : cells.shape[1], : cells.shape[2]]))
-    short_tail = np.array([prior.median < _TAIL * prior.quantile(0.001) for prior in rates.priors])
-    if sharp:
-        return np.where(short_tail | (returns >= _MANY), SHARP, OFF)
-    return np.where(short_tail & (returns >= _SOME), GENTLE, OFF)
-
-
-def _returns_by_year(design: Design, variable: Variable) -> Array:
-    by_step = np.array([design.returns_by_step(fleet) for fleet in _fleets(variable)])
-    return np.asarray(by_step.reshape(len(by_step), len(design.years), -1).sum(axis=2))
+def _years(variable: Variable) -> list[int]:
+    return variable.axes[0].columns["year"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishmort.engine import ops
-from fishmort.modelling import Axis, Builder, Tensor
+from fishmort.modelling import Array, Axis, Builder, Fates, Tensor
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import fishing
 from fishmort.tagreturn.mortality import TINY, Mortality
@@ -20,29 +20,37 @@ def define(b: Builder, design: Design) -> None:
     F_by_period = fishing(b, design)
     mortality.report_totals(b, F_by_period.sum(2))
 
-    # Arrays are by cohort i and time step t, and F, r and p by fleet f too. Rates are per step.
+    # Arrays are by cohort i and time step t, and F and r by fleet f too. Rates are per step.
     F = _met_by_cohorts(b, design, mortality, F_by_period)
     M = mortality.M(design.year_of_step, design.liberty, design.age) / design.periods
-    shed_steadily = shedding.of_form("rate", level[:, None], design.liberty) / design.periods
-    shed_at_once = shedding.of_form("step", level[:, None], design.liberty)
     r = reporting.by_cell()
+    dying = F.sum(2) + (M + TINY)
 
-    H = F.sum(2) + (M + shed_steadily + TINY)
-    log_keep = -shed_at_once * design.starts_liberty_year
-    log_lasts = -H * design.exposure  # a cohort meets only a part of its first step
+    # A tag's anniversary splits its step in two parts, which differ only in shedding.
+    before = shedding.time_before_anniversary(design)
+    after = design.exposure - before
+    level, liberty = level[:, None], design.liberty
+    H_before = dying + shedding.of_form("rate", level, liberty - 1) / design.periods
+    H_after = dying + shedding.of_form("rate", level, liberty) / design.periods
+    log_keep = -shedding.of_form("step", level, liberty) * design.starts_liberty_year
+    log_reaches = log_keep - H_before * before
+    exposed = _time_at_risk(H_before, before) + ops.exp(log_reaches) * _time_at_risk(H_after, after)
 
-    at_release = ops.exp(-shedding.initial_hazard[level][:, None])
+    at_release = ops.exp(-shedding.initial_hazard[level[:, 0]])
     if structure.tagging_mortality:
         at_release = at_release * (1 - b.parameter("tagging_mortality"))
-    in_step_before = ops.concatenate([np.zeros((len(level), 1)), (log_keep + log_lasts)[:, :-1]], 1)
-    alive = at_release * ops.exp(in_step_before.cumsum(1))
-    ends = -ops.expm1(log_lasts)  # 1 - exp(-H)
-    p = (alive * (ops.exp(log_keep) * ends / H))[:, :, None] * (F * r)
+    fates = Fates(
+        start=at_release,
+        log_lasts=log_reaches - H_after * after,
+        ends=exposed,
+        seen=_with_pools(b, design, F * r),
+        dated=_share_dated(b, design),
+    )
 
     b.counts(
         "returns",
         *design.cell_axes,
-        p=_with_unknown_dates(b, design, _with_pools(b, design, p)),
+        p=fates,
         observed=design.returns,
         totals=data.releases["released"].to_numpy(int),
         possible=design.possible,
@@ -51,6 +59,11 @@ def define(b: Builder, design: Design) -> None:
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
+
+
+def _time_at_risk(H: Tensor, time: Array) -> Tensor:
+    """(1 - exp(-H * time)) / H: how long a tag lasts, on average, in a stretch of `time`."""
+    return -ops.expm1(-H * time) / H
 
 
 def _met_by_cohorts(b: Builder, design: Design, mortality: Mortality, F: Tensor) -> Tensor:
@@ -75,12 +88,10 @@ def _with_pools(b: Builder, design: Design, p: Tensor) -> Tensor:
     return ops.concatenate([named, ops.stack(pooled, axis=2)], axis=2)
 
 
-def _with_unknown_dates(b: Builder, design: Design, p: Tensor) -> Tensor:
-    """Move the returns that give no date to one more time step."""
+def _share_dated(b: Builder, design: Design) -> Tensor | None:
+    """By column, the share of returns that give their date."""
     if not design.undated:
-        return p
+        return None
     axis = Axis("undated_fleet", fleet=[design.columns[c] for c in design.undated])
     pieces = [(np.array(design.undated), b.parameter("year_known", axis))]
-    known = ops.scatter(len(design.columns), pieces, fill=1.0)
-    watched = (design.possible & ~np.isnan(design.returns))[:, :-1].astype(float)
-    return ops.concatenate([p * known, ((p * watched).sum(1) * (1 - known))[:, None]], axis=1)
+    return ops.scatter(len(design.columns), pieces, fill=1.0)

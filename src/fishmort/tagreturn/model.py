@@ -9,9 +9,11 @@ from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Posterior
-from fishmort.tagreturn import checks, hints, likelihood, wording
+from fishmort.tagreturn import checks, likelihood, wording
+from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
+from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
@@ -46,12 +48,13 @@ class TagReturn(TaggingKind[Structure]):
 
     def prepare(self) -> None:
         self.design = Design(self.data, self.structure)
+        self._hints = Hints(self.design, self.priors)
 
     def define(self, b: Builder) -> None:
         likelihood.define(b, self.design)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
-        return hints.hint(self.design, self.priors, variable, layout)
+        return self._hints(variable, layout)
 
     def data_with(self, observed: Mapping[str, Array]) -> TagData:
         tables = {"recaptures": self.design.recaptures_with(observed["returns"])}
@@ -69,7 +72,7 @@ class TagReturn(TaggingKind[Structure]):
         return wording.describe(self.design, self.layout)
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        return checks.checks(posterior, self.design)
+        return [*cautions(self.design, self.layout), *checks.checks(posterior, self.design)]
 
     def findings(self, posterior: Posterior) -> list[str]:
         return wording.findings(posterior, self.design)

@@ -1,5 +1,6 @@
 """How fish die: M, selectivity, and the totals that an assessment wants. Tags play no part."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks, class_of
 from fishmort.priors import parse_prior
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.levels import M_about_its_level, rates
 
 TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
 
@@ -43,6 +45,8 @@ class Mortality:
 
     def selectivity(self, liberty: Array, age: Array) -> Tensor:
         """With one more axis, the last, over fleets."""
+        if not self._selectivity_classes:
+            return np.ones((1,) * (liberty.ndim + 1))
         values = dict(zip(("liberty", "age"), np.broadcast_arrays(liberty, age), strict=True))
         index = np.zeros((*values["age"].shape, len(self._design.fleets)), dtype=np.intp)
         for f, name in enumerate(self._design.fleets):
@@ -62,7 +66,8 @@ class Mortality:
         year, liberty, age = np.ix_(
             range(len(design.years)), starts["liberty"] or [1], starts["age"] or [0]
         )
-        killing = F.transpose((1, 0))[year] * self.selectivity(liberty, age) * lethal
+        selected = self.selectivity(liberty, age) * np.ones((1, liberty.size, age.size, 1))
+        killing = F.transpose((1, 0))[year] * selected * lethal
         M, F_total = self.M(year, liberty, age), killing.sum(3)
         Z = F_total + M
         dying = -ops.expm1(-Z - TINY) / (Z + TINY)
@@ -81,20 +86,42 @@ class Mortality:
         axes = [design.year_axis, *classes, Axis("cause", cause=[*design.fleets, natural])]
         deaths = ops.concatenate([killing, M[..., None]], axis=3) * dying[..., None]
         b.report("deaths", deaths.reshape(tuple(map(len, axes))), *axes, rows=False)
+        self._mark_years_without_tags(b)
+
+    def _mark_years_without_tags(self, b: Builder) -> None:
+        """A rate that is free by year or block only repeats its prior where no tag is out."""
+        design, variables = self._design, b.layout.variables
+
+        def unseen(by: Any) -> Array:
+            if by in (None, "constant"):
+                return np.zeros(len(design.years), dtype=bool)
+            block = blocks("", "year" if by == "random-walk" else by, design.years)[1]
+            return np.asarray(np.bincount(block, design.rough.tags_at_large)[block] == 0)
+
+        F = np.array([unseen(fleet.F_by) for fleet in design.fleets.values()])
+        M = unseen(design.structure.M_by)
+        variables["F"].uninformed = F
+        by_year = {"M": M, "F_total": F.any(axis=0)}
+        by_year |= dict.fromkeys(("Z", "survival", "harvest_rate", "deaths"), F.any(axis=0) | M)
+        for name, years in by_year.items():
+            if years.any():
+                variables[name].uninformed = years.reshape(
+                    -1, *[1] * (len(variables[name].axes) - 1)
+                )
 
     def _natural_mortality(self, b: Builder) -> Tensor:
         """M by year, class of year at liberty and class of age."""
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
         starts, block = blocks("M_by", by, design.years)
+        by_default = M_about_its_level if design.structure.defaults > 1 else None
+        declare = partial(rates, b, quantity="M", by_default=by_default)
         if by == "constant":
-            M = b.parameter("M", *classes)
+            M = declare("M", classes)
         elif by == "year":
-            M = b.parameter("M", design.year_axis, *classes)
+            M = declare("M", [design.year_axis, *classes])
         else:
-            M = b.parameter(
-                "M_block", Axis("M_start", year=starts), *classes, quantity="M", summary=False
-            )
+            M = declare("M_block", [Axis("M_start", year=starts), *classes], summary=False)
             b.report("M", M[block], design.year_axis, *classes)
         return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values())))[block]
 

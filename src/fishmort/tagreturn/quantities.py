@@ -5,6 +5,8 @@ from fishmort.priors.sets import Quantity
 
 _RATE = "per year"
 _SMALL_LOSS = "Beta(alpha=1, beta=19)"
+_M, _F = "LogNormal(median=0.2, sigma=0.75)", "LogNormal(median=0.2, sigma=1.5)"
+_SPREAD = "LogNormal(median=0.4, sigma=0.75)"
 _FLAT = "Beta(alpha=1, beta=1)"
 
 
@@ -28,17 +30,27 @@ SHEDDING = {
 }
 
 TAG_RETURN = {
-    "M": Quantity(
-        "natural mortality", _RATE, default="LogNormal(median=0.2, sigma=0.75)", typical=0.2
-    ),
-    "F": Quantity(
-        "fishing mortality", _RATE, default="LogNormal(median=0.2, sigma=1.5)", typical=0.2
-    ),
+    "M": Quantity("natural mortality", _RATE, default=_M, typical=0.2),
+    "F": Quantity("fishing mortality", _RATE, default=_F, typical=0.2),
     "F_total": _derived("total fishing mortality", _RATE),
     "Z": _derived("total mortality", _RATE),
     "survival": _derived("survival", "probability per year", PROBABILITY),
     "harvest_rate": _derived("harvest rate", "share of the stock per year", PROBABILITY),
     "q": Quantity("catchability", "per unit of effort", excluded=(0,)),
+    "M_level": Quantity("the level of M", _RATE, default=_M, typical=0.2, excluded=(0,)),
+    "M_spread": Quantity(
+        "sd of log M about its level", default=_SPREAD, excluded=(0,), nuisance=True
+    ),
+    "M_departure": _derived("departure of log M from its level", support=REAL),
+    "F_level": Quantity("the level of total F", _RATE, default=_F, typical=0.2, excluded=(0,)),
+    "F_shares": Quantity("a fleet's weight in total F", default=1, excluded=(0,), nuisance=True),
+    "F_spread": Quantity(
+        "sd of log F about its level", default=_SPREAD, excluded=(0,), nuisance=True
+    ),
+    "F_departure": _derived("departure of log F from its level", support=REAL),
+    "F_at_mean_effort": Quantity(
+        "total F at mean effort", _RATE, default="Exponential(lam=1)", typical=0.3, excluded=(0,)
+    ),
     "harvest.total": Quantity(
         "harvest rate at mean effort",
         "share of the stock",

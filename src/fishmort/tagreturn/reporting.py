@@ -33,8 +33,9 @@ class Reporting:
         self._report(b)
 
     def by_cell(self) -> Tensor:
-        """The rate by cohort, time step and fleet."""
-        return self._rates[rate_of_cell(self._design)]
+        """The rate by cohort (one for all, unless they differ), time step and fleet."""
+        by_group = any(at.group for at in self._lookups.values())
+        return self._rates[rate_of_cell(self._design)[: None if by_group else 1]]
 
     def _report(self, b: Builder) -> None:
         rows, index = [], []
@@ -73,6 +74,11 @@ class Reporting:
             observed=planted["reported"].to_numpy(float),
             totals=planted["planted"].to_numpy(int),
         )
+
+
+def rate_labels(design: Design) -> list[dict[str, Any]]:
+    """The labels of each element of `reporting_rate`."""
+    return _lay_out(design)[1]
 
 
 def rate_of_cell(design: Design) -> Array:

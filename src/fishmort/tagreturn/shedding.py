@@ -9,6 +9,7 @@ import pandas as pd
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.structure import SheddingStructure
 
 
@@ -39,7 +40,16 @@ class Shedding:
         """The hazard in each year at `liberty`, or zero if tags are not shed in that `form`."""
         if self.form != form:
             return np.zeros(liberty.shape)
-        return self.hazard[level, np.minimum(liberty, self.classes) - 1]
+        return self.hazard[level, np.clip(liberty, 1, self.classes) - 1]
+
+    def time_before_anniversary(self, design: Design) -> Array:
+        """By cohort and step, the part that passes before an anniversary which changes anything."""
+        changes = design.starts_liberty_year & ~design.first_step
+        if self.form != "step":
+            changes &= design.liberty <= self.classes
+        if design.structure.shedding_clock == "calendar":
+            return np.zeros(changes.shape)
+        return np.asarray(changes * design.timing)
 
     def observe_double_tags(self, b: Builder, table: pd.DataFrame) -> None:
         """Of fish that had two tags and are seen again, the number down to one.

@@ -57,6 +57,8 @@ class SheddingStructure(Schema):
 
 class Structure(SheddingStructure):
     shedding: Literal["none", "step", "rate"] = "none"
+    shedding_clock: Literal["release", "calendar"] = "release"
+    defaults: Literal[1, 2] = 2
     overdispersion: StrictBool = False
     M_by: By = "constant"
     M_by_liberty: Starts | None = None

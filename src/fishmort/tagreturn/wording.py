@@ -48,7 +48,6 @@ def describe(design: Design, layout: Layout) -> list[str]:
 
 
 def findings(posterior: Posterior, design: Design) -> list[str]:
-    years = design.years
     subjects = {
         "M": ("Natural mortality M", " per year"),
         "F_total": ("Fishing mortality F, over all fleets,", " per year"),
@@ -60,8 +59,11 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
         draws, scope = _last_classes(posterior[name])
         verb = "is"
         if "year" in draws.dims:
-            draws, verb = draws.mean("year"), "averages"
-            scope += f", {years[0]} to {years[-1]}"
+            years = informed_years(posterior.layout, name)
+            draws, verb = draws.sel(year=years).mean("year"), "averages"
+            scope += f", {spans(years)}"
+            if len(years) < len(design.years):
+                scope += ", the years with tags at large"
         sentences.append(f"{subject} {verb} {in_words(draws)}{unit}{scope}.")
     return sentences
 
@@ -111,3 +113,20 @@ def _fleet_options(fleet: Fleet, has_effort: bool) -> Iterator[str]:
         "releases the fish and keeps the tag": fleet.releases_fish,
     }
     yield from (text for text, applies in options.items() if applies)
+
+
+def informed_years(layout: Layout, name: str) -> list[int]:
+    """Those in which the tags bear on a yearly variable."""
+    variable = layout.variables[name]
+    marks = np.broadcast_to(variable.uninformed, variable.shape).reshape(variable.shape[0], -1)
+    return [
+        year
+        for year, marked in zip(variable.axes[0].coordinate, marks, strict=True)
+        if not marked.any()
+    ]
+
+
+def spans(years: list[int]) -> str:
+    """Such as "1981 to 1990 and 2006"."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return " and ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

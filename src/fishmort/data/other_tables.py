@@ -23,7 +23,11 @@ ALIASES: dict[str, dict[str, list[str]]] = {
         "tag_id": _TAG,
         "date": ["report_date", "catch_date", "recapture_date", *COLUMNS["tags"]["recapture_date"]],
     },
-    "catches": {"catch": [], "trips": [], "party_size": ["anglers_in_party", "size_of_party"]},
+    "catches": {
+        "catch": ["harvest", "kept", "fish_kept"],
+        "trips": [],
+        "party_size": ["anglers_in_party", "size_of_party"],
+    },
     "moments": {"mean": [], "variance": []},
 }
 

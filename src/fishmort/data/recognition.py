@@ -51,7 +51,8 @@ def recognise(paths: list[Path]) -> list[Recognised]:
         is_named = re.search(_NAMED["recaptures"], f"{path.stem} {sheet}".lower())
         if table is not None and not is_named and _is_first_marking(table):
             found[longest] = _described(path, sheet, "releases", table)
-    if any(item.role == "releases" for item in found):
+    roles = {item.role for item in found}
+    if "releases" in roles and "recaptures" not in roles:
         # Beside releases, a list of tags is of those that came back.
         found = [
             _described(path, sheet, "recaptures", table)
@@ -153,6 +154,11 @@ def _is_recaptures(table: Table) -> bool:
     return _has_time(table, "") and (table.has("tag_id") or _has_time(table, "release_"))
 
 
+def _is_releases(table: Table) -> bool:
+    counted = table.has("released") and table.peek("released").mostly_numbers()
+    return _has_time(table, "release_") and (counted or table.has("tag_id"))
+
+
 def _is_first_marking(table: Table) -> bool:
     named = _as("recaptures", table)
     return named.has("tag_id") and _has_time(named, "") and not _has_time(named, "recapture_")
@@ -189,7 +195,7 @@ _TESTS: dict[str, Callable[[Table], bool]] = {
     "captures": _is_captures,
     "reports": _is_reports,
     "recaptures": _is_recaptures,
-    "releases": lambda t: _has_time(t, "release_") and (t.has("released") or t.has("tag_id")),
+    "releases": _is_releases,
     "effort": lambda table: table.has("effort") and table.has("year"),
     "catches": lambda table: table.has("catch"),
 }

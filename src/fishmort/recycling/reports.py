@@ -199,8 +199,8 @@ def _refuse_unmatched(table: Table, tags: pd.Series) -> None:
         f"{table.name}, row {row}: {table.heading('tag_id')} is "
         f"{f'{word!r:.40}' if word else 'empty'}, so the report cannot be matched to a fish "
         f"({count:,} of the {total:,} reports). Fill in the numbers. Otherwise remove those rows, "
-        f"and multiply any reporting rate in [priors] by {1 - count / total:.3g}, the share that "
-        "is left: removing them alone would make the fish seem to be caught less often."
+        f"and multiply these tags' reporting rate in [priors] by {1 - count / total:.3g}, the "
+        "share that is left: removing them alone would make the fish seem to be caught less often."
     )
 
 

@@ -170,6 +170,7 @@ def test_gears_and_spellings(study):
         effort="year,fyke,gill_net\n1997,10,20\n1998,10,\n",
         gears={"gill net": "net", "Fyke": "net"},
         fleets=["line"],
+        last_year=1998,
     )
     assert cells(data) == {(1997, 1997, "net"): 5, (1997, 1997, "line"): 1}
     assert rows(data.effort, "year", "effort") == [(1997, 30), (1998, None)]

@@ -70,7 +70,6 @@ def test_tags_match_a_count_fish_by_fish(study, seed):
         ("A4,2007-04-02,9999-12-31,net", "row 5: 9999 is an absurd year", 4),
         ("A4,,2008-04-01,net", "row 5: release_date has no value", 3),
         ("A4,1907-04-02,,", "row 5: 1907 is an absurd year", 3),
-        ("a3,2008-06-01,,", "row 4: tag 'A3' has another, different release in tags.csv, row 5", 2),
     ],
 )
 def test_impossible_records(study, row, fault, released):
@@ -78,7 +77,7 @@ def test_impossible_records(study, row, fault, released):
         study(tags=TAGS + row)
     data = study(tags=TAGS + row, impossible="set aside")
     assert (data.releases["released"].sum(), cells(data)) == (released, {(2007, 2008, "net"): 1})
-    assert counted(data, "impossible", "set aside") == 1 + (released == 2)
+    assert counted(data, "impossible", "set aside") == 1
     assert same_tables(study(tags=TAGS + row, inspect=True), data)
 
 

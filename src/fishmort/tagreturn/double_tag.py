@@ -1,6 +1,6 @@
 """Tag shedding from double-tagged fish alone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,11 @@ import pandas as pd
 
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_double_tags
+from fishmort.data.tagging.ledger import news
 from fishmort.modelling import Array, Builder
 from fishmort.modelling.groups import group_levels
-from fishmort.posterior import Posterior, in_words
+from fishmort.posterior import Grouping, Posterior, in_words
+from fishmort.tagreturn.groupings import of_double_tags
 from fishmort.tagreturn.quantities import SHEDDING
 from fishmort.tagreturn.shedding import Shedding, double_tags_with
 from fishmort.tagreturn.structure import SheddingStructure
@@ -33,6 +35,9 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
     quantities = SHEDDING
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> DoubleTagData:
+        # Where tags are lost only at release, the time at liberty makes no difference.
+        if self.structure_spec.get("shedding") == "none" and "saved" not in section:
+            section = {"years_at_liberty": 1, **section}
         return DoubleTagData(*read_double_tags(section, base, inspect=inspect))
 
     def ledger(self) -> pd.DataFrame:
@@ -58,7 +63,11 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
             f"one, up to {table['end'].max():.1f} years at liberty",
             SHEDDING_FORMS[self.structure.shedding]
             + ("; initial tag loss" if self.structure.initial_loss else ""),
+            *news(self.data.ledger),
         ]
+
+    def groupings(self, name: str) -> Iterable[Grouping]:
+        return of_double_tags(self.data.double_tags)
 
     def findings(self, posterior: Posterior) -> list[str]:
         first_year = posterior["retention"].isel(years_retained=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from dataclasses import dataclass
 
@@ -135,9 +136,17 @@ class Clock:
 
 def first_year_of(word: str) -> str:
     """The year in which a season such as 1997/98 starts; other words are kept."""
-    season = re.fullmatch(r"(\d{4}) ?[-/_\u2013] ?(\d\d|\d{4})", word)
-    follows = season and str(int(season[1]) + 1).endswith(season[2])
-    return season[1] if season and follows else word
+    season = re.fullmatch(r"(\d{4}|\d\d) ?[-/_\u2013] ?(\d\d|\d{4})", word)
+    if not season:
+        return word
+    year = int(season[1]) if len(season[1]) == 4 else full_year(int(season[1]))
+    return str(year) if str(year + 1).endswith(season[2]) else word
+
+
+def full_year(short: int) -> int:
+    """The latest year with these last two digits that is not yet to come."""
+    this_year = datetime.date.today().year
+    return this_year - (this_year - short) % 100
 
 
 def read_years(table: Table, column: str) -> np.ndarray:

@@ -9,13 +9,19 @@ import pandas as pd
 
 from fishmort.data.dates import DAYS_PER_YEAR
 from fishmort.data.table import Table
-from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.tagging.frames import canonical_frame
+from fishmort.data.tagging.headings import NO, YES
+from fishmort.data.tagging.ledger import ASSUMED, ledger_frame
+from fishmort.data.tagging.placeholders import placeholders
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
+from fishmort.data.tagging.row_counts import fish_per_row
 from fishmort.data.tagging.section import MAX_YEARS
 from fishmort.errors import InputError
 
 _COUNTS = ("both", "one")
+_EACH_TAG = ("tag_1_present", "tag_2_present")
+_IDS = ("fish_id", "tag_id", "fish")
 
 
 def read_double_tags(
@@ -49,7 +55,9 @@ def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.Dat
     )
     groups: list[str] = []
     if sources:
-        table = sources[0].table
+        table = reading.without_totals(sources[0].table)
+        if not table.has("fish_id") and (name := _identifier(table)):
+            table = table.renamed({"fish_id": name})
         codes = reading.group_codes(table, only_present=not all_groups)
         groups = list(codes)
         records = Records(id=reading.ledger.open("double_tags", table, "sightings"), **codes)
@@ -58,7 +66,14 @@ def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.Dat
         records = reading.with_labels(records, groups)
     keys = ["start", "end", *groups]
     types = dict.fromkeys(keys[:2], "float64") | dict.fromkeys([*groups, *_COUNTS], "label")
-    return reading.frame(records.summed(keys, _COUNTS), keys, types)
+    return canonical_frame(reading, records.summed(keys, _COUNTS), keys, types)
+
+
+def _identifier(table: Table) -> str | None:
+    """Another column that names each fish. One headed "fish" may be a count instead."""
+    if table.has("fish") and not table.peek("fish").mostly_numbers():
+        return "fish"
+    return next(filter(table.has, ("tag_id", "fish_no", "fish_number")), None)
 
 
 def _intervals(reading: Reading, table: Table, records: Records) -> Records:
@@ -74,15 +89,16 @@ def _intervals(reading: Reading, table: Table, records: Records) -> Records:
 
 
 def _sightings(reading: Reading, table: Table, records: Records) -> Records:
-    tags = table.array("tags_present", minimum=0, optional=True, whole=True)
-    count = (
-        table.array("count", minimum=0, whole=True) if table.has("count") else np.ones(len(table))
-    )
+    tags, years = _tags_present(table), _years_at_liberty(reading, table)
     fish = -1 - np.arange(len(table))
     if table.has("fish_id"):
-        cells = table.cells("fish_id").rewritten(str.upper)
-        fish = np.where(cells.missing, fish, cells.distinct[0])
-    seen = Records(records, end=_years_at_liberty(table), tags=tags, count=count, fish=fish)
+        codes = table.cells("fish_id").rewritten(str.upper).distinct[0]
+        fish = np.where(_nameless(reading, table, "fish_id"), fish, codes)
+    identified = table.has("fish_id") and not table.has("count")
+    count = fish_per_row(reading.ledger, "double_tags", table, identified)
+    seen = Records(records, end=years, tags=tags, count=count, fish=fish)
+    if reading.section.years_at_liberty is not None:
+        seen = _with_assumed_time(reading, seen, reading.section.years_at_liberty)
     seen = reading.set_aside(seen, np.isnan(seen["end"]), "time at liberty not known")
     known = reading.set_aside(seen, np.isnan(seen["tags"]), "number of tags not known")
     seen = reading.refuse(
@@ -123,16 +139,82 @@ def _sightings(reading: Reading, table: Table, records: Records) -> Records:
     )
 
 
-def _years_at_liberty(table: Table) -> np.ndarray:
-    if table.has("years_at_liberty") and not table.has("days_at_liberty"):
+def _nameless(reading: Reading, table: Table, column: str) -> np.ndarray:
+    table.cells(column)
+    try:
+        return placeholders(table, column)
+    except InputError as error:
+        reading.ledger.stop(str(error))
+        return np.ones(len(table), bool)
+
+
+def _tags_present(table: Table) -> np.ndarray:
+    """The column `tags_present`, or the sum of a yes/no column for each tag."""
+    if table.has("tags_present") or not any(map(table.has, _EACH_TAG)):
+        return table.array("tags_present", minimum=0, optional=True, whole=True)
+    tags = np.zeros(len(table))
+    for name in _EACH_TAG:
+        cells = table.cells(name)
+        yes = cells.matches(f"{YES}|present|retained")
+        no = cells.matches(f"{NO}|absent|lost|shed")
+        if (odd := ~(yes | no | cells.missing)).any():
+            at = int(np.argmax(odd))
+            raise table.error(at, f"{table.heading(name)} {cells[at]!r:.40} should be yes or no.")
+        if cells.missing.any() and not no.any():
+            raise table.error(
+                int(np.argmax(cells.missing)),
+                f"{table.heading(name)} has no value, and no row says no, so it could mean a lost "
+                "tag or one not looked for. Write no for each lost tag.",
+            )
+        tags += np.where(yes | no, yes, np.nan)
+    return tags
+
+
+def _years_at_liberty(reading: Reading, table: Table) -> np.ndarray:
+    if table.has("days_at_liberty"):
+        return table.array("days_at_liberty", optional=True) / DAYS_PER_YEAR
+    if table.has("years_at_liberty"):
         return table.array("years_at_liberty", optional=True)
-    if (
-        table.has("release_date")
-        and table.has("recapture_date")
-        and not table.has("days_at_liberty")
-    ):
-        start, end = (
-            table.dates(f"{event}_date", optional=True) for event in ("release", "recapture")
+    caught = next(filter(table.has, ("recapture_date", "date")), None)
+    if caught and (released := _release_dates(reading, table)) is not None:
+        days = (table.dates(caught, optional=True) - released).dt.days
+        return np.asarray(days, float) / DAYS_PER_YEAR
+    if reading.section.years_at_liberty is None:
+        raise InputError(
+            f"{table.name}: has no time at liberty. Give a column days_at_liberty or "
+            "years_at_liberty; or release_date and recapture_date, of which the first may be in "
+            "`releases` beside the fish's number; or one time for all under [data], such as "
+            "years_at_liberty = 1."
         )
-        return np.asarray((end - start).dt.days, float) / DAYS_PER_YEAR
-    return table.array("days_at_liberty", optional=True) / DAYS_PER_YEAR
+    return np.full(len(table), np.nan)
+
+
+def _release_dates(reading: Reading, table: Table) -> pd.Series | None:
+    """The table's own dates of release, or each fish's first in the study's releases."""
+    if table.has("release_date"):
+        return table.dates("release_date", optional=True)
+    ours = next(filter(table.has, _IDS), None)
+    dates = [
+        source.table.dates("release_date", optional=True).set_axis(_names(source.table, theirs))
+        for source in (*reading.open("releases"), *reading.open("tags"))
+        if (theirs := next(filter(source.table.has, (ours or "fish_id", *_IDS)), None))
+        and source.table.has("release_date")
+    ]
+    if not ours or not dates:
+        return None
+    first = pd.concat(dates).groupby(level=0).min().drop("", errors="ignore")
+    return first.reindex(_names(table, ours)).reset_index(drop=True)
+
+
+def _names(table: Table, column: str) -> pd.Series:
+    return table.text(column).str.upper()
+
+
+def _with_assumed_time(reading: Reading, seen: Records, years: float) -> Records:
+    """Sightings with no time take the one given, which can stand only for a fish's first."""
+    untimed = np.isnan(seen["end"])
+    group, first = seen.grouped(["fish"])
+    has_time = np.bincount(group, ~untimed)[group] > 0
+    chosen = untimed & ~has_time & (first[group] == np.arange(seen.size))
+    reading.ledger.used(seen["id"][chosen], f"{ASSUMED}years at liberty are {years:g}")
+    return Records(seen, end=np.where(chosen, years, seen["end"]))

@@ -7,11 +7,15 @@ import numpy as np
 from fishmort.data.table import Table
 from fishmort.data.tagging import headings, wide
 from fishmort.data.tagging.clock import read_years
+from fishmort.data.tagging.ledger import ASSUMED
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
 from fishmort.errors import InputError
 
 _TIMES = ("year", "month", "quarter", "period")
+_PERCENT = r"%|per ?cent|pct"
+_CV = r"^cv_(?:percent_|pct_)?|_cv(?:_percent|_pct)?$"
+_LARGEST_CV = 2
 
 
 def read_effort(reading: Reading) -> Records:
@@ -32,12 +36,14 @@ def read_effort(reading: Reading) -> Records:
 
 def _effort_in(reading: Reading, given: Table) -> Records:
     given = reading.without_totals(given)
-    table = given if given.has("effort") else _long(given)
+    table = given if given.has("effort") else _long(reading, given)
     ids = reading.ledger.open("effort", given, "effort", table.rows)
     times = reading.clock.times(table)
     _require_years(table, times.year)
     effort = table.array("effort", minimum=0, optional=True)
-    cv = table.array("cv", minimum=0, optional=True) if table.has("cv") else effort * np.nan
+    cv = effort * np.nan
+    if table.has("cv"):  # those beside each fleet of a wide table have been read already
+        cv = _cvs(reading, table, "cv") if given.has("cv") else table.array("cv", optional=True)
     reading.ledger.used(ids[np.isnan(effort)], "empty effort: missing")
     return Records(
         id=ids,
@@ -50,7 +56,27 @@ def _effort_in(reading: Reading, given: Table) -> Records:
     )
 
 
-def _long(table: Table) -> Table:
+def _cvs(reading: Reading, table: Table, column: str) -> np.ndarray:
+    """Coefficients of variation as fractions, though the heading may say that they are percent."""
+    cvs = table.array(column, minimum=0, optional=True)
+    if reading.is_saved:
+        return cvs
+    heading, bare = table.heading(column), ~table.peek(column).matches(".*%")
+    # A spreadsheet stores a cell that shows 15% as 0.15, under whatever heading.
+    if re.search(_PERCENT, heading, re.IGNORECASE) and (cvs[bare] > 1).any():
+        reading.ledger.note("effort", table.name, f"{ASSUMED}{heading!r:.40} is in percent")
+        return np.where(bare, cvs / 100, cvs)
+    if (huge := bare & (cvs > _LARGEST_CV)).any():
+        at = int(np.argmax(huge))
+        reading.ledger.stop(
+            f"{table.where(at)}: {heading} is {cvs[at]:g}, which as a fraction would leave effort "
+            f'all but unknown. If the column is in percent, head it "{heading} (%)". If this value '
+            f"is meant, write it as {100 * cvs[at]:g}%."
+        )
+    return cvs
+
+
+def _long(reading: Reading, table: Table) -> Table:
     """A table with a column for each year, or for each fleet, as one with a row for each."""
     years = headings.year_columns(table)
     if years and not table.has("year"):
@@ -63,9 +89,7 @@ def _long(table: Table) -> Table:
         table = table.renamed({"year": "column_1"})
     table.require("year")
     columns = wide.number_columns(table, [*_TIMES, "cv"])
-    cvs = {
-        re.sub(r"^cv_|_cv$", "", name): name for name in columns if re.search(r"^cv_|_cv$", name)
-    }
+    cvs = {re.sub(_CV, "", name): name for name in columns if re.search(_CV, name)}
     fleets = [name for name in columns if name not in cvs.values()]
     if table.has("fleet") or not fleets:
         table.require("effort")
@@ -76,7 +100,7 @@ def _long(table: Table) -> Table:
         new["cv"] = np.full(values.shape, np.nan)
         for place, stem in enumerate(stems):
             if stem in cvs:
-                new["cv"][:, place] = table.array(cvs[stem], minimum=0, optional=True)
+                new["cv"][:, place] = _cvs(reading, table, cvs[stem])
     names = [
         re.sub(r"(?i)^effort[\W_]+|[\W_]+effort$|\s*[(\[].*[)\]]$", "", table.heading(f))
         for f in fleets

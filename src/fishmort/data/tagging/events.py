@@ -1,10 +1,13 @@
 """Releases and returns, one record for each row of the user's tables."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fishmort.data.table import Table
 from fishmort.data.tagging.clock import Times
 from fishmort.data.tagging.labels import MISSING
+from fishmort.data.tagging.ledger import ASSUMED, counted_returns
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
 from fishmort.errors import InputError
@@ -81,21 +84,19 @@ def placed_releases(reading: Reading, records: Records, table: Table) -> Records
 
 def possible_returns(reading: Reading, returns: Records, single_fish: bool) -> Records:
     """The returns that can have happened, with those of unknown time marked as such."""
-    returns = reading.refuse(
+    returns = with_bad_dates(
+        reading,
         returns,
         returns["unreadable"],
         "return with an unreadable date",
-        lambda _: "the date of return is not a date such as 2007-04-21 (leave it empty if unknown)",
+        lambda _: "the date of return is not a date such as 2007-04-21",
     )
-    years = returns["recapture_year"] - returns["release_year"]
-    early = (years < 0) | ((years == 0) & (returns["recapture_period"] < returns["release_period"]))
-    early |= returns["recapture_day"] < returns["release_day"]
-    filled = returns["count"] > 0
-    returns = reading.set_aside(returns, early & ~filled, "empty cell before its cohort's release")
-    timed = returns
-    returns = reading.refuse(
+    empty = before_release(returns) & ~(returns["count"] > 0)
+    timed = reading.set_aside(returns, empty, "empty cell before its cohort's release")
+    returns = with_bad_dates(
+        reading,
         timed,
-        early[~early | filled],
+        before_release(timed),
         "return before release",
         lambda at: (
             f"a return ({when(reading, timed, 'recapture', at)}) comes before its release "
@@ -108,6 +109,33 @@ def possible_returns(reading: Reading, returns: Records, single_fish: bool) -> R
         name = reading.labels["fleet"].name(unknown)
         reading.ledger.used(returns["id"][nameless], f"return with no fleet, counted as {name!r}")
     return reading.with_labels(returns, ["fleet"])
+
+
+def before_release(returns: Records) -> np.ndarray:
+    years = returns["recapture_year"] - returns["release_year"]
+    early = (years < 0) | ((years == 0) & (returns["recapture_period"] < returns["release_period"]))
+    return np.asarray(early | (returns["recapture_day"] < returns["release_day"]))
+
+
+def with_bad_dates(
+    reading: Reading, returns: Records, bad: np.ndarray, reason: str, fault: Callable[[int], str]
+) -> Records:
+    """Refuse returns whose time cannot be right, or count them as undated if the user asks."""
+    if not bad.any():
+        return returns
+    if reading.section.bad_dates is None:
+        held = counted_returns(np.nansum(returns["count"][bad]))
+        remedy = (
+            'keep such returns, with their time unknown, by bad_dates = "undated" under [data]. '
+            f"That costs no returns, whereas dropping {held} would lower F"
+        )
+        return reading.refuse(returns, bad, reason, fault, remedy)
+    reading.ledger.used(returns["id"][bad], f"{ASSUMED}a {reason} is undated")
+    times = ("recapture_year", "recapture_period", "recapture_day")
+    undated = Records(returns, **{name: np.where(bad, np.nan, returns[name]) for name in times})
+    if "part" in returns:  # they were different cells, so they are not duplicates
+        undated["part"] = np.where(bad, returns["id"], returns["part"])
+    return undated
 
 
 def when(reading: Reading, records: Records, event: str, at: int) -> str:

@@ -27,7 +27,21 @@ _RELEASE["release_year"].append("cohort")
 _RECAPTURE = _times(
     "recapture", "recapture recovery return recap rec", "recaptured recovered returned"
 )
-_TAG = {"tag_id": ["tag", "tag_number", "tag_no", "tag_nr", "tag_num", "tag_code"]}
+_TAG_NAMES = ("tag", "tag_id", "tag_number", "tag_no", "tag_nr", "tag_num", "tag_code")
+_TAG = {
+    "tag_id": [*_TAG_NAMES, *(f"{name}_1" for name in _TAG_NAMES), "first_tag", "tag_1_id"],
+    "tag_id_2": [
+        *(form.format(name) for name in _TAG_NAMES for form in ("{}_2", "second_{}", "2nd_{}")),
+        *("tag_2_id", "tag_2_number", "tag_2_no", "secondary_tag", "other_tag"),
+    ],
+}
+# Names that a column of numbers of fish goes by, in a table of any kind.
+FISH_COUNTS = (
+    *("n", "number", "num", "counts", "freq", "frequency", "qty", "quantity"),
+    *(f"{word}_fish" for word in ("n", "no", "nr", "num", "number", "no_of", "number_of")),
+    *("fish_count", "n_obs", "individuals", "n_individuals", "number_of_individuals"),
+    *("antal", "antall", "anzahl", "aantal", "kpl", "lkm", "effectif", "cantidad"),
+)
 _FLEET = {"fleet": ["gear", "fishery", "recapture_gear"]}
 _RELEASED = [
     *(
@@ -45,8 +59,15 @@ _COUNT = [
     "returned",
     "recovered",
     "number",
-    "n",
+    *FISH_COUNTS,
 ]
+
+
+def _present(number: int, *sides: str) -> list[str]:
+    tags = (f"tag_{number}", *(f"{side}_tag" for side in sides))
+    states = ("_present", "_reported", "_retained", "_seen", "")
+    return [tag + state for state in states for tag in tags]
+
 
 # For each table: our names, most telling first, each with its aliases.
 COLUMNS: dict[str, dict[str, list[str]]] = {
@@ -62,7 +83,7 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
     "releases": {
         **_TAG,
         **{name: [name.removeprefix("release_"), *others] for name, others in _RELEASE.items()},
-        "released": [*_RELEASED, "count", "number", "n"],
+        "released": [*_RELEASED, "count", "number", *FISH_COUNTS],
         "timing": [],
     },
     "recaptures": {
@@ -81,13 +102,15 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         "period": [],
         **_FLEET,
         "effort": [],
-        "cv": [],
+        "cv": ["cv_percent", "cv_pct", "percent_cv", "pct_cv"],
     },
     "planted": {"year": [], **_FLEET, "planted": [], "reported": ["returned"]},
     "double_tags": {
         "days_at_liberty": ["days_at_large"],
         "years_at_liberty": ["years_at_large"],
         "tags_present": [],
+        "tag_1_present": _present(1, "first", "left"),
+        "tag_2_present": _present(2, "second", "right"),
         "fish_id": [],
         "count": [],
         "release_date": _RELEASE["release_date"],
@@ -106,14 +129,31 @@ _ALIASES = {
     role: {name: [key(alias) for alias in aliases] for name, aliases in columns.items()}
     for role, columns in COLUMNS.items()
 }
+_RARER_COUNTS = set(map(key, FISH_COUNTS)) - {"n", "number"}
 _REMARKS = re.compile(
-    r"(notes?|comments?|remarks?|source|reference|total|sum|id|index|row|x|column|unnamed)(_.*)?"
+    r"(notes?|comments?|remarks?|source|reference|total|sum|id|index|row|x|column|unnamed|ignored)"
+    r"(_.*)?"
 )
+YES, NO = r"y|yes|t|true|1|1\.0|x", r"n|no|f|false|0|0\.0"
 
 
 def is_remark(column: str) -> bool:
     """Whether a column, by its name, holds remarks, row numbers or totals."""
     return bool(_REMARKS.fullmatch(column))
+
+
+def is_per_tag(table: Table) -> bool:
+    """Whether each row of a table of releases is one fish, and not a batch."""
+    if not table.has("tag_id"):
+        return False
+    if not table.has("released"):
+        return True
+    return bool(table.peek("released").matches(rf"{YES}|{NO}|1\.0*").all())
+
+
+def is_matrix(table: Table) -> bool:
+    """Whether a table of returns has a column for each year."""
+    return not table.has("count") and not table.has("tag_id") and bool(year_columns(table))
 
 
 def year_columns(table: Table) -> dict[str, int]:
@@ -156,11 +196,14 @@ def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: 
     }
     found: dict[str, str] = {}
     if role != "tags" and any(map(table.has, ("count", "released"))):
-        spare.pop("tag", None)  # beside a count, it is the kind of tag
+        for kind in ("tag", "tag1", "tag2"):  # beside a count, these are kinds of tag
+            spare.pop(kind, None)
     matrix = role == "recaptures" and bool(spare) and len(year_columns(table)) > 1
     for ours, aliases in _ALIASES[role].items() if spare else ():
         if matrix:  # its counts are under the years, and an N is the number released
             aliases = {"count": [], "released": [*aliases, "n", "number", "r"]}.get(ours, aliases)
+        if table.has("tag_id") or "tag_id" in found:  # beside a tag, these are asked about
+            aliases = [alias for alias in aliases if alias not in _RARER_COUNTS]
         present = [alias for alias in aliases if alias in spare]
         if present and not table.has(ours):
             found[ours] = spare.pop(present[0])

@@ -13,11 +13,13 @@ from fishmort.errors import InputError
 USED, SET_ASIDE = "used", "set aside"
 # Rows set aside for these reasons never held data, so they are no news.
 ROUTINE = ("blank row", "title row", "total row", "note", "repeated header")
+ADDED_UP = "added up into cohorts"  # like a header, such rows are used but give no record
 ASSUMED = "assumed: "  # starts the reason of a line that says how doubtful cells were read
 _NO_DATA = ("empty cell", "no tags released", "columns not used")
 _MOST_NEWS = 8
 Line = tuple[str, str, str, int, str]
 _IMPOSSIBLE = "impossible: "
+_LEAVE_OUT = 'leave such records out with impossible = "set aside" under [data]'
 # In a table of single tags, a row set aside for these reasons loses only its return.
 _OF_RETURN = ("return after", "undated", f"{_IMPOSSIBLE}return")
 
@@ -38,6 +40,7 @@ class Ledger:
         self._stop, self._inspect = stop, inspect
         self._accounts: list[_Account] = []
         self._verdicts: list[tuple[str, str]] = [(USED, "")]
+        self._notes: list[Line] = []
         self.refusal: str | None = None
 
     def open(
@@ -75,7 +78,20 @@ class Ledger:
     def set_aside(self, ids: np.ndarray, reason: str) -> None:
         self._enter(ids, SET_ASIDE, reason)
 
-    def impossible(self, ids: np.ndarray, reason: str, fault: Callable[[], str]) -> None:
+    def note(self, role: str, name: str, reason: str, outcome: str = USED) -> None:
+        """Enter a line that is about a table, and counts none of its rows."""
+        if (role, outcome, reason, 0, name) not in self._notes:
+            self._notes.append((role, outcome, reason, 0, name))
+
+    def stop(self, message: str) -> None:
+        """Stop the read. When inspecting, remember the first such message and go on."""
+        self.refusal = self.refusal or message
+        if not self._inspect:
+            raise InputError(message)
+
+    def impossible(
+        self, ids: np.ndarray, reason: str, fault: Callable[[], str], remedy: str = _LEAVE_OUT
+    ) -> None:
         """Stop with `fault`, which describes the first record, or set the records aside."""
         if not len(ids):
             return
@@ -85,12 +101,7 @@ class Ledger:
                 if len(ids) > 1
                 else ""
             )
-            self.refusal = (
-                f"{self.where(ids[0])}: {fault()}{others}. Correct the table, or leave such "
-                'records out with impossible = "set aside" under [data].'
-            )
-            if not self._inspect:
-                raise InputError(self.refusal)
+            self.stop(f"{self.where(ids[0])}: {fault()}{others}. Correct the table, or {remedy}.")
         self.set_aside(ids, _IMPOSSIBLE + reason)
 
     @property
@@ -102,7 +113,7 @@ class Ledger:
         for account in self._accounts:
             if account.role:
                 lines += [(account.role, *line) for line in self._lines_of(account)]
-        return lines
+        return lines + self._notes
 
     def _lines_of(self, account: _Account) -> Iterator[tuple[str, str, int, str]]:
         table, rows, verdicts = account.table, account.rows, account.verdicts
@@ -124,7 +135,7 @@ class Ledger:
             yield outcome, reason, count, _examples(table.name, rows[chosen], shown)
         for reason, at in _merged(table.skipped).items():
             yield (
-                USED if reason == "header" else SET_ASIDE,
+                USED if reason in ("header", ADDED_UP) else SET_ASIDE,
                 reason,
                 len(at),
                 _examples(table.name, at),
@@ -138,6 +149,8 @@ class Ledger:
         if len(ids):
             code = self._code(outcome, reason)
             in_use = np.array([verdict == USED for verdict, _ in self._verdicts])
+            if outcome == USED:  # what was assumed of a row stays on record
+                in_use &= np.array([not why.startswith(ASSUMED) for _, why in self._verdicts])
             for account, _, positions in self._split(ids):
                 account.verdicts[positions[in_use[account.verdicts[positions]]]] = code
 
@@ -150,6 +163,18 @@ class Ledger:
         if (outcome, reason) not in self._verdicts:
             self._verdicts.append((outcome, reason))
         return self._verdicts.index((outcome, reason))
+
+
+def leaving_out(returns: float, releases_stay: bool) -> str:
+    """The remedy of setting records aside, with what it costs."""
+    cost = f"{_LEAVE_OUT}. That costs {counted_returns(returns)}"
+    if returns and releases_stay:
+        return f"{cost}, which lowers F if those tags are among the releases"
+    return cost
+
+
+def counted_returns(returns: float) -> str:
+    return "1 return" if returns == 1 else f"{returns:,.0f} returns"
 
 
 def ledger_frame(lines: list[Line]) -> pd.DataFrame:

@@ -50,7 +50,7 @@ def placeholders(table: Table, column: str = "tag_id") -> np.ndarray:
 def _fillers(cells: Column, some: Column, repeats: np.ndarray) -> np.ndarray:
     """A repeated 0 or 9999, unless it may be a tag of a series that was caught twice."""
     filler = some.matches(_FILLER) & (repeats > 1)
-    for at in np.flatnonzero(filler & (repeats == 2)):
+    for at in np.flatnonzero(filler & (repeats == 2)).tolist():
         number = int(some[at].partition(".")[0])
         filler[at] = not cells.matches(f"0*{abs(number - 1)}").any()
     return filler

@@ -2,27 +2,29 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fishmort.data import sources
 from fishmort.data.columns import Column, normalise
 from fishmort.data.layout import TOTAL
-from fishmort.data.table import Table, nullable
-from fishmort.data.tagging import headings
+from fishmort.data.table import Table
+from fishmort.data.tagging import headings, short_years
 from fishmort.data.tagging.clock import Clock
 from fishmort.data.tagging.labels import MISSING, Labels, fold
-from fishmort.data.tagging.ledger import Ledger
+from fishmort.data.tagging.ledger import ASSUMED, Ledger, leaving_out
 from fishmort.data.tagging.mark import read_recovery_matrices
+from fishmort.data.tagging.pooled import without_pooled_years
 from fishmort.data.tagging.records import Records, same
 from fishmort.data.tagging.section import STEPS_PER_YEAR, DataSection, TagFile
+from fishmort.data.tagging.selection import Selection, rows_left_out
 from fishmort.errors import InputError, suggest
 
+_ROLES = ("tags", "releases", "recaptures", "effort", "planted")
 NO_FLEET = -2  # the table has no fleet column
 # Groups become label columns beside these in tables of results.
 _RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
@@ -35,6 +37,7 @@ class Source:
 
     table: Table
     options: TagFile | None
+    left_out: Table | None = None  # the rows that `where` dropped
 
 
 class Reading:
@@ -47,7 +50,11 @@ class Reading:
         self.base = Path(base)
         self.clock = Clock.starting(section.year_start, STEPS_PER_YEAR[section.time_step])
         self.ledger = Ledger(section.impossible == "stop", inspect)
-        self.labels = {"fleet": Labels(section.gears, spellings=fleets)}
+        # The tables of a saved fit or a simulation are canonical, and are never second-guessed.
+        self.is_saved = section.saved is not None
+        self.labels = {"fleet": Labels(section.gears, spellings=fleets, loose=not self.is_saved)}
+        self.selection = Selection(section.where, section.ignore)
+        self._sources: dict[str, list[Source]] = {}
         self.adds_duplicates = section.duplicates == "add"
         self._mapping = {normalise(ours): theirs for ours, theirs in section.columns.items()}
         self._opened: list[Table] = []
@@ -73,9 +80,23 @@ class Reading:
 
     def open(self, role: str) -> list[Source]:
         """The tables under one key: none, one, or a list of files."""
-        given = getattr(self.section, role)
-        several = isinstance(given, list | tuple)
-        return [self._open(role, one) for one in (given if several else [given]) if one is not None]
+        found = self._as_written(role)
+        if self.is_saved or not any(short_years.short_columns(s.table) for s in found):
+            return found
+        if not short_years.are_calendar_years(
+            [s.table for r in _ROLES for s in self._as_written(r)]
+        ):
+            return found
+        for source in found:
+            self.ledger.note(role, source.table.name, f"{ASSUMED}two-digit years are in the past")
+        return [replace(s, table=short_years.with_full_years(s.table)) for s in found]
+
+    def _as_written(self, role: str) -> list[Source]:
+        if role not in self._sources:
+            given = getattr(self.section, role)
+            files = given if isinstance(given, list | tuple) else [given]
+            self._sources[role] = [self._open(role, one) for one in files if one is not None]
+        return self._sources[role]
 
     def _open(self, role: str, source: Any) -> Source:
         options = None
@@ -83,15 +104,18 @@ class Reading:
         if sources.names_a_file(source):
             shared = {k: getattr(self.section, k) for k in ("encoding", "decimal", "date_order")}
             options = TagFile.parse({**shared, **source}, f"data.{role}")
-            source = options.model_dump(include=set(sources.FileOptions.model_fields))
+            source = options.model_dump(include=set(sources.FileOptions.model_fields) - {"where"})
+        own = options.where if options else {}
         if options and options.file.suffix.lower() == ".inp":
             if role not in ("releases", "recaptures"):
                 raise InputError(f"data.{role}: give a MARK recovery matrix as `recaptures`.")
             table = read_recovery_matrices(self.base, options)
         else:
             expect = [*headings.EXPECTED[role], *self._mapping.values(), *self.groups]
+            expect += [*own, *self.section.where]
             table = sources.read_table(source, name=role, base=self.base, expect=expect)
         self._opened.append(table)
+        table = self.selection.columns(table)
         table = headings.with_our_names(table, role, self._mapping, self.groups)
         if options and options.fleet:
             if table.has("fleet"):
@@ -99,10 +123,15 @@ class Reading:
                     f"{table.name}: has a fleet column, so remove `fleet` from data.{role}."
                 )
             table = table.with_cells("fleet", Column.of_values([options.fleet] * len(table), True))
-        return Source(table, options)
+        kept = self.selection.rows(role, table, own)
+        left_out = rows_left_out(table, kept)
+        if role in ("recaptures", "effort"):
+            kept = without_pooled_years(self.ledger, role, kept, self.section.last_year)
+        return Source(kept, options, left_out)
 
     def check_names(self) -> None:
         """Refuse a column named under [data] that no table has."""
+        self.selection.check()
         known = sorted({*headings.KNOWN, *self.groups})
         present = [name for table in self._opened for name in table.columns]
         for ours, theirs in self._mapping.items():
@@ -118,7 +147,8 @@ class Reading:
     def fleets(self, table: Table) -> np.ndarray:
         if not table.has("fleet"):
             return np.full(len(table), NO_FLEET)
-        return self.labels["fleet"].codes(table.cells("fleet"))
+        labels = self.labels["fleet"]
+        return labels.codes(table.cells("fleet").with_names(labels.declared))
 
     def without_totals(self, table: Table, labels: Iterable[str] = ()) -> Table:
         """The table without the rows that add up its fleets, times, groups or other `labels`."""
@@ -147,11 +177,29 @@ class Reading:
         return codes
 
     def refuse(
-        self, records: Records, faulty: np.ndarray, reason: str, fault: Callable[[int], str]
+        self,
+        records: Records,
+        faulty: np.ndarray,
+        reason: str,
+        fault: Callable[[int], str],
+        remedy: str = "",
     ) -> Records:
-        """The records without the impossible ones. `fault` describes the one at a position."""
-        self.ledger.impossible(records["id"][faulty], reason, lambda: fault(int(np.argmax(faulty))))
+        """The records without the impossible ones. `fault` describes the one at a position.
+
+        `remedy` is offered in place of setting them aside, where that would bias the estimates.
+        """
+        if not faulty.any():
+            return records
+        ids, first = records["id"][faulty], int(np.argmax(faulty))
+        if remedy := remedy or _with_its_cost(records.take(faulty)):
+            self.ledger.impossible(ids, reason, lambda: fault(first), remedy)
+        else:
+            self.ledger.impossible(ids, reason, lambda: fault(first))
         return records.take(~faulty)
+
+    def assume(self, role: str, what: str) -> None:
+        """Put on record what was assumed of the releases or the recaptures as a whole."""
+        self.ledger.note(role if self.section.tags is None else "tags", "", ASSUMED + what)
 
     def set_aside(self, records: Records, unwanted: np.ndarray, reason: str) -> Records:
         self.ledger.set_aside(records["id"][unwanted], reason)
@@ -208,26 +256,14 @@ class Reading:
                 )
         return self.set_aside(records, repeated, "exact duplicate of an earlier row")
 
-    def frame(
-        self, records: Records, keys: Sequence[str], types: Mapping[str, str]
-    ) -> tuple[pd.DataFrame, list[str]]:
-        """The canonical table, sorted by `keys`, and where each of its rows came from.
 
-        `types` gives the columns in order; "label" stands for a fleet or a group.
-        """
-        ranks = [self.labels[k].ranks(records[k]) if k in self.labels else records[k] for k in keys]
-        order = np.lexsort(ranks[::-1])
-        columns: dict[str, Any] = {}
-        for name, dtype in types.items():
-            values = records[name][order]
-            if name in self.labels:
-                values = pd.array(self.labels[name].names(values), dtype="str")
-            elif dtype == "Int64":
-                values = nullable(values)
-            else:
-                values = values.astype(np.int64 if dtype == "label" else dtype)
-            columns[name.removeprefix("group:")] = values
-        return pd.DataFrame(columns, copy=False), self.ledger.places(records["id"][order])
+def _with_its_cost(records: Records) -> str:
+    """The remedy of setting these records aside, if it is known how many returns they hold."""
+    if "returns_held" in records:  # releases, which take their returns with them
+        return leaving_out(records["returns_held"].sum(), releases_stay=False)
+    if "recapture_year" in records:
+        return leaving_out(np.nansum(records["count"]), releases_stay=True)
+    return ""
 
 
 def _says(fault: str) -> Callable[[int], str]:

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from fishmort._schema import Schema
 from fishmort.data.dates import DateOrder
+from fishmort.data.filters import Where
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.sources import FileOptions
 
@@ -46,11 +47,19 @@ class DataSection(Schema):
     year_start: str | int = 1
     last_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
     last_period: int | None = Field(None, ge=1)
+    not_observed: list[int] = Field(default_factory=list)
 
     groups: list[str] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     gears: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+    ignore: list[str] = Field(default_factory=list)
 
+    unnumbered: Literal["tagged", "untagged"] | None = None
+    handled_again: Literal["stop", "keep first"] = "stop"
+    bad_dates: Literal["undated"] | None = None
+    round_releases: StrictBool = False
+    years_at_liberty: float | None = Field(None, gt=0, le=MAX_YEARS)
     undated: Literal["unknown year", "set aside"] | None = None
     duplicates: Literal["stop", "add"] = "stop"
     impossible: Literal["stop", "set aside"] = "stop"

@@ -1,58 +1,74 @@
-"""Files with a row for each tag: one table, or releases and recaptures joined on tag number."""
+"""Files with a row for each tag, which holds both its release and any return."""
 
 import numpy as np
 
 from fishmort.data.table import Table
-from fishmort.data.tagging import events
+from fishmort.data.tagging import events, tagged_fish
+from fishmort.data.tagging.headings import NO, YES
 from fishmort.data.tagging.labels import MISSING
-from fishmort.data.tagging.reading import NO_FLEET, Reading
-from fishmort.data.tagging.records import Records, group_rows, same
+from fishmort.data.tagging.reading import NO_FLEET, Reading, Source
+from fishmort.data.tagging.records import Records
+from fishmort.data.tagging.row_counts import fish_per_row
 from fishmort.data.tagging.tag_numbers import TagNumbers
 
-_YES, _NO = r"y|yes|t|true|1|x", r"n|no|f|false|0"
+_TELLING = 10  # rows, all of them returns, that chance would not pick
 
 
-def from_one_table(reading: Reading, tables: list[Table]) -> tuple[Records, Records]:
+def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Records, Records]:
     """Releases and returns from rows that hold both."""
-    numbers = TagNumbers(tables)
-    parts = []
-    for table, tag in zip(tables, numbers.codes, strict=True):
-        released, _ = events.release_columns(reading, table)
-        caught, times = events.return_columns(reading, table)
-        weighted = table.has("count") and not table.has("tag_id")
-        records = Records(
-            id=reading.ledger.open("tags", table, "released, not returned"),
-            tag=tag,
-            count=table.array("count", minimum=0, whole=True) if weighted else np.ones(len(table)),
-            returned=_returned(reading, table, times.stated, caught["fleet"]),
-            **released,
-            **caught,
-        )
-        parts.append(events.placed_releases(reading, records, table))
-    records = _without_reused(reading, Records.join(parts), numbers)
+    numbers = TagNumbers([source.table for source in sources], reading.ledger)
+    parts = [
+        _rows(reading, source, tag, numbers)
+        for source, tag in zip(sources, numbers.codes, strict=True)
+    ]
+    records = tagged_fish.with_first_releases(reading, Records.join(parts), numbers)
     # A tag on several rows was released once. Its first return speaks for it.
     if numbers.repeated:
-        order = np.lexsort((*_by_time(records), ~records["returned"]))
+        order = np.lexsort((records["later"], *_by_time(records), ~records["returned"]))
         records = records.take(order)
     returns = records.take(records["returned"])
+    returns = Records({name: values for name, values in returns.items() if name != "returns_held"})
     reading.ledger.used(returns["id"], "released and returned")
     returns = first_returns(reading, events.possible_returns(reading, returns, True), numbers)
     if numbers.repeated:
-        again = np.ones(records.size, bool)
-        again[records.grouped(["tag"])[1]] = False
-        reading.ledger.set_aside(
-            records["id"][again & ~records["returned"]], "release listed again"
-        )
-        records = records.take(~again)
-    kept = ("id", "release_year", "release_period", "timing", *reading.group_keys)
+        records = tagged_fish.listed_once(reading, records, records["returned"])
+    kept = ("id", "release_year", "release_period", "timing", "returns_held", *reading.group_keys)
     return Records({name: records[name] for name in kept}, released=records["count"]), returns
+
+
+def _rows(reading: Reading, source: Source, tag: np.ndarray, numbers: TagNumbers) -> Records:
+    table = source.table
+    ids = reading.ledger.open("tags", table, "released, not returned")
+    released, _ = events.release_columns(reading, table)
+    caught, times = events.return_columns(reading, table)
+    returned = _returned(reading, table, times.stated, caught["fleet"])
+    if source.left_out is not None:
+        _refuse_filter_by_fate(reading, source.left_out, returned)
+    records = Records(id=ids, tag=tag, returned=returned, **released, **caught)
+    records["returns_held"] = returned.astype(float)
+    tagged = tagged_fish.tagged_only(reading, records, table, numbers, returns_known=True)
+    records["count"] = fish_per_row(reading.ledger, "tags", table, table.has("tag_id"))
+    records["returns_held"] *= records["count"]
+    if not tagged.all():
+        records, table = records.take(tagged), table.take(np.flatnonzero(tagged))
+    return events.placed_releases(reading, records, table)
+
+
+def _refuse_filter_by_fate(reading: Reading, left_out: Table, returned: np.ndarray) -> None:
+    times = [name for name in ("recapture_date", "recapture_year") if left_out.has(name)]
+    all_returned = times and not left_out.peek(times[0]).missing.any()
+    if all_returned and len(left_out) >= _TELLING and returned.mean() < 0.5:
+        reading.ledger.stop(
+            f"{left_out.name}: all {len(left_out):,} rows that `where` leaves out are returns, so "
+            "it picks fish by their fate, which lowers F. Filter only on what was known at release."
+        )
 
 
 def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarray) -> np.ndarray:
     if table.has("recaptured"):
         cells = table.cells("recaptured")
-        yes = cells.matches(_YES)
-        odd = ~yes & ~cells.matches(_NO) & ~cells.missing
+        yes = cells.matches(YES)
+        odd = ~yes & ~cells.matches(NO) & ~cells.missing
         if odd.any():
             at = int(np.argmax(odd))
             raise table.error(
@@ -65,6 +81,8 @@ def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarr
             )
         return yes | dated
     named = (fleet != MISSING) & (fleet != NO_FLEET)
+    if table.has("fleet"):  # even where a fleet is called NA, a bare NA is no return
+        named &= ~table.peek("fleet").missing
     undated = named & ~dated
     if (
         reading.section.undated is None
@@ -79,52 +97,6 @@ def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarr
             'or confirm that these are returns with undated = "unknown year" under [data].',
         )
     return named | dated
-
-
-def released_tags(reading: Reading, tables: list[Table], numbers: TagNumbers) -> Records:
-    parts = []
-    for table, tag in zip(tables, numbers.codes, strict=True):
-        ids = reading.ledger.open("releases", table, "tags released")
-        columns, _ = events.release_columns(reading, table)
-        records = Records(id=ids, tag=tag, released=np.ones(len(table)), **columns)
-        parts.append(events.placed_releases(reading, records, table))
-    records = _without_reused(reading, Records.join(parts), numbers)
-    if not numbers.repeated:
-        return records
-    group, first = records.grouped(["tag"])
-    return reading.set_aside(
-        records, first[group] != np.arange(records.size), "release listed again"
-    )
-
-
-def joined_returns(
-    reading: Reading, tables: list[Table], releases: Records, numbers: TagNumbers
-) -> Records:
-    """Returns that take their cohort from the release of the same tag."""
-    row_of_tag = np.full(numbers.size + 1, -1)
-    row_of_tag[releases["tag"]] = np.arange(releases.size)
-    parts = [_joined(reading, table, numbers, row_of_tag) for table in tables]
-    returns = Records.join(parts)
-    for name in ("release_year", "release_period", "release_day", *reading.group_keys):
-        returns[name] = releases[name][row_of_tag[returns["tag"]]]
-    return first_returns(reading, events.possible_returns(reading, returns, True))
-
-
-def _joined(reading: Reading, table: Table, numbers: TagNumbers, row_of_tag: np.ndarray) -> Records:
-    ids = reading.ledger.open("recaptures", table, "tags returned")
-    columns, _ = events.return_columns(reading, table)
-    tag = numbers.find(table)
-    records = Records(id=ids, tag=tag, count=np.ones(len(table)), **columns)
-    cells = table.cells("tag_id")
-    records = reading.refuse(
-        records,
-        tag < 0,
-        "tag never released",
-        lambda at: (
-            f"tag {cells[at]!r:.40} is not among the releases" if cells[at] else "has no tag number"
-        ),
-    )
-    return reading.set_aside(records, row_of_tag[records["tag"]] < 0, "its release was set aside")
 
 
 def first_returns(reading: Reading, returns: Records, numbers: TagNumbers | None = None) -> Records:
@@ -143,25 +115,3 @@ def first_returns(reading: Reading, returns: Records, numbers: TagNumbers | None
 
 def _by_time(returns: Records) -> tuple[np.ndarray, ...]:
     return returns["recapture_day"], returns["recapture_period"], returns["recapture_year"]
-
-
-def _without_reused(reading: Reading, records: Records, numbers: TagNumbers) -> Records:
-    """Refuse a tag number that has two different releases: its returns could be either fish's."""
-    if not numbers.repeated:
-        return records
-    group, first = group_rows([records["tag"]])
-    original = first[group]
-    differs = np.zeros(records.size, bool)
-    for name in ("release_year", "release_period", "release_day", *reading.group_keys):
-        differs |= ~same(records[name], records[name][original])
-
-    def fault(at: int) -> str:
-        other = records["id"][np.argmax(differs & (group == group[at]))]
-        return (
-            f"tag {numbers.name(records['tag'][at])!r:.40} has another, different release in "
-            f"{reading.ledger.where(other)}"
-        )
-
-    return reading.refuse(
-        records, np.isin(group, group[differs]), "tag number released twice", fault
-    )

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from fishmort.data.tagging.events import with_bad_dates
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
 from fishmort.data.tagging.section import LATEST_YEAR, MAX_CELLS, MAX_FLEETS, MAX_YEARS
@@ -61,12 +62,15 @@ def _without_absurd(
     reading: Reading, records: Records, column: str, what: str, limits: tuple[float, float]
 ) -> Records:
     years = records[column]
-    return reading.refuse(
-        records,
-        (years < limits[0]) | (years > limits[1]),
-        f"{what} in an absurd year",
-        lambda at: f"{years[at]:.0f} is an absurd year, far from the rest of the study",
-    )
+    absurd = (years < limits[0]) | (years > limits[1])
+
+    def fault(at: int) -> str:
+        digits = " (write every year with four digits)" if 0 <= years[at] < 100 else ""
+        return f"{years[at]:.0f} is an absurd year, far from the rest of the study{digits}"
+
+    if column == "recapture_year":
+        return with_bad_dates(reading, records, absurd, f"{what} in an absurd year", fault)
+    return reading.refuse(records, absurd, f"{what} in an absurd year", fault)
 
 
 def _plausible_years(tables: dict[str, Records], last_year: int | None) -> tuple[float, float]:

@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from fishmort.data.tagging import doubts
 from fishmort.data.tagging.counts import releases_and_returns
 from fishmort.data.tagging.double_tags import double_tag_table
 from fishmort.data.tagging.effort import read_effort, read_planted
 from fishmort.data.tagging.events import when
-from fishmort.data.tagging.ledger import USED, Line, ledger_frame
+from fishmort.data.tagging.frames import canonical_frame
+from fishmort.data.tagging.gaps import Gaps
+from fishmort.data.tagging.ledger import USED, Line, leaving_out, ledger_frame
 from fishmort.data.tagging.reading import NO_FLEET, Reading
 from fishmort.data.tagging.records import Records, group_rows
 from fishmort.data.tagging.span import check_size, within_study
 from fishmort.data.tagging.tagdata import TagData
+from fishmort.data.tagging.unobserved import with_unobserved_cells
 
 
 def read_tag_data(
@@ -32,6 +36,7 @@ def read_tag_data(
     double_tags = double_tag_table(reading)
     reading.check_names()
     _name_the_only_fleet(reading, tables)
+    as_given = tables
     tables, last_year, last_period = within_study(reading, tables)
 
     cohort = ["release_year", "release_period", *reading.group_keys]
@@ -39,6 +44,14 @@ def read_tag_data(
     returns = _undated(reading, tables["recaptures"])
     releases, returns = _matched(reading, tables["releases"], releases, returns, cohort)
     first_year = check_size(reading, releases, returns, tables, last_year)
+    end = (last_year, last_period)
+    returns = with_unobserved_cells(reading, releases, returns, end)
+    if not reading.is_saved:
+        doubts.check_fleet_names(reading, tables)
+        doubts.check_some_never_returned(reading, tables["releases"])
+        doubts.check_years_of_effort(reading, tables | {"effort": as_given["effort"]})
+        doubts.check_stray_years(reading, tables)
+        Gaps(reading, releases, returns, tables, end).check()
     cell = [*cohort, "recapture_year", "recapture_period", "fleet"]
     returns = _cells(reading, returns, cell)
     releases |= {"year": releases["release_year"], "period": releases["release_period"]}
@@ -51,7 +64,7 @@ def read_tag_data(
     timed = {"recapture_year": "Int64", "recapture_period": "Int64", "fleet": "label"}
     caught = dict.fromkeys(cohort[:2], "int64") | groups | timed
     frames = {
-        name: reading.frame(records, list(keys), keys | values)
+        name: canonical_frame(reading, records, list(keys), keys | values)
         for name, records, keys, values in (
             ("releases", releases, step, {"released": "int64", "timing": "float64"}),
             ("recaptures", returns, caught, {"count": "Int64"}),
@@ -120,9 +133,12 @@ def _cohorts(reading: Reading, batches: Records, keys: list[str]) -> Records:
     base = np.nan_to_num(batches["timing"][first])
     shift = np.bincount(group, weight * np.where(timed, batches["timing"] - base[group], 0))
     timing = base + shift / np.maximum(np.bincount(group, weight), 1)
-    return Records(
-        batches.take(first), released=np.bincount(group, batches["released"]), timing=timing
-    )
+    exact = np.bincount(group, batches["released"])
+    released = np.floor(exact + 0.5)
+    if (released != exact).any():
+        totals = f"{exact.sum():,.2f} to {released.sum():,.0f} in all"
+        reading.assume("releases", f"cohorts are whole fish, rounded from {totals}")
+    return Records(batches.take(first), released=released, timing=timing).take(released > 0)
 
 
 def _undated(reading: Reading, returns: Records) -> Records:
@@ -168,7 +184,8 @@ def _matched(
         )
 
     reason = "cohort with more returns than releases"
-    kept = reading.refuse(returns, excess[returns["cohort"]], reason, fault)
+    remedy = leaving_out(totals[excess].sum(), releases_stay=False)
+    kept = reading.refuse(returns, excess[returns["cohort"]], reason, fault, remedy)
     reading.ledger.set_aside(
         batches["id"][np.isin(cohort_of(batches), np.flatnonzero(excess))], reason
     )

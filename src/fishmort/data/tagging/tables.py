@@ -32,4 +32,15 @@ def where(data: Tables, table: str, position: int) -> str:
 
 def why_it_ends(data: Tables) -> str:
     """What decided the study's last year."""
-    return "data.last_year" if data._last_year_given else "the last year in any table"
+    if data._last_year_given:
+        return "data.last_year"
+    years = {
+        "returns": data.recaptures["recapture_year"],
+        "releases": data.releases["year"],
+        "effort": data.effort["year"],
+        "planted tags": data.planted["year"],
+    }
+    for name, column in years.items():
+        if (column == data.last_year).any():
+            return f"the last year of {name}"
+    return "the last year of the original tables"

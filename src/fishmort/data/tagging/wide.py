@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fishmort.data.columns import Column
 from fishmort.data.layout import TOTAL
@@ -15,6 +17,7 @@ from fishmort.data.tagging.section import TagFile
 from fishmort.errors import InputError
 
 _EMPTY = "[-\u2013\u2014\u2212.]*"
+_FILLER = "[-\u2212](?:1|9+)(?:[.,]0*)?"
 
 
 def number_columns(table: Table, besides: Sequence[str]) -> list[str]:
@@ -39,6 +42,17 @@ def melt(table: Table, columns: Sequence[str], **new: np.ndarray | Sequence[obje
             cells = Column.of_values(list(values) * len(table), literal=True)
         long = long.with_cells(name, cells)
     return long
+
+
+def without_fillers(table: Table, column: str, impossible: np.ndarray) -> Table:
+    """The table with the -1 emptied that some programs write in cells that cannot have a count."""
+    cells = table.peek(column)
+    fillers = impossible & cells.matches(_FILLER) if impossible.any() else impossible
+    if not fillers.any():
+        return table
+    stored = None if cells.stored is None else np.where(fillers, np.nan, cells.stored)
+    emptied = replace(cells, cells=pc.if_else(fillers, "", cells.cells), stored=stored)
+    return table.with_cells(column, emptied)
 
 
 def cell_values(table: Table, columns: Sequence[str], whole: bool) -> np.ndarray:
@@ -71,6 +85,9 @@ def long_recaptures(table: Table, options: TagFile | None) -> Table:
                 f"{table.name}: the heading {table.heading(name)!r:.40} is not one year. Write it "
                 "like 1997 or 1997/98, or remove the column."
             )
+    written = table
+    for name in columns:
+        table = without_fillers(table, name, np.ones(len(table), bool))
     counts = cell_values(table, columns, whole=True)
     across = np.array([years.get(name, np.nan) for name in columns], float)
     if not table.has("release_year"):
@@ -86,6 +103,14 @@ def long_recaptures(table: Table, options: TagFile | None) -> Table:
     if options and options.across == "liberty":
         outside |= caught > last
     outside |= np.isnan(caught)
+    for place, name in enumerate(columns):
+        if (misplaced := written.peek(name).matches(_FILLER) & ~outside[:, place]).any():
+            at = int(np.argmax(misplaced))
+            raise table.error(
+                at,
+                f"{table.heading(name)} {written.peek(name)[at]!r} is negative, and is not before "
+                "the cohort's release. Give the count, or NA if the cell was not observed.",
+            )
     counts = _settle_empty(table, counts, ~outside, columns, options)
     long = melt(table, columns, release_year=released, recapture_year=caught, count=counts)
     drawn = ~(outside & np.isnan(counts)) & ~((caught < released) & (counts == 0))

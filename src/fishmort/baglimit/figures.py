@@ -74,9 +74,11 @@ def limit_outcomes(advice: LimitAdvice) -> Figure:
 def catch_per_trip(fit: Fit) -> Figure:
     """Trips by catch, observed and fitted. A square-root scale lets the rare large bags show."""
     require(fit, CatchPerTrip)
-    samples = fit.fitted().groupby(["group", "limit"], sort=False, dropna=False)
+    cells = fit.fitted()
+    keys = [name for name in ("group", "limit", "party_size") if name in cells]
+    samples = cells.groupby(keys, sort=False, dropna=False)
     figure, axes = panels(samples.ngroups, title="Catch per trip", caveat=fit.caveat)
-    for panel, ((group, limit), rows) in zip(axes, samples, strict=True):
+    for panel, ((group, limit, *party), rows) in zip(axes, samples, strict=True):
         x = rows["catch"].to_numpy(int)
         width = np.append(np.diff(x), 1)
         centre = x + (width - 1) / 2
@@ -90,6 +92,7 @@ def catch_per_trip(fit: Fit) -> Figure:
         shown = [tick for tick in ticks if 0 <= tick < 0.9 * x[-1]]
         panel.set_xticks([*shown, x[-1]], [*map(str, shown), f"{x[-1]}+"])
         rule = "no limit" if pd.isna(limit) else f"limit {limit}"
+        rule += f", parties of {party[0]}" if party else ""
         name = f"{group}, {rule}" if len(fit.model.data.groups) > 1 else rule
         panel.set_title(literal(name), fontsize=10)
         panel.set(xlabel="Catch (fish per trip)", ylabel="Trips (square-root scale)")

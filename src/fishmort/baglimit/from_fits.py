@@ -100,6 +100,8 @@ def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
     note = "Catch per trip is from a creel fit" + (f" of {chosen}" if len(groups) > 1 else "")
     if len(limits):
         note += f", surveyed under a limit of {' or '.join(f'{limit:g}' for limit in limits)}"
+    if "party_size" in rows:
+        note += ". It is for one angler, so `trips` must count angler-trips"
     return values, f"{note}."
 
 

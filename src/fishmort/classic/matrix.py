@@ -40,6 +40,10 @@ class Matrix:
         self.counts = counts[followed]
         self.used = ~np.isnan(self.counts)
         self.sampled = self.used.any(axis=0)
+        # One group may go unsampled in a year in which others were sampled.
+        groups = self.cohorts[list(data.groups)].astype(str).to_numpy()
+        same = np.unique([repr(row) for row in groups.tolist()], return_inverse=True)[1]
+        self.exposed = pd.DataFrame(self.used).groupby(same).transform("any").to_numpy(float)
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
@@ -64,7 +68,7 @@ class Matrix:
             released = (self.start == t).astype(float)
             if self.live:
                 # Where nobody sampled, no fish was taken out of its cohort.
-                caught = detection[..., max(t - 1, 0)] * float(self.sampled[t])
+                caught = detection[..., max(t - 1, 0)] * self.exposed[:, t]
                 cells.append(at_large * caught)
                 at_large = at_large * (1 - caught) + released
             else:
@@ -82,7 +86,7 @@ class Matrix:
         log_survives = ops.concatenate([ops.log(survival), np.zeros((cohorts, 1))], axis=1)
         log_lasts = log_survives * (since >= 0).astype(float)
         if self.live:
-            detection = ops.concatenate([np.zeros((cohorts, 1)), detection], axis=1) * self.sampled
+            detection = ops.concatenate([np.zeros((cohorts, 1)), detection], axis=1) * self.exposed
             log_lasts = log_lasts + ops.log(1 - detection + _NEVER) * at_risk
         return Fates(np.ones(cohorts), log_lasts, at_risk, detection[:, :, None])
 

@@ -228,15 +228,15 @@ class CJS(Survival):
     )
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
-        if "histories" in section:
+        if "histories" in section or "captures" in section:
             return read_histories(section, base)
-        known = ["histories", *DataSection.model_fields]
+        known = ["histories", "captures", *DataSection.model_fields]
         if unknown := [key for key in section if key not in known]:
             raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
         if "tags" in section or "recaptures" not in section:
             raise InputError(
-                "data: give `histories` (a table or a MARK .inp file), or an m-array as "
-                "`releases` and `recaptures`."
+                "data: give `histories` (a table or a MARK .inp file), `captures` (a row for "
+                "each capture), or an m-array as `releases` and `recaptures`."
             )
         return read_tag_data(section, base, inspect=inspect)
 

@@ -48,6 +48,11 @@ class TapeBuilder(Builder):
 
     def posterior_program(self, left_out: Sequence[int] = ()) -> Program:
         """From the coordinates to the log posterior, followed by the free parameters."""
+        outputs = np.append(self.log_posterior(left_out).slots, self.free_slots)
+        return self.tape.program(slots_of(self.coordinates), outputs)
+
+    def log_posterior(self, left_out: Sequence[int] = ()) -> Traced:
+        """Without the units of the primary observation that are `left_out`."""
         terms = [self.log_prior(self.coordinates)]
         for observation in self.layout.observations.values():
             units, slots, weights = self.weighted_slots(observation.name)
@@ -55,8 +60,7 @@ class TapeBuilder(Builder):
                 weights = np.where(np.isin(units, left_out), 0, weights)
             distinct, position = np.unique(slots, return_inverse=True)
             terms.append((np.bincount(position, weights) * Traced(self.tape, distinct)).sum())
-        outputs = np.append(ops.stack(terms).sum().slots, self.free_slots)
-        return self.tape.program(slots_of(self.coordinates), outputs)
+        return self.tape.lift(ops.stack(terms).sum())
 
     def weighted_slots(self, name: str) -> tuple[Array, Slots, Array]:
         """An observation's log-likelihood as a weight for each unit and slot, in order of unit."""

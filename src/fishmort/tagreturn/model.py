@@ -8,8 +8,8 @@ from fishmort.core import Drawing, Model, Relation, TaggingKind
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
-from fishmort.posterior import Check, Posterior
-from fishmort.tagreturn import checks, likelihood, wording
+from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.tagreturn import checks, groupings, likelihood, wording
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
@@ -73,6 +73,9 @@ class TagReturn(TaggingKind[Structure]):
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         return [*cautions(self.design, self.layout), *checks.checks(posterior, self.design)]
+
+    def groupings(self, name: str) -> Iterable[Grouping]:
+        return groupings.of_study(self.design, self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
         return wording.findings(posterior, self.design)

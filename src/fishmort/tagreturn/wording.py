@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from fishmort.data.tagging.ledger import news
 from fishmort.data.tagging.tables import why_it_ends
 from fishmort.modelling import Layout
 from fishmort.modelling.blocks import by_in_words
@@ -33,8 +34,7 @@ def describe(design: Design, layout: Layout) -> list[str]:
         lines.append(f"{unobserved} cells were not observed")
     if design.undated:
         lines.append(f"{np.nansum(design.returns[:, -1]):,.0f} returns have no date")
-    if aside := int(data.ledger.loc[data.ledger["outcome"] == "set aside", "rows"].sum()):
-        lines.append(f"{aside:,} rows of the tables were set aside: see `fishmort inspect`")
+    lines += news(data.ledger)
     if len(data.planted):
         lines.append(f"{data.planted['planted'].sum():,} planted tags inform reporting")
     if sightings := int(data.double_tags[["both", "one"]].to_numpy().sum()):

@@ -15,10 +15,10 @@ from fishmort.posterior.patterns import Pattern, strongest_pattern
 from fishmort.posterior.totals import Added, Series, add_up
 
 MISFIT_P_VALUE = 0.025
-TOTALS_P_VALUE = 0.02  # for all of an observation's totals together
+TOTALS_P_VALUE = 0.05  # for all of an observation's totals together
 _FEWEST_DRAWS = 50
 _FEWEST_CELLS = 10  # to tell scatter from
-_STANDS_OUT = 0.01
+_STANDS_OUT = 0.05
 _TOO_NARROW = "The model does not describe these data, so its intervals are too narrow."
 
 
@@ -96,6 +96,8 @@ def _totals_check(title: str, counts: Counts, added: Added) -> Check | None:
     if others:
         message += f" They are also off {listed([f'by {way}' for way in others])}."
     remedy = first.series.grouping.remedy
+    if first.pattern.shape == "group":
+        remedy = f"Check the records behind that total. {remedy}"
     if clear:
         remedy = f"The estimates may be biased, which overdispersion would not mend. {remedy}"
     elif counts.overdispersed:

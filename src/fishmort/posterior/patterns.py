@@ -15,8 +15,16 @@ from fishmort.modelling import Array
 Shape = Literal["step", "trend", "group"]
 
 _ABSORBED = 0.9  # the leverage beyond which a direction is fitted whatever the data
-_SCATTER_SHARE = 0.25  # of the chance of a false alarm; the rest goes to the named patterns
+# Shares of the chance of a false alarm. Steps and trends get most, because they bias estimates.
+_CHANGE_SHARE, _GROUP_SHARE, _SCATTER_SHARE = 0.7, 0.15, 0.15
 _LEAST_LEFT = 0.02  # of a pattern's information, once what the model absorbs is taken out
+
+
+class Dispersion(NamedTuple):
+    """A fitted overdispersion: the factor on the variance, and what its estimate rests on."""
+
+    factor: float = 1.0
+    degrees_of_freedom: float = np.inf
 
 
 class Totals(NamedTuple):
@@ -25,6 +33,7 @@ class Totals(NamedTuple):
     covariance: Array  # of the totals, given the parameters
     third_cumulant: Array
     positions: Array | None  # of the groups, if they have an order
+    dispersion: Dispersion = Dispersion()
 
 
 class Pattern(NamedTuple):
@@ -37,7 +46,7 @@ class Pattern(NamedTuple):
 
     @property
     def either_p_value(self) -> float:
-        return min(self.p_value / (1 - _SCATTER_SHARE), self.scatter_p_value / _SCATTER_SHARE, 1)
+        return min(self.p_value, self.scatter_p_value / _SCATTER_SHARE, 1)
 
 
 def strongest_pattern(totals: Totals) -> Pattern | None:
@@ -66,27 +75,35 @@ def strongest_pattern(totals: Totals) -> Pattern | None:
     weights, spread = weights[testable], spread[testable]
     skewness = (weights @ basis.T) ** 3 @ totals.third_cumulant / (weights**2).sum(axis=1) ** 1.5
     plain = weights @ residual / spread
-    z = _unskewed(plain, skewness)
-    best = int(np.argmax(np.abs(z).round(6)))
+    z = _unmasked(_unskewed(plain, skewness), totals.dispersion)
+    unit_weights = weights * np.sqrt(variance) / spread[:, None]
+    is_change, found = testable >= len(mean), []
+    for family, share in ((is_change, _CHANGE_SHARE), (~is_change, _GROUP_SHARE)):
+        if family.any():
+            at = int(np.flatnonzero(family)[np.abs(z[family]).argmax()])
+            found.append((_chance_of_largest(abs(z[at]), unit_weights[family]) / share, at))
+    p_value, best = min(found)
     squares, count = float(residual**2 @ (1 / variance)), len(variance)
     return Pattern(
         *shapes[testable[best]],
         z=float(z[best]),
-        p_value=_chance_of_largest(abs(z[best]), weights * np.sqrt(variance) / spread[:, None]),
+        p_value=min(p_value, 1),
         scatter_p_value=_chance_of_scatter(squares, count, totals),
         scatter_left=max(squares - plain[best] ** 2, 0) / max(count - 1, 1),
     )
 
 
 def _contrasts(count: int, positions: Array | None) -> tuple[list[tuple[Shape, int]], Array]:
-    """Where two are the same, the first gives its name."""
+    """Each group alone, and then the changes. A step after the first group is named for it."""
     shapes: list[tuple[Shape, int]] = [("group", at) for at in range(count)]
     rows = list(np.eye(count))
-    if positions is not None and count > 2:
-        shapes += [("step", at) for at in range(2, count - 1)]
-        rows += [(np.arange(count) >= at) - (count - at) / count for at in range(2, count - 1)]
-        shapes.append(("trend", count // 2))
-        rows.append(positions - positions.mean())
+    if positions is not None:
+        steps = range(1, max(count - 1, 2))
+        shapes += [("step", at) if at > 1 else ("group", 0) for at in steps]
+        rows += [(np.arange(count) >= at) - (count - at) / count for at in steps]
+        if count > 2:
+            shapes.append(("trend", count // 2))
+            rows.append(positions - positions.mean())
     return shapes, np.array(rows)
 
 
@@ -96,6 +113,18 @@ def _unskewed(z: Array, skewness: Array) -> Array:
     root = 6 / skewness * (np.cbrt(1 + skewness * z / 2) - 1) + skewness / 6
     # In the short tail the root stretches without limit, as a total nears zero.
     return np.asarray(np.clip(root, -1.25 * np.abs(z), 1.25 * np.abs(z)))
+
+
+def _unmasked(z: Array, dispersion: Dispersion) -> Array:
+    """A pattern swells the overdispersion that it is judged by, so judge it by the rest.
+
+    That makes a t statistic, which Wallace's approximation turns back into a normal one.
+    """
+    factor, count = dispersion
+    if not 5 < count < 1000:
+        return z
+    squares = -(count - 1.5) * np.log1p(-np.minimum(z**2 / count, 0.9))
+    return np.asarray(np.sign(z) * np.sqrt(np.clip(squares, z**2, factor * z**2)))
 
 
 def _chance_of_largest(z: float, unit_weights: Array) -> float:

@@ -1,6 +1,6 @@
 """Adding up counts and their predictions, without ever holding every cell of every draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 from fishmort.modelling import Array, Counts, thinned
 from fishmort.modelling.evaluator import Evaluator
 from fishmort.posterior.groupings import Grouping, series_of
-from fishmort.posterior.patterns import Totals
+from fishmort.posterior.patterns import Dispersion, Totals
 
 _MOST_DRAWS, _FEWEST_DRAWS, _NUMBERS = 1000, 100, 10_000_000
 _PILOT_DRAWS = 20
@@ -32,77 +32,86 @@ class Added(NamedTuple):
     cell_count: int
 
 
+class _Fitted(NamedTuple):
+    p: Array  # each cell's posterior mean
+    totals: Array  # expected, by total and draw
+    inflation: Array  # each unit's variance over that of a multinomial
+    dispersion: Dispersion
+
+
+class _Plan(NamedTuple):
+    grouping: Grouping
+    name: str
+    labels: list[Array]
+    adder: sparse.csr_array  # by total and cell
+
+
 def add_up(
     evaluator: Evaluator, counts: Counts, points: Array, groupings: Iterable[Grouping]
 ) -> Added:
     size = counts.totals[counts.unit].astype(float)
-    pilot = _mean_prediction(evaluator, counts, thinned(points, _PILOT_DRAWS))
-    p, inflation = pilot[: len(size)], _inflation(counts, pilot)[counts.unit]
-    information = size * p * (1 - p) / inflation
-    plans = []
-    for grouping in groupings:
-        for name, cells, codes, labels in series_of(grouping):
-            by_code = np.bincount(codes, information[cells], len(labels))
-            pools = _pooled(by_code) if grouping.ordered else _large_enough(by_code)
-            if pools.max(initial=0) > 0:
-                kept = pools[codes] >= 0
-                at = pools[codes][kept], cells[kept]
-                shape = pools.max() + 1, len(size)
-                adder = sparse.csr_array((np.ones(kept.sum()), at), shape=shape)
-                plans.append((grouping, name, [labels[pools == k] for k in range(shape[0])], adder))
+    pilot = _predict(evaluator, counts, thinned(points, _PILOT_DRAWS), None)
+    information = size * pilot.p * (1 - pilot.p) / pilot.inflation[counts.unit]
+    plans = [plan for grouping in groupings for plan in _plans(grouping, information)]
     if not plans:
         return Added([], 0.0, 0)
 
     points = thinned(points, min(_MOST_DRAWS, max(_FEWEST_DRAWS, _NUMBERS // len(size))))
-    every = sparse.vstack([adder for *_, adder in plans]).multiply(size).tocsc()
-    parts, mean = [], np.zeros(len(pilot))
-    for predicted in evaluator.predict_in_parts(counts.name, points):
-        parts.append(every @ predicted[:, : len(size)].T)
-        mean += _summed(counts, predicted) / len(points)
-    edges = np.cumsum([len(labels) for _, _, labels, _ in plans])[:-1]
+    every = sparse.vstack([plan.adder for plan in plans]).multiply(size).tocsc()
+    fitted = _predict(evaluator, counts, points, every)
+    edges = np.cumsum([len(plan.labels) for plan in plans])[:-1]
     series = []
     for (grouping, name, labels, adder), expected in zip(
-        plans, np.split(np.hstack(parts), edges), strict=True
+        plans, np.split(fitted.totals, edges), strict=True
     ):
         positions = np.array([some.mean() for some in labels]) if grouping.ordered else None
-        totals = Totals(
-            adder @ counts.observed, expected.T, *_moments(counts, mean, adder), positions
-        )
+        moments = _moments(counts, fitted, adder)
+        totals = Totals(adder @ counts.observed, expected.T, *moments, positions, fitted.dispersion)
         series.append(Series(grouping, name, labels, totals))
-    p, large = mean[: len(size)], information >= 1
-    variance = size * p * (1 - p) * _inflation(counts, mean)[counts.unit]
+    p, large = fitted.p, information >= 1
+    variance = size * p * (1 - p) * fitted.inflation[counts.unit]
     squares = (counts.observed - size * p)[large] ** 2 / variance[large]
     return Added(series, float(squares.sum()), int(large.sum()))
 
 
-def _mean_prediction(evaluator: Evaluator, counts: Counts, points: Array) -> Array:
-    parts = evaluator.predict_in_parts(counts.name, points)
-    return np.asarray(sum(_summed(counts, predicted) for predicted in parts) / len(points))
+def _plans(grouping: Grouping, information: Array) -> Iterator[_Plan]:
+    for name, cells, codes, labels in series_of(grouping):
+        by_code = np.bincount(codes, information[cells], len(labels))
+        pools = _pooled(by_code) if grouping.ordered else _large_enough(by_code)
+        if (count := pools.max(initial=0) + 1) > 1:
+            kept = pools[codes] >= 0
+            entries = np.ones(kept.sum()), (pools[codes][kept], cells[kept])
+            adder = sparse.csr_array(entries, shape=(count, len(information)))
+            yield _Plan(grouping, name, [labels[pools == k] for k in range(count)], adder)
 
 
-def _summed(counts: Counts, predicted: Array) -> Array:
-    """Over draws. A concentration has a long tail, so 1 / (1 + concentration) takes its place."""
-    sums = predicted.sum(axis=0)
-    if counts.overdispersed:
-        sums[-1] = (1 / (1 + counts.concentrations(predicted))).sum()
-    return np.asarray(sums)
+def _predict(
+    evaluator: Evaluator, counts: Counts, points: Array, adder: sparse.csc_array | None
+) -> _Fitted:
+    cells = len(counts.observed)
+    p, totals, concentrations = np.zeros(cells), [], []
+    for predicted in evaluator.predict_in_parts(counts.name, points):
+        p += predicted[:, :cells].sum(axis=0) / len(points)
+        totals.append(np.empty(0) if adder is None else adder @ predicted[:, :cells].T)
+        if counts.overdispersed:
+            concentrations.append(counts.concentrations(predicted).copy())
+    if not counts.overdispersed:
+        return _Fitted(p, np.hstack(totals), np.ones(len(counts.totals)), Dispersion())
+    factors = 1 + np.maximum(counts.totals - 1, 0) / (1 + np.vstack(concentrations))
+    inflation = 1 / (1 / factors).mean(axis=0)
+    usual = np.argsort(counts.totals)[len(counts.totals) * 3 // 4]  # large units weigh most
+    freedom = 2 / max(np.log(factors[:, usual]).var(), 1e-12)
+    return _Fitted(p, np.hstack(totals), inflation, Dispersion(inflation[usual], freedom))
 
 
-def _inflation(counts: Counts, mean: Array) -> Array:
-    """Each unit's variance over that of a multinomial."""
-    correlation = mean[-1] if counts.overdispersed else 0.0
-    return np.asarray(1 + np.maximum(counts.totals - 1, 0) * correlation)
-
-
-def _moments(counts: Counts, mean: Array, adder: sparse.csr_array) -> tuple[Array, Array]:
+def _moments(counts: Counts, fitted: _Fitted, adder: sparse.csr_array) -> tuple[Array, Array]:
     """The covariance and the third cumulants of the totals, given the parameters."""
     group, cell = adder.nonzero()
     groups, units = adder.shape[0], len(counts.totals)
-    p = np.bincount(counts.unit[cell] * groups + group, mean[cell], units * groups)
-    p, inflation = p.reshape(units, groups), _inflation(counts, mean)
-    weight = counts.totals * inflation
+    p = np.bincount(counts.unit[cell] * groups + group, fitted.p[cell], units * groups)
+    p, weight = p.reshape(units, groups), counts.totals * fitted.inflation
     covariance = np.diag(weight @ p) - (p.T * weight) @ p
-    return covariance, (weight * (2 * inflation - 1)) @ (p * (1 - p) * (1 - 2 * p))
+    return covariance, (weight * (2 * fitted.inflation - 1)) @ (p * (1 - p) * (1 - 2 * p))
 
 
 def _pooled(information: Array) -> Array:

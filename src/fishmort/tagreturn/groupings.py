@@ -10,7 +10,7 @@ from fishmort.posterior import Grouping
 from fishmort.tagreturn.design import Design
 
 _OVER_TIME = (
-    "Something changed over the years. Let it change in the model: reporting (reporting_by), "
+    "Let the model change over the years: in reporting (reporting_by), "
     "fishing (F_by, or with effort q_trend or F_deviations) or natural mortality (M_by). The "
     "returns seldom tell which, so use what is known of the fishery, and report each."
 )

@@ -12,12 +12,15 @@ from pydantic import Field, field_validator
 from fishmort._schema import Schema
 from fishmort.data.columns import normalise
 from fishmort.data.dates import DAYS_PER_YEAR, DateOrder
+from fishmort.data.filters import Where
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.tagging.counts import releases_and_returns
+from fishmort.data.tagging.doubts import check_some_never_returned
 from fishmort.data.tagging.labels import fold
 from fishmort.data.tagging.ledger import Ledger
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, group_rows
+from fishmort.dome.ending import check_the_end
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
@@ -42,6 +45,11 @@ class TagSection(Schema):
     end: datetime.date | None = None
 
     columns: dict[str, str] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
+    ignore: list[str] = Field(default_factory=list)
+    unnumbered: Literal["tagged", "untagged"] | None = None
+    handled_again: Literal["stop", "keep first"] = "stop"
+    bad_dates: Literal["undated"] | None = None
     undated: Literal["unknown year", "set aside"] | None = None
     impossible: Literal["stop", "set aside"] = "stop"
     encoding: str | None = None
@@ -93,6 +101,7 @@ def read_tags(section: TagSection, base: Path, inspect: bool = False) -> Tags:
     reading = Reading({**spec, "groups": [by]}, base, inspect)
     releases, returns = releases_and_returns(reading)
     reading.check_names()
+    check_some_never_returned(reading, releases)
     releases = Records(releases, count=releases["released"])
     releases = reading.set_aside(releases, releases["count"] == 0, "no tags released")
     returns = returns.take(returns["count"] > 0)
@@ -188,6 +197,8 @@ def _until_the_end(
 
     releases = plausible(releases, "release_day", "release")
     returns = plausible(plausible(returns, "release_day", "release"), "recapture_day", "return")
+    if section.end is None:
+        check_the_end(reading.ledger, returns, last)
     end = float(np.datetime64(section.end, "D").astype(int)) if section.end else last
     if not first <= end <= last + 2 * _LONGEST_GAP:
         span = " to ".join(str(np.datetime64(int(day), "D")) for day in (first, last))

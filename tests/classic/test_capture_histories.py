@@ -41,6 +41,11 @@ def m_array(model):
         (lines(lambda h, n: f"{int(h)}.0,{n}\n", "history,count\n"), ".csv", {}),
         (lines(lambda h, n: f"{','.join(h)},{n}\n", "2001,2002,2003,2004,count\n"), ".csv", {}),
         (lines("{},{}\n".format, "history,fish\n"), ".csv", {"columns": {"count": "fish"}}),
+        (lines(lambda h, n: f"{','.join(h)},{n}\n", "98,99,00,01,count\n"), ".csv", {}),
+        (lines(lambda h, n: f"unknown,{h}\n" * n, "tag,ch\n"), ".csv", {}),
+        (lines(lambda h, n: f"{h},7\n" * n, "ch,n\n"), ".csv", {"ignore": ["n"]}),
+        (lines("{},{},a\n".format, "ch,n,lake\n1111,9,b\n"), ".csv", {"where": {"lake": "A"}}),
+        ("proc chmatrix groups=1;\n" + lines("{} {} 45;\n".format), ".inp", {}),
         (lines("/* a */ {} {};\n".format), ".inp", {}),
         (lines(lambda h, n: f"{h} {n - 1} 1;\n"), ".INP", {}),
         (lines(lambda h, n: f"{h} 1 0;\n" * (n - 1) + f"{h} 0 1;\n"), ".inp", {}),
@@ -70,6 +75,41 @@ def test_a_year_without_sampling_takes_no_fish(read):
     assert "no sampling in 2" in repr(model)
 
 
+def chance_of(history, survival, capture):
+    """The chance of one fish's history after marking, by following it alive or dead."""
+    alive, dead = 1.0, 0.0
+    for digit in history[history.index("1") + 1 :]:
+        alive, dead = alive * survival, dead + alive * (1 - survival)
+        if digit == "1":
+            alive, dead = alive * capture, 0.0
+        elif digit == "0":
+            alive *= 1 - capture
+    return alive + dead
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dot_is_an_occasion_on_which_that_fish_could_not_be_caught(read, seed):
+    digits = np.random.default_rng(seed).choice(list("01."), (40, 5), p=[0.45, 0.4, 0.15])
+    histories = ["".join(row) for row in digits if "1" in row]
+    model = read("".join(f"{history} 2;\n" for history in histories), ".inp")
+    found = model.log_likelihood({"survival": 0.7, "capture": 0.4}, coefficient=False)
+    assert found == pytest.approx(2 * np.log([chance_of(h, 0.7, 0.4) for h in histories]).sum())
+
+
+def test_statements_name_the_groups_and_space_the_occasions(read):
+    text = "glabel(1)=Males; glabel(2)=Females; time interval 2 1;\n110 3 1;\n101 0 2;\n"
+    model = read(text, ".inp")
+    assert set(model.data.releases["group"]) == {"Males", "Females"}
+    found = model.log_likelihood({"survival": 0.7, "capture": 0.4}, coefficient=False)
+    chances = [chance_of(history, 0.7, 0.4) for history in ("1.10", "1.01")]
+    assert found == pytest.approx(np.log(chances) @ [4, 2])
+
+
+def test_histories_like_live_dead_pairs_can_be_declared_live(read):
+    model = read("1100 30;\n1001 12;\n1000 200;\n", ".inp", live_dead=False)
+    assert m_array(model)[0] == [242, 30, 0, 12]
+
+
 def test_a_study_with_no_recaptures(read):
     assert m_array(read("history,count\n100,3\n010,7\n")) == [[3, 0, 0], [7, 0, 0]]
 
@@ -82,7 +122,20 @@ def test_a_study_with_no_recaptures(read):
         ("history,count\n101,2\n000,3\n", ".csv", "row 3: the fish was never caught"),
         ("history,count\n1010,2\n0110,1\n101,3\n", ".csv", "row 4: .* 4 occasions"),
         ("history,count\n1010,2\n1110,1\n101,3\n", ".csv", "row 4: .* 4 occasions"),
-        ("history,count\n101,2\n1.1,3\n", ".csv", "row 3: occasion 2"),
+        ("2001,2002,2003\n1,0,1\n1,,1\n", ".csv", "row 3: occasion 2"),
+        ("history\n1.1\n11.\n", ".csv", "dots but no zeros"),
+        ("history,count\nA0B,2\nBB0,3\n", ".csv", "multistate"),
+        ("101 2;\n000 9;\n", ".inp", "occupancy"),
+        ("history,No. of fish\n101,2\n101,3\n", ".csv", "'No. of fish' may count"),
+        ("tag,history,qty\nA,101,2\nB,101,3\n", ".csv", "'qty' may count"),
+        ("2001,2002,2003,total\n1,0,1,8\n1,1,0,3\n", ".csv", "'total' may count"),
+        ("history,age,kalat\n101,1,7\n101,2,7\n110,1,4\n", ".csv", "'kalat' may count"),
+        ("number,ch\n" + "".join(f"{n},110\n" for n in range(1, 9)), ".csv", "'number' may count"),
+        ("tag,history\n9.85E+14,101\n9.86E+14,110\n", ".csv", "rounded"),
+        ("ch,n\n110000,9\n100100,4\n100000,70\n001001,5\n001000,80\n", ".csv", "LDLD"),
+        ("1100 30;\n1001 12;\n1000 200;\n", ".inp", "LDLD"),
+        ("101010 30;\n101100 6;\n110000 7;\n101011 3;\n", ".inp", "LDLD.*Known-fate"),
+        ("proc chmatrix etype=Dead;\n1100 1;\n", ".inp", "LDLD"),
         ("history,count\n101,2\n110,-3\n", ".csv", "row 3: the count is negative"),
         ("history,fish\n101,2\n110,3\n", ".csv", "'fish' may count the fish"),
         ("tag,history\nA,101\nA,110\n", ".csv", "row 3: tag 'A'"),

@@ -9,8 +9,8 @@ from fishmort.data.table import Table
 from fishmort.errors import InputError, suggest
 
 _COUNT_WORDS = (
-    "n|nr?o?|num|numbers?|counts?|cnt|freq|frequency|qty|quantity|tally|"
-    "antall?|anzahl|aantal|kpl|lkm|nombre|cantidad"
+    "n|nr?o?|num|numbers?|counts?|cnt|freq|frequency|qty|quantity|tally|n_?obs|"
+    "antall?|anzahl|aantal|kpl|lkm|nombre|effectif|cantidad"
 )
 _SHORTEST_RUN = 6  # so many counts do not rise one by one by chance
 

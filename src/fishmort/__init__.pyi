@@ -5,6 +5,7 @@ from . import (
     plots as plots,
     priors as priors,
     recycling as recycling,
+    stock as stock,
     studies as studies,
 )
 from .core import (

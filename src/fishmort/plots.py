@@ -11,6 +11,7 @@ from fishmort.classic.figures import abundance, survival_rates
 from fishmort.core.figures import pairs, prior_posterior, prior_predictive, residuals, traces
 from fishmort.dome.figures import return_statistics, returns_by_class, time_to_return
 from fishmort.recycling.figures import recycling_rate, recycling_study, times_caught, times_reported
+from fishmort.stock.figures import per_recruit, stock_size, stock_status
 from fishmort.studies.figures import bias, comparison, ranks, sweep_densities, tornado
 from fishmort.tagreturn.count_figure import returns
 from fishmort.tagreturn.figures import (

@@ -1,6 +1,7 @@
-"""The commands that sweep, export and report."""
+"""The commands that sweep, advise, export and report."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,11 @@ from fishmort.cli.shared import (
     load_named,
 )
 
+SavedFit = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")]
+StockFile = Annotated[
+    Path | None, typer.Option(metavar="STOCK.toml", help="Add reference points and abundance.")
+]
+
 
 @app.command()
 def sweep(
@@ -33,9 +39,11 @@ def sweep(
     tune: Tune = None,
     target_accept: TargetAccept = None,
     scheduler: Scheduler = None,
+    stock: StockFile = None,
 ) -> None:
     """Refit under other priors or structures. Run it again to resume."""
-    result = fm.sweep(
+    run = fm.sweep if stock is None else partial(fm.stock.sweep, stock=stock)
+    result = run(
         fm.read_model(model),
         scenarios,
         out=out,
@@ -53,8 +61,35 @@ def sweep(
 
 
 @app.command()
+def stock(
+    fit: SavedFit,
+    stock: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STOCK.toml",
+            help='A file with ages = "ages.csv" (age, weight, selectivity, mature), '
+            'catch = "catch.csv" (year, catch), or both.',
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write tables, figures and a report here.")
+    ] = None,
+) -> None:
+    """Say whether F is too high, and how many fish there are."""
+    from fishmort.output.report.stock_folder import write_stock_folder
+    from fishmort.stock.advice import in_one_text
+    from fishmort.stock.questions import read_questions
+
+    questions, loaded = read_questions(stock), fm.load(fit)
+    advice = questions.advice(loaded)
+    print(in_one_text([each for name, each in advice.items() if name != "per_recruit"]))
+    if out:
+        print(f"\nWrote {write_stock_folder(loaded, questions, advice, out)} and its tables.")
+
+
+@app.command()
 def export(
-    fit: Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")],
+    fit: SavedFit,
     format: Annotated[str, typer.Option(metavar="json|ss3|jags|priors|csv")] = "json",
     parameter: Annotated[
         list[str] | None, typer.Option(help='Such as M or "F_total[2012]". Repeat it for more.')
@@ -91,9 +126,11 @@ def report(
         Path | None, typer.Option(metavar="FILE.csv", help="From compare.")
     ] = None,
     sweep: Annotated[Path | None, typer.Option(metavar="DIR", help="From sweep.")] = None,
+    stock: StockFile = None,
 ) -> None:
     """Write one HTML report of saved fits, a comparison and a sweep."""
     named = load_named(fits or [])
     path = out if out.suffix and not out.is_dir() else out / "report.html"
-    print(f"Wrote {fm.report(named or None, path, comparison=comparison, sweep=sweep)}")
+    written = fm.report(named or None, path, comparison=comparison, sweep=sweep, stock=stock)
+    print(f"Wrote {written}")
     finish(all(fit.converged for fit in named.values()))

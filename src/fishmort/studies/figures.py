@@ -188,6 +188,7 @@ def ranks(calibration: Calibration, parameters: Names | None = None) -> Figure:
 
 def _sound_rows(sweep: Sweep) -> pd.DataFrame:
     rows = sweep.table.assign(name=row_names(sweep.table))[sweep["converged"]]
+    rows = rows[np.isfinite(rows["mean"])]  # a reference point may not exist in every draw
     if rows.empty:
         raise NothingToDrawError(
             "No scenario converged, so there is nothing to draw. Use more draws."

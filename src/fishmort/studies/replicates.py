@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmort.core import Kind, definition_from_spec
+from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
@@ -17,7 +19,7 @@ from fishmort.modelling.simulation import prior_points, simulate_at
 from fishmort.posterior import Labels, label_table, listed, name_of
 from fishmort.posterior.provenance import SIMULATED
 from fishmort.posterior.sampling import refuse_unfittable, sample
-from fishmort.posterior.summary import STATISTICS, statistics, summarised_draws
+from fishmort.posterior.summary import STATISTICS, informed_rows, statistics, summarised_draws
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.loo import unit_log_likelihood
@@ -83,16 +85,35 @@ def run_replicates(
     runner: Runner,
 ) -> Replicates:
     """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
+    require_replicable(source, fitted, count, chosen)
+    seed = results.study_seed(seed, runner.out)
+    jobs = replicate_jobs(source, fitted, count, seed, chosen)
+    run = gathered(fitted, seed, runner.run(jobs, "Fitting replicates"))
+    if not run.status["converged"].all():
+        warnings.warn(run.notes[0], ConvergenceWarning, stacklevel=3)
+    return run
+
+
+def require_replicable(source: Kind, fitted: Kind, count: int, chosen: Mapping[str, Any]) -> None:
     whole("replicates", count, least=2, strict=True)
+    refuse_large_fit(fitted, *(chosen.get(key) for key in ("draws", "tune", "chains")))
     if fitted.kind != source.kind:
         raise InputError(f"fit_with is a {fitted.kind} model. Give a {source.kind} model.")
     refuse_unfittable(fitted.changed({"data": source.spec()["data"]}).layout)
-    seed = results.study_seed(seed, runner.out)
+
+
+def replicate_jobs(
+    source: Kind, fitted: Kind, count: int, seed: int, chosen: Mapping[str, Any]
+) -> list[Job]:
     shared = {"source": portable_spec(source), "fitted": portable_spec(fitted) | {"data": None}}
     seeds = [results.derived_seed(seed, number) for number in range(count)]
-    jobs = [Job(fit_replicate, {**shared, "seed": own, "chosen": chosen}) for own in seeds]
-    done = runner.run(jobs, "Fitting replicates")
+    return [Job(fit_replicate, {**shared, "seed": own, "chosen": chosen}) for own in seeds]
 
+
+def gathered(fitted: Kind, seed: int, done: Sequence[Result]) -> Replicates:
+    """The results of `replicate_jobs`, in their order."""
+    count = len(done)
+    seeds = [results.derived_seed(seed, number) for number in range(count)]
     problems = [result.get("error") or result["faults"] for result in done]
     status = pd.DataFrame({"replicate": range(1, count + 1), "seed": seeds, "problem": problems})
     status.insert(2, "converged", status["problem"] == "")
@@ -103,7 +124,6 @@ def run_replicates(
             f"{len(lost)} of {count} replicates failed or did not converge, and are left out. "
             f"If they are the hard cases, the rest flatter the model. The first: {lost[0]}"
         )
-        warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
     if unmatched := dict.fromkeys(name for result in fits.values() for name in result["unmatched"]):
         notes.append(f"The simulating model has no true value for {listed(list(unmatched))}.")
     quantities = {name: [q.label, q.unit] for name, q in fitted.quantities.items()}
@@ -122,6 +142,8 @@ def fit_replicate(
     evaluator, primary = truthful.evaluator, simulated.layout.primary
     true_labels, true_values = summarised_draws(truthful, evaluator.dataset(point))
     labels, draws = posterior.rows()
+    informed = informed_rows(definition)  # the others would only score the prior
+    labels, draws = list(compress(labels, informed)), draws[informed]
     matches = _matches(labels, true_labels)
     kept = [row for row, match in enumerate(matches) if match is not None]
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.

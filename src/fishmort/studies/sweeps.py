@@ -3,26 +3,30 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fishmort._files import PathLike
+from fishmort._files import PathLike, require_replaceable
 from fishmort.core import Model, definition_from_spec, definition_of
+from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.modelling import thinned
 from fishmort.posterior import Labels, Provenance, label_table, listed, name_of
 from fishmort.posterior.sampling import sample, sampler_choices
 from fishmort.posterior.selecting import select
-from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, row_labels
+from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, informed_rows, row_labels
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result, Store
 from fishmort.studies.runner import Runner
 from fishmort.studies.scenarios import BASE, read_scenarios
+from fishmort.studies.sweep_advice import Advised, Adviser, advice_lines
 
 _NUMBERS = [*STATISTICS, *DIAGNOSTICS]
 _KEPT_DRAWS = 2000
@@ -36,7 +40,8 @@ class Sweep(results.Study):
 
     `table` has each scenario's summary, then `shift` (its mean less the base's, in the base's
     posterior sd), `converged` and `error`. `scenarios` has a row for each scenario: its changes,
-    its largest shift and where that is, and what went wrong, if anything.
+    its largest shift and where that is, and what went wrong, if anything. Rows that the data do
+    not inform, such as the F of a year with no tags at large, are left out.
     """
 
     scenarios: pd.DataFrame
@@ -86,37 +91,55 @@ def sweep(
     With `out`, each fit is stored as it ends, a rerun resumes, and sweep.csv is written. Give a
     Dask `client` or the address of a `scheduler` to use a cluster. A scenario that fails or does
     not converge is marked in the result, with a `ConvergenceWarning`, and the others go on.
+
+    `fishmort.stock.sweep` is the same, and also reports reference points, status and abundance.
     """
-    base = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)
-    chosen = sampler_choices(draws, tune, chains, target_accept)
+    return run_sweep(model, scenarios, seed, (draws, tune, chains, target_accept), runner)
+
+
+def run_sweep(
+    model: Model,
+    scenarios: PathLike | Mapping[str, Any],
+    seed: int | None,
+    sampler: tuple[Any, Any, Any, Any],  # draws, tune, chains and target_accept
+    runner: Runner,
+    adviser: Adviser | None = None,
+) -> Sweep:
+    base, out = definition_of(model), runner.out
+    refuse_large_fit(base, *sampler[:3])
+    chosen = sampler_choices(*sampler)
     planned = read_scenarios(base, scenarios)
+    for scenario in planned:
+        refuse_large_fit(scenario.definition, *sampler[:3])
+    if out is not None:
+        require_replaceable(Path(out) / "sweep.csv", Path(out) / _RECORD)
     seed = results.study_seed(seed, out)
-    jobs = [
-        Job(
-            fit_scenario,
-            {"spec": portable_spec(scenario.definition), "seed": seed, "chosen": chosen},
-        )
-        for scenario in planned
-    ]
+    shared = {"seed": seed, "chosen": chosen, "adviser": adviser.order if adviser else None}
+    jobs = [Job(fit_scenario, {"spec": portable_spec(s.definition), **shared}) for s in planned]
+    quantities = {name: [q.label, q.unit] for name, q in base.quantities.items()}
     fitted = runner.run(jobs, "Fitting scenarios")
     record = {
         "seed": seed,
         "simulated": any(scenario.definition.simulated for scenario in planned),
-        "quantities": {name: [q.label, q.unit] for name, q in base.quantities.items()},
+        "quantities": {**quantities, **(adviser.quantities if adviser else {})},
         "scenarios": [
-            {"name": s.name, "changes": s.changes, "job": job.key, "error": result.get("error")}
+            {
+                "name": s.name,
+                "changes": s.changes,
+                "job": result.get("key", job.key),
+                "error": result.get("error"),
+            }
             for s, job, result in zip(planned, jobs, fitted, strict=True)
         ],
     }
     done = _assemble(record, fitted)
     if out is not None:
-        results.write_record(Path(out) / _RECORD, record)
-        done.to_csv(Path(out) / "sweep.csv")
+        results.write_study(out, "sweep", done, record)
     if not done.converged:
         names = listed(done.scenarios["scenario"][~done.scenarios["converged"]].tolist())
         message = f"These scenarios failed or did not converge, so are not results: {names}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return done
 
 
@@ -136,15 +159,43 @@ def read_sweep(out: PathLike) -> Sweep:
         raise InputError(missing) from error
 
 
-def fit_scenario(spec: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int) -> Result:
+def fit_scenario(
+    spec: dict[str, Any],
+    seed: int,
+    chosen: dict[str, Any],
+    cores: int,
+    adviser: list[Any] | None = None,
+) -> Result:
     definition = definition_from_spec(spec)
     posterior = sample(definition, seed, cores=cores, with_prior=False, **chosen)
     labels, draws = posterior.rows()
-    return {
-        "labels": labels,
-        "summary": posterior.summary[_NUMBERS].to_numpy(float),
-        "draws": thinned(draws.reshape(len(draws), -1).T, _KEPT_DRAWS).T.astype(np.float32),
+    informed = informed_rows(definition)
+    result: Result = {
+        "labels": list(compress(labels, informed)),
+        "summary": posterior.summary[_NUMBERS].to_numpy(float)[informed],
+        "draws": _kept(draws.reshape(len(draws), -1)[informed]),
+        "uninformed": [name_of(row) for row in compress(labels, ~informed)],
         "faults": results.convergence_faults(posterior),
+    }
+    if adviser and not result["faults"]:
+        function, its_spec = adviser
+        result |= _with_advice(result, resolve_name(function)(posterior, its_spec))
+    return result
+
+
+def _kept(draws: NDArray[Any]) -> NDArray[np.float32]:
+    return thinned(draws.T, _KEPT_DRAWS).T.astype(np.float32)
+
+
+def _with_advice(result: Result, advised: Advised) -> Result:
+    words = {key: getattr(advised, key) for key in ("judgement", "sentence", "warnings")}
+    if not advised.labels:
+        return {"advice": words}
+    return {
+        "advice": words,
+        "labels": result["labels"] + advised.labels,
+        "summary": np.vstack([result["summary"], advised.summary]),
+        "draws": np.vstack([result["draws"], _kept(advised.draws)]),
     }
 
 
@@ -168,7 +219,8 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     base = summary.set_index(names)[(status["scenario"] == BASE).to_numpy()]
     base = base[~base.index.duplicated()].reindex(names).reset_index(drop=True)
     varies = base["sd"] > 1e-12 * base["mean"].abs()
-    summary["shift"] = (summary["mean"] - base["mean"]) / base["sd"].where(varies)
+    mean = summary["mean"].where(np.isfinite(summary["mean"]))
+    summary["shift"] = (mean - base["mean"]) / base["sd"].where(varies)
     parts = [status[["scenario"]], label_table(labels), summary, status[["converged", "error"]]]
     table = pd.concat(parts, axis=1)
 
@@ -179,9 +231,16 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     overview.insert(3, "largest_shift", overview["scenario"].map(largest.map(shifts)).astype(float))
     where = largest.map(names).to_dict()
     overview.insert(4, "shifted", [where.get(name, "") for name in overview["scenario"]])
+    lines = [_verdict(table.loc[shifts.index], overview)]
+    if any(advice := [result.get("advice") for result in fitted]):
+        overview["advice"] = [own["sentence"] if own else "" for own in advice]
+        lines += advice_lines(overview["scenario"].tolist(), advice)
+    uninformed = dict.fromkeys(name for result in fitted for name in result.get("uninformed", []))
+    if uninformed:
+        lines.append(f"Left out where the data say nothing of them: {listed(list(uninformed))}.")
     return Sweep(
         table,
-        _verdict(table.loc[shifts.index], overview),
+        "\n".join(lines),
         Provenance.of(record["simulated"], overview["converged"].all(), several=True).caveat,
         overview,
         record["seed"],

@@ -57,7 +57,8 @@ class Picture:
         figure.set_dpi(_DPI)
         buffer = io.BytesIO()
         FigureCanvasAgg(figure).print_png(buffer)  # savefig would lay the figure out twice
-        paragraphs = (inspect.getdoc(drawn.function) or "").split("\n\n")
+        description, _, _ = (inspect.getdoc(drawn.function) or "").partition("\n\nParameters\n")
+        paragraphs = description.split("\n\n")
         caption = " ".join(" ".join(p for p in paragraphs if "`" not in p).split())
         title = " ".join(figure.get_suptitle().replace(r"\$", "$").split())
         return cls(buffer.getvalue(), title, caption, figure.get_figwidth())
@@ -73,6 +74,8 @@ def data_address(media_type: str, content: bytes) -> str:
 
 def rounded(x: float, sd: float = 0.0) -> str:
     """Three significant figures, or more where `sd` is too small to show in three."""
+    if x == math.inf:
+        return "infinite"
     if pd.isna(x) or x == 0 or not math.isfinite(x):
         return "" if pd.isna(x) else f"{x:g}"
     size = math.floor(math.log10(abs(x)))

@@ -71,6 +71,8 @@ class FitAccount:
         """One table of the quantities that have few rows, then one for each of the others."""
         summary = self.posterior.summary.assign(name=row_names(self.posterior.summary))
         sizes = summary.groupby("parameter")["name"].transform("size")
+        if "informed" not in summary:
+            summary["informed"] = True
         if len(short := summary[sizes <= _SHORT_QUANTITY]):
             frame = self._estimates(short)
             meanings = short["parameter"].map(self._meaning).mask(short["parameter"].duplicated())
@@ -123,7 +125,11 @@ class FitAccount:
             "Mean": list(map(rounded, rows["mean"], rows["sd"])),
             "SD": list(map(rounded, rows["sd"])),
         }
-        return pd.DataFrame(columns | ({"Warnings": cautions} if any(cautions) else {}))
+        frame = pd.DataFrame(columns | ({"Warnings": cautions} if any(cautions) else {}))
+        uninformed = ~rows["informed"].to_numpy(bool)
+        frame.loc[uninformed, frame.columns[1:]] = ""
+        frame.loc[uninformed, "95% interval"] = "not informed by the data"
+        return frame
 
     def _meaning(self, key: str) -> str:
         """Of a quantity, or of a prior's key such as "q.net" or "shedding[2]"."""

@@ -11,8 +11,10 @@ from fishmort.core.figures import drawings
 from fishmort.core.storage import installed_versions
 from fishmort.errors import InputError
 from fishmort.output.report.fit_account import FitAccount
+from fishmort.output.report.stock_account import StockAccount, stock_account
 from fishmort.output.report.study_accounts import StudyAccount, comparison_account, sweep_account
 from fishmort.posterior.provenance import SIMULATED
+from fishmort.stock.questions import Stock, read_questions
 from fishmort.studies import Comparison, Sweep
 
 
@@ -22,6 +24,7 @@ def report(
     *,
     comparison: Comparison | PathLike | None = None,
     sweep: Sweep | PathLike | None = None,
+    stock: Stock | None = None,
 ) -> Path:
     """Write one HTML file that works offline and prints, and return its path.
 
@@ -31,22 +34,26 @@ def report(
 
     `fits` is a fit, several by name, or None for a report of a comparison or sweep alone. Those
     are the results of `compare` and `sweep`, or the paths that the two commands wrote.
+
+    `stock` is a stock file, or the same as a mapping (see docs/stock.md). It adds a section with
+    each tag-return fit's reference points, status and abundance.
     """
     named = _named(fits)
     if not named and comparison is None and sweep is None:
         raise InputError("There is nothing to report. Give a fit, a comparison or a sweep.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
+    stocks = {} if stock is None else _stock_accounts(named, stock)
     compared = None if comparison is None else comparison_account(comparison)
     swept = None if sweep is None else sweep_account(sweep)
-    write_text(path, _page([FitAccount(*item) for item in named.items()], compared, swept))
+    write_text(path, page([FitAccount(*item) for item in named.items()], compared, swept, stocks))
     return Path(path)
 
 
 def write_figures_and_report(fit: Fit, folder: PathLike) -> Path:
     """Write folder/figures/*.png and folder/report.html, and return the report's path."""
     account, path = FitAccount("", fit), Path(folder) / "report.html"
-    page = _page([account])
+    text = page([account])
     for drawing in drawings(fit):
         target = Path(folder) / "figures" / f"{drawing.stem}.png"
         if (picture := account.pictures.get(drawing)) and picture.png:
@@ -54,7 +61,7 @@ def write_figures_and_report(fit: Fit, folder: PathLike) -> Path:
                 temporary.write_bytes(picture.png)
         elif target.is_file():
             target.unlink()  # from an earlier fit into this folder, it would pass for this one's
-    write_text(path, page)
+    write_text(path, text)
     return path
 
 
@@ -72,10 +79,22 @@ def _named(fits: object) -> dict[str, Fit]:
     return named
 
 
-def _page(
+def _stock_accounts(fits: Mapping[str, Fit], stock: Stock) -> dict[str, StockAccount]:
+    questions = read_questions(stock)
+    advised = {name: fit for name, fit in fits.items() if fit.model.kind == "tag-return"}
+    if not advised:
+        raise InputError("stock: advice needs a tag-return fit, and none was given. Add one.")
+    return {
+        name: stock_account(questions, questions.advice(fit) if fit.check().passed else {})
+        for name, fit in advised.items()
+    }
+
+
+def page(
     fits: list[FitAccount],
     comparison: StudyAccount | None = None,
     sweep: StudyAccount | None = None,
+    stocks: Mapping[str, StockAccount] | None = None,
 ) -> str:
     templates = Environment(
         loader=PackageLoader("fishmort.output.report"),
@@ -90,6 +109,7 @@ def _page(
         fits=fits,
         comparison=comparison,
         sweep=sweep,
+        stocks=stocks or {},
         simulated=[account for account in fits if account.model.simulated],
         simulated_study=any(SIMULATED in study.caveat for study in studies),
         version=installed_versions()["fishmort"],

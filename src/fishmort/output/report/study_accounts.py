@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fishmort._files import PathLike
+from fishmort._files import PathLike, note_input
 from fishmort.core import Drawing
 from fishmort.core.figures import draw_all
 from fishmort.errors import InputError
@@ -81,6 +81,10 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
     }
     note = "A shift is the change in a posterior mean, in standard deviations of the base fit."
     tables = [Table.of("Scenarios", pd.DataFrame(overview), note, ["Largest shift"])]
+    if "advice" in rows:
+        advice = rows["advice"].where(rows["converged"], "NOT A RESULT")
+        frame = pd.DataFrame({"Scenario": rows["scenario"], "Advice": advice})
+        tables.append(Table.of("The advice in each scenario", frame))
     if len(shifts := _largest_shifts(sweep)):
         title = "The estimates that each scenario moves most"
         tables.append(Table.of(title, shifts, numeric=shifts.columns[2:]))
@@ -124,6 +128,7 @@ def _path(given: object, argument: str, command: str) -> Path:
 
 
 def _read_comparison(path: Path) -> pd.DataFrame:
+    note_input(path)
     types = {"model": str, "converged": bool, "reliable": bool} | dict.fromkeys(_SCORES, float)
     gaps = {column: [""] for column in _SCORES}
     try:

@@ -1,0 +1,59 @@
+"""The user's table of catches."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import read_table
+from fishmort.errors import InputError
+from fishmort.posterior import listed
+
+MEASURES = {"catch": "abundance", "catch_weight": "biomass"}  # a column, and what it gives
+
+_LARGEST_CV = 2  # above it, a percentage was surely meant
+
+
+@dataclass(frozen=True, eq=False)
+class Catch:
+    """`rows` has year, any fleet and age, each measure given, cv, and `where` for messages."""
+
+    name: str
+    rows: pd.DataFrame
+    headings: dict[str, str]  # of the measures, as the user wrote them
+    warnings: tuple[str, ...]
+
+
+def read_catch(source: Any, base: Path = Path()) -> Catch:
+    table = read_table(source, name="catch", base=base, expect=("year", *MEASURES))
+    if not len(table):
+        raise InputError(f"{table.name}: has no rows. Give one for each year.")
+    rows = pd.DataFrame({"year": table.integers("year")})
+    if table.has("fleet"):
+        rows["fleet"] = table.text("fleet")
+    if table.has("age"):
+        rows["age"] = table.integers("age")
+    if (repeated := rows.duplicated()).any():
+        message = f"repeats the {' and '.join(rows)} of an earlier row. Add them up in one row."
+        raise table.error(int(repeated.argmax()), message)
+    measures = [column for column in MEASURES if table.has(column)] or ["catch"]
+    for column in measures:
+        rows[column] = table.numbers(column, minimum=0)
+    rows["cv"] = table.numbers("cv", minimum=0, optional=True) if table.has("cv") else np.nan
+    if (large := rows["cv"] > _LARGEST_CV).any():
+        message = f"cv is above {_LARGEST_CV}. Give it as a share, such as 0.15 for 15%."
+        raise table.error(int(large.argmax()), message)
+    rows["where"] = [table.where(position) for position in range(len(table))]
+
+    warnings = []
+    if unread := table.unread():
+        warnings.append(f"These columns of {table.name} are not used: {listed(unread)}.")
+    if rows["cv"].isna().any():
+        warnings.append(
+            "A catch with no cv is taken as exact. If it is an estimate, the intervals are too "
+            f"narrow: give its cv in {table.name}."
+        )
+    headings = {column: table.heading(column) for column in measures}
+    return Catch(table.name, rows, headings, tuple(warnings))

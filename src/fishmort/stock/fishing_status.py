@@ -1,0 +1,135 @@
+"""Whether F is too high: each year's F over its reference point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fishmort.core import Fit
+from fishmort.errors import InputError
+from fishmort.modelling import Array
+from fishmort.posterior import in_words
+from fishmort.stock.advice import Advice, Answer, rates_of
+from fishmort.stock.conditions import Conditions
+from fishmort.stock.rates import Rates, spans
+from fishmort.stock.references import add_reference, scale_in_words
+from fishmort.stock.schedule import Options, read_schedule
+
+_JUDGEMENTS = (  # each from its probability that F is above the reference point
+    (0.95, "too high"),
+    (0.75, "probably too high"),
+    (0.25, "too close to call"),
+    (0.05, "probably not too high"),
+    (0.0, "not too high"),
+)
+
+
+def status(
+    fit: Fit,
+    ages: Any,
+    *,
+    reference: str = "F_spr",
+    spr: float = 0.3,
+    plus_group: bool = True,
+    F_before_spawning: float = 0.0,
+    M_before_spawning: float = 0.0,
+    tagged_ages: int | Sequence[int] | None = None,
+) -> Advice:
+    """Each year's F over a reference point, and the probability that F was above it.
+
+    Every draw of F is set against the reference point of that same draw and year.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit that passed its checks.
+    ages, spr, plus_group, F_before_spawning, M_before_spawning
+        As for `reference_points`.
+    reference : {"F_spr", "F_0.1", "F_max"}
+        The reference point.
+    tagged_ages : int or sequence of int, optional
+        The ages of the tagged fish while at large, if they are not fully selected. The fit's F is
+        divided by the mean selectivity of these ages.
+
+    Returns
+    -------
+    Advice
+        Rows for the reference point, and by year for `F_ratio`, for `F_total` at a selectivity of
+        1, and for the `SPR` that it would leave. On the rows of `F_ratio`, the column `p_above` is
+        the probability that it exceeds 1. Years that the tags do not inform have no rows.
+
+    Examples
+    --------
+    >>> result = status(fit, "ages.csv", spr=0.4)
+    >>> print(result.verdict)
+    """
+    options = Options.of(
+        reference=reference,
+        spr=spr,
+        plus_group=plus_group,
+        F_before_spawning=F_before_spawning,
+        M_before_spawning=M_before_spawning,
+        tagged_ages=tagged_ages,
+    )
+    rates = rates_of(fit, "status")
+    return answer_status(Conditions(read_schedule(ages), rates, options), rates).advice(fit)
+
+
+def answer_status(conditions: Conditions, rates: Rates) -> Answer:
+    name, years = conditions.options.reference, rates.years
+    word, F = conditions.options.in_words(name), conditions.F(rates)
+    answer = Answer(f"F over {word}", conditions.warnings)
+    points = add_reference(answer, conditions, name)
+    if np.isinf(points).all():
+        raise InputError(f"{answer.findings[0]} Choose another reference, or check the ages.")
+    ratio = F / points
+    above = (ratio > 1).mean(axis=1)
+    for year, draws, probability in zip(years, ratio, above, strict=True):
+        answer.add({"parameter": "F_ratio", "year": year}, draws, p_above=probability)
+    for year, draws in zip(years, F, strict=True):
+        answer.add({"parameter": "F_total", "year": year}, draws)
+    for at, year in enumerate(years):
+        left = conditions.equilibrium(at).spawning_ratio(F[at])
+        answer.add({"parameter": "SPR", "year": year}, left)
+
+    is_steady = len(years) > 1 and np.allclose(ratio, ratio[0])
+    when = f"Over {spans(years)}, which the model treats alike" if is_steady else f"In {years[-1]}"
+    answer.findings[:0] = [
+        f"{when}, F was {judgement(above[-1])}: the probability that it was above {word} is "
+        f"{probability_in_words(above[-1])}.",
+        f"F was {in_words(ratio[-1])} times {word}.",
+    ]
+    if len(years) > 1 and not is_steady:
+        answer.findings.append(_by_year(years, above))
+    answer.findings.append(scale_in_words(conditions))
+    if rates.reference_age is None:
+        answer.findings.append(_assumption(conditions.options))
+    return answer
+
+
+def judgement(probability: float) -> str:
+    return next(words for least, words in _JUDGEMENTS if probability >= least)
+
+
+def probability_in_words(probability: float) -> str:
+    """Draws cannot show that anything is certain."""
+    if probability > 0.99:
+        return "over 0.99"
+    return "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+
+
+def _by_year(years: list[int], above: Array) -> str:
+    judged = np.array([judgement(probability) for probability in above])
+    parts = [
+        f"{words} in {spans(np.array(years)[judged == words])}"
+        for _, words in _JUDGEMENTS
+        if words in judged
+    ]
+    return f"Year by year, F was {'; '.join(parts)}."
+
+
+def _assumption(options: Options) -> str:
+    if options.tagged_ages:
+        ages = spans(sorted(set(options.tagged_ages)))
+        return f"The tagged fish are taken to have the mean selectivity of ages {ages}."
+    return "The tagged fish are taken to have a selectivity of 1."

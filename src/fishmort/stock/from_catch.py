@@ -1,0 +1,154 @@
+"""How many fish there are: the catch over the share of the stock that was caught."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.core import Fit
+from fishmort.errors import InputError, suggest
+from fishmort.modelling import Array
+from fishmort.posterior import in_words, listed
+from fishmort.stock.advice import Advice, Answer, rates_of
+from fishmort.stock.catch import MEASURES, Catch, read_catch
+from fishmort.stock.rates import Rates, spans
+
+_STREAM = 17  # keeps the catch's errors apart from all else that the fit's seed draws
+
+
+def abundance(fit: Fit, catch: Any) -> Advice:
+    """The number or weight of fish like the tagged ones at the start of each year.
+
+    It is the landed catch over the share of the stock that the same fleets landed, in each draw.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit that passed its checks.
+    catch : path, DataFrame or mapping
+        The columns `year` and `catch`, and optionally `fleet`, `age` and `cv`. A column
+        `catch_weight`, beside `catch` or in its place, gives biomass.
+
+    Returns
+    -------
+    Advice
+        Rows for `abundance` or `biomass` by year, in the units of the catch. Years that the tags do
+        not inform, or that have no catch, have no rows. The same fit gives the same draws.
+
+    Examples
+    --------
+    >>> print(abundance(fit, {"year": [2011, 2012], "catch": [41000, 38500], "cv": [0.1, 0.1]}))
+    """
+    rates = rates_of(fit, "abundance")
+    return answer_abundance(rates, read_catch(catch), fit.settings.seed).advice(fit)
+
+
+def answer_abundance(rates: Rates, catch: Catch, seed: int) -> Answer:
+    answer = Answer("The stock at the start of each year", [*catch.warnings, *rates.warnings()])
+    rows = catch.rows.assign(fleets=[_fleets(rates, row) for row in catch.rows.to_dict("records")])
+    rows = _usable(rows, rates, catch, answer.warnings)
+    # An error shared by a year's ages, as each fleet's are shares of one estimated total.
+    source = rows.groupby([c for c in ("year", "fleet") if c in rows]).ngroup().to_numpy()
+    normal = np.random.default_rng([seed, _STREAM]).normal(size=(source.max() + 1, len(rates.M)))
+    sigma = np.sqrt(np.log1p(rows["cv"].fillna(0).to_numpy() ** 2))
+    errors = np.exp(sigma[:, None] * normal[source])
+
+    for column, heading in catch.headings.items():
+        caught = rows[column].to_numpy()[:, None] * errors
+        for year, own in rows.groupby("year"):
+            by_age = [part for _, part in own.groupby("age")] if "age" in own else [own]
+            size = sum(_size(rates, part, caught[part.index].sum(axis=0)) for part in by_age)
+            answer.add({"parameter": MEASURES[column], "year": int(year)}, np.asarray(size))
+        answer.findings.append(
+            f"At the start of {rows['year'].max()}, {MEASURES[column]} was "
+            f"{in_words(answer.draws[-1])}, in the units of the column {heading!r}."
+        )
+    answer.findings.append(
+        "That counts only fish like the tagged ones, so the catch must be of such fish too. It "
+        "rises in step with the reporting rate."
+    )
+    answer.findings += _fleets_in_words(rates, rows)
+    if rates.reference_age is not None and "age" not in rows:
+        answer.warnings.append(
+            "The fit's selectivity differs by age, and the catch has no ages. So this is the stock "
+            f"that would give that catch if all were fished like fish aged {rates.reference_age}, "
+            "and not the number alive. For that, add a column age to the catch."
+        )
+    return answer
+
+
+def _fleets(rates: Rates, row: dict[str, Any]) -> list[int]:
+    """The positions of the fleets that landed a row's catch."""
+    keeping = np.flatnonzero(rates.keeps_fish).tolist()
+    if not keeping:
+        raise InputError("Every fleet of this fit releases its fish, so no catch is landed.")
+    if "fleet" not in row:
+        return list(keeping)
+    known = {name: [name] for name in rates.fleets} | rates.definition.design.pools
+    if row["fleet"] not in known:
+        raise InputError(
+            f"{row['where']}: the fit has no fleet {row['fleet']!r}. {suggest(row['fleet'], known)}"
+        )
+    positions = [at for at in keeping if rates.fleets[at] in known[row["fleet"]]]
+    if not positions:
+        raise InputError(
+            f"{row['where']}: {row['fleet']!r} releases its fish, and the catch is of landed fish. "
+            "Remove the row."
+        )
+    return positions
+
+
+def _usable(rows: pd.DataFrame, rates: Rates, catch: Catch, warnings: list[str]) -> pd.DataFrame:
+    """The rows of the years that have both a harvest rate and a catch."""
+    studied = rows["year"].isin([*rates.years, *rates.uninformed_years])
+    if not studied.all():
+        years = spans(np.unique(rows["year"][~studied]))
+        warnings.append(f"Left out, because they lie outside the tagging study: {years}.")
+    rows = rows[rows["year"].isin(rates.years)]
+    landed = (rows.groupby("year")[list(catch.headings)].transform("sum") > 0).all(axis=1)
+    if not landed.all():
+        years = spans(np.unique(rows["year"][~landed]))
+        warnings.append(f"Left out, because a catch of 0 says nothing of the stock: {years}.")
+    if not landed.any():
+        raise InputError(
+            f"{catch.name}: has no catch in a year that the tags inform. Give one for some of "
+            f"{spans(rates.years)}."
+        )
+    return rows[landed].reset_index(drop=True)
+
+
+def _size(rates: Rates, rows: pd.DataFrame, caught: Array) -> Array:
+    """The stock behind the rows of one year, or of one age in it."""
+    first, fleets = rows.iloc[0], [at for own in rows["fleets"] for at in own]
+    if len(set(fleets)) < len(fleets):
+        raise InputError(
+            f"{rows['where'].iloc[-1]}: {first['year']} has a catch for both a pool and one of its "
+            "fleets. Give the pool's whole catch, or each fleet's."
+        )
+    if not caught.any():
+        return caught
+    released = rates.ages_at_release
+    if "age" in rows and released is not None and first["age"] < released.min():
+        raise InputError(
+            f"{first['where']}: no fish as young as {first['age']} was tagged, so its harvest rate "
+            "is not known. Remove the row."
+        )
+    age = first.get("age", rates.reference_age)
+    at = rates.years.index(first["year"]), -1 if age is None else rates.class_of(age)
+    F = rates.F[:, at[0], at[1]]
+    Z, landing = F.sum(axis=1) + rates.M[:, at[0], at[1]], F[:, fleets].sum(axis=1)
+    if not landing.all():
+        raise InputError(
+            f"{first['where']}: there is a catch in {first['year']}, but the fit has no fishing "
+            "then. Correct the catch, or the effort."
+        )
+    return caught / (landing / Z * -np.expm1(-Z))
+
+
+def _fleets_in_words(rates: Rates, rows: pd.DataFrame) -> list[str]:
+    keeping = [name for name, keeps in zip(rates.fleets, rates.keeps_fish, strict=True) if keeps]
+    if "fleet" in rows:
+        return ["Each year's catch is set against the harvest rate of the fleets listed for it."]
+    if len(rates.fleets) > 1:
+        return [f"The catch is taken to be all that was landed by {listed(keeping)}."]
+    return []

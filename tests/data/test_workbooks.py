@@ -9,7 +9,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from fishmort import InputError
-from fishmort.data import read_table
+from fishmort.data import read_table, read_tag_data
 
 HEADER = ["year", "released", "fleet"]
 
@@ -84,6 +84,15 @@ def test_a_merged_count_is_not_counted_twice(read):
         with pytest.raises(InputError, match="merged cell"):
             found.integers(column)
     assert read(name="recaptures").integers("released").tolist() == [90, 90]
+
+
+def test_a_count_merged_over_two_years_of_a_matrix_stops(book, tmp_path):
+    for row in (["year", "released", 2001, 2002, 2003], [2001, 90, 9, 7], [2002, 80, None, 8, 3]):
+        book.active.append(row)
+    book.active.merge_cells("D2:E2")
+    book.save(tmp_path / "b.xlsx")
+    with pytest.raises(InputError, match="row 2: 2003 '7' is in a merged cell"):
+        read_tag_data({"recaptures": "b.xlsx"}, tmp_path)
 
 
 def test_a_hidden_sheet_is_read_only_when_asked_for_or_alone(book, read):

@@ -118,6 +118,8 @@ def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     keys = ["group", "limit", "catch", "catch_max"]
     keys += ["party_size"] if (rows["party_size"] > 1).any() else []
     tally = rows.groupby(keys, sort=False, dropna=False, as_index=False)["trips"].sum()
+    if "party_size" in tally:
+        tally = tally.sort_values("party_size", kind="stable", ignore_index=True)
     for group, trips in tally.groupby("group")["trips"].sum().items():
         if not trips:
             raise InputError(f"{table.name}: group {group!r} has no trips. Remove its rows.")

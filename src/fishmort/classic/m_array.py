@@ -8,7 +8,7 @@ import pandas as pd
 from fishmort.errors import InputError
 
 MISSED, CAUGHT, NO_SAMPLE = 0, 1, -1
-_SAMPLING = "group:sampling"
+_SAMPLING = "group:years_sampled"
 
 
 def m_array(seen: np.ndarray, fish: pd.DataFrame, first_year: int, name: str) -> dict[str, Any]:

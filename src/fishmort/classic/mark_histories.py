@@ -53,7 +53,7 @@ def read_mark_histories(
         raise InputError("data.group_names: give each group a name of its own.")
     counts = [table.integers(heading, minimum=None) for heading in headings[1 : len(names) + 1]]
     for heading in headings[len(names) + 1 :]:
-        table.pass_over(heading)
+        table.cells(heading)
     if covariates := width - 1 - len(names):
         notes.append(f"{ASSUMED}{covariates} individual covariate(s), which are not used")
     rows = np.tile(np.arange(len(table)), len(names))

@@ -47,4 +47,4 @@ def pass_over_row_numbers(table: Table) -> None:
     if re.fullmatch(_HEADINGS, first, re.IGNORECASE) and not is_matrix:
         cells = table.peek(table.columns[0])
         if cells.matches(r"\d+(\.\d+)?").all() and len(cells.distinct[1]) == len(table):
-            table.pass_over(table.columns[0])
+            table.cells(table.columns[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,16 +11,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from fishmort.data import conventions, numerals
-from fishmort.data.columns import UNCALCULATED, Column, key, key_without_unit, normalise
+from fishmort.data.cell_faults import error_in, merged_amount
+from fishmort.data.columns import Column, key, key_without_unit, normalise
 from fishmort.data.dates import iso_days, parse_date
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
-# Columns whose cells are added up, so that a merged cell would count once for each that it covers.
-_AMOUNTS = re.compile(
-    r"count|freq|trips|released|effort|planted|reported|both|one|at_risk|harvested|died|"
-    r"[a-z]{0,10}_?\d[\d_]*"
-)
 
 
 @dataclass(frozen=True)
@@ -164,13 +159,9 @@ class Table:
         place = self._place(column)
         self._read.add(place)
         cells = self._cells[place]
-        if len(cells.errors):
-            raise self._error_cell(place, cells.errors)
+        if fault := error_in(cells) or merged_amount(cells, column, self.origin.role):
+            raise self.error(fault[0], f"{self._headings[place]} {fault[1]}")
         return cells
-
-    def pass_over(self, column: str) -> None:
-        """Leave a column out of `unread`, because it is known to hold no data."""
-        self._read.update(self._places(column))
 
     def text(self, column: str) -> pd.Series:
         """Trimmed text, which is "" where the cell is empty or says NA."""
@@ -217,7 +208,6 @@ class Table:
             column, ~np.isfinite(values) & ~cells.missing, f"is not a number. Correct it.{hint}"
         )
         self._refuse_empty(column, optional)
-        self._refuse_merged(column, values)
         if whole:
             # A spreadsheet's formula can leave 11.999999999999998 in a cell that shows 12.
             fractional = np.abs(values - np.round(values)) > 1e-9
@@ -267,33 +257,6 @@ class Table:
             position = int(np.argmax(faulty))
             word = self.cells(column)[position]
             raise self.error(position, f"{self.heading(column)} {word!r:.60} {message}")
-
-    def _error_cell(self, place: int, positions: np.ndarray) -> InputError:
-        heading, word = self._headings[place], self._cells[place][positions[0]]
-        others = f" ({len(positions):,} such cells in all)" if len(positions) > 1 else ""
-        if word == UNCALCULATED:
-            message = (
-                f"{heading} is a formula whose value is not stored in the file{others}. Open the "
-                "workbook in a spreadsheet program, recalculate it and save it."
-            )
-        else:
-            message = (
-                f"{heading} is the spreadsheet error {word}{others}. Mend the formula, or type in "
-                "the value. An empty cell would say that there is none."
-            )
-        return self.error(int(positions[0]), message)
-
-    def _refuse_merged(self, column: str, values: np.ndarray) -> None:
-        merged = self.cells(column).merged
-        # Beside returns, `released` is the size of the cohort, which its rows share.
-        shared = column == "released" and self.origin.role == "recaptures"
-        if merged is not None and _AMOUNTS.fullmatch(column) and not shared:
-            self._refuse(
-                column,
-                merged & (np.abs(values) > 0),
-                "is in a merged cell, so it could be each cell's number or their total. Unmerge "
-                "the cells, and give each its own number.",
-            )
 
     def _refuse_empty(self, column: str, optional: bool) -> None:
         missing = self.cells(column).missing

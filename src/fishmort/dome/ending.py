@@ -21,7 +21,9 @@ def check_the_end(ledger: Ledger, returns: Records, last: float) -> None:
     half_life = max(np.median(days - returns["release_day"]), 1) / DAYS_PER_YEAR
     gaps = np.diff(days, append=last) / DAYS_PER_YEAR
     later = count.sum() - np.cumsum(count)
-    for at in np.flatnonzero((gaps > 1) & (later <= max(_STRAYS, _STRAY_SHARE * count.sum()))):
+    for at in np.flatnonzero(
+        (gaps > 1) & (later <= max(_STRAYS, _STRAY_SHARE * count.sum()))
+    ).tolist():
         year_before = count[(days > days[at] - DAYS_PER_YEAR) & (days <= days[at])].sum()
         # Only whole years count, since a fishery may be closed for part of each.
         expected = year_before * (0.5 ** (np.arange(1, gaps[at]) / half_life)).sum()

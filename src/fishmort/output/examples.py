@@ -13,6 +13,9 @@ _COMPANIONS = {
         "scenarios.toml": "priors/pikeperch_alternatives.toml",
         "pikeperch_q_harvest.toml": "priors/pikeperch_q_harvest.toml",
         "README.md": "models/data/pikeperch_simulated/README.md",
+        "stock.toml": "models/data/pikeperch_stock/stock.toml",
+        "ages.csv": "models/data/pikeperch_stock/ages.csv",
+        "catch.csv": "models/data/pikeperch_stock/catch.csv",
     }
 }
 _QUOTED_PATH = re.compile(r'"([\w./-]+/[\w.-]+\.\w+)"')

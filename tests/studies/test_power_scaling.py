@@ -47,3 +47,13 @@ def test_an_unconverged_fit_gives_no_verdict():
     with pytest.warns(fm.ConvergenceWarning):
         result = screen_priors(fitted("Normal(mu=0, sigma=1)", [1.0], draws=40))
     assert result.verdict.startswith("NOT A RESULT")
+
+
+def test_it_says_when_a_few_draws_take_the_weight():
+    fit = fitted("Normal(mu=0, sigma=50)", [1.0] * 20)
+    assert "unreliable" not in screen_priors(fit).verdict
+    (pointwise,) = fit.idata["log_likelihood"].data_vars.values()
+    pointwise.values[0, :3] -= 50
+    verdict = screen_priors(fit).verdict
+    assert "unreliable for likelihood" in verdict
+    assert "No estimate is sensitive" not in verdict

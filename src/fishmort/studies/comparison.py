@@ -13,7 +13,6 @@ from fishmort.core import Fit, posterior_of
 from fishmort.errors import ConvergenceWarning, InputError, suggest
 from fishmort.modelling import Array, Counts
 from fishmort.posterior import Posterior, Provenance, listed
-from fishmort.posterior.misfit import MISFIT_P_VALUE
 from fishmort.studies import loo
 from fishmort.studies.dic import dic
 from fishmort.studies.results import Study
@@ -87,7 +86,7 @@ def compare(
         [_row(name, posterior, scores[name]) for name, posterior in posteriors.items()]
     )
     ranked = {name: score for name, score in scores.items() if posteriors[name].converged}
-    lines = [*_rank(table, ranked, unit), *_cautions(table, ranked, unit)]
+    lines = [*_rank(table, ranked, unit), *_cautions(table, ranked, unit), *_misfits(fits)]
     if leave_out == "cohort" and unit == "tag":
         lines.append("The data are a single cohort, so single tags were left out instead.")
     if unconverged := [name for name in posteriors if name not in ranked]:
@@ -251,8 +250,13 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
             )
         if row.p_d < 0:
             yield f"The pD of {row.model} is negative, so ignore its DIC."
-        if row.p_value < MISFIT_P_VALUE:
-            yield (
-                f"{row.model} does not describe these data (posterior predictive p = "
-                f"{row.p_value:.3f}; {row.coverage:.0%} of cells inside their 95% intervals)."
-            )
+
+
+def _misfits(fits: Mapping[str, Fit]) -> Iterator[str]:
+    """The best of several models may still be wrong, so each one's own tests are repeated."""
+    for name, fit in fits.items():
+        checks = fit.check() if fit.converged else ()
+        if found := [
+            c.message for c in checks if c.name.startswith("misfit") and c.status == "warn"
+        ]:
+            yield f"{name} does not describe these data. {' '.join(found)}"

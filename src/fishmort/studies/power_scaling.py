@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from fishmort.core import Fit, posterior_of
 from fishmort.errors import InputError
@@ -12,11 +13,13 @@ from fishmort.modelling import Array
 from fishmort.posterior import Posterior, label_table, listed
 from fishmort.posterior.diagnostics import varying_rows
 from fishmort.posterior.provenance import warn_unconverged
+from fishmort.studies.loo import k_limit, psis
 from fishmort.studies.results import Study
 
 _POWERS = 1 / 1.01, 1.01
 _THRESHOLD = 0.05
 _FEWEST_DRAWS = 100
+_LEAST_EFFICIENCY = 0.5  # the effective share of the draws, once they are weighted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +29,7 @@ class PriorScreen(Study):
     `table` has a row for each estimate: its sensitivity to the whole `prior` and to the
     `likelihood`, a `diagnosis`, the prior that it depends on most (`driver`), and its sensitivity
     to each prior alone (`prior_M`, ...). Above 0.05, plus an allowance for Monte Carlo
-    noise, counts as sensitive.
+    noise, counts as sensitive. The `verdict` says if the weights are too uneven to trust.
     """
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
@@ -57,7 +60,8 @@ def screen_priors(fit: Fit) -> PriorScreen:
         **{f"prior_{name}": term for name, term in priors.items()},
     }
     values = pd.DataFrame({column: sensitivity(draws, term) for column, term in terms.items()})
-    excess = values - pd.Series({column: _limit(draws, term) for column, term in terms.items()})
+    limits = pd.Series({column: _limit(draws, term) for column, term in terms.items()})
+    excess = values - limits
     each = excess.iloc[:, 2:].set_axis(list(priors), axis=1)
     sensitive = (excess.drop(columns="likelihood") > 0).any(axis=1)
     diagnosis = np.select(
@@ -68,7 +72,39 @@ def screen_priors(fit: Fit) -> PriorScreen:
     table.insert(at, "driver", each.idxmax(axis=1).where(sensitive, "") if priors else "")
     table.insert(at, "diagnosis", diagnosis)
     flat = [name for name, term in priors.items() if np.ptp(term) < 1e-9]
-    return PriorScreen(table, _verdict(posterior, table, each > 0, flat), posterior.caveat)
+    doubts = _doubts(terms, limits)
+    return PriorScreen(table, _verdict(posterior, table, each > 0, flat, doubts), posterior.caveat)
+
+
+def _doubts(terms: dict[str, Array], limits: pd.Series) -> list[str]:
+    """Sentences on the columns that the reweighting cannot be trusted for."""
+    doubts = []
+    if uneven := [column for column, term in terms.items() if not weights_are_reliable(term)]:
+        doubts.append(
+            f"The screen is unreliable for {listed(uneven)}: a few draws take most of the weight. "
+            "Sweep over those priors instead."
+        )
+    if len(noisy := limits[limits > 2 * _THRESHOLD].drop(uneven, errors="ignore")):
+        doubts.append(
+            f"The weights are noisy for {listed(list(noisy.index))}, so a sensitivity of up to "
+            f"{noisy.max():.2f} would be missed. Fit with more draws, or sweep."
+        )
+    return doubts
+
+
+def weights_are_reliable(log_density: Array) -> bool:
+    """Whether, at both powers, the weights are even enough and have a short tail (Pareto k)."""
+    if not np.isfinite(log_density).all():
+        return False
+    for power in _POWERS:
+        log_weights = (power - 1) * log_density
+        weights = softmax(log_weights)
+        if 1 / (weights**2).sum() < _LEAST_EFFICIENCY * weights.size:
+            return False
+        # Among nearly equal weights, the shape of the tail does no harm.
+        if weights.max() * weights.size > 2 and psis(-log_weights)[2] > k_limit(weights.size):
+            return False
+    return True
 
 
 def _limit(draws: Array, log_density: Array) -> float:
@@ -85,7 +121,7 @@ def sensitivity(draws: Array, log_density: Array) -> Array:
     """Of each row of `draws`, to raising a density to a power near 1."""
     from arviz_stats.base import array_stats
 
-    if np.ptp(log_density) < 1e-9:
+    if not np.isfinite(log_density).all() or np.ptp(log_density) < 1e-9:
         return np.zeros(len(draws))
     lower, upper = (
         np.exp(array_stats.power_scale_lw(log_density, alpha=power, axis=(0, 1)))
@@ -112,18 +148,22 @@ def _log_priors(posterior: Posterior) -> dict[str, Array]:
 
 
 def _verdict(
-    posterior: Posterior, table: pd.DataFrame, moves: pd.DataFrame, flat: list[str]
+    posterior: Posterior,
+    table: pd.DataFrame,
+    moves: pd.DataFrame,
+    flat: list[str],
+    doubts: list[str],
 ) -> str:
     if not posterior.converged:
         return "NOT A RESULT: the fit did not converge."
-    lines = [
+    lines = doubts + [
         f"The prior of {name} moves {listed(list(moved))}."
         for name in moves
         if len(moved := table["parameter"][moves[name]].unique())
     ]
     if (table["diagnosis"] != "").any():
         lines.append("Sweep over the priors that matter, to see how far the estimates go.")
-    else:
+    elif not doubts:
         lines.append("No estimate is sensitive to the strength of the priors.")
     fixed = [key for key, use in posterior.definition.priors.uses.items() if use.prior.fixed]
     if unseen := [*flat, *fixed]:

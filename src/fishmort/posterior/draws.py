@@ -8,7 +8,7 @@ import xarray as xr
 from fishmort.engine.nuts import Settings
 from fishmort.modelling import Array, Definition
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
-from fishmort.posterior.checks import Checks
+from fishmort.posterior.checks import Check, Checks
 from fishmort.posterior.convergence import convergence_checks
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.predictive import PredictiveTest
@@ -22,6 +22,7 @@ from fishmort.posterior.summary import (
     statistics,
     summarised_draws,
 )
+from fishmort.posterior.tries import with_sampling_checks
 
 
 class Posterior:
@@ -72,8 +73,13 @@ class Posterior:
         return scored_elements(self.definition, self.draws)
 
     @cached_property
+    def mixing(self) -> list[Check]:
+        """What the draws alone say of convergence."""
+        return convergence_checks(self.definition, self.idata, self.diagnostics)
+
+    @property
     def convergence(self) -> Checks:
-        return Checks(tuple(convergence_checks(self.definition, self.idata, self.diagnostics)))
+        return Checks(with_sampling_checks(self.mixing, self.idata))
 
     @property
     def converged(self) -> bool:

@@ -10,15 +10,19 @@ import xarray as xr
 from fishmort.data.arguments import whole
 from fishmort.engine.nuts import Settings, run_nuts
 from fishmort.errors import InputError
-from fishmort.modelling import Counts, Definition, Layout, element_name
+from fishmort.modelling import Array, Counts, Definition, Layout, element_name
 from fishmort.modelling.evaluator import by_chain
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
+from fishmort.modelling.tape_builder import slots_of
 from fishmort.posterior.draws import Posterior
+from fishmort.posterior.modes import NEGLIGIBLE_WEIGHT, Mode, ModeSearch
+from fishmort.posterior.tries import keep, mode_records, try_record
 
 _RETRIES: tuple[dict[str, Any], ...] = (
     {"draws": 2000, "tune": 1000, "target_accept": 0.98},
     {"draws": 4000, "tune": 1500, "target_accept": 0.995},
 )
+_FEWEST_TO_SEARCH = 100  # draws in a chain; a shorter run says little of where it has been
 _SHARP_TARGET_ACCEPT = 0.98  # a sharp warp trades a curved ridge for a steep wall near zero
 
 
@@ -43,29 +47,38 @@ def sample(
     """Sample with the `chosen` fields of `Settings`, leaving out some units of the primary data.
 
     If nothing of length or step size was chosen, a run that fails to converge is replaced by
-    longer and more careful ones.
+    longer and more careful ones. Every try, and the modes found, are recorded with the draws.
     """
     settings = Settings(seed, **chosen)
     cores = None if cores is None else whole("cores", cores)
     refuse_unfittable(definition.layout)
-    evaluator = definition.evaluator
-    program = evaluator.traced.posterior_program(left_out)
-    sharp = evaluator.traced.is_sharp
+    evaluator, traced = definition.evaluator, definition.evaluator.traced
+    inputs = slots_of(traced.coordinates)
+    program = traced.tape.program(inputs, np.append(traced.log_posterior(left_out).slots, inputs))
+    parameters = traced.tape.program(inputs, traced.free_slots)
+    sharp = traced.is_sharp
     if sharp and "target_accept" not in chosen:
         settings = replace(settings, target_accept=_SHARP_TARGET_ACCEPT)
     retries = _RETRIES if chosen.keys() <= {"chains"} and settings.chains > 1 else ()
+    search, tries, start = ModeSearch(program, seed, cores), [], None
     for attempt in (settings, *(replace(settings, **changes) for changes in retries)):
-        draws, statistics = run_nuts(program, attempt, cores=cores, progress=progress, climb=sharp)
-        points, chains = draws.reshape(-1, draws.shape[-1]), attempt.chains
-        groups = {
-            "posterior": evaluator.dataset(points, chains),
-            "sample_stats": xr.Dataset(
-                {name: by_chain(values.ravel(), chains) for name, values in statistics.items()}
-            ),
-        }
-        posterior = Posterior(definition, xr.DataTree.from_dict(groups), attempt)
-        if posterior.converged:
+        draws, statistics = run_nuts(
+            program, attempt, cores=cores, progress=progress, climb=sharp, start=start
+        )
+        points, chains = parameters(draws.reshape(-1, len(inputs))), attempt.chains
+        posterior = _labelled(definition, points, statistics, attempt)
+        modes = []
+        if attempt.draws >= _FEWEST_TO_SEARCH:
+            modes = search.modes(draws, statistics["lp"])
+            found = [(mode.weight, mode.shares, parameters(mode.draws)) for mode in modes]
+            keep(posterior.idata, "modes", mode_records(definition, found))
+        heavy = [mode for mode in modes if mode.weight >= NEGLIGIBLE_WEIGHT]
+        tries.append(try_record(attempt, posterior.convergence, max(len(heavy), 1)))
+        if posterior.converged or _beyond_help(heavy):
             break
+        if len(heavy) == 1:  # so that no chain is trapped again where there is next to no weight
+            start = heavy[0].peak
+    keep(posterior.idata, "tries", tries)
     if posterior.caveat:  # so that it travels with an array taken out of the fit
         for variable in posterior.idata["posterior"].data_vars.values():
             variable.attrs["caveat"] = posterior.caveat
@@ -76,6 +89,23 @@ def sample(
             prior_points(definition, PRIOR_DRAWS, seed, cores=cores)
         )
     return posterior
+
+
+def _labelled(
+    definition: Definition, points: Array, statistics: dict[str, Array], settings: Settings
+) -> Posterior:
+    by_name = {name: by_chain(x.ravel(), settings.chains) for name, x in statistics.items()}
+    groups = {
+        "posterior": definition.evaluator.dataset(points, settings.chains),
+        "sample_stats": xr.Dataset(by_name),
+    }
+    return Posterior(definition, xr.DataTree.from_dict(groups), settings)
+
+
+def _beyond_help(heavy: list[Mode]) -> bool:
+    """Whether there are several modes and no chain crossed, so that a longer run is no use."""
+    crossed = any(((mode.shares > 0) & (mode.shares < 1)).any() for mode in heavy)
+    return len(heavy) > 1 and not crossed
 
 
 def refuse_unfittable(layout: Layout) -> None:

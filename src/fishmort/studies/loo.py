@@ -13,6 +13,7 @@ from fishmort.core.model_file import portable_spec
 from fishmort.engine.nuts import Settings
 from fishmort.modelling import Array, Counts, element_labels
 from fishmort.posterior import Posterior
+from fishmort.posterior.bridging import log_ratio_of_masses
 from fishmort.posterior.sampling import sample
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.results import derived_seed
@@ -27,8 +28,13 @@ def pointwise(posterior: Posterior, by_tag: bool) -> pd.DataFrame:
     columns = ["unit", "left_out", "count", "lpd", "elpd", "mcse", "pareto_k"]
     table = pd.DataFrame(rows, columns=columns).assign(method="psis")
     size = posterior.draws.sizes["chain"] * posterior.draws.sizes["draw"]
-    table["reliable"] = table["pareto_k"] <= min(0.7, 1 - 1 / np.log10(size))
+    table["reliable"] = table["pareto_k"] <= k_limit(size)
     return table
+
+
+def k_limit(draws: int) -> float:
+    """The highest Pareto k at which so many importance weights can be trusted."""
+    return float(min(0.7, 1 - 1 / np.log10(draws)))
 
 
 def psis(log_likelihood: Array) -> tuple[float, float, float]:
@@ -61,17 +67,9 @@ def bridge(with_unit: Array, without_unit: Array) -> tuple[float, float]:
     refit alone is noisy when the unit is informative; the optimal bridge (Meng and Wong 1996)
     uses both sets of draws.
     """
-    from scipy.optimize import brentq
-
     offset = np.log(with_unit.size / without_unit.size)
     without_unit = np.nan_to_num(without_unit, nan=-1e12, neginf=-1e12)
-
-    def imbalance(elpd: float) -> float:
-        ours = logsumexp(-np.logaddexp(0, with_unit - elpd + offset))
-        return float(logsumexp(-np.logaddexp(0, elpd - without_unit - offset)) - ours)
-
-    both = np.concatenate([with_unit.ravel(), without_unit.ravel()])
-    elpd = brentq(imbalance, both.min() - 50, both.max() + 50, maxiter=500)
+    elpd = log_ratio_of_masses(with_unit, without_unit)
     shares = [expit(draws - elpd + offset) for draws in (with_unit, without_unit)]
     overlap = max(sum((share * (1 - share)).sum() for share in shares), 1e-12)
     variance = max(1 / overlap - 1 / with_unit.size - 1 / without_unit.size, 0)

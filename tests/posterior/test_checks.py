@@ -57,7 +57,7 @@ def test_one_chain_cannot_pass():
 
 
 def test_misfit_is_a_warning():
-    data = {"releases": RELEASES, "recaptures": RECAPTURES | {"count": [5, 80, 2, 70, 1]}}
+    data = {"releases": RELEASES, "recaptures": RECAPTURES | {"count": [90, 5, 60, 70, 3]}}
     checks = small_model(data=data).fit(seed=1, progress=False).check()
     assert checks.passed
     assert checks["misfit"].status == "warn"
@@ -69,6 +69,7 @@ def test_the_output_says_what_the_tags_cannot_tell(pikeperch_fit):
     assert "fleet_known[recreational]" not in checks["prior_dominated"].parameters
     assert "reporting[professional] with q[professional]" in checks["confounded"].message
     assert checks["M_and_shedding"].status == checks["F_and_reporting"].status == "warn"
+    assert checks["prior_conflict"].parameters == ("reporting[recreational]",)
 
 
 def test_the_summary_has_the_agreed_columns_and_rows(pikeperch_fit):

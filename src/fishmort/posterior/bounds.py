@@ -25,11 +25,11 @@ def bound_checks(elements: list[Scored]) -> Iterator[Check]:
     for element in elements:
         ends = (element.prior.lower, element.prior.upper)
         for bound, limit, side in zip(ends, element.quantity.support, (-1, 1), strict=True):
-            if not _is_piled(element, bound, side):
+            if not np.isfinite(bound):
                 continue
             # A probability that cannot be 1 stands for a rate without end, which its prior caps.
             if bound != limit or (side > 0 and bound in element.quantity.excluded):
-                if not is_harmless(element, side):
+                if not is_harmless(element, side) and _is_piled(element, bound, side):
                     cut.append((element, bound))
             elif _is_strained(element, side):
                 natural.append((element, bound))
@@ -51,7 +51,7 @@ def bound_checks(elements: list[Scored]) -> Iterator[Check]:
 
 
 def _is_piled(element: Scored, bound: float, side: int) -> bool:
-    if not np.isfinite(bound) or np.abs(element.ranks - (side > 0)).mean() > _PUSHED:
+    if np.abs(element.ranks - (side > 0)).mean() > _PUSHED:
         return False
     distance = np.abs(element.values - bound)
     if 0 < element.prior.lower == bound:  # a long tail above must not pass for a pile below
@@ -61,10 +61,10 @@ def _is_piled(element: Scored, bound: float, side: int) -> bool:
 
 def _is_strained(element: Scored, side: int) -> bool:
     """Whether the draws crowd the very end of the prior, and do not merely have a long tail."""
-    if element.quantity.nuisance or not holds_up_at(element.prior, side):
-        return False
     distance = np.abs(element.ranks - (side > 0))
-    return bool(distance.mean() < _STRAINED and _crowds_zero(distance))
+    if element.quantity.nuisance or distance.mean() > _STRAINED:
+        return False
+    return holds_up_at(element.prior, side) and _crowds_zero(distance)
 
 
 def _crowds_zero(distance: Array) -> bool:

@@ -18,15 +18,20 @@ TAIL_P_VALUE = 0.05  # for one that its prior also pulls
 STRONG_PULL, SOME_PULL = 0.6, 0.25  # in posterior sds
 _LEAST_TOLD = 0.25  # of the prior's variance; keeps the test stable where the data say little
 _FEWEST_SHARING = 3
+_ONE_SIDED = 0.4  # in prior sds: two thirds of those that share a prior lie to one side
 _MOST_DESCRIBED = 3
 _HARMLESS = {"_spread": -1, "_sd": -1, "concentration": 1}
 
 
 class _Test(NamedTuple):
     elements: list[Scored]
-    side: int
+    mean_score: float
     p_value: float
     pull: float  # roughly how far the prior moves the estimate, in posterior sds
+
+    @property
+    def side(self) -> int:
+        return 1 if self.mean_score > 0 else -1
 
 
 def conflict_checks(elements: list[Scored]) -> Iterator[Check]:
@@ -48,7 +53,7 @@ def conflict_checks(elements: list[Scored]) -> Iterator[Check]:
         rivals = sizes[first.variable.quantity] / len(test.elements)
         clear = test.p_value * rivals * (quantities + len(groups)) < CONFLICT_P_VALUE
         if len(test.elements) > 1:
-            return clear and test.pull > SOME_PULL
+            return clear and test.pull > SOME_PULL and abs(test.mean_score) > _ONE_SIDED
         pulled = test.pull > STRONG_PULL and not first.quantity.nuisance
         return clear or (pulled and test.p_value * max(rivals / 2, 1) < TAIL_P_VALUE)
 
@@ -89,7 +94,7 @@ def _test(elements: list[Scored]) -> _Test:
     scores = np.sum([element.scores for element in elements], axis=0) / np.sqrt(len(elements))
     mean, variance = float(scores.mean()), float(scores.var())
     z = abs(mean) / np.sqrt(max(1 - variance, _LEAST_TOLD))
-    return _Test(elements, 1 if mean > 0 else -1, 2 * ndtr(-z), abs(mean) * variance**0.5)
+    return _Test(elements, mean / np.sqrt(len(elements)), 2 * ndtr(-z), abs(mean) * variance**0.5)
 
 
 def _prior_resists(test: _Test) -> bool:
@@ -123,7 +128,7 @@ def _name(test: _Test) -> str:
 def _in_words(test: _Test) -> str:
     first, side = test.elements[0], "above" if test.side > 0 else "below"
     if len(test.elements) > 1:
-        medians = np.array([np.median(element.values) for element in test.elements])
+        medians = np.median([element.values for element in test.elements], axis=1)
         count = np.sum(np.sign(medians - first.prior.median) == test.side)
         return (
             f"Of the {len(medians)} values of {first.quantity.label} ({first.variable.quantity}) "

@@ -11,7 +11,7 @@ from fishmort.modelling import Array, thinned
 from fishmort.modelling.evaluator import Evaluator
 
 _MOST_DRAWS = 1000
-_TEST_DRAWS, _TEST_NUMBERS = 20, 2_000_000  # the fewest draws, and the most cells x draws
+_TEST_DRAWS, _TEST_NUMBERS = 20, 1_500_000  # the fewest draws, and the most cells x draws
 _TABLE_DRAWS, _TABLE_NUMBERS = 100, 20_000_000
 _ENOUGH_TO_COUNT = 200
 _TAIL = 0.025

@@ -11,7 +11,7 @@ from fishmort.modelling.evaluator import Evaluator
 from fishmort.posterior.groupings import Grouping, series_of
 from fishmort.posterior.patterns import Dispersion, Totals
 
-_MOST_DRAWS, _FEWEST_DRAWS, _NUMBERS = 1000, 100, 10_000_000
+_MOST_DRAWS, _FEWEST_DRAWS, _NUMBERS = 1000, 100, 7_000_000
 _PILOT_DRAWS = 20
 _LEAST_VARIANCE = 4  # of a total, in independent fish. Smaller groups join their neighbours
 _MOST_GROUPS = 50

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fishmort.modelling import Array
 from fishmort.posterior import Check, Posterior, listed
 from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.posterior.scores import share_from_priors
@@ -22,6 +23,7 @@ def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
     yield from repeated_prior_checks(
         posterior.scored,
         ("M", "F", "q", "reporting"),
+        [*_log_means(posterior, "M"), *_log_means(posterior, "F_total")],
         "That is tight enough to move the estimates, and with them the split between F and M.",
         "If you are less sure of the mean, widen the prior, use fewer blocks, or let fleets share "
         "one reporting rate. For M or F by year, give M_level or F_level in its place, which is a "
@@ -37,6 +39,16 @@ def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
             "Take the prior from a holding study.",
             tuple(sorted(from_tags)),
         )
+
+
+def _log_means(posterior: Posterior, name: str) -> list[Array]:
+    """By draw, a rate's mean over its informed years: one for each class that is not fixed."""
+    variable, rate = posterior.layout.variables[name], posterior[name]
+    if "year" in rate.dims:
+        informed = ~np.broadcast_to(variable.uninformed, variable.shape)
+        rate = rate.where(np.broadcast_to(informed, rate.shape)).mean("year")
+    means = rate.values.reshape(rate.sizes["chain"] * rate.sizes["draw"], -1).T
+    return [np.log(draws) for draws in means if draws.min() > 0 and np.ptp(draws) > 0]
 
 
 def _M_and_shedding(

@@ -21,5 +21,6 @@ from fishmort.tagreturn.figures import (
     selectivity,
     shedding,
 )
+from fishmort.tagreturn.movement_figure import movement
 
 __all__ = [name for name in dir() if not name.startswith("_")]

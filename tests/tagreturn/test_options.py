@@ -26,6 +26,13 @@ SEASON = (0.1, 0.4, 0.3, 0.2)
 WALK = dict(zip(YEARS, (0.1, 0.14, 0.2, 0.18, 0.25, 0.3), strict=True))
 
 
+MIXING = {(2001, 1): 4, (2001, 2): 2, (2002, 1): 3, (2002, 2): 3, (2004, 1): 0.5}
+
+
+def steps_out(now):
+    return 4 * (now.year - now.group["year"]) + now.period - now.group["period"] + 1
+
+
 @dataclass
 class Option:
     world: dict  # how it departs from PLAIN
@@ -187,6 +194,14 @@ OPTIONS = {
         )
         for form in ("rate", "step")
     },
+    "mixing for two quarters, by year": Option(
+        {"periods": 4, "cohorts": QUARTERS}
+        | fleet("rod", lambda now: 0.15 * MIXING.get((now.group["year"], steps_out(now)), 1)),
+        {"mixing": "incomplete", "mixing_steps": 2, "mixing_by": "year"},
+        {"mixing": {"net": 1, "rod": {2001: {1: 4, 2: 2}, 2002: 3, 2004: {1: 0.5, 2: 1}}}},
+        {"M": VAGUE, "mixing": {"rod": {2001: {1: VAGUE, 2: VAGUE}}}},
+        {"time_step": "quarter"},
+    ),
     "closed year": Option(
         fleet("net", lambda now: 0.02 * EFFORT[now.year] * (now.year != 2003)),
         {},

@@ -108,6 +108,11 @@ def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
 def _mortality(posterior: Posterior, fleets: Any, year: Any) -> tuple[Values, str]:
     # Shares of the deaths, because the F of a fleet that releases its fish does not all kill.
     deaths = posterior["deaths"]
+    if "area" in deaths.dims:
+        raise InputError(
+            "this fit has several areas, and a projection has one stock. Take M and F for one "
+            "area from fit.idata, and give them yourself."
+        )
     rates = deaths / deaths.sum("cause") * posterior["Z"]
     *known_fleets, natural = rates["cause"].values.tolist()
     known_years = rates["year"].values.tolist()

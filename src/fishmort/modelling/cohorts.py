@@ -51,10 +51,7 @@ class Cohorts(Counts):
     def cell_probabilities(self) -> Tensor:
         log_lasts, nothing = self.fates.log_lasts, np.zeros((self._shape[0], 1))
         p = self._dated_or_not(ops.concatenate([nothing, log_lasts[:, :-1]], axis=1).cumsum(1))
-        if (dated := self.fates.dated) is not None:
-            undated = (p * self._watched).sum(1) * (1 - dated)
-            p = ops.concatenate([p * dated, undated[:, None]], axis=1)
-        return p.reshape(self.used.shape)
+        return with_undated(p, self.fates.dated, self._watched).reshape(self.used.shape)
 
     def terms(self) -> list[Term]:
         start, log_lasts, ends, seen, dated = self.fates
@@ -77,15 +74,15 @@ class Cohorts(Counts):
 
         by_step = n.sum(axis=2)
         later = by_step.sum(axis=1, keepdims=True) - by_step.cumsum(axis=1)
-        return [
+        terms = [
             Term(self.log_coefficient, 1.0),
             Term(by_step.sum(axis=1), ops.log(start)),
             Term(later, log_lasts),
             Term(by_step, ops.log(ends)),
             Term(n, ops.log(seen * kept)),
-            Term(n_undated, ops.log(undated)),
             Term(self.rest, ops.log1p(-returned)),
         ]
+        return terms if dated is None else [*terms, Term(n_undated, ops.log(undated))]
 
     def _dated_or_not(self, log_alive: Tensor) -> Tensor:
         start, _, ends, seen, _ = self.fates
@@ -98,3 +95,10 @@ class Cohorts(Counts):
         for t in reversed(range(self._steps - 1)):
             from_here = now[:, t] + lasts[:, t, None] * from_here
         return self.fates.start[:, None] * from_here
+
+
+def with_undated(p: Tensor, dated: Tensor | None, watched: Array) -> Tensor:
+    """Move the share that gives no date, from the cells that were `watched`, to one more step."""
+    if dated is None:
+        return p
+    return ops.concatenate([p * dated, ((p * watched).sum(1) * (1 - dated))[:, None]], axis=1)

@@ -111,6 +111,13 @@ class Design:
             table = table.assign(release_period=1, recapture_period=table["recapture_year"] * 0 + 1)
         return table[list(self.data.recaptures)].astype(self.data.recaptures.dtypes.to_dict())
 
+    def refuse_returns(self, cells: Array, why: str) -> None:
+        """Stop at the first row that has returns in any of the marked `cells`."""
+        if (faulty := (self.returns[self._cells] > 0) & cells[self._cells]).any():
+            row = int(faulty.argmax())
+            place, fleet = where(self.data, "recaptures", row), self.columns[self._cells[2][row]]
+            raise InputError(f"{place}: tags came back from {fleet!r} {why}")
+
     def _step(self, year: pd.Series, period: pd.Series) -> Array:
         step = (year.astype("Int64") - self.years[0]) * self.periods + period.astype("Int64") - 1
         return np.asarray(step.fillna(len(self.year_of_step)), dtype=np.intp)
@@ -147,13 +154,11 @@ class Design:
         undated = (dated & ~np.isnan(self.returns[:, :-1])).any(axis=1, keepdims=True)
         undated &= np.isin(np.arange(len(self.columns)), self.undated)
         possible = np.concatenate([dated, undated], axis=1)
-        if (while_closed := (self.returns[self._cells] > 0) & ~possible[self._cells]).any():
-            row = while_closed.argmax()
-            raise InputError(
-                f"{where(self.data, 'recaptures', int(row))}: tags came back from "
-                f"{self.columns[self._cells[2][row]]!r} under zero effort, which means a closed "
-                "fishery. Correct the return, or the effort (leave it empty if it is unknown)."
-            )
+        self.refuse_returns(
+            ~possible,
+            "under zero effort, which means a closed fishery. Correct the return, or the effort "
+            "(leave it empty if it is unknown).",
+        )
         return possible
 
 

@@ -46,7 +46,7 @@ def fishing_mortality(fit: Fit) -> Figure:
         notes = ["captures, fish released"] if fleet.releases_fish else []
         notes += ["reference class"] if fleet.selectivity else []
         series[name] = name + (f" ({'; '.join(notes)})" if notes else "")
-    total = len(series) > 1
+    total = len(series) > 1 and not definition.areas.moving  # F in different areas does not add up
     limits, imputed = _informed_interval(posterior, "F"), _imputed_years(posterior)
     highest = np.nanmax(limits[2], axis=1)
     alike = bool(highest.sum() <= 10 * highest.min())  # or the least would lie flat on the axis
@@ -225,6 +225,8 @@ def _classes(posterior: Posterior) -> list[tuple[str, dict[str, int]]]:
         if (dim := f"{by}_class") in posterior.draws.dims:
             spans = _spans(posterior[dim].values.tolist())
             choices.append([(f"{name.lower()} {span}", dim, i) for i, span in enumerate(spans)])
+    if "area" in posterior.draws.dims:
+        choices.append([(f"area {x}", "area", i) for i, x in enumerate(posterior["area"].values)])
     return [
         (", ".join(name for name, _, _ in choice), {dim: i for _, dim, i in choice})
         for choice in itertools.product(*choices)

@@ -4,6 +4,9 @@ import numpy as np
 
 from fishmort.engine import ops
 from fishmort.modelling import Array, Axis, Builder, Fates, Tensor
+from fishmort.modelling.cohorts import Cohorts
+from fishmort.modelling.moving import MovingCohorts
+from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import fishing
 from fishmort.tagreturn.mortality import TINY, Mortality
@@ -11,51 +14,47 @@ from fishmort.tagreturn.reporting import Reporting
 from fishmort.tagreturn.shedding import Shedding
 
 
-def define(b: Builder, design: Design) -> None:
+def define(b: Builder, design: Design, areas: Areas) -> None:
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
-    mortality = Mortality(b, design)
+    mortality = Mortality(b, design, areas)
     shedding = Shedding(b, structure, levels)
     reporting = Reporting(b, design)
     F_by_period = fishing(b, design)
     mortality.report_totals(b, F_by_period.sum(2))
 
-    # Arrays are by cohort i and time step t, and F and r by fleet f too. Rates are per step.
+    # Rates are per step. Arrays are by cohort, time step, and then fleet (F and r) or area.
     F = _met_by_cohorts(b, design, mortality, F_by_period)
     M = mortality.M(design.year_of_step, design.liberty, design.age) / design.periods
     r = reporting.by_cell()
-    dying = F.sum(2) + (M + TINY)
+    dying = F @ areas.fished_by + (M + TINY)
 
     # A tag's anniversary splits its step in two parts, which differ only in shedding.
-    before = shedding.time_before_anniversary(design)
-    after = design.exposure - before
-    level, liberty = level[:, None], design.liberty
-    H_before = dying + shedding.of_form("rate", level, liberty - 1) / design.periods
-    H_after = dying + shedding.of_form("rate", level, liberty) / design.periods
-    log_keep = -shedding.of_form("step", level, liberty) * design.starts_liberty_year
+    before = shedding.time_before_anniversary(design)[:, :, None]
+    after = design.exposure[:, :, None] - before
+    tags, liberty = level[:, None, None], design.liberty[:, :, None]
+    H_before = dying + shedding.of_form("rate", tags, liberty - 1) / design.periods
+    H_after = dying + shedding.of_form("rate", tags, liberty) / design.periods
+    log_keep = -shedding.of_form("step", tags, liberty) * design.starts_liberty_year[:, :, None]
     log_reaches = log_keep - H_before * before
+    log_lasts = log_reaches - H_after * after
     exposed = _time_at_risk(H_before, before) + ops.exp(log_reaches) * _time_at_risk(H_after, after)
 
-    at_release = ops.exp(-shedding.initial_hazard[level[:, 0]])
+    at_release = ops.exp(-shedding.initial_hazard[level])
     if structure.tagging_mortality:
         at_release = at_release * (1 - b.parameter("tagging_mortality"))
-    fates = Fates(
-        start=at_release,
-        log_lasts=log_reaches - H_after * after,
-        ends=exposed,
-        seen=_with_pools(b, design, F * r),
-        dated=_share_dated(b, design),
-    )
+    reported = _with_pools(b, design, (F * r)[:, :, None] * areas.fished_by.T)  # by area and column
+    dated = _share_dated(b, design)
+    concentration = b.parameter("concentration") if structure.overdispersion else None
 
-    b.counts(
-        "returns",
-        *design.cell_axes,
-        p=fates,
-        observed=design.returns,
-        totals=data.releases["released"].to_numpy(int),
-        possible=design.possible,
-        concentration=b.parameter("concentration") if structure.overdispersion else None,
-    )
+    counts = design.returns, data.releases["released"].to_numpy(int), design.cell_axes
+    if areas.moving:
+        moves, possible = areas.moves(b)
+        fates = Fates(at_release, log_lasts, exposed, _with_strays(b, areas, reported), dated)
+        b.observe(MovingCohorts("returns", fates, moves, *counts, possible, concentration))
+    else:
+        fates = Fates(at_release, log_lasts[:, :, 0], exposed[:, :, 0], reported[:, :, 0], dated)
+        b.observe(Cohorts("returns", fates, *counts, design.possible, concentration))
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
@@ -72,8 +71,36 @@ def _met_by_cohorts(b: Builder, design: Design, mortality: Mortality, F: Tensor)
     F = F * mortality.selectivity(design.liberty, design.age)
     if design.structure.mixing == "complete":
         return F
-    first = design.first_step[:, :, None].astype(float)
-    return F * (first * b.parameter("mixing", design.fleet_axis) + (1 - first))
+    return F * _mixing(b, design)
+
+
+def _mixing(b: Builder, design: Design) -> Tensor:
+    """By cohort, step and fleet: F relative to that of mixed fish."""
+    structure, released = design.structure, design.data.releases["year"].to_numpy(int)
+    years, year = np.unique(released, return_inverse=True)
+    axes = [design.fleet_axis]
+    if structure.mixing_by == "year":
+        axes.append(Axis("mixing_year", year=years))
+    if structure.mixing_steps > 1:
+        axes.append(Axis("mixing_step", step=range(1, structure.mixing_steps + 1)))
+    mixing = b.parameter("mixing", *axes).reshape((len(design.fleets), -1, structure.mixing_steps))
+    elapsed = design.at_large.cumsum(axis=1) - 1
+    unmixed = (elapsed < structure.mixing_steps)[:, :, None].astype(float)
+    own_year = year[:, None] if structure.mixing_by == "year" else 0
+    step = np.clip(elapsed, 0, structure.mixing_steps - 1)
+    return mixing.transpose((1, 2, 0))[own_year, step] * unmixed + (1 - unmixed)
+
+
+def _with_strays(b: Builder, areas: Areas, reported: Tensor) -> Tensor:
+    """No fish has moved in its step of release, so a return from afar counts as one from home."""
+    if not areas.has_strays:
+        return reported
+    elsewhere = areas.strays()[:, :, None].astype(float)
+    columns = elsewhere.sum(axis=3, keepdims=True)
+    share = b.parameter("stray_returns") * np.minimum(columns, 1)
+    return reported * (1 - share) + share * reported.sum(3)[..., None] * (
+        elsewhere / np.maximum(columns, 1)
+    )
 
 
 def _with_pools(b: Builder, design: Design, p: Tensor) -> Tensor:
@@ -83,9 +110,9 @@ def _with_pools(b: Builder, design: Design, p: Tensor) -> Tensor:
     known = b.parameter("fleet_known", Axis("pool", fleet=design.pools))
     members = [design.positions(fleets) for fleets in design.pools.values()]
     pieces = [(fleets, known[np.full(len(fleets), k)]) for k, fleets in enumerate(members)]
-    pooled = [p[:, :, fleets].sum(2) * (1 - known[k]) for k, fleets in enumerate(members)]
+    pooled = [p[..., fleets].sum(3) * (1 - known[k]) for k, fleets in enumerate(members)]
     named = p * ops.scatter(len(design.fleets), pieces, fill=1.0)
-    return ops.concatenate([named, ops.stack(pooled, axis=2)], axis=2)
+    return ops.concatenate([named, ops.stack(pooled, axis=3)], axis=3)
 
 
 def _share_dated(b: Builder, design: Design) -> Tensor | None:

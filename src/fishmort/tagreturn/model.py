@@ -9,7 +9,8 @@ from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
-from fishmort.tagreturn import checks, groupings, likelihood, wording
+from fishmort.tagreturn import checks, groupings, likelihood, movement, wording
+from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
@@ -26,12 +27,13 @@ class TagReturn(TaggingKind[Structure]):
     figures = (
         Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
         Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
+        Drawing("movement", "fishmort.tagreturn.movement_figure:movement"),
         Drawing("selectivity", "fishmort.tagreturn.figures:selectivity"),
         Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
         Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
         Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
     )
-    headline = ("M", "F_total", "Z", "reporting", "shedding")
+    headline = ("M", "F_total", "Z", "reporting", "shedding", "movement")
     relations = (
         Relation("F_total", ("F",), times=("selectivity", "hooking_mortality")),
         Relation("Z", ("M", "F_total")),
@@ -48,10 +50,11 @@ class TagReturn(TaggingKind[Structure]):
 
     def prepare(self) -> None:
         self.design = Design(self.data, self.structure)
+        self.areas = Areas(self.design, self.priors)
         self._hints = Hints(self.design, self.priors)
 
     def define(self, b: Builder) -> None:
-        likelihood.define(b, self.design)
+        likelihood.define(b, self.design, self.areas)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         return self._hints(variable, layout)
@@ -69,16 +72,20 @@ class TagReturn(TaggingKind[Structure]):
         return layer_catchability(old, new)
 
     def describe(self) -> list[str]:
-        return wording.describe(self.design, self.layout)
+        return wording.describe(self.design, self.layout) + movement.describe(
+            self.design, self.areas
+        )
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        return [*cautions(self.design, self.layout), *checks.checks(posterior, self.design)]
+        yield from cautions(self.design, self.layout)
+        yield from checks.checks(posterior, self.design)
+        yield from movement.checks(posterior, self.design, self.areas)
 
     def groupings(self, name: str) -> Iterable[Grouping]:
         return groupings.of_study(self.design, self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
-        return wording.findings(posterior, self.design)
+        return wording.findings(posterior, self.design) + movement.findings(posterior)
 
 
 class TagReturnModel(Model[TagData], definition=TagReturn):

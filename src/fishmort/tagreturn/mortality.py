@@ -10,6 +10,7 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks, class_of
 from fishmort.priors import parse_prior
+from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.levels import M_about_its_level, rates
 
@@ -19,8 +20,8 @@ TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
 class Mortality:
     """M and selectivity, each of which may go by classes of year at liberty or of age."""
 
-    def __init__(self, b: Builder, design: Design) -> None:
-        self._design, structure = design, design.structure
+    def __init__(self, b: Builder, design: Design, areas: Areas) -> None:
+        self._design, self._areas, structure = design, areas, design.structure
         listed = b.priors.classes("M")
         by_liberty = structure.M_by_liberty
         if listed > 1 and not (by_liberty or structure.M_by_age):
@@ -39,6 +40,7 @@ class Mortality:
         self._selectivity = self._selectivities(b)
 
     def M(self, year: Array, liberty: Array, age: Array) -> Tensor:
+        """With one more axis, the last, over areas (of length one, unless they differ)."""
         classes = self._M_classes
         at = (class_of(classes["liberty"] or [0], liberty), class_of(classes["age"] or [0], age))
         return self._M[tuple(np.broadcast_arrays(year, *at))]
@@ -68,10 +70,14 @@ class Mortality:
         )
         selected = self.selectivity(liberty, age) * np.ones((1, liberty.size, age.size, 1))
         killing = F.transpose((1, 0))[year] * selected * lethal
-        M, F_total = self.M(year, liberty, age), killing.sum(3)
+        killing = killing[..., None, :] * self._areas.fished_by.T  # by area, then fleet
+        M = self.M(year, liberty, age) * np.ones(len(self._areas.names))
+        F_total = killing.sum(4)
         Z = F_total + M
         dying = -ops.expm1(-Z - TINY) / (Z + TINY)
         classes = [Axis(f"{by}_class", **{by: values}) for by, values in starts.items() if values]
+        if self._areas.moving:
+            classes.append(self._areas.axis)
 
         def report(name: str, value: Tensor, yearly: bool) -> None:
             axes = [design.year_axis, *classes] if yearly else classes
@@ -84,7 +90,7 @@ class Mortality:
         report("harvest_rate", F_total * dying, yearly)
         natural = "natural causes" + ("." if "natural causes" in design.fleets else "")
         axes = [design.year_axis, *classes, Axis("cause", cause=[*design.fleets, natural])]
-        deaths = ops.concatenate([killing, M[..., None]], axis=3) * dying[..., None]
+        deaths = ops.concatenate([killing, M[..., None]], axis=4) * dying[..., None]
         b.report("deaths", deaths.reshape(tuple(map(len, axes))), *axes, rows=False)
         self._mark_years_without_tags(b)
 
@@ -110,9 +116,11 @@ class Mortality:
                 )
 
     def _natural_mortality(self, b: Builder) -> Tensor:
-        """M by year, class of year at liberty and class of age."""
+        """M by year, class of year at liberty, class of age and area."""
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
+        if design.structure.M_by_area:
+            classes.append(self._areas.axis)
         starts, block = blocks("M_by", by, design.years)
         by_default = M_about_its_level if design.structure.defaults > 1 else None
         declare = partial(rates, b, quantity="M", by_default=by_default)
@@ -123,7 +131,7 @@ class Mortality:
         else:
             M = declare("M_block", [Axis("M_start", year=starts), *classes], summary=False)
             b.report("M", M[block], design.year_axis, *classes)
-        return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values())))[block]
+        return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values()), -1))[block]
 
     def _selectivities(self, b: Builder) -> Tensor:
         """1 for fleets without selectivity, followed by each class of each other fleet."""

@@ -78,6 +78,16 @@ TAG_RETURN = {
     "mixing": Quantity(
         "F before tags have mixed", "relative to F", default="LogNormal(mu=0, sigma=1)"
     ),
+    "movement": Quantity("movement between areas", "probability per time step", default=1),
+    "movement_weight": Quantity("a move's weight", takes_prior=False, nuisance=True),
+    "stray_returns": Quantity(
+        "returns in the step of release that come from another area",
+        "probability",
+        PROBABILITY,
+        _FLAT,
+        nuisance=True,
+        excluded=(0, 1),
+    ),
     "season": _derived("a period's share of the year's F", "share", PROBABILITY),
     "season_weight": Quantity(
         "a period's weight in the year's F",

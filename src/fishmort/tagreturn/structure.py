@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from fishmort._schema import Schema
 from fishmort.modelling.blocks import By, Starts
@@ -22,6 +22,7 @@ class Fleet(Schema):
     selectivity_by_age: Starts | None = None
     selectivity_reference: int | None = None
     releases_fish: StrictBool = False
+    area: str | StrictInt | None = None
 
     @property
     def selectivity(self) -> tuple[str, list[int]] | None:
@@ -66,5 +67,15 @@ class Structure(SheddingStructure):
     tagging_mortality: StrictBool = False
     release_timing: float | None = Field(default=None, ge=0, lt=1)
     mixing: Literal["complete", "incomplete"] = "complete"
+    mixing_steps: int = Field(default=1, ge=1, le=24)
+    mixing_by: Literal["constant", "year"] = "constant"
+    movement: GroupName | None = None
+    M_by_area: StrictBool = False
     fleets: dict[str, Fleet] = Field(default_factory=dict)
     pools: dict[str, list[str]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.mixing == "complete" and (self.mixing_steps, self.mixing_by) != (1, "constant"):
+            raise ValueError('mixing_steps and mixing_by need mixing = "incomplete". Add it')
+        return self

@@ -64,7 +64,13 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
             scope += f", {spans(years)}"
             if len(years) < len(design.years):
                 scope += ", the years with tags at large"
-        sentences.append(f"{subject} {verb} {in_words(draws)}{unit}{scope}.")
+        places = (
+            {f" in {x}": draws.sel(area=x) for x in draws["area"].values}
+            if "area" in draws.dims
+            else {"": draws}
+        )
+        for place, own in places.items():
+            sentences.append(f"{subject}{place} {verb} {in_words(own)}{unit}{scope}.")
     return sentences
 
 
@@ -81,6 +87,7 @@ def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:
 def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]:
     yield f"M {by_in_words(structure.M_by)}"
     liberty = next((a.coordinate for a in layout.variables["M"].axes if "liberty" in a.columns), [])
+    steps = "step" if structure.mixing_steps == 1 else f"{structure.mixing_steps} steps"
     options = {
         f"M by years at liberty from {liberty}": liberty,
         f"M by ages from {structure.M_by_age}": structure.M_by_age,
@@ -89,7 +96,9 @@ def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]
         "initial tag loss": structure.initial_loss,
         "tagging mortality": structure.tagging_mortality,
         "releases part-way through their first step": timed,
-        "incomplete mixing in the first step": structure.mixing == "incomplete",
+        f"incomplete mixing in the first {steps}": structure.mixing == "incomplete",
+        "mixing by year of release": structure.mixing_by == "year",
+        "M by area": structure.M_by_area,
         "overdispersed counts" if structure.overdispersion else "multinomial counts": True,
     }
     yield from (text for text, applies in options.items() if applies)

@@ -1,0 +1,131 @@
+"""What a model with movement says about itself, its results, and what the tags cannot tell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betainc
+
+from fishmort.modelling import Array
+from fishmort.posterior import Check, Posterior, in_words, listed
+from fishmort.posterior.identifiability import mostly_prior
+from fishmort.tagreturn.areas import Areas
+from fishmort.tagreturn.design import Design
+
+_TRADES = 0.6  # a correlation
+
+
+def describe(design: Design, areas: Areas) -> list[str]:
+    if not areas.moving:
+        return []
+    fleets = np.array(list(design.fleets))
+    lines = [
+        "fish move between areas at the end of each time step; priors.movement has the parameters "
+        "of a Dirichlet for each area, or fixed probabilities where they add up to 1"
+    ]
+    for at, name in enumerate(areas.names):
+        fished = ", ".join(fleets[areas.fished_by[:, at] > 0]) or "no fleet"
+        released = design.data.releases["released"][areas.of_cohort == at].sum()
+        lines.append(f"area {name}: {released:,} tags released; fished by {fished}")
+    if areas.has_strays:
+        lines.append("returns in the step of release are pooled over areas")
+    return lines
+
+
+def findings(posterior: Posterior) -> list[str]:
+    if "movement" not in posterior:
+        return []
+    moves = posterior["movement"]
+    return [
+        f"The share of fish in {area} that leave it in a time step is "
+        f"{in_words(1 - moves.sel(from_area=area, to_area=area))}."
+        for area in moves["from_area"].values
+    ]
+
+
+def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check]:
+    if not areas.moving:
+        return
+    moves = _uncertain_moves(posterior)
+    yield _trades(posterior, moves)
+    yield from _from_prior(posterior, moves)
+    estimated = {name.removeprefix("movement[").split(", ")[0] for name in moves}
+    if fixed := [name for name in areas.names if name not in estimated]:
+        yield Check(
+            "movement_fixed",
+            "note",
+            f"Movement from {listed(fixed)} is fixed, not estimated: its numbers add up to 1, or "
+            "allow only one move.",
+            "For a Dirichlet prior, give numbers with any other sum.",
+        )
+    if unfished := [
+        name for at, name in enumerate(areas.names) if not areas.fished_by[:, at].any()
+    ]:
+        yield Check(
+            "unfished_area",
+            "warn",
+            f"No fleet fishes {listed(unfished)}. The fish there are seen only if they come back, "
+            "so moving there is hard to tell from dying.",
+            "Sweep over the priors of movement and M.",
+            ("movement", "M"),
+        )
+    if areas.has_strays:
+        strays = areas.strays()
+        count = np.nansum(design.returns[:, : strays.shape[1]][strays])
+        yield Check(
+            "release_step_pooled",
+            "note",
+            f"{count:,.0f} tags came back from another area in their step of release, before the "
+            "model lets fish move. They count as caught where they were released.",
+            "If they are many, use a shorter time_step.",
+        )
+
+
+def _uncertain_moves(posterior: Posterior) -> dict[str, Array]:
+    weights = posterior.layout.variables.get("movement_weight")
+    return {
+        f"movement[{move['from_area']}, {move['to_area']}]": posterior["movement"]
+        .sel(move)
+        .values.ravel()
+        for move in (weights.labels if weights else [])
+    }
+
+
+def _trades(posterior: Posterior, moves: dict[str, Array]) -> Check:
+    """The returns tell the product of movement, F and reporting."""
+    F = np.log(posterior["F"].mean("year") + 1e-300)
+    others = {f"F[{fleet}]": F.sel(fleet=fleet).values.ravel() for fleet in F["fleet"].values}
+    rates = posterior.layout.variables["reporting_rate"]
+    draws = posterior["reporting_rate"].values.reshape(-1, rates.free.size)
+    others |= {f"reporting[{row['fleet']}]": draws[:, at] for at, row in enumerate(rates.labels)}
+    pairs = [
+        (abs(np.corrcoef(x, y)[0, 1]), move, other)
+        for move, x in moves.items()
+        for other, y in others.items()
+        if np.ptp(x) and np.ptp(y)
+    ]
+    strong = [pair for pair in sorted(pairs, reverse=True) if pair[0] > _TRADES]
+    if not strong:
+        return Check("movement_and_F", "pass", "The tags tell movement apart from F and reporting.")
+    texts = [f"{move} with {other} ({size:.2f})" for size, move, other in strong]
+    return Check(
+        "movement_and_F",
+        "warn",
+        "Few returns from an area can mean that few fish go there, or that few are caught and "
+        f"reported. The tags hardly separate these: {listed(texts, most=3)}.",
+        "Release tags in every area, or add planted or high-reward tags. Sweep over those priors.",
+        tuple(dict.fromkeys(name for _, *names in strong for name in names)),
+    )
+
+
+def _from_prior(posterior: Posterior, moves: dict[str, Array]) -> Iterator[Check]:
+    if not moves:
+        return
+    weights = posterior.layout.variables["movement_weight"]
+    origin = np.array(weights.axes[0].columns["from_area"])
+    alpha = np.array([prior.arguments[0] for prior in weights.priors])
+    others = (origin[:, None] == origin) @ alpha - alpha
+    ranks = (betainc(a, b, x) for a, b, x in zip(alpha, others, moves.values(), strict=True))
+    if unmoved := [name for name, own in zip(moves, ranks, strict=True) if mostly_prior(own)]:
+        message = f"The data barely moved {listed(unmoved)}: these mostly repeat their priors."
+        remedy = "Release tags in those areas, or justify those priors and sweep over them."
+        yield Check("movement_from_prior", "warn", message, remedy, tuple(unmoved))

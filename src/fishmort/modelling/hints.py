@@ -33,6 +33,7 @@ class Hint(NamedTuple):
     information: Array | float = 0.0  # for deviations, the data's precision: a count, on a log rate
     target: Operand = 0.0  # for deviations, roughly where the data alone would put each
     summed: bool = False  # whether those two are of the running sums along the last axis
+    basis: Array | None = None  # triangular: its columns are the sampler's unit steps
 
 
 def warped(warp: Warp, centre: Any, step: Tensor) -> tuple[Tensor, Tensor]:

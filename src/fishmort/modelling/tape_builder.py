@@ -107,6 +107,9 @@ class TapeBuilder(Builder):
             lower, upper = np.array([(prior.lower, prior.upper) for prior in priors]).T
             inputs = self.tape.inputs(len(priors))
             free, log_scale = centre + scale * inputs, np.log(scale)
+            if hint.basis is not None and self._tuned:
+                basis = hint.basis[np.ix_(positions, positions)]
+                free, log_scale = centre + (inputs * basis).sum(1), np.log(basis.diagonal())
             if warp and self._tuned:
                 knee = np.broadcast_to(warp.knee, start.shape)[positions]
                 free, log_warp = warped(warp._replace(knee=knee), centre, scale * inputs)

@@ -21,6 +21,10 @@ def truth(x: Traced) -> Traced:
     return 1 - f.equal(x, 0)
 
 
+def _any(*truths: Traced) -> Traced:
+    return truth(_add(*truths))
+
+
 def truncate(x: Traced) -> Traced:
     return f.sign(x) * f.floor(f.absolute(x))
 
@@ -110,7 +114,7 @@ SCALARS: dict[str, Callable[..., Traced]] = {
 # On whole numbers these work bit by bit, which the tape cannot.
 LOGICAL: dict[str, Callable[..., Traced]] = {
     "AND": _multiply,
-    "OR": lambda *truths: truth(_add(*truths)),
-    "XOR": lambda a, b: 1 - f.equal(a, b),
-    "Invert": lambda x: 1 - x,
+    "OR": _any,
+    "XOR": SCALARS["NEQ"],
+    "Invert": partial(operator.sub, 1),
 }

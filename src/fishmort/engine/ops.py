@@ -47,6 +47,15 @@ def logistic(x: Tensor) -> Tensor:
     return 1 / (1 + exp(-x))
 
 
+def less(a: Operand, b: Operand) -> Tensor:
+    """One where a is below b, and zero elsewhere."""
+    for operand in (a, b):
+        if isinstance(operand, Traced):
+            return operand.tape.apply(opcodes.LESS, a, b)
+    pt = _pytensor_if_any(a, b)
+    return (pt.lt if pt else NUMPY[opcodes.LESS])(a, b).astype("float64")
+
+
 def concatenate(parts: Sequence[Tensor], axis: int = 0) -> Tensor:
     return parts[0] if len(parts) == 1 else _rearranged("concatenate", parts, axis)
 

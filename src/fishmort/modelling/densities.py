@@ -1,38 +1,34 @@
 """Priors as the sampler sees them: log densities, and maps from the real line to their range."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fishmort.engine.ops import Operand, Tensor, exp, log, log1p, logistic
+from fishmort.engine.ops import Operand, Tensor, exp, less, log, log1p, logistic
 from fishmort.priors import Prior
+from fishmort.priors.distributions import family_of, log_constant
+from fishmort.priors.tables import TABULATED
 
-# Up to a constant, which SciPy supplies.
-_LOG_KERNELS: dict[str, Callable[..., Tensor]] = {
-    "Beta": lambda x, a, b: (a - 1) * log(x) + (b - 1) * log1p(-x),
-    "Exponential": lambda x, lam: -lam * x,
-    "Gamma": lambda x, a, b: (a - 1) * log(x) - b * x,
-    "HalfCauchy": lambda x, b: -log1p((x / b) ** 2),
-    "HalfNormal": lambda x, sd: -0.5 / sd**2 * x**2,
-    "InverseGamma": lambda x, a, b: -(a + 1) * log(x) - b / x,
-    "LogitNormal": lambda x, mu, sd: -0.5 / sd**2 * (log(x / (1 - x)) - mu) ** 2 - log(x * (1 - x)),
-    "LogNormal": lambda x, mu, sd: -0.5 / sd**2 * (log_x := log(x) - mu) ** 2 - log_x,
-    "Normal": lambda x, mu, sd: -0.5 / sd**2 * (x - mu) ** 2,
-    "StudentT": lambda x, nu, mu, sd: -(nu + 1) / 2 * log1p(((x - mu) / sd) ** 2 / nu),
-    "Uniform": lambda x, lower, upper: 0.0 * x,
-    "Weibull": lambda x, a, b: (a - 1) * log(x) - (x / b) ** a,
-}
+_MATHS = SimpleNamespace(
+    exp=exp,
+    log=log,
+    log1p=log1p,
+    less=less,
+    xlogy=lambda a, x: a * log(x),
+    xlog1py=lambda a, x: a * log1p(x),
+)
 
 
 def log_density(priors: Sequence[Prior], x: Tensor) -> Tensor:
-    """The log density of each element of `x`, under priors of one family."""
-    arguments = np.array([prior.arguments for prior in priors]).T
-    constants = np.array([_log_constant(prior) for prior in priors])
-    return _LOG_KERNELS[priors[0].family](x, *arguments) + constants
+    """The log density of each element of `x`, under priors that `alike` groups together."""
+    arguments = np.array([list(prior.parameters.values()) for prior in priors]).T
+    constants = np.array([log_constant(prior) for prior in priors])
+    return family_of(priors[0]).log_kernel(_MATHS, x, *arguments) + constants
 
 
 def normal_log_density(residual: Tensor, variance: Tensor) -> Tensor:
@@ -41,10 +37,11 @@ def normal_log_density(residual: Tensor, variance: Tensor) -> Tensor:
 
 def alike(priors: Sequence[Prior]) -> list[NDArray[np.intp]]:
     """The positions of the free elements, grouped by family and by which ends are bounded."""
-    groups: dict[tuple[str, bool, bool], list[int]] = {}
+    groups: dict[tuple[Prior | str, bool, bool], list[int]] = {}
     for index, prior in enumerate(priors):
         if not prior.fixed:
-            key = (prior.family, math.isinf(prior.lower), math.isinf(prior.upper))
+            family = prior if prior.family == TABULATED else prior.family
+            key = (family, math.isinf(prior.lower), math.isinf(prior.upper))
             groups.setdefault(key, []).append(index)
     return [np.array(positions) for positions in groups.values()]
 
@@ -119,9 +116,3 @@ def _clipped(prior: Prior) -> NDArray[np.float64]:
     if math.isinf(prior.lower) and math.isinf(prior.upper):
         return free
     return np.asarray(np.clip(free, -60, 60 if math.isinf(prior.upper) else 20))
-
-
-@lru_cache(maxsize=4096)
-def _log_constant(prior: Prior) -> float:
-    x = starting_value(prior)
-    return float(prior.logpdf(x) - np.asarray(_LOG_KERNELS[prior.family](x, *prior.arguments)))

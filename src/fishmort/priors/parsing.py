@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import lru_cache
 from numbers import Real
 from statistics import NormalDist
@@ -9,7 +10,12 @@ from statistics import NormalDist
 import numpy as np
 
 from fishmort.errors import InputError, suggest
-from fishmort.priors.distributions import FAMILIES, FIXED, Prior, is_truncated, kept_share
+from fishmort.priors.distributions import FIXED, Prior, is_truncated, kept_share
+from fishmort.priors.families import FAMILIES, OWN_BOUNDS
+from fishmort.priors.foreign import Foreign, from_preliz, from_pymc
+from fishmort.priors.table_text import read_table, table_text
+from fishmort.priors.tables import TABULATED
+from fishmort.priors.tabulating import tabulate
 
 _NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)"
 _CALL = re.compile(r"\s*([A-Za-z_]\w*)\s*\((.*)\)\s*", re.DOTALL)
@@ -18,11 +24,24 @@ _EXAMPLE = 'Write a number, or a distribution such as "Beta(alpha=2, beta=5)".'
 
 _BY_MOMENTS = ("Beta", "Gamma", "InverseGamma", "LogNormal", "Normal")
 _BY_INTERVAL = (*_BY_MOMENTS, "LogitNormal")
-_SIGNED = ("mu", "lower", "upper")
+_SIGNED = ("mu", "lower", "upper", "c")
+_SIGNED_IN_FAMILY = (("Normal", "mean"), ("Cauchy", "alpha"))
 
 
 def parse_prior(prior: object) -> Prior:
-    """Read a prior from its text, a number (a fixed value) or a PreliZ distribution."""
+    """Read a prior from its text, a number, or a distribution of PyMC or PreliZ.
+
+    Parameters
+    ----------
+    prior
+        Text such as "Beta(alpha=2, beta=5)", a number for a fixed value, or a continuous
+        distribution of one value, such as ``pm.Wald.dist(0.2, 1)``.
+
+    Returns
+    -------
+    Prior
+        A distribution that is none of the families of a model file becomes a table of its density.
+    """
     if isinstance(prior, Prior):
         return prior
     if isinstance(prior, str):
@@ -30,12 +49,34 @@ def parse_prior(prior: object) -> Prior:
     if isinstance(prior, Real) and not isinstance(prior, bool):
         return _fixed(float(prior))
     if type(prior).__module__.startswith("preliz"):
-        return _parse_text(_preliz_text(prior))
+        theirs = from_preliz(prior)
+        return _parse_text(theirs.text) if theirs.text else _tabulated(theirs)
+    if type(prior).__module__.startswith(("pytensor", "pymc")):
+        theirs = from_pymc(prior)
+        return _confirmed(theirs) or _tabulated(theirs)
     raise InputError(f"{prior!r:.60} is not a prior. {_EXAMPLE}")
 
 
 def prior_text(family: str, **arguments: float) -> str:
     return f"{family}({', '.join(f'{key}={value:.6g}' for key, value in arguments.items())})"
+
+
+def _confirmed(theirs: Foreign) -> Prior | None:
+    """Our family, if it has their density. What PyMC holds of parameters varies by release."""
+    with suppress(InputError):
+        prior = _parse_text(theirs.text or "")
+        x = prior.quantile([0.1, 0.4, 0.6, 0.9])
+        if np.allclose(prior.logpdf(x), theirs.log_density(x), rtol=1e-5, atol=1e-3):
+            return prior
+    return None
+
+
+def _tabulated(theirs: Foreign) -> Prior:
+    try:
+        table = tabulate(theirs.log_density, theirs.draws())
+    except InputError as error:
+        raise InputError(f"this {theirs.name} cannot be a prior: {error}") from None
+    return _parse_text(table_text(theirs.name, table))
 
 
 def _fixed(value: float) -> Prior:
@@ -52,6 +93,8 @@ def _parse_text(text: str) -> Prior:
     if not call:
         raise InputError(f"{text!r:.60} is not a prior. {_EXAMPLE}")
     name = call[1]
+    if name == TABULATED:
+        return read_table(text)
     family = "Normal" if name == "TruncatedNormal" else name
     if family not in FAMILIES:
         known = [*FAMILIES, "TruncatedNormal"]
@@ -74,9 +117,9 @@ def _named_numbers(text: str, family: str) -> dict[str, float]:
         key, value = argument[1], float(argument[2])
         if key in numbers:
             raise InputError(f"{key} is given twice. Keep one.")
-        if math.isinf(value) and (key not in ("lower", "upper") or family == "Uniform"):
+        if math.isinf(value) and (key not in ("lower", "upper") or family in OWN_BOUNDS):
             raise InputError(f"{key} must be finite.")
-        if value <= 0 and key not in _SIGNED and (family, key) != ("Normal", "mean"):
+        if value <= 0 and key not in _SIGNED and (family, key) not in _SIGNED_IN_FAMILY:
             raise InputError(f"{key} must be above 0.")
         numbers[key] = value
     if numbers.get("lower", -math.inf) >= numbers.get("upper", math.inf):
@@ -89,11 +132,13 @@ def _build(family: str, given: dict[str, float], text: str) -> Prior:
     if "mass" in given:
         return Prior(family, _from_interval(family, given), lower, upper, text)
     lower, upper = max(lower, given.get("lower", lower)), min(upper, given.get("upper", upper))
-    if family != "Uniform":
+    if family not in OWN_BOUNDS:
         given = {key: value for key, value in given.items() if key not in ("lower", "upper")}
     prior = Prior(family, _own_arguments(family, given), lower, upper, text)
     if family == "LogNormal" and abs(prior.arguments[0]) > 300:
         raise InputError("mu is the mean of the logarithm. For the plain mean, write mean=.")
+    if family == "Triangular" and not lower <= given["c"] <= upper:
+        raise InputError("c is its peak, which must lie between lower and upper.")
     if lower >= upper or (is_truncated(prior) and kept_share(prior) < 1e-9):
         raise InputError("it has no probability between lower and upper. Widen them.")
     return prior
@@ -154,10 +199,10 @@ def _from_interval(family: str, given: dict[str, float]) -> tuple[float, float]:
             ends = np.log(ends if family == "LogNormal" else ends / (1 - ends))
         return float(ends.mean()), float((ends[1] - ends[0]) / width)
 
-    from scipy import optimize, stats
+    from scipy import optimize
 
     def misses(logs: np.ndarray) -> np.ndarray:
-        return np.log(FAMILIES[family].scipy(stats, *np.exp(logs)).ppf(tails) / ends)
+        return np.log(FAMILIES[family].quantile(tails, *np.exp(logs)) / ends)
 
     guess = _from_moments(family, ends.mean(), (ends[1] - ends[0]) / max(width, 2.5))
     solution = optimize.least_squares(misses, np.log(guess), xtol=1e-14, ftol=1e-14, gtol=1e-14)
@@ -177,19 +222,3 @@ def _forms(family: str) -> str:
     if family in _BY_INTERVAL:
         forms.append("lower, upper, mass")
     return f"{family} takes " + " or ".join(f"({form})" for form in forms) + "."
-
-
-def _preliz_text(distribution: object) -> str:
-    inner = distribution
-    family, bounds = type(distribution).__name__, {}
-    if family in ("Truncated", "TruncatedNormal"):
-        bounds = {key: getattr(distribution, key) for key in ("lower", "upper")}
-        inner = getattr(distribution, "dist", distribution)
-        family = type(inner).__name__.removeprefix("Truncated")
-    if family not in FAMILIES:
-        raise InputError(f"unknown distribution {family!r}. {suggest(family, FAMILIES)}")
-    arguments = {name: getattr(inner, name, None) for name in FAMILIES[family].arguments} | bounds
-    if any(value is None or np.ndim(value) for value in arguments.values()):
-        raise InputError(f"the PreliZ {family} needs one number for each of its parameters.")
-    numbers = np.array(list(arguments.values()), dtype=float).tolist()
-    return f"{family}({', '.join(f'{k}={v!r}' for k, v in zip(arguments, numbers, strict=True))})"

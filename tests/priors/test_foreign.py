@@ -4,9 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from backends import UNCOMPILED
+from backends import UNCOMPILED, assert_matches_pymc
 from scipy import stats
+from small_study import small_model
 
+import fishmort as fm
 from fishmort import InputError
 from fishmort.engine.tape import Tape
 from fishmort.modelling import densities
@@ -171,3 +173,31 @@ def test_preliz_distributions_of_other_families():
     ]:
         q = [0.01, 0.4, 0.99]
         np.testing.assert_allclose(parse_prior(theirs).quantile(q), same.ppf(q), rtol=1e-5)
+
+
+def test_a_fit_with_a_table_agrees_with_the_family_and_is_saved_whole(tmp_path):
+    same = small_model(priors={"M": "Gamma(alpha=3, beta=10)", "F": 0.3})
+    model = small_model(priors={"M": 0.1 * pm.Gamma.dist(3.0, 1.0), "F": 0.3})
+    assert "Tabulated" in model.priors["prior"].sum()
+    fit = model.fit(seed=1, progress=False)
+    ours, expected = fit.summary().iloc[0], same.fit(seed=2, progress=False).summary().iloc[0]
+    assert ours["mean"] == pytest.approx(expected["mean"], abs=0.15 * expected.sd)
+    assert ours.sd == pytest.approx(expected.sd, rel=0.1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = fm.load(tmp_path / "fit.nc")
+    assert loaded.model.priors.equals(model.priors)
+    assert loaded.summary().equals(fit.summary())
+    assert max(map(len, str(loaded.model).splitlines())) < 200
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: pm.Wald.dist(0.25, 1.0),
+        lambda: pm.Kumaraswamy.dist(2.0, 5.0),
+        lambda: "HalfStudentT(nu=4, sigma=0.3, upper=1)",
+    ],
+)
+def test_what_pymc_lacks_is_the_same_in_build(make):
+    with pytensor.config.change_flags(cxx=""):
+        assert_matches_pymc(small_model(priors={"M": make(), "F": make()}))

@@ -1,6 +1,7 @@
 """Reading the distributions of PyMC and PreliZ."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ _PYMC_NAMES = {
     "InvGamma": ("InverseGamma", "alpha", "beta"),
     "Laplace": ("Laplace", "mu", "b"),
     "Logistic": ("Logistic", "mu", "s"),
+    "LogitNormal": ("LogitNormal", "mu", "sigma"),
     "LogNormal": ("LogNormal", "mu", "sigma"),
     "Normal": ("Normal", "mu", "sigma"),
     "StudentT": ("StudentT", "nu", "mu", "sigma"),
@@ -82,7 +84,7 @@ def from_pymc(distribution: Any) -> Foreign:
     op = getattr(getattr(distribution, "owner", None), "op", None)
     if op is None:
         raise InputError(f"{distribution!r:.60} is not a distribution. Use PyMC's .dist().")
-    name = _name(op) if type(op).__name__.endswith("RV") else "distribution"
+    name = _name(op) if hasattr(op, "dist_params") else "distribution"
     if "float" not in distribution.dtype:
         raise InputError(f"PyMC's {name}: {_DISCRETE}")
     if distribution.ndim:
@@ -114,7 +116,7 @@ def _function(inputs: list[Any], output: Any) -> Callable[..., Any]:
     from pymc.pytensorf import compile as function_of
     from pytensor.compile.mode import Mode
 
-    mode = Mode(linker="py", optimizer="fast_compile")
+    mode = Mode(linker="py", optimizer="stabilize")
     with pytensor.config.change_flags(cxx="", mode=mode):
         function = function_of(inputs, output, mode=mode, random_seed=0)
 
@@ -126,7 +128,7 @@ def _function(inputs: list[Any], output: Any) -> Callable[..., Any]:
 
 
 def _name(op: Any) -> str:
-    return type(op).__name__.removesuffix("RV")
+    return re.sub(r"\W|RV$", "", type(op).__name__)
 
 
 def _pymc_text(node: Any) -> str | None:
@@ -135,9 +137,6 @@ def _pymc_text(node: Any) -> str | None:
         *inputs, lower, upper = node.inputs
         node, bounds = node.op.base_rv_op.make_node(*inputs), {"lower": lower, "upper": upper}
     family, *names = _PYMC_NAMES.get(_name(node.op), [""])
-    inner = node.inputs[0].owner if str(node.op) == "Sigmoid" else None
-    if inner and _name(inner.op) == "Normal":  # how PyMC makes its LogitNormal
-        node, family, names = inner, "LogitNormal", ["mu", "sigma"]
     if not family or len(parameters := node.op.dist_params(node)) != len(names):
         return None
     numbers = {}

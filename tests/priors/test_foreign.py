@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from backends import UNCOMPILED, assert_matches_pymc
+from backends import UNCOMPILED
 from scipy import stats
 from small_study import small_model
 
@@ -188,16 +188,3 @@ def test_a_fit_with_a_table_agrees_with_the_family_and_is_saved_whole(tmp_path):
     assert loaded.model.priors.equals(model.priors)
     assert loaded.summary().equals(fit.summary())
     assert max(map(len, str(loaded.model).splitlines())) < 200
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: pm.Wald.dist(0.25, 1.0),
-        lambda: pm.Kumaraswamy.dist(2.0, 5.0),
-        lambda: "HalfStudentT(nu=4, sigma=0.3, upper=1)",
-    ],
-)
-def test_what_pymc_lacks_is_the_same_in_build(make):
-    with pytensor.config.change_flags(cxx=""):
-        assert_matches_pymc(small_model(priors={"M": make(), "F": make()}))

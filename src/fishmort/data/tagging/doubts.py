@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fishmort.data.tagging.ledger import counted_returns
 from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
 from fishmort.data.tagging.section import MAX_FLEETS
@@ -80,10 +81,12 @@ def check_stray_years(reading: Reading, tables: dict[str, Records]) -> None:
             continue
         fault = f"{year:.0f} is {abs(year - neighbour):.0f} years from any other record"
         if reading.section.last_year is None:
+            held = counted_returns(np.nansum(returns["count"][returns["recapture_year"] == year]))
+            cut = f", end the study with last_year = {neighbour:.0f} (which costs {held})"
             reading.ledger.stop(
                 f"{reading.ledger.where(own['id'][0])}: {fault}, and stretches the study over "
-                f"empty years. Correct it, or confirm it with last_year = {years[-1]:.0f} under "
-                "[data]."
+                f"empty years. Correct it{cut if year > neighbour else ''}, or confirm it with "
+                f"last_year = {years[-1]:.0f} under [data]."
             )
         elif year < neighbour:
             reading.assume("releases", f"the year is right, though {fault}")

@@ -14,10 +14,10 @@ from fishmort.core import definition_of
 
 SIZES = [
     (16, 7, 3, 1000),
-    (16, 7, 3, 100_000),
     (16, 7, 3, 10_000_000),
-    (40, 30, 6, 1000),
-    (40, 30, 6, 100_000),
+    (20, 18, 3, 1000),
+    (200, 18, 3, 1000),  # ten times the steps
+    (200, 180, 3, 1000),  # and ten times the cohorts
 ]
 HEADING = "years cohorts fleets  tags/year  cells operations gradient/us  fit/s peak/MB    passed"
 
@@ -26,17 +26,18 @@ def study(years, cohorts, fleets, tags):
     """Shedding in two classes, a pool, and gaps in every other year of two fleets' effort."""
     rng, names = np.random.default_rng(1), [f"fleet{f}" for f in range(fleets)]
     effort = pd.DataFrame(
-        {"year": 1980 + t, "fleet": name, "effort": np.nan if f < 2 and t % 2 else value}
+        {"year": 1801 + t, "fleet": name, "effort": np.nan if f < 2 and t % 2 else value}
         for f, name in enumerate(names)
         for t, value in enumerate(rng.lognormal(0, 0.2, years))
     )
-    cell = {"release_year": [1980], "recapture_year": [1980], "fleet": names[:1], "count": [0]}
+    cell = {"release_year": [1801], "recapture_year": [1801], "fleet": names[:1], "count": [0]}
     model = fm.TagReturnModel(
         shedding="rate",
         data={
-            "releases": {"year": range(1980, 1980 + cohorts), "released": [tags] * cohorts},
+            "releases": {"year": range(1801, 1801 + cohorts), "released": [tags] * cohorts},
             "recaptures": cell,
             "effort": effort,
+            "last_year": 1800 + years,
         },
         fleets={name: {} for name in names},
         pools={"pool": names[:2]},

@@ -1,6 +1,6 @@
-"""fishmort against JAGS on the pike perch case, and how its cost grows. Needs `jags` on PATH.
+"""fishmort against JAGS on the pike perch case, and against Stan. Needs `jags` on PATH.
 
-    python benchmarks/speed.py [--jags-iterations N]
+    python benchmarks/speed.py [--jags-iterations N] [--stan model.stan] [--no-sweep]
 
 Use a machine that is doing nothing else. docs/performance.md explains each figure.
 """
@@ -18,6 +18,7 @@ from pathlib import Path
 
 import jags_runs
 import pandas as pd
+import stan_runs
 from arviz_stats.base import array_stats
 
 import fishmort as fm
@@ -56,7 +57,10 @@ def line(what, ours, against, target, unit="s"):
 
 
 def whole_process(jags_seconds, scratch):
-    for title, target, fresh in (("empty caches", "0.3", True), ("a later process", "0.1", False)):
+    for title, target, fresh in (
+        ("empty caches", "0.08", True),
+        ("a later process", "0.05", False),
+    ):
         times, ess = [], []
         for seed in (1, 2, 3):
             if fresh:
@@ -124,7 +128,10 @@ def start_up():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jags-iterations", type=int, default=60_000, help="for each chain")
-    iterations = parser.parse_args().jags_iterations
+    parser.add_argument("--stan", type=Path, help="a Stan model of the case, which needs rstan")
+    parser.add_argument("--no-sweep", action="store_true", help="skip four more runs of JAGS")
+    arguments = parser.parse_args()
+    iterations = arguments.jags_iterations
     model, cores = fm.read_model(MODEL), available_cores()
     print(f"{platform.platform()}, {cores} cores, {processor()}")
     print(", ".join(f"{name} {version}" for name, version in installed_versions().items()))
@@ -140,9 +147,15 @@ def main():
         whole_process(jags_seconds, Path(name))
         sampling_alone(model, jags)
         refit(model)
-        table_6_sweep(model, jags_seconds, iterations, Path(name))
+        if not arguments.no_sweep:
+            table_6_sweep(model, jags_seconds, iterations, Path(name))
     start_up()
-    subprocess.run([sys.executable, Path(__file__).with_name("scaling.py")], check=True)
+    if arguments.stan:
+        stan = stan_runs.run(model, arguments.stan.resolve(), cores)
+        print(
+            f"Stan {stan.version}: {stan.compiling:.0f} s to compile, ESS {stan.ess:.0f}, {stan.divergences} divergences"
+        )
+        line("Stan, running", stan.running * max(1, TARGET_ESS / stan.ess), jags_seconds, "none")
 
 
 def processor():

@@ -11,7 +11,7 @@ from fishmort.posterior.identifiability import mostly_prior
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 
-_TRADES = 0.6  # a correlation
+_TRADES = 0.5  # the share of a move's variance that F and reporting account for
 
 
 def describe(design: Design, areas: Areas) -> list[str]:
@@ -95,25 +95,26 @@ def _trades(posterior: Posterior, moves: dict[str, Array]) -> Check:
     F = np.log(posterior["F"].mean("year") + 1e-300)
     others = {f"F[{fleet}]": F.sel(fleet=fleet).values.ravel() for fleet in F["fleet"].values}
     rates = posterior.layout.variables["reporting_rate"]
-    draws = posterior["reporting_rate"].values.reshape(-1, rates.free.size)
+    draws = np.log(posterior["reporting_rate"].values.reshape(-1, rates.free.size) + 1e-300)
     others |= {f"reporting[{row['fleet']}]": draws[:, at] for at, row in enumerate(rates.labels)}
-    pairs = [
-        (abs(np.corrcoef(x, y)[0, 1]), move, other)
-        for move, x in moves.items()
-        for other, y in others.items()
-        if np.ptp(x) and np.ptp(y)
-    ]
-    strong = [pair for pair in sorted(pairs, reverse=True) if pair[0] > _TRADES]
+    names = [name for name, series in others.items() if np.ptp(series)]
+    logs = np.array([others[name] - others[name].mean() for name in names])
+    strong = []
+    for move, x in moves.items() if names else ():
+        # It trades against their product, so they are taken together and not one at a time.
+        explained = np.linalg.lstsq(logs.T, x - x.mean())[0] @ logs
+        if explained.var() > _TRADES * x.var():
+            strong.append((move, names[int(np.abs(logs @ x / logs.std(axis=1)).argmax())]))
     if not strong:
         return Check("movement_and_F", "pass", "The tags tell movement apart from F and reporting.")
-    texts = [f"{move} with {other} ({size:.2f})" for size, move, other in strong]
+    texts = [f"{move} with {other}" for move, other in strong]
     return Check(
         "movement_and_F",
         "warn",
         "Few returns from an area can mean that few fish go there, or that few are caught and "
         f"reported. The tags hardly separate these: {listed(texts, most=3)}.",
         "Release tags in every area, or add planted or high-reward tags. Sweep over those priors.",
-        tuple(dict.fromkeys(name for _, *names in strong for name in names)),
+        tuple(dict.fromkeys(name for pair in strong for name in pair)),
     )
 
 

@@ -22,6 +22,12 @@ from fishmort.cli.shared import (
     load_named,
 )
 
+_READ_AS_BYTES = ("ss3", "jags")
+_USE_OUT = (
+    "note: to save this, use --out FILE. PowerShell's > writes UTF-16, which Stock Synthesis and "
+    "JAGS cannot read."
+)
+
 SavedFit = Annotated[Path, typer.Argument(metavar="FIT.nc", help="A saved fit.")]
 StockFile = Annotated[
     Path | None, typer.Option(metavar="STOCK.toml", help="Add reference points and abundance.")
@@ -95,21 +101,45 @@ def export(
         list[str] | None, typer.Option(help='Such as M or "F_total[2012]". Repeat it for more.')
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write here. Prefer it to >, which in PowerShell writes UTF-16."
+        ),
     ] = None,
     allow_unconverged: Annotated[
         bool, typer.Option("--allow-unconverged", help="Export a fit that failed its checks.")
     ] = False,
+    tag_groups: Annotated[
+        int | None, typer.Option(metavar="N", help="ss3: the whole tag block, for N tag groups.")
+    ] = None,
+    fleet: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="ss3: a fishing fleet. Repeat it in the assessment's order, without surveys.",
+        ),
+    ] = None,
+    mcmc: Annotated[
+        bool, typer.Option("--mcmc", help="ss3: lognormal priors that are right under MCMC.")
+    ] = False,
 ) -> None:
     """Write a posterior as priors for an assessment."""
     exported = fm.export(
-        fm.load(fit), format, parameters=parameter or None, allow_unconverged=allow_unconverged
+        fm.load(fit),
+        format,
+        parameters=parameter or None,
+        allow_unconverged=allow_unconverged,
+        tag_groups=tag_groups,
+        fleets=fleet or None,
+        mcmc=mcmc,
     )
     if out:
         exported.save(out)
     else:
         sys.stdout.buffer.write(str(exported).encode())  # UTF-8, whatever the console's code page
         sys.stdout.flush()
+        if format in _READ_AS_BYTES and not sys.stdout.isatty():
+            print(_USE_OUT, file=sys.stderr)
     for warning in exported.warnings:
         print(f"warning: {warning}", file=sys.stderr)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from fishmort.core import Fit, definition_of, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import element_name
-from fishmort.posterior import Labels
+from fishmort.posterior import Labels, name_of
 from fishmort.posterior.selecting import select
+from fishmort.posterior.summary import informed_rows
 from fishmort.priors.sets import Quantity
 
 Array = NDArray[np.float64]
@@ -57,8 +59,35 @@ def estimates_of(fit: Fit, labels: Sequence[Labels], draws: NDArray[Any]) -> lis
 
 
 def summarised(fit: Fit) -> list[Estimate]:
-    """One for each row of the summary."""
-    return estimates_of(fit, *posterior_of(fit).rows())
+    """One for each row of the summary that the data inform."""
+    every = estimates_of(fit, *posterior_of(fit).rows())
+    return list(compress(every, informed_rows(definition_of(fit.model))))
+
+
+def uninformed(fit: Fit) -> list[str]:
+    """The names of the summary's other rows, which no export holds."""
+    informed = informed_rows(definition_of(fit.model))
+    return (
+        []
+        if informed.all()
+        else [name_of(x) for x in compress(posterior_of(fit).rows()[0], ~informed)]
+    )
+
+
+def refuse_uninformed(fit: Fit, names: Sequence[str]) -> None:
+    """Stop at a name that means only rows that the data do not inform."""
+    informed = informed_rows(definition_of(fit.model))
+    rows = [] if informed.all() else posterior_of(fit).rows()[0]
+    for name in names if rows else ():
+        try:
+            meant = select(rows, name)
+        except InputError:  # the format knows what else the name could mean
+            continue
+        if not informed[meant].any():
+            raise InputError(
+                f"parameters: the data say nothing of {name}, so it is no estimate. Name a row "
+                "whose column `informed` is true in the summary."
+            )
 
 
 def headline(fit: Fit, offered: Sequence[Estimate]) -> list[Estimate]:

@@ -1,17 +1,19 @@
 """The way in: check the fit, pick the format, and wrap its text."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from fishmort._files import PathLike, write_text
 from fishmort.core import Fit
 from fishmort.errors import InputError, suggest
-from fishmort.output.exports import jags, plain_data, priors_file, ss3
+from fishmort.output.exports import jags, plain_data, priors_file, ss3, ss3_tags
+from fishmort.output.exports.estimates import refuse_uninformed
 from fishmort.output.exports.record import Record
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[..., str]] = {
     "json": plain_data.write_json,
     "ss3": ss3.write,
     "jags": jags.write,
@@ -47,16 +49,39 @@ def export(
     *,
     parameters: str | Iterable[str] | None = None,
     allow_unconverged: bool = False,
+    tag_groups: int | None = None,
+    fleets: str | Iterable[str] | None = None,
+    mcmc: bool = False,
 ) -> Export:
     """Write a fit's posterior as priors for another model. See docs/exports.md.
 
-    `format` is "json", "ss3" (Stock Synthesis 3.30), "jags", "priors" (a fishmort priors file)
-    or "csv" (the draws). `parameters` are names such as "M", "F[net]" or "F_total[2012]"; by
-    default, those that the format can use. A fit that failed a check is refused, unless
-    `allow_unconverged` is set, and then the text says that it failed.
+    Parameters
+    ----------
+    fit : Fit
+        The fit to export. Rows of its summary that the data do not inform are left out.
+    format : {"json", "ss3", "jags", "priors", "csv"}
+        "ss3" is Stock Synthesis 3.30, "priors" a fishmort priors file, and "csv" the draws.
+    parameters : str or sequence of str, optional
+        Names such as "M", "F[net]" or "F_total[2012]". By default, those that the format can use.
+        With `tag_groups`, they choose among rates that differ by year, class or group.
+    allow_unconverged : bool
+        Export a fit that failed a check, with text that says so. Otherwise it is refused.
+    tag_groups : int, optional
+        For "ss3": write the whole tag block, for this many tag groups.
+    fleets : str or sequence of str, optional
+        With `tag_groups`: the assessment's fishing fleets, in its order and without its surveys.
+        By default, all the fit's fleets.
+    mcmc : bool
+        For "ss3": write lognormal priors in the form that is right under MCMC, not at the mode.
+
+    Returns
+    -------
+    Export
+        The text, how well it matches the posterior, and its warnings.
     """
     if format not in _WRITERS:
         raise InputError(f"unknown export format {format!r}. {suggest(format, _WRITERS)}")
+    write = _writer(format, tag_groups, _as_list(fleets), mcmc)
     record = Record(fit)
     if record.failed and not allow_unconverged:
         raise InputError(
@@ -64,7 +89,29 @@ def export(
             f"it is not exported. {record.failed[0].remedy} To export it all the same, set "
             "allow_unconverged (--allow-unconverged on the command line)."
         )
-    if isinstance(parameters, str):
-        parameters = [parameters]
-    text = _WRITERS[format](fit, None if parameters is None else list(parameters), record)
+    names = _as_list(parameters)
+    refuse_uninformed(fit, names or [])
+    text = write(fit, names, record)
     return Export(text, record.match, tuple(record.warnings))
+
+
+def _writer(
+    format: str, tag_groups: int | None, fleets: list[str] | None, mcmc: bool
+) -> Callable[..., str]:
+    if format != "ss3":
+        if tag_groups is not None or fleets is not None or mcmc:
+            raise InputError("tag_groups, fleets and mcmc are for the format ss3. Set that format.")
+        return _WRITERS[format]
+    if tag_groups is not None:
+        return partial(ss3_tags.write, groups=tag_groups, fleets=fleets, mcmc=mcmc)
+    if fleets is not None:
+        raise InputError(
+            "fleets sets the lines of the tag block. Give tag_groups (--tag-groups) too."
+        )
+    return partial(ss3.write, mcmc=mcmc)
+
+
+def _as_list(names: str | Iterable[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(names)

@@ -13,8 +13,15 @@ import numpy as np
 
 from fishmort.core import Fit, Kind, definition_of, posterior_of
 from fishmort.errors import InputError
-from fishmort.modelling import element_name
-from fishmort.output.exports.estimates import Estimate, estimates_of, finite, named, summarised
+from fishmort.modelling import Variable, element_name
+from fishmort.output.exports.estimates import (
+    Estimate,
+    estimates_of,
+    finite,
+    named,
+    summarised,
+    uninformed,
+)
 from fishmort.output.exports.marginals import fitted, match_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import comment, toml_string
@@ -29,7 +36,8 @@ _STRONG_CORRELATION = 0.5
 
 
 def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
-    own, rows = _with_own_priors(fit), summarised(fit)
+    variables = _with_places(definition_of(fit.model))
+    own, rows = _with_own_priors(fit, variables), summarised(fit)
     taken = {estimate.name for estimate in own}
     offered = [*own, *(row for row in rows if row.name not in taken)]
     order = list(definition_of(fit.model).quantities)
@@ -38,7 +46,7 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     asked = [row for row in rows if not row.quantity.nuisance]
     asked = asked if names is None else named(offered, names)
     wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
-    layout = _Layout(definition_of(fit.model), own, rows)
+    layout = _Layout(definition_of(fit.model), variables, own, rows)
     written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
 
     remedy = "Name the parameters that the printed model lists, or use another format."
@@ -64,12 +72,34 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _with_own_priors(fit: Fit) -> dict[Estimate, Prior]:
-    """The elements that had a prior or a fixed value, in the summary or not."""
-    variables = [v for v in posterior_of(fit).layout.variables.values() if v.priors]
+def _with_places(definition: Kind) -> list[Variable]:
+    """The variables that have priors, after those that would have if any were given.
+
+    By default, rates by year may follow from a level that they share, and have none of their own.
+    """
+    variables = definition.layout.variables
+    defaults = {
+        v.quantity: default
+        for v in variables.values()
+        if not v.priors and (default := definition.quantities[v.quantity].default) is not None
+    }
+    given = definition.changed({"priors": defaults}).layout.variables if defaults else {}
+    following = [
+        v
+        for name, v in given.items()
+        if v.priors and name in variables and not variables[name].priors
+    ]
+    return [*following, *(v for v in variables.values() if v.priors)]
+
+
+def _with_own_priors(fit: Fit, variables: Sequence[Variable]) -> dict[Estimate, Prior]:
+    """Their elements that the data inform, in the summary or not, each with its prior."""
     marked = [(variable, np.ones_like(variable.free)) for variable in variables]
     estimates = estimates_of(fit, *element_draws(marked, posterior_of(fit).draws))
-    return dict(zip(estimates, (p for variable in variables for p in variable.priors), strict=True))
+    priors = (prior for variable in variables for prior in variable.priors)
+    by_name = {e.name: (e, prior) for e, prior in zip(estimates, priors, strict=True)}
+    left_out = set(uninformed(fit))
+    return dict(pair for name, pair in by_name.items() if name not in left_out)
 
 
 def _among(
@@ -93,15 +123,21 @@ def _among(
 class _Layout:
     """Where in a priors file each estimate of one fit belongs."""
 
-    def __init__(self, definition: Kind, own: Mapping[Estimate, Prior], rows: Sequence[Estimate]):
+    def __init__(
+        self,
+        definition: Kind,
+        variables: Sequence[Variable],
+        own: Mapping[Estimate, Prior],
+        rows: Sequence[Estimate],
+    ) -> None:
         self._definition, self._own, self._rows = definition, own, rows
         self.ambiguous: list[str] = []
         # A list's length sets the number of classes, so these must be written as whole lists.
         self._listed = {
             variable.quantity: len(axis)
-            for variable in definition.layout.variables.values()
+            for variable in variables
             for axis in variable.axes
-            if variable.priors and axis.columns == {"liberty": list(range(1, len(axis) + 1))}
+            if axis.columns == {"liberty": list(range(1, len(axis) + 1))}
         }
 
     def accepted(self, priors: dict[Estimate, Prior]) -> dict[Estimate, Prior]:
@@ -214,5 +250,6 @@ def _explain(written: Mapping[Estimate, Prior], record: Record) -> None:
     if any("year" in estimate.labels for estimate in written):
         record.notes.append(
             f"In a table of years, `{OTHERS}` serves every other year: it pools the posteriors of "
-            "the years exported."
+            "the years exported. A model with many such years takes it once for each, which all "
+            "but fixes their mean. There, prefer a constant rate, blocks, or a prior on the level."
         )

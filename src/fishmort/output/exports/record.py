@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishmort.core import Fit, posterior_of, provenance_of
 from fishmort.core.storage import installed_versions
+from fishmort.output.exports.estimates import uninformed
 from fishmort.output.exports.marginals import MATCH_COLUMNS
 from fishmort.output.exports.text import comment, one_line
 from fishmort.posterior import listed
@@ -43,6 +44,8 @@ class Record:
         }
         self.notes: list[str] = []
         self.warnings = [*map(one_line, provenance_of(fit).notes), _USED_TWICE]
+        if left_out := uninformed(fit):
+            self.warn(f"Left out, because the data do not inform them: {listed(left_out)}.")
         self.match = pd.DataFrame(columns=list(MATCH_COLUMNS))
 
     def warn(self, sentence: str) -> None:

@@ -1,0 +1,178 @@
+"""The warnings that transmitters call for, and the totals on which their fit is tested."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fishmort.modelling import Observation
+from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.posterior.groupings import cell_labels
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.telemetry.data import DEAD, NOT_FOUND, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
+from fishmort.tagreturn.telemetry.sources import DAY
+from fishmort.tagreturn.telemetry.wording import undated_in_words
+
+_CLOSE_DAYS = 3.5
+_OVER_TIME = "Let F or M change over the years (F_by, M_by), or within them (seasonal)."
+_BY_FATE = (
+    "The transmitters and the rest of the model disagree on how fish die. Check how deaths were "
+    "told apart, and the priors of reporting and shedding."
+)
+_BY_SEARCH = f'Let detection differ, with detection_by = "search" under [telemetry]. {_OVER_TIME}'
+_BY_GAP = (
+    "Some fish are harder to find than others, or leave and come back. Pool the searches into "
+    "longer periods with detections_by, or censor fish when they leave the searched water."
+)
+
+
+def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
+    data = design.data
+    if not isinstance(data, TrackedData):
+        return
+    if not design.has_tags:
+        yield from _only_Z(design, data)
+    if len(data.known_fates):
+        yield from _of_known_fates(posterior)
+    if len(data.telemetry):
+        finds_carcasses = carcass_form(data, design.structure.telemetry) != "never"
+        yield from _vanishing(data, finds_carcasses)
+        yield from _fixed_rewards(posterior)
+        yield from _times_of_searches(design, data)
+    if len(data.known_fates) and len(data.telemetry):
+        years = np.floor(data.searches["time"])
+        if data.known_fates["year"].between(years.min(), years.max()).any():
+            yield Check(
+                "fish_counted_twice",
+                "warn",
+                "Known fates and searches cover the same years, and are taken for different fish.",
+                "If they are the same fish, keep one table, or the intervals are too narrow.",
+            )
+
+
+def tell_M(posterior: Posterior, design: Design) -> bool:
+    """Whether the natural deaths that were seen supply most of what is known of M.
+
+    By themselves, n deaths leave log M with a variance of 1 / n.
+    """
+    data = design.data
+    if not isinstance(data, TrackedData):
+        return False
+    deaths = data.known_fates["died"].sum() if len(data.known_fates) else 0
+    deaths += (data.marks == DEAD).sum() if len(data.telemetry) else 0
+    M = posterior["M"].values
+    return bool(deaths * np.log(M.reshape(*M.shape[:2], -1).mean(axis=2)).var() > 0.5)
+
+
+def groupings(observation: Observation) -> Iterator[Grouping]:
+    """For the observations of transmitters. Any other has none here."""
+    if observation.name == "known_fates":
+        fate = cell_labels(observation, "fate", numeric=False)
+        yield Grouping("fate", fate, _BY_FATE, ordered=False)
+        for column in sorted({"year", "period"} & observation.axes[0].columns.keys()):
+            values = cell_labels(observation, column)
+            yield Grouping(column, values, _OVER_TIME, within=fate, each="fate")
+    elif isinstance(observation, Sightings):
+        unit, interval, _ = np.nonzero(observation.used)
+        outcome = cell_labels(observation, "outcome", numeric=False)
+        missed = interval - observation.start[unit]
+        yield Grouping("outcome", outcome, _BY_FATE, ordered=False)
+        yield Grouping("search", interval + 2.0, _BY_SEARCH, within=outcome, each="outcome")
+        yield Grouping("searches missed", missed * 1.0, _BY_GAP, within=outcome, each="outcome")
+
+
+def _of_known_fates(posterior: Posterior) -> Iterator[Check]:
+    yield Check(
+        "known_fates",
+        "note",
+        "Known fates take every death to be seen, and its cause to be right. A fish that left, or "
+        "whose transmitter failed, raises F or M if it was counted as dead.",
+        "Leave such fish out of at_risk, from the period in which they were lost.",
+    )
+    if "cause_known" in posterior:
+        yield Check(
+            "unknown_causes",
+            "note",
+            "Deaths of unknown cause are shared between F and M as the others are.",
+            "If most are likely to be of one cause, count them so, fit again and compare.",
+            ("F", "M"),
+        )
+
+
+def _vanishing(data: TrackedData, finds_carcasses: bool) -> Iterator[Check]:
+    histories = data.telemetry["history"].str.strip(OUTSIDE)
+    vanished = histories.str.fullmatch(f"[01]*{NOT_FOUND}").to_numpy()
+    if not vanished.any():
+        return
+    raised = []
+    if not data.telemetry["reward"][vanished].all():
+        raised.append("F")
+    if not finds_carcasses or data.telemetry["reward"][vanished].any():
+        raised.append("M")
+    remedy = "Censor each fish when its battery is due to fail (battery_end or battery_days)"
+    if (data.marks[:, -1] == OUTSIDE).any():
+        remedy = "Check that the batteries outlast the dates at which the fish are censored"
+    yield Check(
+        "vanishing",
+        "warn",
+        f"{vanished.sum():,} of {len(vanished):,} fish with transmitters vanished. One that left "
+        "the searched water, or whose transmitter failed, looks like one that died, and raises "
+        f"{' and '.join(raised)}.",
+        f"{remedy}, and give fish that are known to have left the status `left`.",
+        tuple(raised),
+    )
+
+
+def _fixed_rewards(posterior: Posterior) -> Iterator[Check]:
+    if "reward_reporting" in posterior and not np.ptp(posterior["reward_reporting"].values):
+        yield Check(
+            "reward_reporting",
+            "note",
+            "The reporting of reward tags on fish with transmitters is fixed. If it is really "
+            "lower, or those tags are shed, F is too low and M too high.",
+            "Sweep over reward_reporting.",
+            ("F", "M"),
+        )
+
+
+def _times_of_searches(design: Design, data: TrackedData) -> Iterator[Check]:
+    options = design.structure.telemetry
+    if data.has_undated_searches:
+        yield Check(
+            "undated_searches",
+            "warn" if data.steps_per_year == 1 else "note",
+            f"The searches have no dates. {undated_in_words(data)}",
+            "The default priors are for yearly rates. Give the dates as data.searches, or set "
+            "data.time_step to the time between searches.",
+            ("F", "M"),
+        )
+    close = int((np.diff(data.searches["time"]) < _CLOSE_DAYS * DAY).sum())
+    if close and not (options and options.detection_by == "search"):
+        yield Check(
+            "close_searches",
+            "warn",
+            f"{close} searches follow the one before within three days. Each date is taken for a "
+            "whole search, which missed every fish that it does not list.",
+            "If a search took several days, give one date for each in data.searches. For "
+            "receivers, set data.detections_by.",
+            ("detection",),
+        )
+
+
+def _only_Z(design: Design, data: TrackedData) -> Iterator[Check]:
+    """Without tags, F is told from M by causes of death, by carcasses or by reward tags."""
+    fates = data.known_fates
+    if len(fates) and (fates["harvested"] + fates["died"]).any():
+        return
+    if len(data.telemetry) and (
+        data.telemetry["reward"].any() or carcass_form(data, design.structure.telemetry) != "never"
+    ):
+        return
+    yield Check(
+        "F_and_M",
+        "warn",
+        "Nothing in these data tells how a fish died, so they give only Z. Its split into F and M "
+        "comes from the priors.",
+        "Report Z alone, or add causes of death, reward tags or tag returns.",
+        ("F", "M"),
+    )

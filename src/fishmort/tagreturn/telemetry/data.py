@@ -1,0 +1,89 @@
+"""A study's data with its transmitter fish, and the same as plain values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import TagData
+from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.modelling import Array
+
+# The marks of a history. A harvest stands at the first search after it.
+ALIVE, NOT_FOUND, DEAD, HARVESTED, OUTSIDE = "1", "0", "D", "H", "."
+TABLES = ("known_fates", "telemetry", "searches")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackedData(TagData):
+    """The tables of a `TagData`, and those of fish with transmitters.
+
+    known_fates: year, period, periods (in a year), any age and area, at_risk, harvested, died,
+        unknown (deaths whose cause is not known) and causes (whether any were looked for).
+    searches: search (its name), time (in years, so 2001.5 is half-way through 2001), dated (false
+        if that time was assumed) and carcasses (whether the study recorded any).
+    telemetry: fish, history, reward, left and any age (in the year of its first mark). A history
+        has a mark for each search: 1 alive, 0 not found, D found dead, H reported as harvested,
+        and a dot before the fish enters or after it is censored. A fish that `left` was known to
+        be alive when it was censored.
+    """
+
+    known_fates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    telemetry: pd.DataFrame = field(default_factory=pd.DataFrame)
+    searches: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TrackedData) and super().__eq__(other) is True
+
+    @property
+    def has_undated_searches(self) -> bool:
+        return len(self.searches) > 0 and not self.searches["dated"].iloc[0]
+
+    @property
+    def marks(self) -> Array:
+        """The histories, by fish and search."""
+        return np.array([list(history) for history in self.telemetry["history"]])
+
+
+def tracked(tags: TagData, tables: Mapping[str, pd.DataFrame]) -> TrackedData:
+    """The tags with these tables beside them. The study starts with the earliest of them all."""
+    data = TrackedData(**{f.name: getattr(tags, f.name) for f in fields(TagData)}, **tables)
+    return replace(data, first_year=min([data.first_year, *years_watched(data)]))
+
+
+def without_cohorts(data: TagData) -> TagData:
+    return replace(data, releases=data.releases.iloc[:0])
+
+
+def years_watched(data: TagData) -> list[int]:
+    """The years in which any fish with a transmitter was at risk."""
+    if not isinstance(data, TrackedData):
+        return []
+    years: set[int] = set()
+    if len(data.known_fates):
+        years |= set(data.known_fates["year"][data.known_fates["at_risk"] > 0].tolist())
+    if len(data.telemetry):
+        marks, times = data.marks, data.searches["time"].to_numpy()
+        # A fish that is never found again says little of the years after the next search.
+        informs = (marks != OUTSIDE) & (marks != NOT_FOUND)
+        informs[:, 1:] |= (marks[:, :-1] == ALIVE) & (marks[:, 1:] != OUTSIDE)
+        up_to_the_last = np.logical_or.accumulate(informs[:, ::-1], axis=1)[:, ::-1]
+        for k in np.flatnonzero((up_to_the_last[:, 1:] & (marks[:, :-1] != OUTSIDE)).any(axis=0)):
+            years |= set(range(int(times[k]), int(np.ceil(times[k + 1]))))
+    return sorted(years)
+
+
+def transmitter_tables(data: TagData) -> dict[str, pd.DataFrame]:
+    if not isinstance(data, TrackedData):
+        return {}
+    return {name: getattr(data, name) for name in TABLES if len(getattr(data, name))}
+
+
+def data_spec(data: TagData) -> dict[str, Any]:
+    """A [data] section of plain values, which reads as the same data."""
+    spec = tag_data_spec(data)
+    if not len(data.releases):
+        del spec["recaptures"]
+    return spec | {name: table.to_dict("list") for name, table in transmitter_tables(data).items()}

@@ -1,0 +1,123 @@
+"""Reading a table of known fates: the fish at risk in each period, and how many of them died."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import Table
+from fishmort.data.spare_columns import whole_columns
+from fishmort.data.tagging.ledger import ASSUMED
+from fishmort.data.tagging.records import Records
+from fishmort.errors import InputError
+from fishmort.tagreturn.telemetry.sources import Sources
+from fishmort.tagreturn.telemetry.span import Span
+
+_ROLE = "known_fates"
+FATES = ("harvested", "died", "unknown")
+_ABOUT_DEATHS = re.compile(r"dead|death|died|mort|kill|unknown|preda|harvest|caught")
+
+
+def read_known_fates(sources: Sources, span: Span) -> pd.DataFrame:
+    reading, (table, *others) = sources.reading, sources.open(_ROLE)
+    if others:
+        raise InputError("data.known_fates: give one table. Put the rows of these files together.")
+    table.require("year", "at_risk")
+    year, period, periods = sources.periods(table)
+    classes = _classes(table)
+    counts = {"at_risk": table.array("at_risk", minimum=0, whole=True), **_deaths(table)}
+    if table.has("survived"):
+        _check_survivors(table, counts)
+    rows = Records(
+        id=reading.ledger.open(_ROLE, table, "fish at risk, and their deaths"),
+        year=year,
+        period=period,
+        **classes,
+        **counts,
+        **reading.parts(table, []),
+    )
+    _ask_about_other_counts(sources, table)
+
+    deaths = sum(rows[fate] for fate in FATES)
+    at_risk = rows["at_risk"]
+    rows = reading.refuse(
+        rows,
+        deaths > at_risk,
+        "more deaths than fish at risk",
+        lambda at: f"{deaths[at]:.0f} deaths among {at_risk[at]:.0f} fish at risk",
+    )
+    rows = reading.set_aside(rows, rows["at_risk"] == 0, "no fish at risk")
+    rows = span.within(rows, rows["year"] + rows["period"] / periods)
+    if not rows.size:
+        raise InputError(f"{table.name}: no fish are at risk in the study's years. Check them.")
+    keys = ["year", "period", *classes]
+    rows = reading.without_repeats(rows, keys, list(counts)).summed(keys, list(counts))
+
+    frame = pd.DataFrame({name: rows[name] for name in (*keys, *counts)}).sort_values(keys)
+    frame = frame.astype(dict.fromkeys(frame.columns.difference(["area"]), "int64"))
+    frame.insert(2, "periods", periods)
+    return frame.assign(causes=frame["causes"] > 0).reset_index(drop=True)
+
+
+def _classes(table: Table) -> dict[str, np.ndarray]:
+    classes = {}
+    if table.has("age"):
+        classes["age"] = table.array("age", minimum=0, whole=True)
+    if table.has("area"):
+        classes["area"] = table.text("area").to_numpy(object)
+    return classes
+
+
+def _deaths(table: Table) -> dict[str, np.ndarray]:
+    """The deaths of each kind, and whether each row tells their causes."""
+    has_total = table.has("deaths")
+    if table.has("harvested") != table.has("died") or not (has_total or table.has("died")):
+        raise InputError(
+            f"{table.name}: needs the columns `harvested` and `died` (of natural causes), even if "
+            "one is all zeros. If the causes are not known, give all deaths as `deaths` instead."
+        )
+    harvested, died, unknown = (
+        table.array(fate, minimum=0, whole=True, optional=has_total)
+        if table.has(fate)
+        else np.full(len(table), np.nan)
+        for fate in FATES
+    )
+    if (half := np.isnan(harvested) != np.isnan(died)).any():
+        message = "only one of harvested and died has a value. Give both, or neither."
+        raise table.error(int(half.argmax()), message)
+    causes = ~np.isnan(died)
+    harvested, died = np.nan_to_num(harvested), np.nan_to_num(died)
+    if has_total:
+        rest = table.array("deaths", minimum=0, whole=True) - harvested - died
+        if (off := (rest < 0) | (~np.isnan(unknown) & (unknown != rest))).any():
+            message = "deaths is not the sum of the deaths of each cause. Correct one of them."
+            raise table.error(int(off.argmax()), message)
+        unknown = rest
+    return dict(zip(FATES, (harvested, died, np.nan_to_num(unknown)), strict=True)) | {
+        "causes": causes.astype(float)
+    }
+
+
+def _check_survivors(table: Table, counts: dict[str, np.ndarray]) -> None:
+    total = table.array("survived", minimum=0, whole=True) + sum(counts[fate] for fate in FATES)
+    if (off := total != counts["at_risk"]).any():
+        raise table.error(
+            int(off.argmax()),
+            "the survivors and the deaths do not add up to at_risk. Correct the row, and leave "
+            "fish whose fate in this period is not known out of at_risk.",
+        )
+
+
+def _ask_about_other_counts(sources: Sources, table: Table) -> None:
+    """Deaths in a column that is not read would pass for survivors."""
+    for name in whole_columns(table):
+        if name.startswith("ignored_"):
+            continue
+        heading = table.heading(name)
+        if _ABOUT_DEATHS.search(name):
+            raise InputError(
+                f"{table.name}: {heading!r} may count deaths. Add them to `harvested`, `died` or "
+                "`unknown` if they are not there, and remove the column."
+            )
+        reason = f"{ASSUMED}{heading} holds no deaths, and no fish of unknown fate among at_risk"
+        sources.reading.ledger.note(_ROLE, table.name, reason)

@@ -1,0 +1,87 @@
+"""Reading a tag-return model's [data] table, which may hold tags, transmitters or both."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import TagData, read_tag_data
+from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.errors import InputError
+from fishmort.tagreturn.telemetry.data import TABLES, tracked, without_cohorts
+from fishmort.tagreturn.telemetry.fate_table import read_known_fates
+from fishmort.tagreturn.telemetry.histories import read_telemetry
+from fishmort.tagreturn.telemetry.options import TelemetryKeys
+from fishmort.tagreturn.telemetry.sources import TAG_TABLES, Sources
+from fishmort.tagreturn.telemetry.span import SLACK, Span
+
+_NO_RETURNS = ("release_year", "release_period", "recapture_year", "recapture_period", "count")
+_NEED_TAGS = ("effort", "planted", "double_tags", "groups", "not_observed")
+_ABOUT_COLUMNS = ("columns", "where", "ignore")
+
+
+def read_study(
+    section: Mapping[str, Any], base: Path, inspect: bool, fleets: Iterable[str]
+) -> TagData:
+    """As `read_tag_data`, with the keys of `TelemetryKeys` too."""
+    ours = {key for key in TelemetryKeys.model_fields if section.get(key) is not None}
+    rest = {key: value for key, value in section.items() if key not in TelemetryKeys.model_fields}
+    if not ours:
+        return read_tag_data(rest, base, inspect=inspect, fleets=fleets)
+    has_tags = any(section.get(key) is not None for key in TAG_TABLES)
+    if "saved" in section and all(_is_canonical(section[key]) for key in ours):
+        tables = {name: pd.DataFrame(section[name]) for name in TABLES if name in ours}
+        tags = (
+            read_tag_data(rest, base, fleets=fleets) if has_tags else _no_tags(rest, base, tables)
+        )
+        return tracked(tags, tables)
+
+    if "telemetry" not in ours and (stray := sorted(ours - {"known_fates"})):
+        raise InputError(f"data.{stray[0]} needs data.telemetry. Add it, or remove the key.")
+    if not has_tags and (stray := [key for key in _NEED_TAGS if section.get(key)]):
+        raise InputError(f"data.{stray[0]} needs releases and recaptures. Add them, or remove it.")
+    sources = Sources(section, base, inspect)
+    given = None
+    if has_tags:
+        given = read_tag_data(sources.tag_section, base, inspect=inspect, fleets=fleets)
+    span, tables = Span(sources.reading, given), {}
+    if "known_fates" in ours:
+        tables["known_fates"] = read_known_fates(sources, span)
+    if "telemetry" in ours:
+        tables |= read_telemetry(sources, span, has_tags)
+    if given is None:
+        sources.reading.selection.check()
+    tags = given or _no_tags(rest, base, tables)
+    ledger = sources.reading.ledger
+    lines = [*tags.ledger.itertuples(index=False, name=None), *ledger.lines()]
+    tags = replace(tags, ledger=ledger_frame(lines))
+    return tracked(replace(tags, _refusal=ledger.refusal) if ledger.refusal else tags, tables)
+
+
+def _is_canonical(table: Any) -> bool:
+    """Whether a table was written by `data_spec`, and not put beside such tables by a user."""
+    return isinstance(table, Mapping) and bool({"periods", "left", "time"} & table.keys())
+
+
+def _no_tags(section: Mapping[str, Any], base: Path, tables: Mapping[str, pd.DataFrame]) -> TagData:
+    """A study of the transmitters' years whose tables of tags are empty."""
+    times = []
+    if "known_fates" in tables:
+        fates = tables["known_fates"]
+        times += [fates["year"].min(), (fates["year"] + fates["period"] / fates["periods"]).max()]
+    if "searches" in tables:
+        times += tables["searches"]["time"].tolist()
+    first, last = int(min(times)), int(np.ceil(max(times) - SLACK)) - 1
+    # The reader of tags wants a cohort, so it is given one that is then taken away.
+    section = {key: value for key, value in section.items() if key not in _ABOUT_COLUMNS}
+    stand_in = {
+        "releases": {"year": [first], "period": [1], "released": [1]},
+        "recaptures": {name: [] for name in _NO_RETURNS},
+        "last_year": last,
+        "last_period": None,
+        "saved": section.get("saved", {"ledger": []}),
+    }
+    return without_cohorts(read_tag_data(section | stand_in, base))

@@ -1,0 +1,128 @@
+"""What a model says of its transmitters, and how it shows their tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data import TagData
+from fishmort.data.shown import ShownTable
+from fishmort.data.tagging.display import ledger_lines
+from fishmort.data.tagging.ledger import news
+from fishmort.data.tagging.overview import tag_tables
+from fishmort.modelling import Layout
+from fishmort.modelling.blocks import by_in_words
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.known_fates import label_columns
+from fishmort.tagreturn.telemetry.searches import carcass_form
+
+_UNITS = {1: "year", 4: "quarter", 12: "month"}
+_CARCASSES = {
+    "wait": "a carcass waits until a search finds it",
+    "first search": "a carcass can be found only at the first search, as often as a live fish",
+    "never": "carcasses are never found",
+}
+
+
+def describe(design: Design, layout: Layout) -> list[str]:
+    """The lines about transmitters. Without tags, they are all the model's lines."""
+    data = design.data
+    if not isinstance(data, TrackedData):
+        return []
+    lines = [*_counts(design, data), *_classes(design, data, layout)]
+    if design.has_tags:
+        return lines
+    ((name, fleet),) = design.fleets.items()
+    return [
+        *lines,
+        f"there are no tag returns; the study runs from {design.years[0]} to {design.years[-1]}",
+        *news(data.ledger),
+        f"M {by_in_words(design.structure.M_by)}",
+        f"fleet {name}: F {by_in_words(fleet.F_by)}" + ("; seasonal" if fleet.seasonal else ""),
+    ]
+
+
+def findings(data: TagData) -> list[str]:
+    if isinstance(data, TrackedData) and data.has_undated_searches:
+        return [f"The searches have no dates. {undated_in_words(data)}"]
+    return []
+
+
+def undated_in_words(data: TrackedData) -> str:
+    if data.steps_per_year == 1:
+        return 'A "year" here is the time between two searches, so every rate is for that time.'
+    return f"The yearly rates take the searches to be one {_UNITS[data.steps_per_year]} apart."
+
+
+def shown_tables(data: TagData) -> Iterator[ShownTable]:
+    """Every table of the study, with the ledger last."""
+    of_tags = list(tag_tables(data))
+    ledger = of_tags[-1:] if len(data.ledger) else []
+    if len(data.releases):
+        yield from of_tags[: len(of_tags) - len(ledger)]
+    if isinstance(data, TrackedData):
+        yield from _own_tables(data)
+    yield from ledger
+
+
+def account(data: TagData) -> str:
+    """The data and the ledger as `inspect` prints them."""
+    if not isinstance(data, TrackedData):
+        return data.describe()
+    parts = [f"{t.title}\n{t.frame.to_string(index=False)}" for t in _own_tables(data)]
+    rest = data.describe() if len(data.releases) else "\n".join(ledger_lines(data.ledger))
+    return "\n\n".join([*parts, rest])
+
+
+def _own_tables(data: TrackedData) -> Iterator[ShownTable]:
+    if len(fates := data.known_fates):
+        columns = [*label_columns(fates), "at_risk", "harvested", "died", "unknown"]
+        note = "Died is of natural causes, and unknown counts deaths whose cause is not known."
+        yield ShownTable("Known fates of fish with transmitters", fates[columns], note)
+    if len(data.telemetry):
+        marks = data.marks
+        alive = (marks == ALIVE).sum(axis=0)
+        entered = np.bincount((marks != OUTSIDE).argmax(axis=1), minlength=marks.shape[1])
+        counts = {"entered": entered, "found alive again": alive - entered}
+        counts |= {"found dead": (marks == DEAD).sum(0), "harvested": (marks == HARVESTED).sum(0)}
+        note = "A harvest stands at the first search after it."
+        frame = pd.DataFrame({"search": data.searches["search"], **counts})
+        yield ShownTable("Fish with transmitters, by search", frame, note)
+
+
+def _counts(design: Design, data: TrackedData) -> Iterator[str]:
+    if len(fates := data.known_fates):
+        unit = _UNITS[fates["periods"].iloc[0]]
+        unknown = fates["unknown"].sum()
+        yield (
+            f"known fates: {fates['at_risk'].sum():,} fish-{unit}s at risk; "
+            f"{fates['harvested'].sum():,} harvested; {fates['died'].sum():,} natural deaths"
+            + (f"; {unknown:,} deaths of unknown cause" if unknown else "")
+        )
+    if len(data.telemetry):
+        marks, names, options = data.marks, data.searches["search"], design.structure.telemetry
+        yield (
+            f"telemetry: {len(marks):,} fish, {data.telemetry['reward'].sum():,} with reward tags; "
+            f"{len(names)} searches, {names.iloc[0]} to {names.iloc[-1]}; "
+            f"{(marks == DEAD).sum():,} found dead; {(marks == HARVESTED).sum():,} reported "
+            f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
+        )
+        by = options.detection_by if options else "constant"
+        detection = "detection constant" if by == "constant" else f"detection by {by}"
+        yield f"{detection}; {_CARCASSES[carcass_form(data, options)]}"
+
+
+def _classes(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
+    """Which of the model's rates the fish with transmitters meet."""
+    options = design.structure.telemetry
+    classes = {column for axis in layout.variables["Z"].axes for column in axis.columns}
+    if "liberty" in classes and options and options.liberty:
+        yield f"fish with transmitters have the rates of tags in year {options.liberty} at liberty"
+    if "age" in classes:
+        age = f"age {options.age}" if options and options.age is not None else "their own ages"
+        yield f"fish with transmitters have the rates of {age}"
+    if design.fleets_with("releases_fish") and len(data.known_fates):
+        yield "among known fates, a fish that dies after a fleet releases it counts as harvested"
+    if design.fleets_with("releases_fish") and len(data.telemetry):
+        yield "in the searches, a fish that dies after a fleet releases it leaves a carcass"

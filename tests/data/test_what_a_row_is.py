@@ -1,6 +1,7 @@
 """Tables that parse cleanly and could be taken to mean something else."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from tag_tables import cells, counted, rows, same_tables
@@ -357,3 +358,14 @@ def test_rows_used_and_set_aside_are_the_rows_read(study, form, seed):
         assert used["releases"] == data.releases["released"].sum()
         assert used.get("recaptures", 0) == data.recaptures["count"].sum()
     assert counted(data, "blank row") == 3 * len(files)
+
+
+def test_a_count_merged_over_two_fleets_is_refused(study, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["release_year", "recapture_year", "net", "line"])
+    book.active.append([1997, 1997, 9])
+    book.active.append([1998, 1998, 8, 2])
+    book.active.merge_cells("C2:D2")
+    book.save(tmp_path / "b.xlsx")
+    with pytest.raises(InputError, match=r"row 2: .*merged cell"):
+        study(releases=RELEASES, recaptures="b.xlsx")

@@ -62,8 +62,12 @@ def cell_values(table: Table, columns: Sequence[str], whole: bool) -> np.ndarray
     size = len(table)
     cells = [table.peek(name) for name in columns]
     stored = [np.full(size, np.nan) if c.stored is None else c.stored for c in cells]
+    merged = [np.zeros(size, bool) if c.merged is None else c.merged for c in cells]
     joined = Column(
-        pa.concat_arrays([c.cells for c in cells]), np.concatenate(stored), cells[0].literal
+        pa.concat_arrays([c.cells for c in cells]),
+        np.concatenate(stored),
+        cells[0].literal,
+        merged=np.concatenate(merged),
     )
     long = table.take(np.tile(np.arange(size), len(columns))).with_cells("the value", joined)
     values = long.array("the value", minimum=0, optional=True, whole=whole)

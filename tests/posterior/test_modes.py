@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from small_study import small_model
+from study_models import Normal
 
 import fishmort as fm
+from fishmort.core import Model, definition_of
 from fishmort.engine import ops
 from fishmort.engine.nuts import Settings, run_nuts
 from fishmort.engine.tape import Tape
+from fishmort.modelling import Axis
 from fishmort.posterior import sampling
 from fishmort.posterior.modes import ModeSearch
 
@@ -92,3 +95,28 @@ def test_a_retry_is_recorded_with_what_failed_before_it(monkeypatch, tmp_path):
     assert checks["tries"].status == "note"
     assert "failed divergences. 4000 of 4000 draws diverged" in checks["tries"].message
     assert "Try 2, with 4 chains of 2,000 draws" in checks["tries"].message
+
+
+class _Squared(type(definition_of(Normal(data={"seen": [1.0]})))):
+    """The data tell the square of mu, so only its prior tells 2 from -2."""
+
+    def define(self, b):
+        axis = Axis("measurement", measurement=[1])
+        b.measurements("seen", axis, mu=b.parameter("mu") ** 2, sigma=0.3, observed=[4.0])
+
+
+class Squared(Model, definition=_Squared):
+    pass
+
+
+def test_chains_trapped_where_there_is_no_weight_start_again_from_the_main_mode(monkeypatch):
+    def first_trapped(program, settings, start, **options):
+        trap = np.array([-8.0])  # in the prior's sds from its mean
+        return run_nuts(program, settings, start=trap if start is None else start, **options)
+
+    monkeypatch.setattr(sampling, "run_nuts", first_trapped)
+    model = Squared(data={"seen": [4.0]}, priors={"mu": "Normal(mu=2, sigma=0.5)"})
+    fit = model.fit(seed=1, progress=False)
+    assert fit.check()["modes"].status == "pass"
+    assert "failed modes" in fit.check()["tries"].message
+    assert fit.idata["posterior"]["mu"].min() > 0

@@ -71,6 +71,12 @@ def test_many_values_to_one_side_conflict_though_none_does_alone():
     assert "15 lie above" in check.message
 
 
+@pytest.mark.parametrize("prior", ["Uniform(lower=0, upper=3)", "Gamma(alpha=0.01, beta=0.01)"])
+def test_many_values_to_one_side_of_a_flat_prior_are_no_conflict(prior):
+    elements = [scored("F", prior, values) for values in np.exp(normal(-1.5, 0.4, (30, DRAWS)))]
+    assert status(conflict_checks(elements)) == "pass"
+
+
 @pytest.mark.parametrize(
     ("name", "prior", "values", "expected"),
     [

@@ -32,6 +32,11 @@ PRIORS = [
     "StudentT(nu=4, mu=0.2, sigma=0.1, lower=0, upper=2)",
     "Uniform(lower=0.05, upper=1)",
     "Weibull(alpha=1.5, beta=0.3)",
+    "Cauchy(alpha=0.2, beta=0.1, lower=0, upper=2)",
+    "HalfStudentT(nu=4, sigma=0.3)",
+    "Laplace(mu=0.2, b=0.1, lower=0)",
+    "Logistic(mu=0.2, s=0.1, lower=0)",
+    "Triangular(lower=0.05, c=0.2, upper=1)",
 ]
 
 

@@ -54,7 +54,8 @@ def conflict_checks(elements: list[Scored]) -> Iterator[Check]:
         clear = test.p_value * rivals * (quantities + len(groups)) < CONFLICT_P_VALUE
         if len(test.elements) > 1:
             return clear and test.pull > SOME_PULL and abs(test.mean_score) > _ONE_SIDED
-        pulled = test.pull > STRONG_PULL and not first.quantity.nuisance
+        in_tail = ndtr(-abs(test.mean_score)) < TAIL_P_VALUE and not first.quantity.nuisance
+        pulled = in_tail and test.pull > STRONG_PULL
         return clear or (pulled and test.p_value * max(rivals / 2, 1) < TAIL_P_VALUE)
 
     found = [test for test in tests if at_odds(test) and _prior_resists(test)]
@@ -101,15 +102,13 @@ def _prior_resists(test: _Test) -> bool:
     """A high rank is no tail in a flat prior, or in a vague one such as Gamma(0.01, 0.01)."""
     first = test.elements[0]
     prior = first.prior
-    if is_harmless(first, test.side):
+    if is_harmless(first, test.side) or holds_up_at(prior, test.side):
         return False
-    if len(test.elements) > 1:
-        return True
-    if holds_up_at(prior, test.side):
-        return False
-    values = np.append(prior.quantile([0.25, 0.5, 0.75]), np.median(first.values))
-    *usual, here = _log_density_of_log(prior, values)
-    return bool(here < max(usual) - 1)
+    estimate = np.median([element.values for element in test.elements])
+    *usual, here = _log_density_of_log(
+        prior, np.append(prior.quantile([0.25, 0.5, 0.75]), estimate)
+    )
+    return bool((max(usual) - here) * len(test.elements) > 1)
 
 
 def _log_density_of_log(prior: Prior, values: Array) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishmort.modelling import Array, Observation
 
-_LOOK = "Look at the residuals, and let the model vary in that way."
+_LOOK = "Look at the residuals, and try a model that can follow that pattern."
 
 
 class Grouping(NamedTuple):

@@ -35,16 +35,18 @@ def misfit_checks(
     points = posterior.points
     for index, (name, observation) in enumerate(posterior.layout.observations.items()):
         title = f"misfit_{name}" if index else "misfit"
-        totals = None
+        totals, offered = None, index == 0 and "concentration" in posterior.quantities
         if isinstance(observation, Counts) and len(points) >= _FEWEST_DRAWS:
             added = add_up(posterior.definition.evaluator, observation, points, groupings(name))
-            totals = _totals_check(f"{title}_totals", observation, added)
-        yield _cells_check(title, posterior, name, totals)
+            totals = _totals_check(f"{title}_totals", observation, added, offered)
+        yield _cells_check(title, posterior, name, totals, offered)
         if totals:
             yield totals
 
 
-def _cells_check(title: str, posterior: Posterior, name: str, totals: Check | None) -> Check:
+def _cells_check(
+    title: str, posterior: Posterior, name: str, totals: Check | None, offered: bool
+) -> Check:
     test = posterior.predictive_test(name)
     message = (
         f"Posterior predictive p = {test.p_value:.3f} for {name.replace('_', ' ')}; "
@@ -55,17 +57,12 @@ def _cells_check(title: str, posterior: Posterior, name: str, totals: Check | No
     remedy = "Look for a pattern in the residuals and add that structure."
     if totals and totals.status == "warn":
         remedy = f"Start from what {totals.name} found."
-    elif _may_be_overdispersed(posterior):
+    elif offered and "concentration" not in posterior.layout.variables:
         remedy += " If there is none, allow overdispersion."
     return Check(title, "warn", message, f"{_TOO_NARROW} {remedy}")
 
 
-def _may_be_overdispersed(posterior: Posterior) -> bool:
-    offered = "concentration" in posterior.quantities
-    return offered and "concentration" not in posterior.layout.variables
-
-
-def _totals_check(title: str, counts: Counts, added: Added) -> Check | None:
+def _totals_check(title: str, counts: Counts, added: Added, offered: bool) -> Check | None:
     tested = [(s, pattern) for s in added.series if (pattern := strongest_pattern(s.totals))]
     if not tested:
         return None
@@ -95,20 +92,21 @@ def _totals_check(title: str, counts: Counts, added: Added) -> Check | None:
     del others[_way(first.series)]
     if others:
         message += f" They are also off {listed([f'by {way}' for way in others])}."
-    remedy = first.series.grouping.remedy
-    if first.pattern.shape == "group":
-        remedy = f"Check the records behind that total. {remedy}"
-    if clear:
-        remedy = f"The estimates may be biased, which overdispersion would not mend. {remedy}"
-    elif counts.overdispersed:
-        remedy = f"The totals scatter more than the overdispersion allows. {remedy}"
-    else:
-        remedy = (
-            "The counts scatter widely, so that pattern may be chance, but the intervals are too "
-            "narrow. Allow overdispersion or yearly variation if the model has it, and check "
-            f"again. If the pattern stays: {remedy[0].lower()}{remedy[1:]}"
-        )
-    return Check(title, "warn", message, remedy)
+    return Check(title, "warn", message, _remedy(first, bool(clear), counts, offered))
+
+
+def _remedy(finding: _Finding, stands_out: bool, counts: Counts, offered: bool) -> str:
+    """`offered` is whether this kind of model has overdispersion for these counts."""
+    own = finding.series.grouping.remedy
+    if finding.pattern.shape == "group":
+        own = f"Check the records behind that total. {own}"
+    if stands_out:
+        useless = ", which overdispersion would not mend" if offered else ""
+        return f"The estimates may be biased{useless}. {own}"
+    scatter = "The counts scatter more than the model allows, so its intervals are too narrow."
+    if offered and not counts.overdispersed:
+        return f"{scatter} Allow overdispersion, and see whether the pattern stays. If so: {own}"
+    return f"{scatter} The pattern may be part of that scatter. {own}"
 
 
 def _way(series: Series) -> str:

@@ -143,7 +143,8 @@ def _profile(first: Peak, second: Peak, draws: Array) -> tuple[int, int, float]:
     between = np.arange(_BINS + 1, 2 * _BINS)
     emptiest = between[counts[between] == counts[between].min()]
     at = emptiest[len(emptiest) // 2]
-    return min(counts[:at].max(), counts[at + 1 :].max()), counts[at], at / _BINS - 1
+    hill = min(counts[:at].max(), counts[at + 1 :].max())
+    return int(hill), int(counts[at]), float(at / _BINS - 1)
 
 
 def _joined(first: Peak, second: Peak, draws: Array) -> bool:

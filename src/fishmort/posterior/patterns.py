@@ -84,8 +84,14 @@ def strongest_pattern(totals: Totals) -> Pattern | None:
             found.append((_chance_of_largest(abs(z[at]), unit_weights[family]) / share, at))
     p_value, best = min(found)
     squares, count = float(residual**2 @ (1 / variance)), len(variance)
+    shape, at = shapes[testable[best]]
+    if shape == "group":  # where several would explain it, name the one that is most plainly off
+        alike = [*testable[~is_change & (np.abs(z) > 0.9 * abs(z[best]))], at]
+        misses = np.abs(totals.observed - mean) / np.sqrt(np.diag(totals.covariance).clip(1e-12))
+        at = int(max(alike, key=lambda group: misses[group]))
     return Pattern(
-        *shapes[testable[best]],
+        shape,
+        at,
         z=float(z[best]),
         p_value=min(p_value, 1),
         scatter_p_value=_chance_of_scatter(squares, count, totals),
@@ -96,7 +102,7 @@ def strongest_pattern(totals: Totals) -> Pattern | None:
 def _contrasts(count: int, positions: Array | None) -> tuple[list[tuple[Shape, int]], Array]:
     """Each group alone, and then the changes. A step after the first group is named for it."""
     shapes: list[tuple[Shape, int]] = [("group", at) for at in range(count)]
-    rows = list(np.eye(count))
+    rows: list[Array] = list(np.eye(count))
     if positions is not None:
         steps = range(1, max(count - 1, 2))
         shapes += [("step", at) if at > 1 else ("group", 0) for at in steps]

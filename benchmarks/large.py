@@ -118,13 +118,12 @@ def main():
         line = f"{name}: {seconds:.1f} s, {peak:.0f} MB, status {status}"
         if arguments.against:
             before, peak, status = whole_fit(model, arguments.against)
-            line += f"; against {before:.1f} s, {peak:.0f} MB, status {status}; ratio {seconds / before:.3f}"
+            line += f"; against {before:.1f} s, {peak:.0f} MB, status {status}"
+            line += f"; ratio {seconds / before:.3f}"
         print(line, flush=True)
     for name in set(arguments.names) & set(STUDIES[:2]):
         ours, limit = gradients(arguments.folder / name / "model.toml")
-        print(
-            f"{name}: a gradient takes {ours:.1f} us; by hand {limit:.1f} us; ratio {ours / limit:.1f}"
-        )
+        print(f"{name}: gradient {ours:.1f} us; by hand {limit:.1f} us; ratio {ours / limit:.1f}")
 
 
 if __name__ == "__main__":

@@ -153,7 +153,8 @@ def main():
     if arguments.stan:
         stan = stan_runs.run(model, arguments.stan.resolve(), cores)
         print(
-            f"Stan {stan.version}: {stan.compiling:.0f} s to compile, ESS {stan.ess:.0f}, {stan.divergences} divergences"
+            f"Stan {stan.version}: {stan.compiling:.0f} s to compile, "
+            f"ESS {stan.ess:.0f}, {stan.divergences} divergences"
         )
         line("Stan, running", stan.running * max(1, TARGET_ESS / stan.ess), jags_seconds, "none")
 

@@ -21,6 +21,7 @@ from fishmort.tagreturn.figures import (
     selectivity,
     shedding,
 )
+from fishmort.tagreturn.length_figure import by_length
 from fishmort.tagreturn.movement_figure import movement
 
 __all__ = [name for name in dir() if not name.startswith("_")]

@@ -114,7 +114,7 @@ def test_a_cell_not_observed_is_summed_out():
 def test_the_printed_model_lists_every_prior_and_marks_defaults():
     text = repr(small_model(priors={"concentration": 5}))
     assert "simulated data" in text
-    assert "2001 to 2003 (the last year in any table)" in text
+    assert "2001 to 2003 (the last year of returns)" in text
     assert "M         ~ LogNormal(median=0.2, sigma=0.75)  (default)" in text
     assert "reporting = 0.5\n" in text
     assert "not used by this model: concentration" in text

@@ -45,6 +45,7 @@ def fishing_mortality(fit: Fit) -> Figure:
     for name, fleet in design.fleets.items():
         notes = ["captures, fish released"] if fleet.releases_fish else []
         notes += ["reference class"] if fleet.selectivity else []
+        notes += ["fully selected"] if fleet.selectivity_by_length else []
         series[name] = name + (f" ({'; '.join(notes)})" if notes else "")
     total = len(series) > 1 and not definition.areas.moving  # F in different areas does not add up
     limits, imputed = _informed_interval(posterior, "F"), _imputed_years(posterior)
@@ -225,6 +226,9 @@ def _classes(posterior: Posterior) -> list[tuple[str, dict[str, int]]]:
         if (dim := f"{by}_class") in posterior.draws.dims:
             spans = _spans(posterior[dim].values.tolist())
             choices.append([(f"{name.lower()} {span}", dim, i) for i, span in enumerate(spans)])
+    if "length_class" in posterior.draws.dims:
+        lengths = enumerate(posterior["length_class"].values)
+        choices.append([(f"length {x:g}", "length_class", i) for i, x in lengths])
     if "area" in posterior.draws.dims:
         choices.append([(f"area {x}", "area", i) for i, x in enumerate(posterior["area"].values)])
     return [

@@ -9,6 +9,7 @@ from fishmort.modelling.moving import MovingCohorts
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import fishing
+from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.mortality import TINY, Mortality
 from fishmort.tagreturn.reporting import Reporting
 from fishmort.tagreturn.shedding import Shedding
@@ -18,14 +19,16 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
     mortality = Mortality(b, design, areas)
+    lengths = Lengths(b, design)
     shedding = Shedding(b, structure, levels)
     reporting = Reporting(b, design)
     F_by_period = fishing(b, design)
-    mortality.report_totals(b, F_by_period.sum(2))
+    mortality.report_totals(b, F_by_period.sum(2), lengths)
 
     # Rates are per step. Arrays are by cohort, time step, and then fleet (F and r) or area.
-    F = _met_by_cohorts(b, design, mortality, F_by_period)
+    F = _met_by_cohorts(b, design, mortality, F_by_period) * lengths.selectivity(lengths.by_cohort)
     M = mortality.M(design.year_of_step, design.liberty, design.age) / design.periods
+    M = M * lengths.relative_M(lengths.by_cohort)[:, :, None]
     r = reporting.by_cell()
     dying = F @ areas.fished_by + (M + TINY)
 

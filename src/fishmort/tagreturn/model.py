@@ -6,15 +6,17 @@ from typing import Any
 
 from fishmort.core import Drawing, Model, Relation, TaggingKind
 from fishmort.data import TagData, read_tag_data
+from fishmort.data.columns import normalise
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
-from fishmort.tagreturn import checks, groupings, likelihood, movement, wording
+from fishmort.tagreturn import checks, groupings, length_results, likelihood, movement, wording
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.hints import Hints
+from fishmort.tagreturn.length_bins import LENGTH, binned
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
@@ -28,6 +30,7 @@ class TagReturn(TaggingKind[Structure]):
         Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
         Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
         Drawing("movement", "fishmort.tagreturn.movement_figure:movement"),
+        Drawing("by_length", "fishmort.tagreturn.length_figure:by_length"),
         Drawing("selectivity", "fishmort.tagreturn.figures:selectivity"),
         Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
         Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
@@ -46,7 +49,13 @@ class TagReturn(TaggingKind[Structure]):
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
         tables = (self.structure_spec.get(key) for key in ("fleets", "pools"))
         names = [name for table in tables if isinstance(table, Mapping) for name in table]
-        return read_tag_data(section, base, inspect=inspect, fleets=names)
+        rest = {key: value for key, value in section.items() if key != "length_bin"}
+        if "length_bin" in section and isinstance(groups := rest.get("groups", []), list):
+            rest["groups"] = groups if LENGTH in map(normalise, groups) else [*groups, LENGTH]
+        data = read_tag_data(rest, base, inspect=inspect, fleets=names)
+        return (
+            binned(data, section["length_bin"]) if "length_bin" in section and not inspect else data
+        )
 
     def prepare(self) -> None:
         self.design = Design(self.data, self.structure)
@@ -72,20 +81,27 @@ class TagReturn(TaggingKind[Structure]):
         return layer_catchability(old, new)
 
     def describe(self) -> list[str]:
-        return wording.describe(self.design, self.layout) + movement.describe(
-            self.design, self.areas
+        return (
+            wording.describe(self.design, self.layout)
+            + movement.describe(self.design, self.areas)
+            + length_results.describe(self.design)
         )
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         yield from cautions(self.design, self.layout)
         yield from checks.checks(posterior, self.design)
+        yield from length_results.checks(posterior, self.design)
         yield from movement.checks(posterior, self.design, self.areas)
 
     def groupings(self, name: str) -> Iterable[Grouping]:
         return groupings.of_study(self.design, self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
-        return wording.findings(posterior, self.design) + movement.findings(posterior)
+        return (
+            wording.findings(posterior, self.design)
+            + movement.findings(posterior)
+            + length_results.findings(posterior, self.design)
+        )
 
 
 class TagReturnModel(Model[TagData], definition=TagReturn):

@@ -12,6 +12,7 @@ from fishmort.modelling.blocks import blocks, class_of
 from fishmort.priors import parse_prior
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.levels import M_about_its_level, rates
 
 TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
@@ -57,7 +58,7 @@ class Mortality:
                 index[..., f] = offset + class_of(starts, values[by])
         return self._selectivity[index]
 
-    def report_totals(self, b: Builder, F: Tensor) -> None:
+    def report_totals(self, b: Builder, F: Tensor, lengths: Lengths) -> None:
         """Report F, given by fleet and year, and all that follows from it and M."""
         design = self._design
         varies = np.array([fleet.F_by != "constant" for fleet in design.fleets.values()])
@@ -72,12 +73,17 @@ class Mortality:
         killing = F.transpose((1, 0))[year] * selected * lethal
         killing = killing[..., None, :] * self._areas.fished_by.T  # by area, then fleet
         M = self.M(year, liberty, age) * np.ones(len(self._areas.names))
-        F_total = killing.sum(4)
+        killing = killing[..., None, :] * lengths.selectivity(lengths.reported)
+        killing = killing * np.ones((len(lengths.reported), 1))  # by area, length and fleet
+        M = M[..., None] * lengths.relative_M(lengths.reported) * np.ones(len(lengths.reported))
+        F_total = killing.sum(5)
         Z = F_total + M
         dying = -ops.expm1(-Z - TINY) / (Z + TINY)
         classes = [Axis(f"{by}_class", **{by: values}) for by, values in starts.items() if values]
         if self._areas.moving:
             classes.append(self._areas.axis)
+        if lengths.used:
+            classes.append(lengths.axis)
 
         def report(name: str, value: Tensor, yearly: bool) -> None:
             axes = [design.year_axis, *classes] if yearly else classes
@@ -90,7 +96,7 @@ class Mortality:
         report("harvest_rate", F_total * dying, yearly)
         natural = "natural causes" + ("." if "natural causes" in design.fleets else "")
         axes = [design.year_axis, *classes, Axis("cause", cause=[*design.fleets, natural])]
-        deaths = ops.concatenate([killing, M[..., None]], axis=4) * dying[..., None]
+        deaths = ops.concatenate([killing, M[..., None]], axis=5) * dying[..., None]
         b.report("deaths", deaths.reshape(tuple(map(len, axes))), *axes, rows=False)
         self._mark_years_without_tags(b)
 

@@ -3,7 +3,7 @@
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 
-_RATE = "per year"
+_RATE, _LENGTH = "per year", "units of the lengths"
 _SMALL_LOSS = "Beta(alpha=1, beta=19)"
 _M, _F = "LogNormal(median=0.2, sigma=0.75)", "LogNormal(median=0.2, sigma=1.5)"
 _SPREAD = "LogNormal(median=0.4, sigma=0.75)"
@@ -75,6 +75,19 @@ TAG_RETURN = {
     "selectivity": Quantity(
         "selectivity", "relative to the reference class", default="LogNormal(mu=0, sigma=1.5)"
     ),
+    "selectivity_L50": Quantity("the length at which half are selected", _LENGTH, excluded=(0,)),
+    "selectivity_rise": Quantity("the length from 50% to 95% selected", _LENGTH, excluded=(0,)),
+    "selectivity_peak": Quantity("the length of highest selectivity", _LENGTH, excluded=(0,)),
+    "selectivity_width": Quantity(
+        "the width of the dome",
+        "sd of log length",
+        default="LogNormal(median=0.4, sigma=0.75)",
+        excluded=(0,),
+    ),
+    "M_exponent": Quantity("the power of length in M", "", REAL, "Normal(mu=-1, sigma=0.3)"),
+    # Growth comes from other studies. Nobody expects the returns to inform it.
+    "Linf": Quantity("asymptotic length", _LENGTH, excluded=(0,), nuisance=True),
+    "K": Quantity("the rate of growth", _RATE, nuisance=True),
     "mixing": Quantity(
         "F before tags have mixed", "relative to F", default="LogNormal(mu=0, sigma=1)"
     ),

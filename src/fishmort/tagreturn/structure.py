@@ -20,6 +20,7 @@ class Fleet(Schema):
     reporting_by_group: GroupName | None = None
     selectivity_by_liberty: Starts | None = None
     selectivity_by_age: Starts | None = None
+    selectivity_by_length: Literal["logistic", "dome"] | None = None
     selectivity_reference: int | None = None
     releases_fish: StrictBool = False
     area: str | StrictInt | None = None
@@ -64,6 +65,9 @@ class Structure(SheddingStructure):
     M_by: By = "constant"
     M_by_liberty: Starts | None = None
     M_by_age: Starts | None = None
+    M_by_length: StrictBool = False
+    reference_length: float | None = Field(default=None, gt=0)
+    growth: StrictBool = False
     tagging_mortality: StrictBool = False
     release_timing: float | None = Field(default=None, ge=0, lt=1)
     mixing: Literal["complete", "incomplete"] = "complete"

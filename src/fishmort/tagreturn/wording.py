@@ -11,6 +11,7 @@ from fishmort.modelling import Layout
 from fishmort.modelling.blocks import by_in_words
 from fishmort.posterior import Posterior, in_words
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.structure import Fleet, Structure
 
 SHEDDING_FORMS = {
@@ -57,6 +58,10 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
     sentences = []
     for name, (subject, unit) in subjects.items():
         draws, scope = _last_classes(posterior[name])
+        if "length_class" in draws.dims:
+            draws = draws.sel(length_class=reference_length(design))
+        if "length_class" in draws.coords or design.structure.M_by_length:
+            scope += f", at length {reference_length(design):g}"
         verb = "is"
         if "year" in draws.dims:
             years = informed_years(posterior.layout, name)

@@ -65,6 +65,10 @@ class Observation(ABC):
         spread[..., self.used] = values
         return spread
 
+    def new_data(self, predicted: Array, rng: np.random.Generator) -> Array:
+        """What `data_with` takes to make a simulated study, from the one draw in `predicted`."""
+        return self.dense(self.simulate(predicted, rng)[0])
+
     def terms(self) -> list[Term]:
         """The log-likelihood as the sampler computes it. This is only called on a tape."""
         return [Term(np.ones(len(self.axes[0])), self.traced_log_likelihood())]

@@ -50,7 +50,7 @@ def simulate_at(
     """Simulate from `source` with its free parameters at `point`, as data for `definition`."""
     evaluator, rng = source.evaluator, np.random.default_rng([seed, 2])
     observed = {
-        name: observation.dense(observation.simulate(evaluator.predict(name, point[None]), rng)[0])
+        name: observation.new_data(evaluator.predict(name, point[None]), rng)
         for name, observation in source.layout.observations.items()
     }
     return definition.with_simulated(source.data_with(observed))

@@ -10,6 +10,7 @@ from fishmort.posterior import Check, Posterior, listed
 from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.posterior.scores import share_from_priors
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.telemetry.checks import tell_M
 
 RESTS_ON_PRIORS = 0.35  # the share of a parameter's posterior variance that the priors supply
 
@@ -18,8 +19,9 @@ def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
     """The limits that hold for any tag-return data, however well the chains mixed."""
     free = {variable.quantity for variable in posterior.layout.parameters}
     M_is_free = bool(np.ptp(posterior["M"].values, axis=(0, 1)).any())
-    yield from _M_and_shedding(posterior, design, M_is_free, "shedding" in free)
-    yield from _F_and_reporting(posterior, M_is_free, "reporting" in free)
+    if design.has_tags:
+        yield from _M_and_shedding(posterior, design, M_is_free, "shedding" in free)
+        yield from _F_and_reporting(posterior, M_is_free, "reporting" in free)
     yield from repeated_prior_checks(
         posterior.scored,
         ("M", "F", "q", "reporting"),
@@ -58,7 +60,7 @@ def _M_and_shedding(
     if design.structure.shedding == "none":
         message = "The model has no shedding: any tags that fall off are counted as natural deaths."
         yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
-    elif M_is_free and not shedding_is_free:
+    elif M_is_free and not shedding_is_free and not tell_M(posterior, design):
         message += "M rests on the fixed shedding."
         yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
     elif M_is_free and (adrift := _left_to_priors(posterior, "shedding", "liberty")):

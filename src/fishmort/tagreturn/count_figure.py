@@ -31,7 +31,7 @@ def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figur
     """
     definition, posterior = require(fit, TagReturn)
     design, observation = definition.design, definition.layout.primary
-    if not len(observation.observed):
+    if not design.has_tags or not len(observation.observed):
         raise NothingToDrawError("No cell of returns was observed, so there are none to draw.")
     cohort, step, _ = np.nonzero(observation.used)
     cells = fit.fitted().assign(_cohort=cohort, _step=step)

@@ -13,6 +13,7 @@ from fishmort.modelling import Array, Axis
 from fishmort.modelling.groups import group_levels
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
+from fishmort.tagreturn.telemetry.data import years_watched
 
 
 class Design:
@@ -21,7 +22,7 @@ class Design:
     def __init__(self, data: TagData, structure: Structure) -> None:
         self.data, self.structure = data, structure
         self.fleets = _fleets(data, structure)
-        self.pools = structure.pools
+        self.pools, self.has_tags = structure.pools, len(data.releases) > 0
         self.columns = [*self.fleets, *self.pools]
         self.years = list(range(data.first_year, data.last_year + 1))
         self.periods = data.steps_per_year
@@ -60,6 +61,12 @@ class Design:
             )
         released = self.data.releases["released"].to_numpy(float)
         return Rough(released, self.exposure, dated[:, :, : len(self.fleets)], self.periods)
+
+    @cached_property
+    def fish_at_risk(self) -> Array:
+        """Whether each year has tags or transmitters, by which its rates could be told."""
+        watched = np.isin(self.years, years_watched(self.data))
+        return watched | self.rough.tags_at_large if self.has_tags else watched
 
     @property
     def year_axis(self) -> Axis:
@@ -169,6 +176,8 @@ def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
     # With fleets named in the model, a stranger in the effort table alone is a misspelling.
     names += [f for f in with_effort if f not in names and (f in returned or not structure.fleets)]
     names = names or [name for name in returned if name not in structure.pools]
+    if not names and data.releases.empty:
+        names = ["all"]
     if not names:
         raise InputError("No fleet is named in the model or in its tables. Add [fleets.NAME].")
     _refuse_unknown_fleets(data, "effort", names)

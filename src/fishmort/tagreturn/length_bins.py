@@ -1,5 +1,6 @@
 """Gathering tags into classes of length at release."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData, read_tag_data
+from fishmort.data.columns import normalise
 from fishmort.data.tagging.stored import tag_data_spec
-from fishmort.data.tagging.tables import where
+from fishmort.data.tagging.tables import where, with_tables
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
@@ -50,8 +52,20 @@ def median_length(lengths: Array, data: TagData) -> float:
     return float(np.quantile(lengths, 0.5, weights=weights, method="inverted_cdf"))
 
 
+def with_length_as_group(section: Mapping[str, Any]) -> dict[str, Any]:
+    """A [data] table as the readers take it, before its lengths are `binned`."""
+    rest = {key: value for key, value in section.items() if key != "length_bin"}
+    groups = rest.get("groups") or []
+    if "length_bin" in section and isinstance(groups, list):
+        named = LENGTH in (normalise(str(group)) for group in groups)
+        rest["groups"] = groups if named else [*groups, LENGTH]
+    return rest
+
+
 def binned(data: TagData, width: Any) -> TagData:
-    """The same study with each length replaced by the middle of its class."""
+    """The same study with each length replaced by the middle of its class, if it has a `width`."""
+    if width is None:
+        return data
     if isinstance(width, bool) or not isinstance(width, int | float) or not 0 < width < np.inf:
         raise InputError(f"data.length_bin = {width!r:.40}: give the width of a class, above zero.")
     middles = (np.floor(release_lengths(data) / width + 1e-9) + 0.5) * width
@@ -79,4 +93,5 @@ def binned(data: TagData, width: Any) -> TagData:
         )
     returns["count"] = returns["count"].mask(returns.pop("unseen") > 0)
     spec = tag_data_spec(replace(data, releases=releases, recaptures=returns))
-    return read_tag_data(spec, Path())
+    checked = read_tag_data(spec, Path())
+    return with_tables(data, releases=checked.releases, recaptures=checked.recaptures)

@@ -13,9 +13,13 @@ from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.mortality import TINY, Mortality
 from fishmort.tagreturn.reporting import Reporting
 from fishmort.tagreturn.shedding import Shedding
+from fishmort.tagreturn.telemetry.likelihood import define_without_tags, observe_transmitters
 
 
 def define(b: Builder, design: Design, areas: Areas) -> None:
+    if not design.has_tags:
+        define_without_tags(b, design, areas)
+        return
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
     mortality = Mortality(b, design, areas)
@@ -61,6 +65,7 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
+    observe_transmitters(b, design, areas, mortality, F_by_period)
 
 
 def _time_at_risk(H: Tensor, time: Array) -> Tensor:

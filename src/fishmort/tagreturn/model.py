@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from fishmort.core import Drawing, Model, Relation, TaggingKind
-from fishmort.data import TagData, read_tag_data
-from fishmort.data.columns import normalise
+from fishmort.data import TagData
+from fishmort.data.shown import ShownTable
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
@@ -16,10 +16,14 @@ from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.hints import Hints
-from fishmort.tagreturn.length_bins import LENGTH, binned
+from fishmort.tagreturn.length_bins import binned, with_length_as_group
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
+from fishmort.tagreturn.telemetry import checks as telemetry_checks, wording as telemetry_wording
+from fishmort.tagreturn.telemetry.data import data_spec
+from fishmort.tagreturn.telemetry.likelihood import with_transmitters
+from fishmort.tagreturn.telemetry.reading import read_study
 
 
 class TagReturn(TaggingKind[Structure]):
@@ -35,6 +39,7 @@ class TagReturn(TaggingKind[Structure]):
         Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
         Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
         Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
+        Drawing("transmitters", "fishmort.tagreturn.telemetry.figure:transmitters", "fit"),
     )
     headline = ("M", "F_total", "Z", "reporting", "shedding", "movement")
     relations = (
@@ -49,13 +54,17 @@ class TagReturn(TaggingKind[Structure]):
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
         tables = (self.structure_spec.get(key) for key in ("fleets", "pools"))
         names = [name for table in tables if isinstance(table, Mapping) for name in table]
-        rest = {key: value for key, value in section.items() if key != "length_bin"}
-        if "length_bin" in section and isinstance(groups := rest.get("groups", []), list):
-            rest["groups"] = groups if LENGTH in map(normalise, groups) else [*groups, LENGTH]
-        data = read_tag_data(rest, base, inspect=inspect, fleets=names)
-        return (
-            binned(data, section["length_bin"]) if "length_bin" in section and not inspect else data
-        )
+        data = read_study(with_length_as_group(section), base, inspect, names)
+        return data if inspect else binned(data, section.get("length_bin"))
+
+    def data_spec(self) -> dict[str, Any]:
+        return data_spec(self.data)
+
+    def tables(self) -> Iterable[ShownTable]:
+        return telemetry_wording.shown_tables(self.data)
+
+    def account(self) -> str:
+        return telemetry_wording.account(self.data)
 
     def prepare(self) -> None:
         self.design = Design(self.data, self.structure)
@@ -66,42 +75,43 @@ class TagReturn(TaggingKind[Structure]):
         likelihood.define(b, self.design, self.areas)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
-        return self._hints(variable, layout)
+        return self._hints(variable, layout) if self.design.has_tags else Hint()
 
     def data_with(self, observed: Mapping[str, Array]) -> TagData:
+        if not self.design.has_tags:
+            return with_transmitters(self.data, self.data, observed)
         tables = {"recaptures": self.design.recaptures_with(observed["returns"])}
         if "planted_tags" in observed:
             reported = observed["planted_tags"].ravel().astype(int)
             tables["planted"] = self.data.planted.assign(reported=reported)
         if "double_tags" in observed:
             tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
-        return with_counts(self.data, **tables)
+        return with_transmitters(with_counts(self.data, **tables), self.data, observed)
 
     def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         return layer_catchability(old, new)
 
     def describe(self) -> list[str]:
-        return (
-            wording.describe(self.design, self.layout)
-            + movement.describe(self.design, self.areas)
-            + length_results.describe(self.design)
-        )
+        design = self.design
+        lines = wording.describe(design, self.layout) if design.has_tags else []
+        lines += movement.describe(design, self.areas) + length_results.describe(design)
+        return lines + telemetry_wording.describe(design, self.layout)
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         yield from cautions(self.design, self.layout)
         yield from checks.checks(posterior, self.design)
         yield from length_results.checks(posterior, self.design)
+        yield from telemetry_checks.checks(posterior, self.design)
         yield from movement.checks(posterior, self.design, self.areas)
 
     def groupings(self, name: str) -> Iterable[Grouping]:
-        return groupings.of_study(self.design, self.layout.observations[name])
+        yield from groupings.of_study(self.design, self.layout.observations[name])
+        yield from telemetry_checks.groupings(self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
-        return (
-            wording.findings(posterior, self.design)
-            + movement.findings(posterior)
-            + length_results.findings(posterior, self.design)
-        )
+        sentences = wording.findings(posterior, self.design) + movement.findings(posterior)
+        sentences += length_results.findings(posterior, self.design)
+        return sentences + telemetry_wording.findings(self.data)
 
 
 class TagReturnModel(Model[TagData], definition=TagReturn):

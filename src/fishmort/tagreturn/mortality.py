@@ -108,7 +108,7 @@ class Mortality:
             if by in (None, "constant"):
                 return np.zeros(len(design.years), dtype=bool)
             block = blocks("", "year" if by == "random-walk" else by, design.years)[1]
-            return np.asarray(np.bincount(block, design.rough.tags_at_large)[block] == 0)
+            return np.asarray(np.bincount(block, design.fish_at_risk)[block] == 0)
 
         F = np.array([unseen(fleet.F_by) for fleet in design.fleets.values()])
         M = unseen(design.structure.M_by)

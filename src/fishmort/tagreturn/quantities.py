@@ -2,6 +2,7 @@
 
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
+from fishmort.tagreturn.telemetry.options import TELEMETRY
 
 _RATE, _LENGTH = "per year", "units of the lengths"
 _SMALL_LOSS = "Beta(alpha=1, beta=19)"
@@ -64,6 +65,7 @@ TAG_RETURN = {
     ),
     "reporting": Quantity("the reporting rate", "probability", PROBABILITY),
     **SHEDDING,
+    **TELEMETRY,
     "tagging_mortality": Quantity(
         "tagging mortality", "probability", PROBABILITY, _SMALL_LOSS, excluded=(1,)
     ),

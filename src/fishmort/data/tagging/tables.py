@@ -1,9 +1,12 @@
 """The fields of a TagData, and what the rest of fishmort asks of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import pandas as pd
+
+TablesT = TypeVar("TablesT", bound="Tables")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,3 +47,9 @@ def why_it_ends(data: Tables) -> str:
         if (column == data.last_year).any():
             return f"the last year of {name}"
     return "the last year of the original tables"
+
+
+def with_tables(data: TablesT, **tables: Any) -> TablesT:
+    """The same study with other canonical tables, whose rows stand for no rows of a file."""
+    places = {name: rows for name, rows in data._places.items() if name not in tables}
+    return replace(data, _places=places, **tables)

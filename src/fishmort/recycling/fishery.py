@@ -65,7 +65,8 @@ def declare(b: Builder, priors: Mapping[str, Prior]) -> Fishery:
     while waiting:
         prior = priors[name := waiting.pop(0)]
         if not hooked or prior.fixed or any(values[n] in (0, math.inf) for n in waiting):
-            values[name] = b.parameter(name, summary=hooked or name != "hooking_mortality")
+            shown = hooked or name != "hooking_mortality"
+            values[name] = b.parameter(name, priors=[prior], summary=shown)
             continue
         others = _load({other: value for other, value in values.items() if other != name})
         rising = _POWERS[name] > 0

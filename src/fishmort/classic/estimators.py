@@ -61,14 +61,7 @@ class Samples:
 
     @property
     def _caution(self) -> str:
-        if not self.recaptured:
-            return "No marked fish was recaptured, so the data give only a lower limit."
-        if self.recaptured < FEW_RECAPTURES:
-            return (
-                f"With fewer than {FEW_RECAPTURES} recaptures the estimate is biased and very "
-                "uncertain: quote the interval."
-            )
-        return ""
+        return caution_for(self.recaptured)
 
     def _distribution(self, population: int) -> tuple[np.ndarray, np.ndarray]:
         """The numbers of recaptures that a population could give, and their probabilities."""
@@ -83,6 +76,17 @@ class Samples:
         logs -= gammaln(m + 1) + gammaln(n1 - m + 1) + gammaln(n2 - m + 1)
         weights = np.exp(logs - logs.max())
         return m, weights / weights.sum()
+
+
+def caution_for(recaptured: int) -> str:
+    if not recaptured:
+        return "No marked fish was recaptured, so the data give only a lower limit."
+    if recaptured < FEW_RECAPTURES:
+        return (
+            f"With fewer than {FEW_RECAPTURES} recaptures the estimate is biased and very "
+            "uncertain: quote the interval."
+        )
+    return ""
 
 
 def petersen(

@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from fishmort.classic.abundance import Petersen
-from fishmort.classic.estimators import chapman
+from fishmort.classic.estimators import Samples, chapman
 from fishmort.classic.rates import Rate
+from fishmort.classic.several_samples import schnabel
 from fishmort.classic.survival import CJS, Brownie
 from fishmort.core import Fit
 from fishmort.core.figures import require
@@ -32,7 +33,7 @@ def survival_rates(fit: Fit) -> Figure:
 
 
 def abundance(fit: Fit) -> Figure:
-    """The posterior of the population size, beside Chapman's estimate and its exact interval."""
+    """The posterior of the population size, beside Chapman's or Schnabel's estimate."""
     definition, posterior = require(fit, Petersen)
     samples, draws = definition.data, posterior["abundance"].values.ravel()
     figure, (panel,) = panels(title=fit.model.title or "Population size", caveat=fit.caveat)
@@ -42,12 +43,15 @@ def abundance(fit: Fit) -> Figure:
     weights = np.full(len(draws), 1 / len(draws))
     heights = panel.hist(draws, edges.tolist(), weights=weights, color=COLOURS[0], alpha=0.35)[0]
     top = float(np.max(heights))
-    if samples.recaptured:
-        classic = chapman(**vars(samples))
+    if any(definition.series.recaptured):
+        if isinstance(samples, Samples):
+            name, classic = "Chapman's estimate, exact", chapman(**vars(samples))
+        else:
+            name, classic = "Schnabel's estimate,", schnabel(vars(samples))
         exact = classic.lower, classic.estimate, classic.upper
         intervals: dict[str, Any] = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),
-            "Chapman's estimate, exact 95% interval": exact,
+            f"{name} 95% interval": exact,
         }
         for index, (label, (lower, centre, upper)) in enumerate(intervals.items()):
             style: dict[str, Any] = series_style(index)

@@ -18,6 +18,7 @@ from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Varia
 from fishmort.posterior import Check, Posterior
 from fishmort.priors import Prior
 from fishmort.recycling import equations, fishery, verdicts
+from fishmort.recycling.population import with_fitted_population
 from fishmort.recycling.quantities import QUANTITIES
 from fishmort.recycling.reports import ReportData, read_reports
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity, selectivity_of
@@ -68,7 +69,10 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
             if isinstance(plain, dict):  # None clears the columns of an earlier table
                 plain = {"density": None, "share": None, **plain}
             spec = {**spec, "selectivity": plain}
-        return super().changed(spec, base)
+        priors, is_simulated = with_fitted_population(spec.get("priors"), base)
+        new = super().changed({**spec, "priors": priors}, base)
+        new.simulated = new.simulated or is_simulated
+        return new
 
     def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         if "Q" in new and "catch" in new:
@@ -140,7 +144,8 @@ class RecyclingModel(Model[ReportData], definition=Recycling):
     """How often a fish is caught in a catch-and-release season (after Jones et al. 2022).
 
     It takes the keys of a `kind = "recycling"` model file: `selectivity`, `data` and `priors`.
-    `selectivity` may also be a function that gives its density on [0, 1], or a DataFrame.
+    `selectivity` may also be a function that gives its density on [0, 1], or a DataFrame. The
+    prior `population` may be a fit of `PetersenModel`, or the path of one that was saved.
     """
 
 

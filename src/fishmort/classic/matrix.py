@@ -1,5 +1,7 @@
 """A study as a matrix of cohorts by years, and the probability of each of its cells."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from fishmort.modelling import Array, Axis, Fates, Tensor
 from fishmort.modelling.groups import group_levels
 
 _NEVER = 1e-100  # keeps the log of a miss finite where capture is fixed at 1
+_ROUGH_SURVIVAL = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
+_ROUGH_DETECTION = (0.004, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.55, 0.75, 0.9)
 _ELSEWHERE = 'Remove it, or use kind = "tag-return".'
 
 
@@ -23,7 +27,7 @@ class Matrix:
     Fleets are added together, and cohorts that could never be seen again are left out.
     """
 
-    def __init__(self, data: TagData, live: bool) -> None:
+    def __init__(self, data: TagData, live: bool, intervals: Sequence[float] | None = None) -> None:
         _refuse_unusable(data, live)
         self.data, self.live = data, live
         self.years = list(range(data.first_year, data.last_year + 1))
@@ -37,6 +41,14 @@ class Matrix:
                 "the recaptures, and last_year."
             )
         self.cohorts, self.start = data.releases[followed], start[followed]
+        self.intervals = np.ones(len(self.years) - 1) if intervals is None else np.array(intervals)
+        if len(self.intervals) != len(self.years) - 1:
+            raise InputError(
+                f"intervals: lists {len(self.intervals)}, but the data have {len(self.years)} "
+                f"occasions, {self.years[0]} to {self.years[-1]}, counting any without sampling. "
+                f"Give the {len(self.years) - 1} times between them, in years."
+            )
+        self.since = np.arange(len(self.years)) - self.start[:, None]  # occasions since release
         self.counts = counts[followed]
         self.used = ~np.isnan(self.counts)
         self.sampled = self.used.any(axis=0)
@@ -58,6 +70,28 @@ class Matrix:
         levels, places = group_levels(key, group, self.cohorts, self.data.groups, order=None)
         return list(map(str, levels)) if group else levels, places
 
+    def ages(self, key: str) -> Array:
+        """By cohort and year. `key` is for messages."""
+        if "age" not in self.data.groups:
+            raise InputError(
+                f"{key} needs ages at release. Add a column `age` to the data, such as 0 for the "
+                "young and 1 for adults."
+            )
+        return np.asarray(self.cohorts[["age"]].to_numpy(int) + np.maximum(self.since, 0))
+
+    @cached_property
+    def rough(self) -> tuple[float, float]:
+        """Constant survival and detection that about fit. They only place the sampler."""
+        counts, released = np.nan_to_num(self.counts), self.cohorts["released"].to_numpy()
+        by_year, fits = np.ones(self.counts.shape), {}
+        for survival in _ROUGH_SURVIVAL:
+            for detection in _ROUGH_DETECTION:
+                p = self.probabilities(survival * by_year, detection * by_year) * self.used
+                never = np.log(np.maximum(1 - np.sum(p, axis=1), _NEVER))
+                seen = (counts * np.log(p + _NEVER)).sum()
+                fits[survival, detection] = seen + (released - counts.sum(axis=1)) @ never
+        return max(fits, key=fits.__getitem__)
+
     def probabilities(self, survival: Tensor, detection: Tensor) -> Tensor:
         """The chance of each cell. The last two axes of all three are cohort and year.
 
@@ -75,15 +109,15 @@ class Matrix:
                 at_large = at_large + released
                 cells.append(at_large * detection[..., t])
             if t + 1 < len(self.years):
-                at_large = at_large * survival[..., t]
+                at_large = at_large * survival[..., t] ** self.intervals[t]
         return ops.stack(cells, axis=-1)
 
     def fates(self, survival: Tensor, detection: Tensor) -> Fates:
         """The same chances as `probabilities`, in the parts that cohorts share."""
-        cohorts, years = self.counts.shape
-        since = np.arange(years) - self.start[:, None]
+        cohorts, since = len(self.cohorts), self.since
         at_risk = (since >= self.live).astype(float)
-        log_survives = ops.concatenate([ops.log(survival), np.zeros((cohorts, 1))], axis=1)
+        log_survives = ops.log(survival) * self.intervals
+        log_survives = ops.concatenate([log_survives, np.zeros((cohorts, 1))], axis=1)
         log_lasts = log_survives * (since >= 0).astype(float)
         if self.live:
             detection = ops.concatenate([np.zeros((cohorts, 1)), detection], axis=1) * self.exposed

@@ -2,39 +2,57 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.classic.estimability import Estimability, Product
+from fishmort.classic.hints import departure_hint, random_year_hint
 from fishmort.classic.histories import read_histories
 from fishmort.classic.matrix import Matrix
 from fishmort.classic.rates import Rate
-from fishmort.core import Drawing, Model, Relation, TaggingKind
+from fishmort.core import Drawing, Model, Relation
+from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.display import headline
-from fishmort.data.tagging.ledger import ROUTINE
+from fishmort.data.tagging.ledger import ASSUMED, USED, news
 from fishmort.data.tagging.section import DataSection
 from fishmort.data.tagging.tables import why_it_ends
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
-from fishmort.modelling.blocks import By
+from fishmort.modelling.blocks import By, Starts
+from fishmort.modelling.effects import Effects, Formulas, effect_quantities, formulas_by_rate
 from fishmort.modelling.groups import GroupName
 from fishmort.posterior import Check, Posterior, in_words, listed
-from fishmort.priors.distributions import PROBABILITY
+from fishmort.posterior.effects import effect_checks, effect_sentences
+from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 
 _FLAT = "Beta(alpha=1, beta=1)"
+_SPREAD = "LogNormal(median=0.4, sigma=0.75)"
 _SURELY = 20  # so many tags do not all come back by chance
-_ROUTINE = (*ROUTINE, "empty cell")
 
 
 def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quantity]:
     def product(label: str) -> Quantity:
         return Quantity(label, "probability", PROBABILITY, takes_prior=False)
+
+    def parts(name: str, label: str, typical: float) -> dict[str, Quantity]:
+        level = Quantity(f"the level of {label}", "probability", PROBABILITY, _FLAT, typical)
+        spread = Quantity(f"sd of logit {name} about its level", default=_SPREAD, nuisance=True)
+        return {
+            f"{name}_base": product(f"{label} at average covariates"),
+            f"{name}_level": replace(level, excluded=(0, 1)),
+            f"{name}_spread": replace(spread, excluded=(0,)),
+            f"{name}_departure": Quantity(
+                f"departure of logit {name} from its level", support=REAL, takes_prior=False
+            ),
+        }
 
     return {
         "survival": Quantity(
@@ -44,25 +62,34 @@ def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quan
         "Z": Quantity(f"{apparent}total mortality", "per year", takes_prior=False),
         "survival_product": product(f"{apparent}survival over several years"),
         f"survival_times_{detection}": product(f"survival times {detection}"),
+        **effect_quantities(["survival", detection]),
+        **parts("survival", f"{apparent}survival", 0.5),
+        **parts(detection, detection, typical),
     }
 
 
 class SurvivalStructure(Schema):
     survival_by: By = "constant"
     survival_by_group: GroupName | None = None
+    effects: Formulas | None = None
+    defaults: Literal[1, 2] = 1
 
 
 class _CJSStructure(SurvivalStructure):
     capture_by: By = "constant"
     capture_by_group: GroupName | None = None
+    survival_by_liberty: Starts | None = None
+    intervals: list[Annotated[float, Field(gt=0, le=100, strict=True)]] | None = None
 
 
 class _BrownieStructure(SurvivalStructure):
     recovery_by: By = "constant"
     recovery_by_group: GroupName | None = None
+    survival_by_age: Starts | None = None
+    recovery_by_age: Starts | None = None
 
 
-class Survival(TaggingKind[SurvivalStructure]):
+class Survival(EffectsKind[SurvivalStructure]):
     relations = (Relation("Z", ("survival",), "hazard"),)
     detection: ClassVar[str]
     _assumption: ClassVar[Check]
@@ -71,23 +98,29 @@ class Survival(TaggingKind[SurvivalStructure]):
         return read_tag_data(section, base, inspect=inspect)
 
     def prepare(self) -> None:
-        self.matrix = matrix = Matrix(self.data, live=self.detection == "capture")
-        self.rates = (
-            Rate("survival", self.structure, matrix, matrix.years[:-1]),
-            Rate(self.detection, self.structure, matrix, matrix.years[matrix.live :]),
+        structure, names = self.structure, ("survival", self.detection)
+        intervals = getattr(structure, "intervals", None)
+        self.matrix = Matrix(self.data, self.detection == "capture", intervals)
+        formulas = formulas_by_rate(structure.effects, names)
+        if by_fleet := [on for on in formulas if on not in names]:
+            raise InputError(
+                f"effects.{by_fleet[0]}: this model has no fleets. Give one formula for the rate."
+            )
+        self.rates = tuple(
+            Rate(name, structure, self.matrix, formulas.get(name), self.covariates)
+            for name in names
         )
-        self._estimability: tuple[Array, list[Product]] | None = None
+        self.effects = Effects([rate.predictor for rate in self.rates if rate.predictor])
+        self._estimability: tuple[Estimability, list[Product]] | None = None
 
     def define(self, b: Builder) -> None:
         matrix, (survival, detection) = self.matrix, self.rates
-        priors = [rate.priors(b) for rate in self.rates]
-        fixed = np.array([p.lower if p.fixed else np.nan for some in priors for p in some])
-        self._estimability = self._estimability or self._analysed(fixed)
-        estimable, products = self._estimability
-        known_survival, known_detection = np.split(estimable, [survival.size])
+        self._estimability = self._estimability or self._analysed(b)
+        found, products = self._estimability
+        known_survival, known_detection = np.split(found.estimable, [survival.size])
 
-        s = survival.declare(b, priors[0], known_survival)
-        d = detection.declare(b, priors[1], known_detection)
+        s = survival.declare(b, self.effects, known_survival, found.estimable_bases[0])
+        d = detection.declare(b, self.effects, known_detection, found.estimable_bases[1])
         survival.report(b, "Z", -ops.log(s), known_survival)
         self._report_products(b, products, s, d)
         b.counts(
@@ -99,23 +132,44 @@ class Survival(TaggingKind[SurvivalStructure]):
         )
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
+        if variable.name == "effect":
+            return self.effects.hint(variable)
+        for rate in self.rates:
+            if variable.name == f"{rate.name}_departure":
+                return departure_hint(rate, self.matrix, variable, layout)
+            if variable.name == f"{rate.name}_random_year":
+                return random_year_hint(rate, self.matrix, self.effects, variable, layout)
+        if variable.name == self.rates[1].variable and not self.effects.predictors:
+            return self._along_products(variable, layout)
+        return Hint()
+
+    def _along_products(self, variable: Variable, layout: Layout) -> Hint:
         """Where only a product is known, the sampler moves that product and not the detection."""
-        if variable.quantity != self.detection or not self._estimability:
-            return Hint()
-        (estimable, products), survival = self._estimability, self.rates[0]
+        assert self._estimability
+        (found, products), survival = self._estimability, self.rates[0]
         s = layout[survival.variable].reshape((survival.size,))
         ridges = {product.detection: -product.log_survival(s) for product in products}
-        known = enumerate(estimable[survival.size :])
+        known = enumerate(found.estimable[survival.size :])
         shifts = [0.0 if is_known else ridges.get(at, 0.0) for at, is_known in known]
         return Hint(shift=ops.stack(shifts).reshape(variable.shape))
 
-    def _analysed(self, fixed: Array) -> tuple[Array, list[Product]]:
+    def _analysed(self, b: Builder) -> tuple[Estimability, list[Product]]:
         # Products follow the design alone, so that a simulation's truth has the fit's rows.
+        fixed = np.concatenate([rate.fixed(b) for rate in self.rates])
         closed = np.where(fixed == 0, 0.0, np.nan)
-        design = Estimability(self.matrix, *self.rates, closed)
+        survival, detection = self.rates
+        design = Estimability(self.matrix, survival, detection, closed)
         same = np.array_equal(closed, fixed, equal_nan=True)
-        actual = design if same else Estimability(self.matrix, *self.rates, fixed)
-        return actual.estimable, design.products()
+        actual = design if same else Estimability(self.matrix, survival, detection, fixed)
+        for rate, estimable in zip(self.rates, actual.estimable_effects, strict=True):
+            if rate.predictor and not estimable.all():
+                term = rate.predictor.coefficients[int(estimable.argmin())].name
+                raise InputError(
+                    f"{rate.predictor.key}: this design cannot estimate the effect of {term}, "
+                    f"because survival and {self.detection} can make up for each other. Remove the "
+                    "term, or let one of the two rates vary less."
+                )
+        return actual, design.products()
 
     def _report_products(
         self, b: Builder, products: list[Product], survival: Tensor, detection: Tensor
@@ -143,6 +197,10 @@ class Survival(TaggingKind[SurvivalStructure]):
             counts = counts.replace("tags", "releases").replace("returns", "recaptures")
         lines = [f"{counts} ({why_it_ends(data)})"]
         lines.append("; ".join(rate.describe() for rate in self.rates))
+        lines += self.describe_effects()
+        if (matrix.intervals != 1).any():
+            times = ", ".join(f"{interval:g}" for interval in matrix.intervals)
+            lines.append(f"each `year` is an occasion; the years between them are {times}")
         if data.recaptures["fleet"].nunique() > 1:
             lines.append(f"fleets added together: {', '.join(data.recaptures['fleet'].unique())}")
         if pooled := self._pooled():
@@ -150,26 +208,26 @@ class Survival(TaggingKind[SurvivalStructure]):
         years = matrix.years[matrix.live :]
         if missed := [str(y) for y in years if not matrix.sampled[y - data.first_year]]:
             lines.append(f"no sampling in {', '.join(missed)}")
-        for line in data.ledger.itertuples():
-            if not line.rows:
-                lines.append(f"{line.table}: {line.reason}")
-            elif line.outcome != "used" and not line.reason.startswith(_ROUTINE):
-                lines.append(f"{line.table}: {line.rows:,} set aside ({line.reason})")
-        return lines
+        # A column that is not used may be a group or a count, so it is news here.
+        for table, outcome, reason, rows, _ in data.ledger.itertuples(index=False):
+            is_note = outcome == USED and not reason.startswith(ASSUMED)
+            if not rows and (is_note or reason.startswith("columns not used")):
+                lines.append(f"{table}: {reason}")
+        return lines + news(data.ledger)
 
     def _pooled(self) -> list[str]:
         """The groups in the data that share all their parameters."""
-        if any(rate.group for rate in self.rates):
+        if any(rate.tells_groups_apart for rate in self.rates):
             return []
         return [name for name in self.data.groups if self.data.releases[name].nunique() > 1]
 
     def _unidentified(self) -> tuple[list[str], list[str]]:
         """The names of the parameters that are not estimable, and of the products reported."""
         assert self._estimability
-        estimable, products = self._estimability
-        names = [name for rate in self.rates for name in rate.names]
+        found, products = self._estimability
+        known = np.split(found.estimable, [self.rates[0].size])
         return (
-            [name for name, known in zip(names, estimable, strict=True) if not known],
+            [name for rate, own in zip(self.rates, known, strict=True) for name in rate.lost(own)],
             [element_name(self._name_of(product), product.labels) for product in products],
         )
 
@@ -179,8 +237,8 @@ class Survival(TaggingKind[SurvivalStructure]):
             message = f"This design cannot estimate {listed(names)}: the summary leaves them out."
             message += f" It gives {listed(products)} instead." if products else ""
             remedy = (
-                f"Their draws only repeat the priors. To estimate them, let survival or "
-                f"{self.detection} share a block with another year, or fix one."
+                f"Their draws come from the priors and the other years. To estimate them, let "
+                f"survival or {self.detection} share a block with another year, or fix one."
             )
             yield Check("unidentified", "warn", message, remedy, tuple(names))
         else:
@@ -189,6 +247,7 @@ class Survival(TaggingKind[SurvivalStructure]):
             message = f"The data are grouped by {', '.join(pooled)}, but all share their rates."
             remedy = f"Compare with survival_by_group or {self.detection}_by_group."
             yield Check("pooled_groups", "note", message, remedy)
+        yield from effect_checks(self.effects)
         yield self._assumption
 
     def findings(self, posterior: Posterior) -> list[str]:
@@ -206,6 +265,7 @@ class Survival(TaggingKind[SurvivalStructure]):
                     span = f"is {value} in {first}" if first == last else span
                     claim = f"is {value} a year" if rate.by == "constant" else span
                     sentences.append(f"{subject}{f' ({level})' if rate.group else ''} {claim}.")
+        sentences += effect_sentences(posterior, self.effects)
         if names := self._unidentified()[0]:
             sentences.append(f"The design cannot estimate {listed(names)}.")
         return sentences
@@ -215,7 +275,10 @@ class CJS(Survival):
     """Live recaptures."""
 
     kind = "cjs"
-    figures = (Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),)
+    figures = (
+        Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),
+        EFFECTS_FIGURE,
+    )
     schema = _CJSStructure
     quantities = _quantities("capture", "apparent ", typical=0.5)
     detection = "capture"
@@ -230,7 +293,7 @@ class CJS(Survival):
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
         if "histories" in section or "captures" in section:
             return read_histories(section, base)
-        known = ["histories", "captures", *DataSection.model_fields]
+        known = ["histories", "captures", "covariates", *DataSection.model_fields]
         if unknown := [key for key in section if key not in known]:
             raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
         if "tags" in section or "recaptures" not in section:
@@ -257,7 +320,10 @@ class Brownie(Survival):
     """Recoveries from dead fish."""
 
     kind = "brownie"
-    figures = (Drawing("survival_and_recovery", "fishmort.classic.figures:survival_rates"),)
+    figures = (
+        Drawing("survival_and_recovery", "fishmort.classic.figures:survival_rates"),
+        EFFECTS_FIGURE,
+    )
     schema = _BrownieStructure
     quantities = _quantities("recovery", "", typical=0.05)
     detection = "recovery"

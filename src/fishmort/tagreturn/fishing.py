@@ -9,10 +9,11 @@ from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks
+from fishmort.modelling.levels import rates
 from fishmort.priors.sets import PriorSet, layered_priors
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import Series, complete_effort, effort_series
-from fishmort.tagreturn.levels import F_about_its_level, rates, shares
+from fishmort.tagreturn.levels import F_about_its_level, shares
 
 
 def fishing(b: Builder, design: Design) -> Tensor:

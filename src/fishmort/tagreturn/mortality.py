@@ -9,11 +9,12 @@ from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks, class_of
+from fishmort.modelling.levels import rates
 from fishmort.priors import parse_prior
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import Lengths
-from fishmort.tagreturn.levels import M_about_its_level, rates
+from fishmort.tagreturn.levels import M_about_its_level
 
 TINY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing kills
 

@@ -1,0 +1,54 @@
+"""What the kinds that take covariates and random years have in common."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fishmort.core.kind import Drawing, TaggingKind
+from fishmort.data.covariates import ROLE, Covariates, read_covariates
+from fishmort.data.shown import ShownTable
+from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.modelling.definition import StructureT
+from fishmort.modelling.effects import Effects
+
+EFFECTS_FIGURE = Drawing("effects", "fishmort.core.effects_figure:effects")
+
+
+class EffectsKind(TaggingKind[StructureT]):
+    """Its [data] may have `covariates`, and its `prepare` sets `effects`."""
+
+    covariates: Covariates | None = None
+    effects: Effects
+
+    def take_data(self, data: object, base: Path, inspect: bool = False) -> None:
+        section = dict(data) if isinstance(data, Mapping) else {}
+        source, self.covariates = section.pop(ROLE, None), None
+        super().take_data(section if isinstance(data, Mapping) else data, base, inspect)
+        if source is None:
+            return
+        year_start = section.get("year_start", 1)
+        self.covariates, lines = read_covariates(source, base, self.data, year_start)
+        if ROLE not in self.data.ledger["table"].tolist():  # a saved ledger has the original's
+            ledger = [*self.data.ledger.itertuples(index=False, name=None), *lines]
+            self.data = replace(self.data, ledger=ledger_frame(ledger))
+
+    def data_spec(self) -> dict[str, Any]:
+        return super().data_spec() | self.covariates_spec()
+
+    def covariates_spec(self) -> dict[str, Any]:
+        return {ROLE: self.covariates.spec()} if self.covariates else {}
+
+    def tables(self) -> Iterable[ShownTable]:
+        return [*super().tables(), *self.covariate_tables()]
+
+    def covariate_tables(self) -> Iterable[ShownTable]:
+        if self.covariates:
+            yield ShownTable("Covariates", pd.DataFrame(self.covariates.spec()))
+
+    def describe_effects(self) -> list[str]:
+        if self.covariates and not self.effects.predictors:
+            return ["the covariates are not used: no formula under [effects] names them"]
+        return [predictor.describe() for predictor in self.effects]

@@ -12,7 +12,8 @@ import xarray as xr
 import fishmort as fm
 from fishmort._kinds import KINDS
 from fishmort.core import definition_of, posterior_of
-from fishmort.core.migrations import FORMAT_VERSION
+from fishmort.core.migrations import FORMAT_VERSION, migrated
+from fishmort.core.model_file import model_from_spec
 
 FORMATS = Path(__file__).parent / "formats"
 SAVED = sorted(FORMATS.glob("*/*.nc"))
@@ -39,3 +40,12 @@ def test_a_saved_fit_opens_whole(path):
     again = evaluator.log_likelihood(posterior_of(fit).points, fit.settings.chains)
     xr.testing.assert_allclose(again, fit.idata["log_likelihood"].to_dataset())
     assert list(fit.check())
+
+
+def test_a_recycling_fit_without_tags_opens_with_the_prior_that_it_was_sampled_under():
+    spec = {"kind": "recycling", "data": {"simulated": False}, "priors": {"Q": 2.0}}
+    priors = {version: model_from_spec(migrated(spec, version)).priors for version in (1, 2)}
+    available = {
+        v: table.set_index("parameter")["prior"]["available"] for v, table in priors.items()
+    }
+    assert available == {1: "Uniform(lower=0, upper=1)", 2: "1.0"}

@@ -11,5 +11,12 @@ _AS_IN_FORMAT_1 = {"tag-return": {"defaults": 1, "shedding_clock": "calendar"}}
 def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:
     """The spec that means today what `spec` meant in format `version`."""
     if version == 1:
-        return spec | _AS_IN_FORMAT_1.get(spec.get("kind", ""), {})
+        return _with_available_as_sampled(spec) | _AS_IN_FORMAT_1.get(spec.get("kind", ""), {})
     return spec
+
+
+def _with_available_as_sampled(spec: dict[str, Any]) -> dict[str, Any]:
+    """In format 1, a recycling model without tags listed `available` as 1, but sampled it."""
+    if spec.get("kind") != "recycling" or spec["data"].keys() & {"tagged", "reward"}:
+        return spec
+    return spec | {"priors": {"available": "Uniform(lower=0, upper=1)"} | spec["priors"]}

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -54,12 +55,15 @@ def test_a_change_in_nutpies_private_class_is_survived(monkeypatch):
         np.testing.assert_array_equal(fallback_statistics[name], values, strict=True)
 
 
-def test_sampling_works_with_numbas_compiler_off():
+@pytest.mark.parametrize("trouble", ["Numba is off", "LLVM has changed"])
+def test_sampling_works_in_a_new_process_where(trouble):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    run = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    run = subprocess.run([sys.executable, __file__, trouble], env=environment, capture_output=True)
     assert run.returncode == 0, run.stderr.decode()
-    assert b"NUMBA_DISABLE_JIT" in run.stderr
+    assert (b"NumPy runs the model" in run.stderr) == (trouble != "Numba is off")
 
 
 if __name__ == "__main__":
+    if sys.argv[1] != "Numba is off":
+        mock.patch("fishmort.engine.compiled._load", side_effect=AttributeError).start()
     assert_is_that_normal(run_nuts(normal_program(), SETTINGS)[0])

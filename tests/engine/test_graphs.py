@@ -56,7 +56,7 @@ def assert_agrees(function, *points, slopes="pytensor"):
             sound = np.isfinite(expected[1])
             np.testing.assert_allclose(gradient[sound], expected[1][sound], rtol=1e-6, atol=1e-7)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(programs, "jit_is_off", lambda: True)
+            patch.setattr(programs, "kernel", lambda: None)
             plain_value, plain_gradient = program.with_gradient(point)
         np.testing.assert_allclose(plain_value, value, rtol=1e-11, atol=1e-12)
         if np.isfinite(value):

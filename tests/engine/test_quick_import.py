@@ -1,16 +1,26 @@
 import subprocess
 import sys
 
-
-def test_nutpie_gets_arviz_only_when_it_is_used():
-    script = """
+SCRIPT = """
 import sys
-from fishmort.engine.quick_import import import_nutpie
-import_nutpie()
-assert not {"arviz", "matplotlib"} & sys.modules.keys()
-used = sys.modules["nutpie.sample"].arviz.from_dict
-import arviz
-assert used is arviz.from_dict and arviz.__file__
+from fishmort.engine.nuts import Settings, run_nuts
+from fishmort.engine.tape import Tape
+tape = Tape()
+x = tape.inputs(1)
+program = tape.program(x.slots, [(-x * x).slots[0], x.slots[0]])
+first, _ = run_nuts(program, Settings(1, draws=20, tune=20))
+assert not {"arviz", "matplotlib", "numba", "nutpie"} & sys.modules.keys()
+
+import nutpie
+assert sys.modules["nutpie.sample"].arviz.__file__
+assert nutpie.compile_pymc.intrinsic.__module__.startswith("numba")
+assert nutpie._lib.__version__
+assert (run_nuts(program, Settings(1, draws=20, tune=20))[0] == first).all()
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+
+
+def test_sampling_imports_little_and_leaves_nutpie_whole_for_others():
+    run = subprocess.run(
+        [sys.executable, "-Werror::RuntimeWarning", "-c", SCRIPT], capture_output=True
+    )
+    assert run.returncode == 0, run.stderr.decode()

@@ -1,15 +1,14 @@
 """Compiling the kernel once, and keeping the machine code between processes.
 
-Numba runs whatever its cache holds, damaged or not. So it only ever sees a private copy,
-unpacked from an archive whose checksums have passed and whose name covers the kernel's source.
+Damaged machine code would crash Python. So it is kept in an archive with checksums, under a name
+that covers the kernel's source, the compiler and the processor.
 """
 
+import ctypes
 import hashlib
 import os
-import shutil
-import sys
-import tempfile
 import threading
+import warnings
 import zipfile
 from contextlib import suppress
 from functools import cache
@@ -20,85 +19,112 @@ from fishmort._files import atomic
 from fishmort.errors import InputError
 
 _LOCK = threading.Lock()
+_SOURCES = ("compiled", "emitting", "kernel", "opcodes", "packing", "vector_maths")
+
+
+class Function:
+    """One of the kernel's entry points, whose arguments are whole numbers and addresses."""
+
+    def __init__(self, engine: Any, name: str, n_arguments: int) -> None:
+        self.address = engine.get_function_address(name)
+        self._engine = engine  # which owns the code
+        self._call = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + n_arguments))(self.address)
+
+    def __call__(self, *arguments: int) -> None:
+        if self._call(*arguments) < 0:
+            raise MemoryError("there is too little memory to run the model")
 
 
 class Kernel(NamedTuple):
-    log_density: Any
-    outputs: Any
-
-    @property
-    def was_cached(self) -> bool:
-        return all(function.cache_hits for function in self)
+    log_density: Function
+    draw: Function
+    outputs: Function
+    was_cached: bool
 
 
-def jit_is_off() -> bool:
-    import numba
-
-    return bool(numba.config.DISABLE_JIT)
-
-
-def kernel() -> Kernel:
+def kernel() -> Kernel | None:
+    """None, after one warning, where no machine code can be made or run."""
     with _LOCK:
-        return _load()
+        return _load_or_warn()
 
 
 @cache
-def _load() -> Kernel:
+def _load_or_warn() -> Kernel | None:
     try:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-            archive, scratch = _archive_path(), Path(name) / "numba"
-            _unpack(archive, scratch)
-            functions = _compile(scratch)
-            if not functions.was_cached:
-                _pack(scratch, archive)
-            return functions
-    except Exception:  # no failure of the cache may stop a fit
-        return _compile(None)
-
-
-def _compile(cache_folder: Path | None) -> Kernel:
-    import numba
-
-    from fishmort.engine.kernel import SIGNATURES
-
-    usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder or usual_folder)
-    try:
-        return Kernel(
-            *(
-                numba.cfunc(signature, cache=bool(cache_folder), error_model="numpy")(function)
-                for function, signature in SIGNATURES.items()
-            )
+        return _load()
+    except (ImportError, AttributeError, TypeError, OSError, RuntimeError) as error:
+        warnings.warn(
+            f"fishmort cannot compile its kernel here ({error}), so NumPy runs the model. That "
+            "is as accurate, and hundreds of times slower.",
+            RuntimeWarning,
+            stacklevel=2,
         )
-    finally:
-        numba.config.CACHE_DIR = usual_folder
+        return None
 
 
-def _archive_path() -> Path:
-    import numba
+def _load() -> Kernel:
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    llvm.check_jit_execution()
+    processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        processor, features, opt=2, jit=True
+    )
+    archive = _archive_path(f"{llvm.llvm_version_info}{machine.triple}{processor}{features}")
+    code = cached = _unpacked(archive)
+    if code is None:
+        from fishmort.engine.kernel import source
+
+        module = llvm.parse_assembly(source())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        code = machine.emit_object(module)
+        _pack(code, archive)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Kernel(
+        Function(engine, "log_density", 5),
+        Function(engine, "draw", 5),
+        Function(engine, "outputs", 4),
+        was_cached=cached is not None,
+    )
+
+
+def _archive_path(target: str) -> Path | None:
     import platformdirs
 
-    here = Path(__file__).parent
-    digest = hashlib.sha256(f"{here}{sys.version}{numba.__version__}".encode())
-    for source in ("kernel.py", "opcodes.py"):
-        digest.update((here / source).read_bytes())
-    folder = os.environ.get("FISHMORT_CACHE") or platformdirs.user_cache_dir("fishmort")
+    digest = hashlib.sha256(target.encode())
+    try:
+        for name in _SOURCES:
+            digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
+        folder = os.environ.get("FISHMORT_CACHE") or platformdirs.user_cache_dir("fishmort")
+    except Exception:  # no failure of the cache may stop a fit
+        return None
     return Path(folder) / f"kernel-{digest.hexdigest()[:16]}.zip"
 
 
-def _unpack(archive: Path, folder: Path) -> None:
-    try:
-        with zipfile.ZipFile(archive) as packed:
-            packed.extractall(folder)
-    except Exception:  # absent, or damaged in any of the ways that zipfile can report
-        shutil.rmtree(folder, ignore_errors=True)
+def _seal(code: bytes, archive: Path) -> bytes:
+    return hashlib.sha256(archive.name.encode() + code).digest()
 
 
-def _pack(folder: Path, archive: Path) -> None:
-    with (
-        suppress(InputError),
-        atomic(archive) as temporary,
-        zipfile.ZipFile(temporary, "w") as packed,
-    ):
-        for path in folder.rglob("*.nb?"):
-            packed.write(path, path.relative_to(folder))
+def _unpacked(archive: Path | None) -> bytes | None:
+    with suppress(Exception):  # absent, or damaged in any of the ways that zipfile can report
+        if archive:
+            with zipfile.ZipFile(archive) as packed:
+                code, seal = packed.read("kernel.o"), packed.read("seal")
+            return code if seal == _seal(code, archive) else None
+    return None
+
+
+def _pack(code: bytes, archive: Path | None) -> None:
+    if archive:
+        with (
+            suppress(InputError, OSError),
+            atomic(archive) as temporary,
+            zipfile.ZipFile(temporary, "w") as packed,
+        ):
+            packed.writestr("kernel.o", code)
+            packed.writestr("seal", _seal(code, archive))

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fishmort.engine import opcodes as op
-from fishmort.engine.special import code_of
 from fishmort.engine.tape import ONE, ZERO, Traced
 
+_SPECIAL_CODES = {name: code for code, (name, _) in op.SPECIAL.items()}
 _STEP = 1e-4  # of a numerical derivative, as a share of the scale on which the function bends
 
 
@@ -31,7 +31,7 @@ _sin, _cos, _arctan2, _with_slope = map(_applying, (op.SIN, op.COS, op.ARCTAN2, 
 
 
 def _special(name: str, *operands: Any) -> Traced:
-    return _applying(code_of(name))(*operands)
+    return _applying(_SPECIAL_CODES[name])(*operands)
 
 
 def _detached(x: Traced) -> Traced:

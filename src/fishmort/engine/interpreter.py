@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fishmort.engine import opcodes as op
+from fishmort.engine.steps import Steps, runs_of
+
+_NUMBERS_AT_ONCE = 1_000_000
 
 NUMPY: dict[int, Callable[..., Any]] = {
     op.ADD: np.add,
@@ -31,7 +34,7 @@ NUMPY: dict[int, Callable[..., Any]] = {
     op.SIN: np.sin,
     op.COS: np.cos,
     op.ARCTAN2: np.arctan2,
-    **{code: getattr(special, name) for code, name in enumerate(op.SPECIAL, op.FIRST_SPECIAL)},
+    **{code: getattr(special, name) for code, (name, _) in op.SPECIAL.items()},
 }
 ARITY = {code: getattr(function, "nin", 3) for code, function in NUMPY.items()}
 
@@ -53,26 +56,43 @@ _SLOPES: dict[int, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-def forward(runs: NDArray[Any], operands: NDArray[Any], value: NDArray[Any]) -> None:
-    """Fill in `value`, which has a row for each slot, from its constants and inputs."""
-    with np.errstate(all="ignore"):
-        for code, start, stop in runs.tolist():
-            value[start:stop] = NUMPY[code](*value[operands[: ARITY[code], start:stop]])
+class Interpreter:
+    """Runs a program one array of like operations at a time."""
 
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
+        work = np.flatnonzero(steps.codes >= 0)
+        order, starts = runs_of(steps.depths[work], steps.codes[work])
+        self._runs = [
+            (code := int(steps.codes[slots[0]]), slots, steps.operands[slots].T[: ARITY[code]])
+            for slots in np.split(work[order], starts)[1:]
+        ]
 
-def backward(
-    runs: NDArray[Any], operands: NDArray[Any], value: NDArray[Any], output: int
-) -> NDArray[np.float64]:
-    """The slope of the slot `output` with respect to every slot."""
-    slope = np.zeros(len(value))
-    slope[output] = 1.0
-    with np.errstate(all="ignore"):
-        for code, start, stop in reversed(runs.tolist()):
-            if code not in _SLOPES:
-                continue
-            slots, outer = operands[: ARITY[code], start:stop], slope[start:stop]
-            inner = _SLOPES[code](value[start:stop], *value[slots])
-            for operand, factor in zip(slots, inner, strict=True):
-                # A branch that is not taken has no slope, and may hold NaN or infinity.
-                np.add.at(slope, operand, np.where((outer != 0) & (factor != 0), outer * factor, 0))
-    return slope
+    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        n_parts = 1 + len(points) * len(self._steps.codes) // _NUMBERS_AT_ONCE
+        parts = np.array_split(points, n_parts)
+        return np.vstack([self._forward(part)[self._steps.outputs].T for part in parts])
+
+    def with_gradient(self, point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        value, output = self._forward(point[None])[:, 0], self._steps.outputs[0]
+        slope = np.zeros(len(value))
+        slope[output] = 1.0
+        with np.errstate(all="ignore"):
+            for code, slots, operands in reversed(self._runs):
+                if code not in _SLOPES:
+                    continue
+                outer, inner = slope[slots], _SLOPES[code](value[slots], *value[operands])
+                for operand, factor in zip(operands, inner, strict=True):
+                    # A branch that is not taken has no slope, and may hold NaN or infinity.
+                    passes = (outer != 0) & (factor != 0)
+                    np.add.at(slope, operand, np.where(passes, outer * factor, 0))
+        return float(value[output]), slope[self._steps.inputs]
+
+    def _forward(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A row for each slot, and a column for each point."""
+        value = np.repeat(self._steps.values[:, None], len(points), axis=1)
+        value[self._steps.inputs] = points.T
+        with np.errstate(all="ignore"):
+            for code, slots, operands in self._runs:
+                value[slots] = NUMPY[code](*value[operands])
+        return value

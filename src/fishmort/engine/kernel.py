@@ -1,213 +1,180 @@
 """The only compiled code: it runs any `Program` forwards for values and backwards for gradients.
 
-A model reaches it as arrays, so it is compiled once and serves every kind, structure and prior.
-`compiled.py` compiles and caches the two entry points at the end of this file.
+A model reaches it as the arrays of `packing.py`, so it is compiled once and serves every kind,
+structure and prior. These functions write that code, which `compiled.py` compiles and keeps.
 """
 
-import math
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
 from llvmlite import ir
-from numba import carray, njit, types
-from numba.extending import intrinsic
 
-from fishmort.engine import opcodes as op
+from fishmort.engine import opcodes as op, vector_maths
+from fishmort.engine.emitting import DOUBLE, INDEX, WHOLE, Code, Memory, Value
+from fishmort.engine.opcodes import LANES
+from fishmort.engine.packing import Header, Run
 
-_jit = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_DOUBLES = types.CPointer(types.double)
-
-
-@intrinsic
-def _pointer(_context: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(address), emit
-
-
-@intrinsic
-def _call(_context: Any, address: Any, operands: Any) -> Any:
-    """Call one of SciPy's functions, each of which takes an unused flag after its operands."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        values = [builder.extract_value(arguments[1], i) for i in range(len(operands))]
-        values.append(ir.IntType(32)(0))
-        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
-
-    return types.double(address, operands), emit
-
-
-@_jit
-def _digamma(x: float) -> float:
-    if not x > -1000:
-        return math.nan
-    total = 0.0
-    while x < 10:
-        total -= 1 / x
-        x += 1
-    f = 1 / (x * x)
-    series = f * (1 / 12 - f * (1 / 120 - f * (1 / 252 - f * (1 / 240 - f / 132))))
-    return total + math.log(x) - 0.5 / x - series
-
-
-@_jit
-def _rarer(code: int, arity: int, address: int, x: float, y: float, z: float) -> float:
-    if code == op.GAMMALN:
-        return math.lgamma(x)
-    if code == op.SQRT:
-        return math.sqrt(x)
-    if code == op.LOGISTIC:
-        return 1 / (1 + math.exp(-x))
-    if code == op.SELECT:
-        return y if x != 0 else z
-    if code == op.WITH_SLOPE:
-        return x
-    if code == op.LESS:
-        return 1.0 if x < y else 0.0
-    if code == op.LESS_EQUAL:
-        return 1.0 if x <= y else 0.0
-    if code == op.EQUAL:
-        return 1.0 if x == y else 0.0
-    if code == op.FLOOR:
-        return np.floor(x)
-    if code == op.POWER:
-        return x**y
-    if code == op.SIN:
-        return math.sin(x)
-    if code == op.COS:
-        return math.cos(x)
-    if code == op.ARCTAN2:
-        return math.atan2(x, y)
-    if arity == 1:
-        return _call(address, (x,))
-    return _call(address, (x, y)) if arity == 2 else _call(address, (x, y, z))
-
-
-@_jit
-def _forward(runs: Any, left: Any, right: Any, third: Any, value: Any) -> None:
-    for run in range(runs.shape[0]):
-        code, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        if code == op.MULTIPLY:
-            for i in range(start, stop):
-                value[i] = value[left[i]] * value[right[i]]
-        elif code == op.ADD:
-            for i in range(start, stop):
-                value[i] = value[left[i]] + value[right[i]]
-        elif code == op.SUBTRACT:
-            for i in range(start, stop):
-                value[i] = value[left[i]] - value[right[i]]
-        else:
-            for i in range(start, stop):
-                x = value[left[i]]
-                if code == op.DIVIDE:
-                    value[i] = x / value[right[i]]
-                elif code == op.EXP:
-                    value[i] = math.exp(x)
-                elif code == op.LOG:
-                    value[i] = math.log(x)
-                elif code == op.LOG1P:
-                    value[i] = math.log1p(x)
-                elif code == op.EXPM1:
-                    value[i] = math.expm1(x)
-                else:
-                    y, z = value[right[i]], value[third[i]]
-                    value[i] = _rarer(code, runs[run, 3], runs[run, 4], x, y, z)
-
-
-@_jit
-def _backward(runs: Any, left: Any, right: Any, third: Any, value: Any, slope: Any) -> None:
-    for run in range(runs.shape[0] - 1, -1, -1):
-        code, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
-        if code == op.MULTIPLY:
-            for i in range(start, stop):
-                a, b, s = left[i], right[i], slope[i]
-                if s != 0:  # a branch that is not taken may hold NaN or infinity
-                    slope[a] += s * value[b]
-                    slope[b] += s * value[a]
-        elif code == op.ADD or code == op.SUBTRACT:
-            sign = 1.0 if code == op.ADD else -1.0
-            for i in range(start, stop):
-                s = slope[i]
-                slope[left[i]] += s
-                slope[right[i]] += sign * s
-        elif code <= op.WITH_SLOPE:
-            for i in range(start, stop):
-                a, s = left[i], slope[i]
-                if s == 0:
-                    continue
-                if code == op.DIVIDE:
-                    s /= value[right[i]]
-                    slope[right[i]] -= s * value[i]
-                elif code == op.EXP:
-                    s *= value[i]
-                elif code == op.LOG:
-                    s /= value[a]
-                elif code == op.LOG1P:
-                    s /= 1 + value[a]
-                elif code == op.EXPM1:
-                    s *= value[i] + 1
-                elif code == op.GAMMALN:
-                    s *= _digamma(value[a])
-                elif code == op.SQRT:
-                    s *= 0.5 / value[i]
-                elif code == op.LOGISTIC:
-                    s *= value[i] / (1 + math.exp(value[a]))
-                elif code == op.SELECT:
-                    a = right[i] if value[a] != 0 else third[i]
-                else:
-                    slope[right[i]] += s * value[third[i]]
-                slope[a] += s
-
-
-@_jit
-def _run(size: int, point: Any, program: Any) -> Any:
-    """Unpack the header that `Program` lays out, and work out every slot at `point`."""
-    header = carray(program, 10, np.int64)
-    n_slots, n_constants = header[0], header[1]
-    constants = carray(_pointer(header[4]), n_constants, np.float64)
-    runs = carray(_pointer(header[5]), (header[2], 5), np.uint64)
-    left = carray(_pointer(header[6]), n_slots, np.uint32)
-    right = carray(_pointer(header[7]), n_slots, np.uint32)
-    third = carray(_pointer(header[8]), n_slots, np.uint32)
-    wanted = carray(_pointer(header[9]), header[3], np.uint32)
-    # Chains share the program across threads, so each call has its own scratch space.
-    value = np.empty(n_slots)
-    for i in range(n_constants):
-        value[i] = constants[i]
-    for i in range(size):
-        value[n_constants + i] = point[i]
-    _forward(runs, left, right, third, value)
-    return value, wanted, n_constants, runs, left, right, third
-
-
-def log_density(size: int, point: Any, gradient: Any, result: Any, program: Any) -> int:
-    """The program's first output and its gradient, with the signature that nutpie calls."""
-    value, wanted, n_constants, runs, left, right, third = _run(size, point, program)
-    output, slope = wanted[0], np.empty(len(value))
-    for i in range(len(value)):
-        slope[i] = 0.0
-    slope[output] = 1.0
-    _backward(runs, left, right, third, value, slope)
-    result[0] = value[output]
-    status = 0 if math.isfinite(value[output]) else 4  # positive codes are divergences to nutpie
-    for i in range(size):
-        gradient[i] = slope[n_constants + i]
-        if not math.isfinite(gradient[i]):
-            status = 3
-    return status
-
-
-def outputs(size: int, n_outputs: int, point: Any, result: Any, program: Any) -> int:
-    """Every output of the program, with the signature that nutpie calls for each draw."""
-    value, wanted, _, _, _, _, _ = _run(size, point, program)
-    for i in range(n_outputs):
-        result[i] = value[wanted[i]]
-    return 0
-
-
-SIGNATURES = {
-    log_density: types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr),
-    outputs: types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, types.voidptr),
+_NO_MEMORY = -1
+_DIVERGED = 3  # nutpie stops at a negative status, and takes a positive one for a divergence
+_VECTORS = {
+    op.EXP: vector_maths.exp,
+    op.EXPM1: vector_maths.expm1,
+    op.LOG: vector_maths.log,
+    op.LOG1P: vector_maths.log1p,
 }
+_SCALARS: dict[int, Callable[[Value, Value, Value], Value]] = {
+    op.MULTIPLY_ADD: lambda a, b, c: a * b + c,
+    op.DIVIDE: lambda a, b, _: a / b,
+    op.SQRT: lambda x, _b, _c: x.code.intrinsic("llvm.sqrt.f64", x),
+    op.SELECT: lambda test, a, b: b.replaced(test != 0, a),
+    op.WITH_SLOPE: lambda y, _x, _slope: y,
+    op.LESS: lambda a, b, _: a.like(0).replaced(a < b, 1),
+    op.LESS_EQUAL: lambda a, b, _: a.like(0).replaced(a <= b, 1),
+    op.EQUAL: lambda a, b, _: a.like(0).replaced(a == b, 1),
+}
+_ARITY_OF_CALLS = {op.GAMMALN: 1, op.LOGISTIC: 1, op.CALL_1: 1, op.CALL_2: 2, op.CALL_3: 3}
+_WITH_GRADIENTS = (
+    *_VECTORS,
+    *(op.MULTIPLY_ADD, op.DIVIDE, op.SQRT, op.SELECT, op.WITH_SLOPE, op.GAMMALN, op.LOGISTIC),
+)
+
+
+def source() -> str:
+    """The kernel in LLVM's language."""
+    module = ir.Module("fishmort")
+    forward = _forward(Code(module, "forward", 3))
+    _log_density(Code(module, "log_density", 5), forward, _backward(Code(module, "backward", 3)))
+    _draw(Code(module, "draw", 5), _outputs(Code(module, "outputs", 4), forward))
+    return str(module)
+
+
+def _fields(address: Value, names: tuple[str, ...]) -> list[Value]:
+    return [Memory(address, WHOLE)[place] for place in range(len(names))]
+
+
+def _run(header: Header, number: Value) -> Run:
+    return Run(*_fields(header.runs + number * (8 * len(Run._fields)), Run._fields))
+
+
+def _call(address: Value, *operands: Value) -> Value:
+    """SciPy's functions take an unused flag after their operands, and C's ignore it."""
+    return address.code.call(address, *operands, address.like(0), gives=DOUBLE)
+
+
+def _forward(code: Code) -> Code:
+    """Work out every slot at a point."""
+    program, point, values = code.arguments
+    header, value = Header(*_fields(program, Header._fields)), Memory(values)
+    operands = Memory(header.operands, INDEX)
+    code.call(header.memcpy, values, header.constants, 8 * header.n_constants)
+    code.call(header.memcpy, values + 8 * header.n_constants, point, 8 * header.n_inputs)
+    for number in code.loop(0, header.n_runs):
+        run = _run(header, number)
+        for opcode in code.cases(run.opcode, [*_VECTORS, *_SCALARS, *_ARITY_OF_CALLS]):
+            if opcode in _VECTORS:
+                for i in code.loop(run.start, run.stop, LANES):
+                    x = code.vector(value[operands[3 * (i + lane)]] for lane in range(LANES))
+                    value[i] = _VECTORS[opcode](x)
+                continue
+            for i in code.loop(run.start, run.stop):
+                given = [value[operands[3 * i + k]] for k in range(3)]
+                if opcode in _SCALARS:
+                    value[i] = _SCALARS[opcode](*given)
+                else:
+                    value[i] = _call(run.function, *given[: _ARITY_OF_CALLS[opcode]])
+    code.give(0)
+    return code
+
+
+def _backward(code: Code) -> Code:
+    """Pass each slot's slope on to its operands, from the last slot to the first."""
+    program, values, slopes = code.arguments
+    header = Header(*_fields(program, Header._fields))
+    value, slope, operands = Memory(values), Memory(slopes), Memory(header.operands, INDEX)
+    for number in code.loop(header.n_runs - 1, -1, -1):
+        run = _run(header, number)
+        for opcode in code.cases(run.opcode, _WITH_GRADIENTS):
+            for i in code.loop(run.stop - 1, run.start - 1, -1):
+                s = slope[i]
+                with code.when(s != 0):  # a branch that is not taken may hold NaN or infinity
+                    slots = [operands[3 * i + k] for k in range(3)]
+                    for slot, share in _shares(opcode, run, s, value[i], value, *slots):
+                        slope[slot] += share
+    code.give(0)
+    return code
+
+
+def _shares(
+    opcode: int, run: Run, s: Value, y: Value, value: Memory, a: Value, b: Value, c: Value
+) -> list[tuple[Value, Value]]:
+    """What the slots a, b and c get of the slope s, which is that of their result y."""
+    shares: dict[int, Callable[[], list[tuple[Value, Value]]]] = {
+        op.MULTIPLY_ADD: lambda: [(a, s * value[b]), (b, s * value[a]), (c, s)],
+        op.DIVIDE: lambda: [(a, ratio := s / value[b]), (b, 0 - ratio * y)],
+        op.EXP: lambda: [(a, s * y)],
+        op.EXPM1: lambda: [(a, s * (y + 1))],
+        op.LOG: lambda: [(a, s / value[a])],
+        op.LOG1P: lambda: [(a, s / (1 + value[a]))],
+        op.SQRT: lambda: [(a, 0.5 * s / y)],
+        op.GAMMALN: lambda: [(a, s * _call(run.derivative, value[a]))],
+        op.LOGISTIC: lambda: [(a, s * y * _call(run.function, 0 - value[a]))],
+        op.SELECT: lambda: [(c.replaced(value[a] != 0, b), s)],
+        op.WITH_SLOPE: lambda: [(a, s), (b, s * value[c])],
+    }
+    return shares[opcode]()
+
+
+def _scratch(code: Code, header: Header, count: Value) -> Value:
+    """Chains share the program across threads, so each call has space of its own."""
+    address = code.call(header.malloc, 8 * count + 8)
+    with code.when(address == 0, likely=False):
+        code.give(_NO_MEMORY)
+    return address
+
+
+def _log_density(code: Code, forward: Code, backward: Code) -> None:
+    """The weighted sum of the wanted slots, and its gradient, as nutpie calls for them."""
+    _size, point, gradients, result, programs = code.arguments
+    program = Memory(programs, WHOLE)[0]
+    header = Header(*_fields(program, Header._fields))
+    values = _scratch(code, header, 2 * header.n_slots + LANES)
+    slopes = values + 8 * header.n_slots
+    value, slope, sums = Memory(values), Memory(slopes), Memory(slopes + 8 * header.n_slots)
+    wanted, weight = Memory(header.wanted, INDEX), Memory(header.weights)
+    code.call(forward, program, point, values)
+    code.call(header.memset, slopes, code.number(0), 8 * (header.n_slots + LANES))
+    for i in code.loop(0, header.n_wanted, LANES):
+        slots = [wanted[i + lane] for lane in range(LANES)]
+        terms = code.vector(value[slot] for slot in slots)
+        sums[0] = terms.times_plus(weight.vector(i), sums.vector(0))
+        for lane, slot in enumerate(slots):
+            slope[slot] = weight[i + lane]
+    code.call(backward, program, values, slopes)
+    Memory(result)[0] = total = sum(sums.vector(0).lanes(), code.number(0.0))
+    code.call(header.memcpy, gradients, slopes + 8 * header.n_constants, 8 * header.n_inputs)
+    code.call(header.free, values)
+    for i in code.loop(0, header.n_inputs):
+        with code.when(0 * Memory(gradients)[i] != 0, likely=False):  # it is not finite
+            code.give(_DIVERGED)
+    code.give(code.number(0).replaced(0 * total != 0, _DIVERGED))
+
+
+def _outputs(code: Code, forward: Code) -> Code:
+    """The wanted slots at each of several points."""
+    n_points, points, results, program = code.arguments
+    header = Header(*_fields(program, Header._fields))
+    values = _scratch(code, header, header.n_slots)
+    value, wanted = Memory(values), Memory(header.wanted, INDEX)
+    for row in code.loop(0, n_points):
+        code.call(forward, program, points + 8 * row * header.n_inputs, values)
+        result = Memory(results + 8 * row * header.n_wanted)
+        for i in code.loop(0, header.n_wanted):
+            result[i] = value[wanted[i]]
+    code.call(header.free, values)
+    code.give(0)
+    return code
+
+
+def _draw(code: Code, outputs: Code) -> None:
+    """The outputs at one point, as nutpie calls for them at each draw."""
+    _size, _n_outputs, point, result, programs = code.arguments
+    code.give(code.call(outputs, code.number(1), point, result, Memory(programs, WHOLE)[1]))

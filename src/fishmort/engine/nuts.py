@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.data.arguments import whole
-from fishmort.engine.compiled import jit_is_off, kernel
+from fishmort.engine.compiled import Kernel, kernel
 from fishmort.engine.program import Program
 from fishmort.engine.quick_import import import_nutpie
 from fishmort.errors import InputError
@@ -93,26 +93,21 @@ def run_nuts(
         point = point if start is None else start + _NEAR * point
         return _uphill(program, point) if climb else point
 
-    import_nutpie()
-    if isinstance(program, Program):
-        if jit_is_off():
-            reason = "Numba's compiler is switched off (NUMBA_DISABLE_JIT)"
-        else:
-            try:
-                return _on_kernel(program, settings, starts, cores or available_cores(), progress)
-            except (ImportError, AttributeError, TypeError, LookupError) as error:
-                reason = f"This release of nutpie cannot call fishmort's kernel ({error})"
-        warnings.warn(
-            f"{reason}, so the sampler runs through Python. That is slower, and as accurate.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    if isinstance(program, Program) and (compiled := kernel()):
+        try:
+            model = _for_nutpie(compiled, program, starts)
+            return _on_kernel(model, settings, cores or available_cores(), progress)
+        except (ImportError, AttributeError, TypeError, LookupError) as error:
+            warnings.warn(
+                f"This release of nutpie cannot call fishmort's kernel ({error}), so the sampler "
+                "runs through Python. That is slower, and as accurate.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
     return _through_python(program, settings, starts, progress)
 
 
-def _sample(model: Any, settings: Settings, **options: Any) -> Any:
-    nutpie = import_nutpie()
-
+def _sample(nutpie: Any, model: Any, settings: Settings, **options: Any) -> Any:
     if hasattr(nutpie, "ChainProgress"):
         options["adaptation"] = "low_rank"
     else:  # the release that Python 3.11 resolves to
@@ -137,6 +132,7 @@ def _sample(model: Any, settings: Settings, **options: Any) -> Any:
 
 def _through_python(density: Density, settings: Settings, starts: _Starts, progress: bool) -> _Run:
     """Uses only nutpie's public interface. The chains take turns, as they share `density`."""
+    import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def outputs(point: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
@@ -151,18 +147,17 @@ def _through_python(density: Density, settings: Settings, starts: _Starts, progr
         ["outputs"],
         make_initial_point_fn=starts,
     )
-    trace = _sample(model, settings, cores=1, progress_bar=progress, save_warmup=False)
+    trace = _sample(nutpie, model, settings, cores=1, progress_bar=progress, save_warmup=False)
     statistics = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
     return trace["posterior"]["outputs"].values[..., 1:], statistics
 
 
-def _on_kernel(
-    program: Program, settings: Settings, starts: _Starts, cores: int, progress: bool
-) -> _Run:
+def _on_kernel(model: Any, settings: Settings, cores: int, progress: bool) -> _Run:
     import pyarrow
 
     draws, statistics = _sample(
-        _for_nutpie(program, starts),
+        import_nutpie(),
+        model,
         settings,
         cores=min(settings.chains, cores),
         progress_bar=progress,
@@ -178,22 +173,21 @@ def _on_kernel(
     return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
 
 
-def _for_nutpie(program: Program, starts: _Starts) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
+def _for_nutpie(compiled: Kernel, program: Program, starts: _Starts) -> Any:
+    private_class = import_nutpie().compile_pymc.CompiledPyMCModel
     shape = (program.n_outputs,)
-    unused = {field.name: None for field in fields(CompiledPyMCModel)}  # they vary by release
+    unused = {field.name: None for field in fields(private_class)}  # they vary by release
     needed = {
-        "compiled_logp_func": kernel().log_density,
-        "compiled_expand_func": kernel().outputs,
+        "compiled_logp_func": compiled.log_density,
+        "compiled_expand_func": compiled.draw,
         "initial_point_func": starts,
-        "user_data": program.header,
-        "logp_func": program,  # never called, but it keeps the program's arrays alive
+        "user_data": program.for_sampler.addresses,
+        "logp_func": program.for_sampler,  # never called, but it keeps the program's arrays alive
         "n_expanded": program.n_outputs,
         "shape_info": (["outputs"], [slice(0, program.n_outputs)], [shape]),
         "_n_dim": program.n_inputs,
     }
-    return CompiledPyMCModel(**unused | needed)
+    return private_class(**unused | needed)
 
 
 def _uphill(program: Density, point: NDArray[np.float64]) -> NDArray[np.float64]:

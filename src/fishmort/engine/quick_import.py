@@ -1,10 +1,12 @@
-"""Importing nutpie without ArviZ and Matplotlib, which take as long as a small fit's sampling.
+"""Importing nutpie without ArviZ, Matplotlib and Numba, which take longer than a small fit.
 
-nutpie needs ArviZ only to convert a trace, and we take the trace raw.
+It needs them only to convert a trace and to compile a PyMC model. We take the trace raw, and
+bring our own machine code.
 """
 
 import sys
 import threading
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -12,28 +14,21 @@ from typing import Any
 _lock = threading.Lock()
 
 
-class _LateArviz(ModuleType):
-    """Stands for ArviZ inside nutpie, and imports it if anyone's use of nutpie needs it."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        self.withdraw()
-        return getattr(import_module("arviz"), name)
-
-    def withdraw(self) -> None:
-        vars(self).pop("InferenceData", None)
-        if sys.modules.get("arviz") is self:
-            del sys.modules["arviz"]
-
-
 def import_nutpie() -> Any:
     with _lock:
-        if "nutpie" in sys.modules or "arviz" in sys.modules:
-            return import_module("nutpie")
-        sys.modules["arviz"] = late = _LateArviz("arviz")
-        vars(late)["InferenceData"] = object  # some releases name it in their annotations
-        try:
-            return import_module("nutpie")
-        finally:
-            late.withdraw()
+        return import_module("nutpie") if "nutpie" in sys.modules else _private_copy()
+
+
+@cache
+def _private_copy() -> Any:
+    """Nobody else sees this copy, so a later `import nutpie` gives one that is whole."""
+    stand_ins = {name: ModuleType(name) for name in ("arviz", "numba") if name not in sys.modules}
+    if "arviz" in stand_ins:
+        vars(stand_ins["arviz"])["InferenceData"] = object  # some releases annotate with it
+    sys.modules.update(stand_ins)
+    try:
+        return import_module("nutpie")
+    finally:
+        ours = [name for name in list(sys.modules) if name.partition(".")[0] == "nutpie"]
+        for name in [*stand_ins, *ours]:
+            del sys.modules[name]

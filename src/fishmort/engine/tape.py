@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 from fishmort.engine import opcodes as op
 from fishmort.engine.interpreter import ARITY, NUMPY
 from fishmort.engine.program import Program
-
-Slots = NDArray[np.int64]
+from fishmort.engine.steps import CONSTANT, INPUT, Slots, Steps
 
 ZERO, ONE = 0, 1
-_CONSTANT, _INPUT = -1, -2
 _SLOT = np.dtype(
-    [("code", "i1"), ("operands", "i4", 3), ("depth", "i4"), ("value", "f8")], align=True
+    [("code", "i1"), ("operands", "i4", 3), ("depth", "i4"), ("stage", "i4"), ("value", "f8")],
+    align=True,
 )
 
 
@@ -37,7 +36,7 @@ class Tape:
         self._constant(np.array([0.0, 1.0]))
 
     def inputs(self, count: int) -> Traced:
-        return Traced(self, self._append(count, code=_INPUT))
+        return Traced(self, self._append(count, code=INPUT))
 
     def lift(self, value: Any) -> Traced:
         if isinstance(value, Traced):
@@ -55,7 +54,7 @@ class Tape:
         return Traced(self, result.reshape(slots[0].shape))
 
     def is_constant(self, slots: Slots) -> NDArray[np.bool_]:
-        return np.asarray(self.slots["code"][slots] == _CONSTANT)
+        return np.asarray(self.slots["code"][slots] == CONSTANT)
 
     def needed(self, outputs: Slots, given: Slots | None = None) -> NDArray[np.bool_]:
         """Which slots the outputs depend on, looking no further back than `given`."""
@@ -69,24 +68,24 @@ class Tape:
 
     def program(self, inputs: Slots, outputs: Slots) -> Program:
         """The least work that gives `outputs` from `inputs`, which may be any slots."""
-        kept = np.flatnonzero(self.needed(outputs, given=inputs))
-        codes = self.slots["code"][kept]
-        if (codes == _INPUT).any():
+        needed = self.needed(outputs, given=inputs)
+        if (self.slots["code"][: self._size][needed] == INPUT).any():
             raise ValueError("the outputs depend on an input that was not given")
-        constants, steps = kept[codes == _CONSTANT], kept[codes >= 0]
-        steps = steps[np.lexsort((self.slots["code"][steps], self.slots["depth"][steps]))]
-        order = np.concatenate([constants, inputs, steps])
+        order = np.concatenate([inputs, np.flatnonzero(needed)]).astype(np.int64)
         renumbered = np.zeros(self._size, dtype=np.int64)
         renumbered[order] = np.arange(len(order))
-        work = self.slots[steps]
-        starts = np.flatnonzero(np.diff(work["depth"].astype(int) * 128 + work["code"], prepend=-1))
-        edges = np.append(starts, len(steps)) + len(order) - len(steps)
+        kept = self.slots[order]
+        kept["code"][: len(inputs)] = INPUT
         return Program(
-            self.slots["value"][constants],
-            len(inputs),
-            np.column_stack([work["code"][starts], edges[:-1], edges[1:]]),
-            renumbered[self.slots["operands"][order]].T,
-            renumbered[outputs],
+            Steps(
+                codes=kept["code"],
+                operands=renumbered[kept["operands"]],
+                values=kept["value"],
+                depths=kept["depth"],
+                stages=kept["stage"],
+                inputs=np.arange(len(inputs)),
+                outputs=renumbered[outputs],
+            )
         )
 
     def _shortcuts(self, code: int, *operands: Slots) -> Slots:
@@ -124,6 +123,7 @@ class Tape:
             code=code,
             operands=operands[np.minimum(range(3), ARITY[code] - 1)].T,  # the last one repeats
             depth=self.slots["depth"][operands].max(axis=0) + 1,
+            stage=self.slots["stage"][operands].max(axis=0) + (code > op.MULTIPLY),
             value=value[live],
         )
         self._batches.append(slice(first, self._size))
@@ -133,7 +133,7 @@ class Tape:
         distinct, back = np.unique(values, return_inverse=True)
         numbers = distinct.tolist()
         if new := [number for number in numbers if number not in self._constants]:
-            slots = self._append(len(new), code=_CONSTANT, value=new)
+            slots = self._append(len(new), code=CONSTANT, value=new)
             self._constants.update(zip(new, slots.tolist(), strict=True))
         known = np.array([self._constants[number] for number in numbers], dtype=np.int64)
         return np.asarray(known[back]).reshape(values.shape)

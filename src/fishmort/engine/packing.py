@@ -1,0 +1,118 @@
+"""Laying a program out in memory as the kernel reads it.
+
+Slots hold the constants, then the inputs, then the results of each run of like operations.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishmort.engine import opcodes as op
+from fishmort.engine.addresses import in_c, in_scipy
+from fishmort.engine.fusing import fused
+from fishmort.engine.opcodes import LANES
+from fishmort.engine.steps import CONSTANT, Slots, Steps, runs_of
+
+_COPIES = 8
+_IN_C = {
+    op.FLOOR: (op.CALL_1, "floor"),
+    op.SIN: (op.CALL_1, "sin"),
+    op.COS: (op.CALL_1, "cos"),
+    op.POWER: (op.CALL_2, "pow"),
+    op.ARCTAN2: (op.CALL_2, "atan2"),
+}
+
+
+class Header(NamedTuple):
+    """Counts, then the addresses of arrays, then those of C's functions."""
+
+    n_slots: Any
+    n_constants: Any
+    n_inputs: Any
+    n_runs: Any
+    n_wanted: Any
+    constants: Any
+    runs: Any
+    operands: Any
+    wanted: Any
+    weights: Any
+    malloc: Any
+    free: Any
+    memcpy: Any
+    memset: Any
+
+
+class Run(NamedTuple):
+    opcode: Any
+    start: Any
+    stop: Any
+    function: Any = 0  # the address of what it calls, if anything
+    derivative: Any = 0
+
+
+class Packed:
+    """With `weights`, it is for the weighted sum of the outputs."""
+
+    def __init__(self, steps: Steps, weights: NDArray[np.float64] | None = None) -> None:
+        steps = fused(steps)
+        # A stage's functions need only earlier stages. Its arithmetic, whose code is the highest,
+        # follows them in the order in which it was recorded.
+        work = np.flatnonzero(steps.codes >= 0)
+        order, starts = runs_of(steps.stages[work], steps.codes[work])
+        work, lengths = work[order], np.diff(starts, append=len(work))
+        codes = steps.codes[work[starts]]
+        padded = np.where(np.isin(codes, op.IN_LANES), lengths + -lengths % LANES, lengths)
+
+        constants, copies = _constants(steps, work)
+        place = np.zeros(len(steps.codes), dtype=np.int64)
+        place[constants] = 1 + np.cumsum(copies[constants]) - copies[constants]
+        numbers = np.append(1.0, np.repeat(steps.values[constants], copies[constants]))
+        place[steps.inputs] = len(numbers) + np.arange(len(steps.inputs))
+        edges = len(numbers) + len(steps.inputs) + np.append(0, np.cumsum(padded))
+        place[work] = np.arange(len(work)) + np.repeat(edges[:-1] - starts, lengths)
+
+        operands = np.zeros((edges[-1], 3), dtype=np.uint32)  # padding works on the 1 in slot 0
+        used = steps.operands[work]
+        operands[place[work]] = place[used] + place[work, None] % copies[used]
+        wanted = place[steps.outputs]
+        if weights is not None:
+            padding = (0, -len(wanted) % LANES)
+            wanted, weights = np.pad(wanted, padding), np.pad(weights, padding)
+        runs = list(map(_run, codes.tolist(), edges[:-1], edges[1:]))
+        self._arrays = (
+            numbers,
+            np.array(runs, dtype=np.int64),
+            operands,
+            wanted.astype(np.uint32),
+            np.zeros(0) if weights is None else weights,
+        )
+        counts = edges[-1], len(numbers), len(steps.inputs), len(runs), len(wanted)
+        arrays = (array.ctypes.data for array in self._arrays)
+        functions = map(in_c, ("malloc", "free", "memcpy", "memset"))
+        self._header = np.array(Header._make([*counts, *arrays, *functions]), dtype=np.int64)
+        self.address = self._header.ctypes.data
+
+
+def _constants(steps: Steps, work: Slots) -> tuple[Slots, Slots]:
+    """The constants that are used, and how many copies of each slot to keep.
+
+    Going backwards, operations that shared one copy would queue to add to its unwanted slope.
+    """
+    used = np.append(steps.operands[work], steps.outputs)
+    uses = np.bincount(used, minlength=len(steps.codes)) * (steps.codes == CONSTANT)
+    return np.flatnonzero(uses), np.where(uses > 2 * _COPIES, _COPIES, 1)
+
+
+def _run(code: int, start: int, stop: int) -> Run:
+    if code == op.GAMMALN:
+        return Run(code, start, stop, in_scipy("gammaln", 1), in_scipy("psi", 1))
+    if code == op.LOGISTIC:
+        return Run(code, start, stop, in_scipy("expit", 1))
+    if code in _IN_C:
+        call, name = _IN_C[code]
+        return Run(call, start, stop, in_c(name))
+    if code in op.SPECIAL:
+        name, arity = op.SPECIAL[code]
+        return Run(op.CALL_1 + arity - 1, start, stop, in_scipy(name, arity))
+    return Run(code, start, stop)

@@ -1,0 +1,29 @@
+"""The operations of a program, in the order in which they were recorded."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Slots = NDArray[np.int64]
+
+CONSTANT, INPUT = -1, -2  # in place of an opcode
+
+
+class Steps(NamedTuple):
+    """The first five arrays have an entry for each slot."""
+
+    codes: Slots
+    operands: Slots  # three for each slot; an operation that has fewer repeats its last
+    values: NDArray[np.float64]  # which matter only for constants
+    depths: Slots  # the longest chain of operations that leads to the slot
+    stages: Slots  # the same, counting no additions, subtractions or multiplications
+    inputs: Slots
+    outputs: Slots
+
+
+def runs_of(*keys: Slots) -> tuple[Slots, Slots]:
+    """The order that sorts by the keys, first key first, and where runs of equal keys start."""
+    order = np.lexsort(keys[::-1])
+    changes = np.diff(np.array(keys)[:, order], axis=1, prepend=-1).any(axis=0)
+    return order, np.flatnonzero(changes)

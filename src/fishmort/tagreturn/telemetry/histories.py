@@ -26,6 +26,8 @@ def read_telemetry(sources: Sources, span: Span, has_tags: bool) -> dict[str, pd
     fish, records = read_fish(sources, tables, records)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")
+    if searches.length and fish["release_date"].isna().any() and not sources.keys.skip_days:
+        _note_first_period(sources)
     records = Records(records, fish=fish.index.get_indexer(records["fish"]))
     records = _up_to_death(reading, records, fish)
     records = _with_harvests_of_reward_tags(reading, records, fish)
@@ -63,6 +65,15 @@ def read_telemetry(sources: Sources, span: Span, has_tags: bool) -> dict[str, pd
         ROLE: _one_row_for_each_fish(histories, fish["count"][followed]),
         "searches": pd.DataFrame(table).assign(carcasses=carcasses),
     }
+
+
+def _note_first_period(sources: Sources) -> None:
+    if not sources.keys.detections_by:  # there, the date of the first detection is known
+        reason = (
+            f"{ASSUMED}a fish is at risk for all of its first period. If receivers heard it from "
+            "part-way through, F and M are too low: give its release_date"
+        )
+        sources.reading.ledger.note(ROLE, "", reason)
 
 
 def _first(

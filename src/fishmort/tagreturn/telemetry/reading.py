@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.tagging.section import DataSection
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import TABLES, tracked, without_cohorts
 from fishmort.tagreturn.telemetry.fate_table import read_known_fates
@@ -23,10 +24,15 @@ _NEED_TAGS = ("effort", "planted", "double_tags", "groups", "not_observed")
 _ABOUT_COLUMNS = ("columns", "where", "ignore")
 
 
+class _Keys(DataSection, TelemetryKeys):
+    """All the keys of [data], so that a misspelt one is set beside them all."""
+
+
 def read_study(
     section: Mapping[str, Any], base: Path, inspect: bool, fleets: Iterable[str]
 ) -> TagData:
     """As `read_tag_data`, with the keys of `TelemetryKeys` too."""
+    _Keys.parse(section, "data")
     ours = {key for key in TelemetryKeys.model_fields if section.get(key) is not None}
     rest = {key: value for key, value in section.items() if key not in TelemetryKeys.model_fields}
     if not ours:

@@ -73,7 +73,7 @@ def observe_searches(b: Builder, rates: Rates, data: TrackedData) -> None:
     b.observe(Sightings(data, fish, Steps(*(ops.broadcast_to(x, shape) for x in steps))))
 
 
-def forward(steps: Steps, start: Array, year_class: Array) -> tuple[Tensor, Tensor, Tensor]:
+def forward(steps: Steps, intervals: int, start: Array, year_class: Array) -> tuple[Tensor, Tensor, Tensor]:
     """For fish last found alive at `start`, and missed since, the chances at each later search.
 
     They are those of being alive then, of being found dead, and of a report of harvest.
@@ -81,7 +81,7 @@ def forward(steps: Steps, start: Array, year_class: Array) -> tuple[Tensor, Tens
     alive: Tensor = np.zeros(len(start))
     dead: Tensor = np.zeros(len(start))
     cells = []
-    for k in range(steps.survives.shape[1]):
+    for k in range(intervals):
         now = Steps(*(chance[year_class, k] for chance in steps))
         alive = alive + (start == k).astype(float)
         reported, dead, alive = (
@@ -105,9 +105,9 @@ class Sightings(Counts):
         start, last, year_class = (units[c].to_numpy() for c in ("start", "last", "year_class"))
         reward, left = (units[c].to_numpy()[:, None] for c in ("reward", "left"))
         paths, path = np.unique(np.column_stack([start, year_class]), axis=0, return_inverse=True)
-        alive, dead, reported = (x[path.ravel()] for x in forward(steps, *paths.T))
-
         search = np.arange(1, len(data.searches))
+        alive, dead, reported = (x[path.ravel()] for x in forward(steps, len(search), *paths.T))
+
         certain = (left & (search == last[:, None])).astype(float)
         found = alive * (steps.live_found[year_class] * (1 - certain) + certain)
         followed = (search > start[:, None]) & (search <= last[:, None])

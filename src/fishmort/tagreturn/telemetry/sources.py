@@ -81,6 +81,8 @@ class Sources:
         """The tables under one key: none, one, or a list of files."""
         given = getattr(self.keys, role)
         files = given if isinstance(given, list | tuple) else [given]
+        if not files:
+            raise InputError(f"data.{role}: the list holds no table. Add one, or remove the key.")
         return [self._open(role, one) for one in files if one is not None]
 
     def clock(self, steps: int) -> Clock:

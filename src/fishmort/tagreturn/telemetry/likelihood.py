@@ -10,6 +10,7 @@ from fishmort.modelling import Array, Builder, Tensor
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.fishing import fishing
+from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.telemetry.data import TrackedData, tracked, transmitter_tables
 from fishmort.tagreturn.telemetry.known_fates import known_fates_with, observe_known_fates
@@ -21,13 +22,18 @@ _FLEET_KEYS_WITHOUT_TAGS = {"F_by", "seasonal"}
 
 
 def observe_transmitters(
-    b: Builder, design: Design, areas: Areas, mortality: Mortality, F: Tensor
+    b: Builder,
+    design: Design,
+    areas: Areas,
+    mortality: Mortality,
+    F: Tensor,
+    lengths: Lengths | None = None,
 ) -> None:
     """Add their likelihood, if there are any. `F` is by fleet, year and period."""
     data = design.data
     if not isinstance(data, TrackedData):
         return
-    rates = Rates(b, design, areas, mortality, F)
+    rates = Rates(b, design, areas, mortality, F, lengths or Lengths(b, design))
     if len(data.known_fates):
         observe_known_fates(b, rates, data.known_fates)
     if len(data.telemetry):
@@ -36,10 +42,10 @@ def observe_transmitters(
 
 def define_without_tags(b: Builder, design: Design, areas: Areas) -> None:
     _refuse_options_of_tags(b, design)
-    mortality = Mortality(b, design, areas)
+    mortality, lengths = Mortality(b, design, areas), Lengths(b, design)
     F = fishing(b, design)
-    mortality.report_totals(b, F.sum(2))
-    observe_transmitters(b, design, areas, mortality, F)
+    mortality.report_totals(b, F.sum(2), lengths)
+    observe_transmitters(b, design, areas, mortality, F, lengths)
 
 
 def with_transmitters(tags: TagData, data: TagData, observed: Mapping[str, Array]) -> TagData:

@@ -17,6 +17,7 @@ class Telemetry(Schema):
     carcasses: Literal["wait", "first search", "never"] | None = None
     detection_by: Literal["constant", "year", "search"] = "constant"
     age: StrictInt | None = Field(None, ge=0)
+    length: float | None = Field(None, gt=0)
     liberty: StrictInt | None = Field(None, ge=1)
 
 

@@ -9,6 +9,7 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array, Builder, Tensor
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.mortality import TINY, Mortality
 from fishmort.tagreturn.telemetry.options import Telemetry
 
@@ -26,12 +27,22 @@ class Rates:
     """Shedding, reporting, tagging mortality and incomplete mixing do not touch these fish."""
 
     def __init__(
-        self, b: Builder, design: Design, areas: Areas, mortality: Mortality, F: Tensor
+        self,
+        b: Builder,
+        design: Design,
+        areas: Areas,
+        mortality: Mortality,
+        F: Tensor,
+        lengths: Lengths,
     ) -> None:
         """`F` is by fleet, year and period."""
         self.design, self.areas, self._mortality = design, areas, mortality
         self.options = design.structure.telemetry or Telemetry()
-        self._F = F.reshape((len(design.fleets), -1)).transpose((1, 0))
+        length = np.array([self._length(lengths)])
+        self._F = F.reshape((len(design.fleets), -1)).transpose((1, 0)) * lengths.selectivity(
+            length
+        )
+        self._relative_M = lengths.relative_M(length)
         self._starts = {by: class_starts(b, by) for by in ("liberty", "age")}
         releasing = design.positions(design.fleets_with("releases_fish"))
         self._keeps = np.isin(np.arange(len(design.fleets)), releasing, invert=True).astype(float)
@@ -56,12 +67,23 @@ class Rates:
         M = self._mortality.M(year, liberty, age) * np.ones(len(self.areas.names))
         M = M[np.arange(len(area)), :, area] / design.periods
         kept, hooked = (F * self._keeps).sum(2), (F * self._hooking).sum(2)
+        M = M * self._relative_M
         Z = kept + hooked + (M + TINY)
         hazard = Z * time
         before = ops.concatenate([np.zeros((len(area), 1)), hazard[:, :-1]], axis=1).cumsum(1)
         at_risk = ops.exp(-before) * -ops.expm1(-hazard) / Z
         deaths = ((rate * at_risk).sum(1) for rate in (kept, hooked, M))
         return Chances(ops.exp(-hazard.sum(1)), *deaths)
+
+    def _length(self, lengths: Lengths) -> float:
+        given, shortest, longest = self.options.length, lengths.reported[0], lengths.reported[-1]
+        if lengths.used and not shortest / 2 < (given or 0) < 2 * longest:
+            raise InputError(
+                "M or selectivity goes by length, so say how long the fish with transmitters are, "
+                f"in the units of the tags ({shortest:g} to {longest:g}). Under [telemetry], set "
+                "`length` to their mean length while they were followed."
+            )
+        return given or 1.0
 
     def _liberty(self) -> int:
         starts, given = self._starts["liberty"], self.options.liberty

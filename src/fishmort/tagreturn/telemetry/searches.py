@@ -14,6 +14,7 @@ import pandas as pd
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Counts, Tensor
+from fishmort.tagreturn.mortality import TINY
 from fishmort.tagreturn.telemetry.data import (
     ALIVE,
     DEAD,
@@ -73,7 +74,9 @@ def observe_searches(b: Builder, rates: Rates, data: TrackedData) -> None:
     b.observe(Sightings(data, fish, Steps(*(ops.broadcast_to(x, shape) for x in steps))))
 
 
-def forward(steps: Steps, intervals: int, start: Array, year_class: Array) -> tuple[Tensor, Tensor, Tensor]:
+def forward(
+    steps: Steps, intervals: int, start: Array, year_class: Array
+) -> tuple[Tensor, Tensor, Tensor]:
     """For fish last found alive at `start`, and missed since, the chances at each later search.
 
     They are those of being alive then, of being found dead, and of a report of harvest.
@@ -124,9 +127,9 @@ class Sightings(Counts):
 
     @cached_property
     def prediction(self) -> Tensor:  # type: ignore[override]
-        """The cells, and after them the chances that `new_data` needs."""
+        """The cells, and then the chances that `new_data` needs, which DIC wants above zero."""
         cells = self.p.reshape((self.used.size,))[np.flatnonzero(self.used)]
-        return ops.concatenate([cells, ops.stack(self._steps).reshape((-1,))])
+        return ops.concatenate([cells, ops.stack(self._steps).reshape((-1,)) + TINY])
 
     def new_data(self, predicted: Array, rng: np.random.Generator) -> Array:
         """New marks by fish and search. Each fish enters, and is censored, when it really was."""
@@ -146,7 +149,7 @@ class Sightings(Counts):
             alive &= 1 - fate <= now.survives
             marks[alive & ((luck < now.live_found) | (left & (last == k))), k] = ALIVE
             marks[dead & (luck < now.carcass_found), k] = DEAD
-            dead &= (luck >= now.carcass_found) & (np.asarray(now.carcass_waits) > 0)
+            dead &= (luck >= now.carcass_found) & (np.asarray(now.carcass_waits) > 0.5)
         marks[np.arange(len(fish)), first] = ALIVE
         search = np.arange(marks.shape[1])
         return np.where((search < first[:, None]) | (search > last[:, None]), OUTSIDE, marks)

@@ -119,6 +119,8 @@ def _classes(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]
     classes = {column for axis in layout.variables["Z"].axes for column in axis.columns}
     if "liberty" in classes and options and options.liberty:
         yield f"fish with transmitters have the rates of tags in year {options.liberty} at liberty"
+    if "length" in classes and options:
+        yield f"fish with transmitters all have the rates of length {options.length:g}"
     if "age" in classes:
         age = f"age {options.age}" if options and options.age is not None else "their own ages"
         yield f"fish with transmitters have the rates of {age}"

@@ -120,6 +120,25 @@ def test_ages_come_from_a_column_or_a_key():
     assert share_of_fates(adults, values) == pytest.approx(model().log_likelihood(RATES))
 
 
+def test_a_length_must_be_named_where_rates_go_by_length():
+    sized = {name: pd.DataFrame(table) for name, table in TAGS.items()}
+    sized = {
+        name: pd.concat([t.assign(length=30), t.assign(length=60)]) for name, t in sized.items()
+    }
+    keys = {
+        "M_by_length": True,
+        "reference_length": 25,
+        "fleet": {"selectivity_by_length": "logistic"},
+    }
+    for wrong in ({}, {"length": 500}):
+        with pytest.raises(fm.InputError, match="how long the fish with transmitters are"):
+            joint(data=sized, telemetry=wrong, **keys)
+    both = joint(data=sized, telemetry={"length": 50}, **keys)
+    assert "rates of length 50" in repr(both)
+    values = {"M": 0.4, "M_exponent": -1, "F": 0.6, "selectivity_L50": 50, "selectivity_rise": 9}
+    assert share_of_fates(both, values) == pytest.approx(model().log_likelihood(RATES))
+
+
 def test_with_movement_each_row_meets_the_fleets_of_its_area():
     data = {
         "releases": {"year": [2001, 2001], "area": ["east", "west"], "released": [300, 300]},

@@ -65,7 +65,7 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
-    observe_transmitters(b, design, areas, mortality, F_by_period)
+    observe_transmitters(b, design, areas, mortality, F_by_period, lengths)
 
 
 def _time_at_risk(H: Tensor, time: Array) -> Tensor:

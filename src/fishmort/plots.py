@@ -8,6 +8,7 @@ from fishmort.baglimit.figures import (
     taylors_law,
 )
 from fishmort.classic.figures import abundance, survival_rates
+from fishmort.core.effects_figure import effects
 from fishmort.core.figures import pairs, prior_posterior, prior_predictive, residuals, traces
 from fishmort.dome.figures import return_statistics, returns_by_class, time_to_return
 from fishmort.recycling.figures import recycling_rate, recycling_study, times_caught, times_reported

@@ -64,7 +64,7 @@ def test_dipper_likelihoods_are_marks(reference, form):
 
 def test_mallard_likelihood_peaks_at_brownies_estimates(reference):
     folder = reference / "data/mallard_adult"
-    model = BrownieModel(data=tables(folder), survival_by="year", recovery_by="year")
+    model = BrownieModel(data=tables(folder), survival_by="year", recovery_by="year", defaults=1)
     counts, evaluator = definition_of(model).layout.primary, definition_of(model).evaluator
 
     def misfit(x):

@@ -108,16 +108,12 @@ class Rate:
         names: dict[int, str] = {}
         for at, labels in zip(self._shown.flat, element_labels(self.axes), strict=False):
             if self._is_met[at] and not estimable[at]:
-                names.setdefault(at, element_name(self.name, labels))
+                names.setdefault(int(at), element_name(self.name, labels))
         return list(names.values())
 
     def class_at(self, cohort: int, occasion: int) -> dict[str, Any]:
         base = self.base
         return {base.class_by: int(base.class_values[cohort, occasion])} if base.class_by else {}
-
-    def describe(self) -> str:
-        text = self.base.describe()
-        return f"{text}, apart from its effects" if self.predictor else text
 
     def _lay_out(self, names: list[Any]) -> None:
         base = self.base

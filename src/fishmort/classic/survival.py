@@ -30,12 +30,21 @@ from fishmort.modelling.effects import Effects, Formulas, effect_quantities, for
 from fishmort.modelling.groups import GroupName
 from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.posterior.effects import effect_checks, effect_sentences
+from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 
 _FLAT = "Beta(alpha=1, beta=1)"
 _SPREAD = "LogNormal(median=0.4, sigma=0.75)"
 _SURELY = 20  # so many tags do not all come back by chance
+
+_EARLIER_DEFAULTS = Check(
+    "earlier_defaults",
+    "note",
+    "This model has defaults = 1. In a long, sparse study, those default priors pull the mean of "
+    "yearly rates towards 0.5.",
+    "Unless you gave priors for the yearly rates, fit again with defaults = 2 and compare.",
+)
 
 
 def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quantity]:
@@ -72,7 +81,7 @@ class SurvivalStructure(Schema):
     survival_by: By = "constant"
     survival_by_group: GroupName | None = None
     effects: Formulas | None = None
-    defaults: Literal[1, 2] = 1
+    defaults: Literal[1, 2] = 2
 
 
 class _CJSStructure(SurvivalStructure):
@@ -196,7 +205,7 @@ class Survival(EffectsKind[SurvivalStructure]):
         if matrix.live:
             counts = counts.replace("tags", "releases").replace("returns", "recaptures")
         lines = [f"{counts} ({why_it_ends(data)})"]
-        lines.append("; ".join(rate.describe() for rate in self.rates))
+        lines.append("; ".join(rate.base.describe() for rate in self.rates))
         lines += self.describe_effects()
         if (matrix.intervals != 1).any():
             times = ", ".join(f"{interval:g}" for interval in matrix.intervals)
@@ -247,8 +256,23 @@ class Survival(EffectsKind[SurvivalStructure]):
             message = f"The data are grouped by {', '.join(pooled)}, but all share their rates."
             remedy = f"Compare with survival_by_group or {self.detection}_by_group."
             yield Check("pooled_groups", "note", message, remedy)
+        yield from self._yearly_priors(posterior)
         yield from effect_checks(self.effects)
         yield self._assumption
+
+    def _yearly_priors(self, posterior: Posterior) -> Iterable[Check]:
+        if self.structure.defaults == 1 and any(rate.base.by == "year" for rate in self.rates):
+            yield _EARLIER_DEFAULTS
+        known = self.layout.variables["survival"].summarised
+        draws = posterior["survival"].values.reshape(-1, known.size)[:, known]
+        yield from repeated_prior_checks(
+            posterior.scored,
+            ("survival", self.detection),
+            [draws.mean(axis=1)] if np.ptp(draws, axis=0).any() else [],
+            "That is tight enough to move the mean of survival.",
+            f"For a rate by year, give survival_level or {self.detection}_level in its place, "
+            "which is a prior for the level of all the years.",
+        )
 
     def findings(self, posterior: Posterior) -> list[str]:
         sentences = []

@@ -51,4 +51,9 @@ class EffectsKind(TaggingKind[StructureT]):
     def describe_effects(self) -> list[str]:
         if self.covariates and not self.effects.predictors:
             return ["the covariates are not used: no formula under [effects] names them"]
-        return [predictor.describe() for predictor in self.effects]
+        lines = [predictor.describe() for predictor in self.effects]
+        return (
+            ["the rates above are bases, to which these effects are added:", *lines]
+            if lines
+            else []
+        )

@@ -5,7 +5,11 @@ from typing import Any
 FORMAT_VERSION = 2
 
 # By kind, the keys that give a format-1 model the priors and likelihood that it was fitted with.
-_AS_IN_FORMAT_1 = {"tag-return": {"defaults": 1, "shedding_clock": "calendar"}}
+_AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
+    "tag-return": {"defaults": 1, "shedding_clock": "calendar"},
+    "cjs": {"defaults": 1},
+    "brownie": {"defaults": 1},
+}
 
 
 def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:

@@ -73,12 +73,14 @@ class Cohorts(Counts):
             return self.terms_of(cells, 1 - returned)
 
         by_step = n.sum(axis=2)
+        with np.errstate(divide="ignore"):  # `ends` may be plain numbers, zero before release
+            log_ends = ops.log(ends)
         later = by_step.sum(axis=1, keepdims=True) - by_step.cumsum(axis=1)
         terms = [
             Term(self.log_coefficient, 1.0),
             Term(by_step.sum(axis=1), ops.log(start)),
             Term(later, log_lasts),
-            Term(by_step, ops.log(ends)),
+            Term(by_step, log_ends),
             Term(n, ops.log(seen * kept)),
             Term(self.rest, ops.log1p(-returned)),
         ]

@@ -113,7 +113,7 @@ def _per_step(response: Response, name: str) -> Iterator[str]:
     levels, heading = column.levels, column.heading
     if column.is_factor or len(levels) == 2:
         changes = {
-            f"Against {heading} {shown(levels[0])}, {heading} {shown(level)}": level
+            f"A change in {heading} from {shown(levels[0])} to {shown(level)}": level
             for level in levels[1 : _MOST_LEVELS + 1]
         }
     elif terms[0][0].function == "log":
@@ -141,14 +141,14 @@ def _across_the_range(response: Response, name: str) -> Iterator[str]:
     for label, others in response.slices(name):
         rates = response.rate(response.at([{name: value, **others} for value in values]))
         places = [
-            f"{in_words(draws)} at {column.heading} {shown(value)}"
+            f"{in_words(draws)} where {column.heading} is {shown(value)}"
             for value, draws in zip(values, rates.T, strict=True)
         ]
         subject = response.subject
         if response.is_relative:
             subject = f"the multiplier of {response.multiplied}"
         subject = f"with {label}, {subject}" if label else subject
-        yield f"{subject[0].upper()}{subject[1:]} is {', '.join(places[:-1])} and {places[-1]}."
+        yield f"{subject[0].upper()}{subject[1:]} is {', '.join(places[:-1])}, and {places[-1]}."
 
 
 def _flat(posterior: Posterior, name: str) -> Array:
@@ -157,13 +157,16 @@ def _flat(posterior: Posterior, name: str) -> Array:
 
 
 def _only_base(posterior: Posterior, predictor: Predictor) -> Array | None:
-    variables = posterior.layout.variables
-    if predictor.rate == "selectivity":
+    """The draws of the rate before its effects, if that is one number."""
+    variables, rate = posterior.layout.variables, predictor.rate
+    if rate == "selectivity":
         return None
-    for name in filter(variables.__contains__, (f"{predictor.rate}_base", predictor.rate)):
+    fleets = {row.get("fleet") for row in variables[rate].labels}
+    if len(fleets) > 1 and not predictor.fleet:
+        return None
+    for name in filter(variables.__contains__, (f"{rate}_base", f"{rate}_block", rate)):
         labels = variables[name].labels
         own = [at for at, row in enumerate(labels) if predictor.fleet in ("", row.get("fleet"))]
-        if own:
-            draws = posterior[name].values.reshape(-1, len(labels))
-            return draws[:, own[0]] if len(own) == 1 else None
+        if len(own) == 1 and "year" not in labels[own[0]]:
+            return posterior[name].values.reshape(-1, len(labels))[:, own[0]]
     return None

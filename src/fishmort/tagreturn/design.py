@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
+from fishmort.data.covariates import Covariates
 from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
 from fishmort.modelling.groups import group_levels
+from fishmort.tagreturn.effects import F_follows_a_formula, StudyEffects
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
 from fishmort.tagreturn.telemetry.data import years_watched
@@ -19,9 +21,11 @@ from fishmort.tagreturn.telemetry.data import years_watched
 class Design:
     """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools)."""
 
-    def __init__(self, data: TagData, structure: Structure) -> None:
+    def __init__(
+        self, data: TagData, structure: Structure, covariates: Covariates | None = None
+    ) -> None:
         self.data, self.structure = data, structure
-        self.fleets = _fleets(data, structure)
+        self.fleets = _fleets(data, structure, covariates)
         self.pools, self.has_tags = structure.pools, len(data.releases) > 0
         self.columns = [*self.fleets, *self.pools]
         self.years = list(range(data.first_year, data.last_year + 1))
@@ -43,6 +47,9 @@ class Design:
                 np.array(self.years)[self.year_of_step] - releases["year"].to_numpy(int)[:, None]
             )
             self.age = releases["age"].to_numpy(int)[:, None] + np.maximum(since, 0)
+
+        cohorts = self.liberty, self.age, self.at_large
+        self.effects = StudyEffects(data, structure, self.fleets, covariates, cohorts)
 
         self._cells = self._locate(data.recaptures)
         self.undated = sorted(set(self._cells[2][self._cells[1] == len(steps)].tolist()))
@@ -169,7 +176,7 @@ class Design:
         return possible
 
 
-def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
+def _fleets(data: TagData, structure: Structure, covariates: Covariates | None) -> dict[str, Fleet]:
     """Every fleet, with `effort` or `F_by` settled."""
     with_effort, returned = (list(t["fleet"].unique()) for t in (data.effort, data.recaptures))
     names = list(structure.fleets)
@@ -192,7 +199,8 @@ def _fleets(data: TagData, structure: Structure) -> dict[str, Fleet]:
                 'or write F_by = "year" instead.'
             )
         if not fleet.effort and not fleet.F_by:
-            settled = {"effort": "state-space"} if name in with_effort else {"F_by": "year"}
+            F_by = "constant" if F_follows_a_formula(structure, data, covariates, name) else "year"
+            settled = {"effort": "state-space"} if name in with_effort else {"F_by": F_by}
             fleet = fleet.model_copy(update=settled)
         if fleet.F_by and (fleet.q_trend or fleet.F_deviations):
             raise InputError(f"fleets.{name}: q_trend and F_deviations need effort. Remove them.")

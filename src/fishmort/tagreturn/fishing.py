@@ -25,6 +25,8 @@ def fishing(b: Builder, design: Design) -> Tensor:
             parts[fleet] = parts[fleet] * seasons[fleet]
         elif not _effort_by_period(design, fleet):
             parts[fleet] = parts[fleet] * np.full(design.periods, 1 / design.periods)
+        if design.effects.is_yearly("F", fleet):
+            parts[fleet] = parts[fleet] * ops.exp(design.effects.on_average(b, "F", fleet))
     return ops.stack([parts[fleet] for fleet in design.fleets])
 
 
@@ -120,8 +122,11 @@ def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
         [Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows])],
         quantity="F",
         by_default=F_about_its_level if design.structure.defaults > 1 else None,
-        summary=[start is None for _, start in rows],
+        summary=[start is None and not design.effects.is_yearly("F", name) for name, start in rows],
     )
+    if bases := [at for at, (name, _) in enumerate(rows) if _has_base(design, name)]:
+        fleets, years = zip(*(rows[at] for at in bases), strict=True)
+        b.report("F_base", own[np.array(bases)], Axis("F_base_row", fleet=fleets, year=years))
     F = {name: own[block] for name, block in index.items()}
     walking = [name for name in index if design.fleets[name].F_by == "random-walk"]
     if walking and len(design.years) > 1:
@@ -131,6 +136,12 @@ def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
         for f, name in enumerate(walking):
             F[name] = F[name] * ops.exp(ops.concatenate([np.zeros(1), walk[f]]))
     return {name: yearly[:, None] for name, yearly in F.items()}
+
+
+def _has_base(design: Design, fleet: str) -> bool:
+    """Whether the fleet's F at average covariates gets rows of its own in the summary."""
+    is_free = design.fleets[fleet].F_by in ("year", "random-walk")
+    return design.effects.is_yearly("F", fleet) and not is_free
 
 
 def _seasons(b: Builder, design: Design) -> dict[str, Tensor]:

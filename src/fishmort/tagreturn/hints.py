@@ -53,6 +53,11 @@ class Hints:
                 return self._F_deviations(variable, layout)
             case "F_step":
                 return self._F_steps(variable, layout)
+            case "M_random_year":
+                information = self._M_departures(variable, layout).information
+                return self._design.effects.random_year_hint(variable, layout, information, 0.0)
+            case "F_random_year":
+                return self._F_random_years(variable, layout)
             case "log_effort_walk":
                 walks = [s for s in effort_series(self._design) if s.fleet in _fleets(variable)]
                 return Hint(information=np.concatenate([s.returns[s.missing] for s in walks]))
@@ -112,6 +117,26 @@ class Hints:
         first = (layout["F_block"][own] * self._reporting(layout, names) + 1e-12)[:, None]
         target = log_rates[:, 1:] - ops.log(first)
         return Hint(information=returns[:, 1:], target=target, summed=True)
+
+    def _F_random_years(self, variable: Variable, layout: Layout) -> Hint:
+        design, returns, departures = self._design, [], []
+        for predictor in design.effects.with_random_years(variable.name):
+            names = design.effects.fleets_of(predictor)
+            F = ops.stack([self._F_before_effects(layout, name) for name in names])
+            expected = (F * self._reporting(layout, names)[:, None]).sum(0) + 1e-12
+            fleets = design.positions(names)
+            returns.append(design.rough.returns[fleets].sum(axis=0))
+            departures.append(np.log(design.rough.rate[fleets].sum(axis=0)) - ops.log(expected))
+        information, departure = np.array(returns), ops.stack(departures)
+        return design.effects.random_year_hint(variable, layout, information, departure)
+
+    def _F_before_effects(self, layout: Layout, fleet: str) -> Tensor:
+        """Roughly, by year."""
+        if self._design.fleets[fleet].effort:
+            at = _fleets(layout.variables["q"]).index(fleet)
+            return layout["q"][at] * layout["effort"][at]
+        own = np.flatnonzero(np.array(_fleets(layout.variables["F_block"])) == fleet)
+        return layout["F_block"][own].mean() * np.ones(len(self._design.years))
 
     def _M_departures(self, variable: Variable, layout: Layout) -> Hint:
         rough = self._design.rough

@@ -31,9 +31,11 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
 
     # Rates are per step. Arrays are by cohort, time step, and then fleet (F and r) or area.
     F = _met_by_cohorts(b, design, mortality, F_by_period) * lengths.selectivity(lengths.by_cohort)
-    M = mortality.M(design.year_of_step, design.liberty, design.age) / design.periods
+    F = F * ops.exp(design.effects.against_average(b, "F", "selectivity"))
+    M = mortality.M(design.year_of_step, design.liberty, design.age) * mortality.share_of_M[:, None]
+    M = M * ops.exp(design.effects.against_average(b, "M"))
     M = M * lengths.relative_M(lengths.by_cohort)[:, :, None]
-    r = reporting.by_cell()
+    r = reporting.by_cell(b)
     dying = F @ areas.fished_by + (M + TINY)
 
     # A tag's anniversary splits its step in two parts, which differ only in shedding.
@@ -76,7 +78,7 @@ def _time_at_risk(H: Tensor, time: Array) -> Tensor:
 def _met_by_cohorts(b: Builder, design: Design, mortality: Mortality, F: Tensor) -> Tensor:
     """From F by fleet, year and period, to F by cohort, step and fleet."""
     F = F.reshape((len(design.fleets), -1)).transpose((1, 0))
-    F = F * mortality.selectivity(design.liberty, design.age)
+    F = F * mortality.selectivity(design.year_of_step, design.liberty, design.age)
     if design.structure.mixing == "complete":
         return F
     return F * _mixing(b, design)

@@ -4,16 +4,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fishmort.core import Drawing, Model, Relation, TaggingKind
+from fishmort.core import Drawing, Model, Relation
+from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.data import TagData
 from fishmort.data.shown import ShownTable
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.posterior.effects import effect_sentences
 from fishmort.tagreturn import checks, groupings, length_results, likelihood, movement, wording
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.effect_checks import checks_of_effects
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.length_bins import binned, with_length_as_group
@@ -26,13 +29,14 @@ from fishmort.tagreturn.telemetry.likelihood import with_transmitters
 from fishmort.tagreturn.telemetry.reading import read_study
 
 
-class TagReturn(TaggingKind[Structure]):
+class TagReturn(EffectsKind[Structure]):
     """The multi-fleet tag-return model."""
 
     kind = "tag-return"
     figures = (
         Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
         Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
+        EFFECTS_FIGURE,
         Drawing("movement", "fishmort.tagreturn.movement_figure:movement"),
         Drawing("by_length", "fishmort.tagreturn.length_figure:by_length"),
         Drawing("selectivity", "fishmort.tagreturn.figures:selectivity"),
@@ -58,16 +62,17 @@ class TagReturn(TaggingKind[Structure]):
         return data if inspect else binned(data, section.get("length_bin"))
 
     def data_spec(self) -> dict[str, Any]:
-        return data_spec(self.data)
+        return data_spec(self.data) | self.covariates_spec()
 
     def tables(self) -> Iterable[ShownTable]:
-        return telemetry_wording.shown_tables(self.data)
+        return [*telemetry_wording.shown_tables(self.data), *self.covariate_tables()]
 
     def account(self) -> str:
         return telemetry_wording.account(self.data)
 
     def prepare(self) -> None:
-        self.design = Design(self.data, self.structure)
+        self.design = Design(self.data, self.structure, self.covariates)
+        self.effects = self.design.effects
         self.areas = Areas(self.design, self.priors)
         self._hints = Hints(self.design, self.priors)
 
@@ -75,6 +80,8 @@ class TagReturn(TaggingKind[Structure]):
         likelihood.define(b, self.design, self.areas)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
+        if variable.name == "effect":
+            return self.effects.hint(variable)
         return self._hints(variable, layout) if self.design.has_tags else Hint()
 
     def data_with(self, observed: Mapping[str, Array]) -> TagData:
@@ -95,12 +102,13 @@ class TagReturn(TaggingKind[Structure]):
         design = self.design
         lines = wording.describe(design, self.layout) if design.has_tags else []
         lines += movement.describe(design, self.areas) + length_results.describe(design)
-        return lines + telemetry_wording.describe(design, self.layout)
+        return lines + telemetry_wording.describe(design, self.layout) + self.describe_effects()
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         yield from cautions(self.design, self.layout)
         yield from checks.checks(posterior, self.design)
         yield from length_results.checks(posterior, self.design)
+        yield from checks_of_effects(self.design)
         yield from telemetry_checks.checks(posterior, self.design)
         yield from movement.checks(posterior, self.design, self.areas)
 
@@ -111,6 +119,7 @@ class TagReturn(TaggingKind[Structure]):
     def findings(self, posterior: Posterior) -> list[str]:
         sentences = wording.findings(posterior, self.design) + movement.findings(posterior)
         sentences += length_results.findings(posterior, self.design)
+        sentences += effect_sentences(posterior, self.effects)
         return sentences + telemetry_wording.findings(self.data)
 
 

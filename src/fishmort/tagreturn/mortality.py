@@ -37,9 +37,12 @@ class Mortality:
             "liberty": self._checked("M_by_liberty", "liberty", by_liberty),
             "age": self._checked("M_by_age", "age", structure.M_by_age),
         }
-        self._M = self._natural_mortality(b)
+        self._M, self.share_of_M = self._natural_mortality(b)
         self._selectivity_classes: dict[str, tuple[str, list[int], int]] = {}
-        self._selectivity = self._selectivities(b)
+        self._selectivity_varies = any(
+            design.effects.is_yearly("selectivity", name) for name in design.fleets
+        )
+        self._selectivity = self._selectivities(b)  # by year and class
 
     def M(self, year: Array, liberty: Array, age: Array) -> Tensor:
         """With one more axis, the last, over areas (of length one, unless they differ)."""
@@ -47,7 +50,7 @@ class Mortality:
         at = (class_of(classes["liberty"] or [0], liberty), class_of(classes["age"] or [0], age))
         return self._M[tuple(np.broadcast_arrays(year, *at))]
 
-    def selectivity(self, liberty: Array, age: Array) -> Tensor:
+    def selectivity(self, year: Array, liberty: Array, age: Array) -> Tensor:
         """With one more axis, the last, over fleets."""
         if not self._selectivity_classes:
             return np.ones((1,) * (liberty.ndim + 1))
@@ -57,12 +60,18 @@ class Mortality:
             if name in self._selectivity_classes:
                 by, starts, offset = self._selectivity_classes[name]
                 index[..., f] = offset + class_of(starts, values[by])
-        return self._selectivity[index]
+        return self._selectivity[year[..., None] if self._selectivity_varies else 0, index]
 
     def report_totals(self, b: Builder, F: Tensor, lengths: Lengths) -> None:
         """Report F, given by fleet and year, and all that follows from it and M."""
         design = self._design
-        varies = np.array([fleet.F_by != "constant" for fleet in design.fleets.values()])
+        effects = design.effects
+        varies = np.array(
+            [
+                f.F_by != "constant" or effects.is_yearly("F", name)
+                for name, f in design.fleets.items()
+            ]
+        )
         b.report("F", F, design.fleet_axis, design.year_axis, rows=varies[:, None])
         lethal = self._lethal_share(b)
 
@@ -70,7 +79,7 @@ class Mortality:
         year, liberty, age = np.ix_(
             range(len(design.years)), starts["liberty"] or [1], starts["age"] or [0]
         )
-        selected = self.selectivity(liberty, age) * np.ones((1, liberty.size, age.size, 1))
+        selected = self.selectivity(year, liberty, age) * np.ones((1, liberty.size, age.size, 1))
         killing = F.transpose((1, 0))[year] * selected * lethal
         killing = killing[..., None, :] * self._areas.fished_by.T  # by area, then fleet
         M = self.M(year, liberty, age) * np.ones(len(self._areas.names))
@@ -90,8 +99,9 @@ class Mortality:
             axes = [design.year_axis, *classes] if yearly else classes
             b.report(name, (value if yearly else value[0]).reshape(tuple(map(len, axes))), *axes)
 
-        yearly = bool(varies.any()) or design.structure.M_by != "constant"
-        report("F_total", F_total, bool(varies.any()))
+        F_varies = bool(varies.any()) or self._selectivity_varies
+        yearly = F_varies or design.structure.M_by != "constant" or effects.is_yearly("M")
+        report("F_total", F_total, F_varies)
         report("Z", Z, yearly)
         report("survival", ops.exp(-Z), yearly)
         report("harvest_rate", F_total * dying, yearly)
@@ -105,14 +115,15 @@ class Mortality:
         """A rate that is free by year or block only repeats its prior where no tag is out."""
         design, variables = self._design, b.layout.variables
 
-        def unseen(by: Any) -> Array:
+        def unseen(by: Any, rate: str, fleet: str = "") -> Array:
+            by = "year" if design.effects.has_random_years(rate, fleet) else by
             if by in (None, "constant"):
                 return np.zeros(len(design.years), dtype=bool)
             block = blocks("", "year" if by == "random-walk" else by, design.years)[1]
             return np.asarray(np.bincount(block, design.fish_at_risk)[block] == 0)
 
-        F = np.array([unseen(fleet.F_by) for fleet in design.fleets.values()])
-        M = unseen(design.structure.M_by)
+        F = np.array([unseen(fleet.F_by, "F", name) for name, fleet in design.fleets.items()])
+        M = unseen(design.structure.M_by, "M")
         variables["F"].uninformed = F
         by_year = {"M": M, "F_total": F.any(axis=0)}
         by_year |= dict.fromkeys(("Z", "survival", "harvest_rate", "deaths"), F.any(axis=0) | M)
@@ -122,8 +133,8 @@ class Mortality:
                     -1, *[1] * (len(variables[name].axes) - 1)
                 )
 
-    def _natural_mortality(self, b: Builder) -> Tensor:
-        """M by year, class of year at liberty, class of age and area."""
+    def _natural_mortality(self, b: Builder) -> tuple[Tensor, Tensor]:
+        """M by year, class of year at liberty, class of age and area; and each step's share."""
         design, by = self._design, self._design.structure.M_by
         classes = [Axis(f"M_{name}", **{name: s}) for name, s in self._M_classes.items() if s]
         if design.structure.M_by_area:
@@ -131,19 +142,33 @@ class Mortality:
         starts, block = blocks("M_by", by, design.years)
         by_default = M_about_its_level if design.structure.defaults > 1 else None
         declare = partial(rates, b, quantity="M", by_default=by_default)
-        if by == "constant":
-            M = declare("M", classes)
-        elif by == "year":
-            M = declare("M", [design.year_axis, *classes])
-        else:
-            M = declare("M_block", [Axis("M_start", year=starts), *classes], summary=False)
-            b.report("M", M[block], design.year_axis, *classes)
-        return M.reshape((len(starts), *(len(s) or 1 for s in self._M_classes.values()), -1))[block]
+        shape = (len(starts), *(len(s) or 1 for s in self._M_classes.values()), -1)
+        own_axes = [] if by == "constant" else [Axis("M_start", year=starts)]
+        share: Tensor = np.full(len(design.year_of_step), 1 / design.periods)
+        if isinstance(by, str) and not design.effects.is_yearly("M"):
+            M = declare("M", [design.year_axis, *classes] if by == "year" else classes)
+            return M.reshape(shape)[block], share
+
+        base = declare("M_block", [*own_axes, *classes], summary=False)
+        M = base.reshape(shape)[block]
+        if design.effects.is_yearly("M"):
+            if by != "year":
+                b.report("M_base", base, *own_axes, *classes)
+            by_period = ops.exp(design.effects.on_average(b, "M"))
+            M = M * by_period.mean(1)[:, None, None, None]
+            if design.periods > 1:
+                share = (by_period / by_period.sum(1)[:, None]).reshape((-1,))
+        axes = [design.year_axis, *classes]
+        b.report("M", M.reshape(tuple(map(len, axes))), *axes)
+        return M, share
 
     def _selectivities(self, b: Builder) -> Tensor:
-        """1 for fleets without selectivity, followed by each class of each other fleet."""
+        """1 for fleets without selectivity, followed by each class of each other fleet.
+
+        The first axis is over years, or has length one. Effects leave the reference class at 1.
+        """
         rows: list[dict[str, Any]] = []
-        priors = []
+        priors, is_own = [], []
         for name, fleet in self._design.fleets.items():
             if fleet.selectivity:
                 by, starts = fleet.selectivity
@@ -157,17 +182,26 @@ class Mortality:
                 for position, start in enumerate(starts):
                     rows.append({"fleet": name, by: start})
                     own = start != reference
+                    is_own.append(float(own))
                     priors.append(
                         b.priors.find("selectivity", name, start, position=position)
                         if own
                         else parse_prior(1)
                     )
         if not rows:
-            return np.ones(1)
+            return np.ones((1, 1))
         values = b.parameter(
             "selectivity", Axis.of_labels("selectivity_class", rows), priors=priors
         )
-        return ops.concatenate([np.ones(1), values])
+        if not self._selectivity_varies:
+            return ops.concatenate([np.ones(1), values])[None]
+        effects = self._design.effects
+        shifts = {
+            f: effects.on_average(b, "selectivity", f)[:, 0] for f in self._selectivity_classes
+        }
+        shift = ops.stack([shifts[row["fleet"]] for row in rows], axis=1) * np.array(is_own)
+        ones = np.ones((len(self._design.years), 1))
+        return ops.concatenate([ones, values * ops.exp(shift)], axis=1)
 
     def _lethal_share(self, b: Builder) -> Tensor:
         """The share of each fleet's captures that die."""

@@ -1,5 +1,6 @@
 """The names in a tag-return model, in the order of the summary, with their default priors."""
 
+from fishmort.modelling.effects import effect_quantities
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 from fishmort.tagreturn.telemetry.options import TELEMETRY
@@ -64,6 +65,10 @@ TAG_RETURN = {
         "a fleet's weight in the harvest", default=1, excluded=(0,), nuisance=True
     ),
     "reporting": Quantity("the reporting rate", "probability", PROBABILITY),
+    **effect_quantities(["M", "F", "reporting", "selectivity"]),
+    "M_base": _derived("natural mortality at average covariates", _RATE),
+    "F_base": _derived("fishing mortality at average covariates", _RATE),
+    "reporting_base": _derived("reporting at average covariates", "probability", PROBABILITY),
     **SHEDDING,
     **TELEMETRY,
     "tagging_mortality": Quantity(

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishmort.data.tagging.tables import where
+from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.modelling.blocks import blocks
+from fishmort.modelling.effects import Predictor, shifted_odds
 from fishmort.tagreturn.design import Design
 
 
@@ -31,26 +33,49 @@ class Reporting:
             "reporting_rate", axis, quantity="reporting", priors=priors, summary=False
         )
         self._report(b)
+        self._report_bases(b, rows)
 
-    def by_cell(self) -> Tensor:
+    def by_cell(self, b: Builder) -> Tensor:
         """The rate by cohort (one for all, unless they differ), time step and fleet."""
         by_group = any(at.group for at in self._lookups.values())
-        return self._rates[rate_of_cell(self._design)[: None if by_group else 1]]
+        design, effects = self._design, self._design.effects
+        rates = self._rates[rate_of_cell(design)[: None if by_group else 1]]
+        if not any(effects.on("reporting", fleet) for fleet in design.fleets):
+            return rates
+        shifts = [effects.on_average(b, "reporting", f).reshape((-1,)) for f in design.fleets]
+        shift = ops.stack(shifts, axis=1) + effects.against_average(b, "reporting")
+        return shifted_odds(rates, shift)
 
     def _report(self, b: Builder) -> None:
-        rows, index = [], []
+        rows, values, effects = [], [], self._design.effects
         for fleet, at in self._lookups.items():
+            has_effects = effects.is_yearly("reporting", fleet)
             for level, by_year in zip(at.levels, at.positions, strict=True):
-                years: list[Any] = self._design.years if at.varies else [None]
+                years: list[Any] = self._design.years if at.varies or has_effects else [None]
                 rows += [_labels(fleet, year, at.group, level) for year in years]
-                index += by_year[: len(years)].tolist()
+                rates = self._rates[by_year[: len(years)]]
+                if has_effects:
+                    shift = effects.on_average(b, "reporting", fleet)
+                    rates = shifted_odds(rates[:, None], shift).mean(1)
+                values.append(rates)
         plain = all(len(row) == 1 for row in rows)
         axis = self._design.fleet_axis if plain else Axis.of_labels("reporting_row", rows)
-        b.report("reporting", self._rates[np.array(index)], axis)
+        b.report("reporting", ops.concatenate(values), axis)
+
+    def _report_bases(self, b: Builder, rows: list[dict[str, Any]]) -> None:
+        design = self._design
+        owners = {
+            fleet.reporting or name
+            for name, fleet in design.fleets.items()
+            if design.effects.is_yearly("reporting", name) and fleet.reporting_by != "year"
+        }
+        if bases := [at for at, row in enumerate(rows) if row["fleet"] in owners]:
+            axis = Axis.of_labels("reporting_base_row", [rows[at] for at in bases])
+            b.report("reporting_base", self._rates[np.array(bases)], axis)
 
     def observe_planted_tags(self, b: Builder) -> None:
         """Tags put among a fleet's catch are reported at its rate."""
-        planted, years, index = self._design.data.planted, self._design.years, []
+        planted, years, rates = self._design.data.planted, self._design.years, []
         if not len(planted):
             return
         for position, row in enumerate(planted.to_dict("records")):
@@ -61,19 +86,37 @@ class Reporting:
                     f"{place}: reporting goes by {at.group}, so planted tags need a {at.group} "
                     f"that was released. {suggest(level, at.levels)}"
                 )
-            if at.varies and row["year"] not in years:
+            predictor = self._design.effects.on("reporting", row["fleet"])
+            if (at.varies or (predictor and predictor.is_yearly)) and row["year"] not in years:
                 raise InputError(f"{place}: {row['year']} is outside the study. Correct the year.")
-            index.append(
-                at.positions[at.levels.index(level), row["year"] - years[0] if at.varies else 0]
-            )
+            year = row["year"] - years[0] if row["year"] in years else 0
+            rate = self._rates[at.positions[at.levels.index(level), year]]
+            if predictor:
+                shift = self._design.effects.shift(b, predictor)
+                of_kind = shift.of(predictor.x[_kind_planted(predictor, row, place)])
+                rate = shifted_odds(rate, of_kind[np.flatnonzero(predictor.year_of_step == year)])
+                rate = rate.mean()
+            rates.append(rate)
         b.counts(
             "planted_tags",
             Axis("planting", planting=range(1, len(planted) + 1)),
             Axis("planted_outcome", outcome=["reported"]),
-            p=self._rates[np.array(index)][:, None],
+            p=ops.stack(rates)[:, None],
             observed=planted["reported"].to_numpy(float),
             totals=planted["planted"].to_numpy(int),
         )
+
+
+def _kind_planted(predictor: Predictor, row: dict[Any, Any], place: str) -> int:
+    """The kind of fish whose groups a row of planted tags has."""
+    for kind, groups in enumerate(predictor.fish.to_dict("records") or [{}]):
+        if not predictor.by_fish.any() or all(row.get(name) == x for name, x in groups.items()):
+            return kind
+    names = " and ".join(predictor.fish.columns)
+    raise InputError(
+        f"{place}: {predictor.key} goes by {names}, so planted tags need a {names} that was "
+        "released. Add that column, or correct it."
+    )
 
 
 def rate_labels(design: Design) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 
 from fishmort._schema import Schema
 from fishmort.modelling.blocks import By, Starts
+from fishmort.modelling.effects import Formulas
 from fishmort.modelling.groups import GroupName
 from fishmort.tagreturn.telemetry.options import Telemetry
 
@@ -77,6 +78,7 @@ class Structure(SheddingStructure):
     movement: GroupName | None = None
     M_by_area: StrictBool = False
     telemetry: Telemetry | None = None
+    effects: Formulas | None = None
     fleets: dict[str, Fleet] = Field(default_factory=dict)
     pools: dict[str, list[str]] = Field(default_factory=dict)
 

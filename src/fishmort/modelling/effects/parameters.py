@@ -53,8 +53,7 @@ class Shift(NamedTuple):
 
     def of(self, x: Array) -> Tensor:
         """For terms `x`, whose last two axes are step and coefficient."""
-        fixed = (self.effects * x).sum(x.ndim - 1) if x.shape[-1] else np.zeros(x.shape[:-1])
-        return self.random + fixed
+        return self.random + _explained(self.effects, x)
 
     @property
     def on_average(self) -> Tensor:
@@ -62,10 +61,11 @@ class Shift(NamedTuple):
         return self.of(self.predictor.x_by_step)
 
     @property
-    def by_cohort(self) -> Tensor:
-        """By cohort (one for all, unless they differ) and step. Like fish share their values."""
-        kind = self.predictor.kind
-        return self.of(self.predictor.x)[kind, np.arange(kind.shape[1])]
+    def against_average(self) -> Tensor:
+        """What each cohort has beyond that, by step. Like fish share their values."""
+        predictor, kind = self.predictor, self.predictor.kind
+        own = (predictor.x - predictor.x_by_step) * predictor.by_fish
+        return _explained(self.effects, own)[kind, np.arange(kind.shape[1])]
 
 
 class Effects:
@@ -114,14 +114,14 @@ class Effects:
         return Hint(basis=basis, typical=starts)
 
     def random_year_hint(
-        self, variable: Variable, layout: Layout, information: Array, departure: Operand
+        self, variable: Variable, layout: Layout, information: Array | float, departure: Operand
     ) -> Hint:
         """The data alone would put the link roughly `departure` above the base, with `information`.
 
         Both are by predictor and year.
         """
         explained = [
-            Shift(predictor, self._effects(layout, predictor), np.zeros(1)).of(predictor.x_by_year)
+            _explained(self._effects(layout, predictor), predictor.x_by_year)
             for predictor in self.with_random_years(variable.name)
         ]
         return Hint(information=information, target=departure - ops.stack(explained))
@@ -150,6 +150,10 @@ class Effects:
             b.parameter("effect_sd", axis, priors=priors)
 
 
+def _explained(effects: Tensor, x: Array) -> Tensor:
+    return (effects * x).sum(x.ndim - 1) if x.shape[-1] else np.zeros(x.shape[:-1])
+
+
 def _keys(predictor: Predictor) -> list[str]:
     """Under which a table of priors may hold it: "F.net" in quotes, or F and then net."""
     return [predictor.on, predictor.rate, predictor.fleet] if predictor.fleet else [predictor.on]
@@ -168,7 +172,9 @@ def _steps(x: Array, priors: Sequence[Prior]) -> Array:
     steps = np.diag(list(map(_step_within_bounds, priors, sizes)))
     unbounded = np.flatnonzero([(prior.lower, prior.upper) == REAL for prior in priors])
     if len(unbounded):
-        widths = np.array([np.ptp(priors[at].quantile([0.16, 0.84])) / 2 for at in unbounded])
+        widths = np.array(
+            [np.ptp(priors[at].quantile([0.16, 0.84])) / 2 for at in unbounded.tolist()]
+        )
         scaled = x[:, unbounded] / _FIRST_STEP / np.sqrt(len(x))
         root = np.linalg.qr(np.vstack([scaled, np.diag(1 / widths)]), mode="r")
         inverse = np.triu(np.linalg.inv(root))

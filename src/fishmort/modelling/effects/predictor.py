@@ -149,7 +149,7 @@ class Predictor:
                 parts.append(f"{name} is a number that averages {mean:.6g}")
         terms = list(dict.fromkeys(coefficient.term_name for coefficient in self.coefficients))
         terms += ["random years"] if self.formula.random_year else []
-        line = f"effects on {'logit' if self.logit else 'log'} {self.on}: {' + '.join(terms)}"
+        line = f"  on {'logit' if self.logit else 'log'} {self.on}: {' + '.join(terms)}"
         return f"{line} ({'; '.join(parts)})" if parts else line
 
     def _mean(self, terms: Array) -> Array:

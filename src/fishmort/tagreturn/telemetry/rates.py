@@ -63,9 +63,9 @@ class Rates:
         age = self._ages(year + design.years[0], born)
 
         fished = self.areas.fished_by.T[area][:, None]
-        F = self._F[step] * self._mortality.selectivity(liberty, age) * fished
+        F = self._F[step] * self._mortality.selectivity(year, liberty, age) * fished
         M = self._mortality.M(year, liberty, age) * np.ones(len(self.areas.names))
-        M = M[np.arange(len(area)), :, area] / design.periods
+        M = M[np.arange(len(area)), :, area] * self._mortality.share_of_M[step]
         kept, hooked = (F * self._keeps).sum(2), (F * self._hooking).sum(2)
         M = M * self._relative_M
         Z = kept + hooked + (M + TINY)

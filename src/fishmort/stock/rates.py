@@ -98,8 +98,8 @@ def require_tag_returns(definition: Kind) -> None:
     for axis in definition.layout.variables["deaths"].axes:
         if others := [column for column in axis.columns if column not in _AXES]:
             raise InputError(
-                f"This model's mortality differs by {others[0]}, so it has no one rate for the "
-                f"stock. Fit it without {others[0]}."
+                f"This model's mortality differs by {others[0]}, and advice needs rates for the "
+                f"whole stock, or by age. Fit a model whose rates do not go by {others[0]}."
             )
 
 

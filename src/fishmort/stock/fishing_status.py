@@ -78,7 +78,7 @@ def status(
 def answer_status(conditions: Conditions, rates: Rates) -> Answer:
     name, years = conditions.options.reference, rates.years
     word, F = conditions.options.in_words(name), conditions.F(rates)
-    answer = Answer(f"F over {word}", conditions.warnings)
+    answer = Answer(f"F over {word}", list(conditions.warnings))
     points = add_reference(answer, conditions, name)
     if np.isinf(points).all():
         raise InputError(f"{answer.findings[0]} Choose another reference, or check the ages.")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fishmort.core import Kind, definition_from_spec
 from fishmort.errors import InputError, suggest
-from fishmort.tagreturn import TagReturnModel
 
 _FIRST_YEAR = 2001  # any year would do
 _FLEET = "fishery"
@@ -42,7 +42,7 @@ def checked_truth(truth: Any) -> dict[str, float]:
 
 def planned_models(
     plan: Plan, years: int, truth: Mapping[str, float], priors: Mapping[str, Any], F_by: str
-) -> tuple[TagReturnModel, TagReturnModel]:
+) -> tuple[Kind, Kind]:
     """The model that simulates, and the one that is fitted."""
     if plan.double_tags and "shedding" not in truth:
         raise InputError("double_tags inform only shedding. Give it in truth, or leave them out.")
@@ -55,16 +55,18 @@ def planned_models(
         data["known_fates"] = pd.DataFrame(fates)
     fleet = {"F_by": F_by, **({"reporting_by_group": "tag"} if plan.reward_tags else {})}
 
-    def model(values: Mapping[str, Any]) -> TagReturnModel:
+    def model(values: Mapping[str, Any]) -> Kind:
         reporting = values.get("reporting", _FLAT)
         if plan.reward_tags:
             reporting = {_FLEET: {"reward": 1, "standard": reporting}}
-        return TagReturnModel(
-            data=data,
-            fleets={_FLEET: fleet},
-            shedding="rate" if "shedding" in truth else "none",
-            priors={**values, "reporting": reporting},
-        )
+        spec = {
+            "kind": "tag-return",
+            "data": data,
+            "fleets": {_FLEET: fleet},
+            "shedding": "rate" if "shedding" in truth else "none",
+            "priors": {**values, "reporting": reporting},
+        }
+        return definition_from_spec(spec)
 
     return model(truth), model(priors)
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fishmort.core import Kind
 from fishmort.errors import InputError
-from fishmort.modelling import Array
+from fishmort.modelling import Array, Definition
 from fishmort.posterior import Posterior
 
 _AXES = ("year", "liberty", "age", "cause")
@@ -90,7 +89,7 @@ class Rates:
         return np.broadcast_to(~marks.all(axis=1), sizes[:1])
 
 
-def require_tag_returns(definition: Kind) -> None:
+def require_tag_returns(definition: Definition) -> None:
     if definition.kind != "tag-return":
         raise InputError(
             f"A {definition.kind} model does not tell F from M. Give a tag-return model or its fit."

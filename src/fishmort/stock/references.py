@@ -106,7 +106,7 @@ def per_recruit(
 
 
 def answer_references(conditions: Conditions) -> Answer:
-    answer = Answer("Reference points", conditions.warnings)
+    answer = Answer("Reference points", list(conditions.warnings))
     for name in REFERENCES:
         add_reference(answer, conditions, name)
     answer.findings.append(scale_in_words(conditions))
@@ -114,7 +114,7 @@ def answer_references(conditions: Conditions) -> Answer:
 
 
 def answer_curves(conditions: Conditions, values: Array = _USUAL_F) -> Answer:
-    answer = Answer("Yield and spawners per recruit", conditions.warnings)
+    answer = Answer("Yield and spawners per recruit", list(conditions.warnings))
     life = conditions.equilibrium(-1)
     curves = {
         "yield_per_recruit": life.yield_per_recruit,

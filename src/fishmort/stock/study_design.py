@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike, require_replaceable
-from fishmort.core import definition_of
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError, suggest
 from fishmort.posterior.provenance import SIMULATED
@@ -117,10 +116,7 @@ def design(
     if priors is not None and not isinstance(priors, Mapping):
         raise InputError('priors: give a mapping, such as {"reporting": "Beta(mean=0.5, sd=0.1)"}.')
     plans = _plans((tags, reward_tags, double_tags, transmitters), replicates)
-    models = [
-        [*map(definition_of, planned_models(plan, years, true, priors or {}, F_by))]
-        for plan in plans
-    ]
+    models = [planned_models(plan, years, true, priors or {}, F_by) for plan in plans]
     for source, fitted in models:
         require_replicable(source, fitted, replicates, chosen)
     if out is not None:

@@ -64,14 +64,12 @@ def test_a_funnel_and_a_curved_ridge_have_one_mode():
 
 @pytest.fixture(scope="module")
 def two_modes(reference):
-    return fm.read_model(reference / "faults/models/two_modes/model.toml").fit(
-        seed=1, progress=False
-    )
+    model = fm.read_model(reference / "faults/models/two_modes/model.toml")
+    return model.fit(seed=1, draws=1000, progress=False)
 
 
-def test_a_fit_confined_to_one_mode_is_no_result(two_modes, tmp_path):
+def test_two_modes_are_described_and_saved(two_modes, tmp_path):
     check = two_modes.check()["modes"]
-    assert check.status == "fail"
     assert not two_modes.converged
     assert "M[2]" in check.parameters
     # Importance sampling gives the mode near the truth 26%.
@@ -120,3 +118,15 @@ def test_chains_trapped_where_there_is_no_weight_start_again_from_the_main_mode(
     assert fit.check()["modes"].status == "pass"
     assert "failed modes" in fit.check()["tries"].message
     assert fit.idata["posterior"]["mu"].min() > 0
+
+
+def test_a_fit_confined_to_one_mode_is_no_result(monkeypatch):
+    def confined(program, settings, start, **options):
+        return run_nuts(program, settings, start=np.array([2.0]), **options)
+
+    monkeypatch.setattr(sampling, "run_nuts", confined)
+    model = Squared(data={"seen": [4.0]}, priors={"mu": "Normal(mu=0, sigma=1)"})
+    fit = model.fit(seed=1, progress=False)
+    assert [check.name for check in fit.check() if check.status == "fail"] == ["modes"]
+    assert "NOT CONVERGED" in fit.caveat
+    assert fit.settings.draws == 1000  # a longer run would not help

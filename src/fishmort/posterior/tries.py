@@ -61,7 +61,7 @@ def with_sampling_checks(mixing: list[Check], idata: xr.DataTree) -> tuple[Check
     attrs, checks = idata["sample_stats"].attrs, list(mixing)
     if "modes" in attrs:
         modes = _modes_check(json.loads(attrs["modes"]))
-        if modes.status == "fail":
+        if modes.status != "pass":
             cause = "The separate modes may be the cause: see the check of modes."
             checks = [replace(check, remedy=cause) if check.remedy else check for check in checks]
         checks.append(modes)
@@ -84,11 +84,13 @@ def _modes_check(modes: list[Record]) -> Check:
             f"Mode {number} has {weight} of the weight and {shares[at]:.0%} of the draws: "
             f"{estimates}."
         )
-    # Chains that all cross between the modes weigh them better than the search does.
-    crossing = all(min(modes[at]["shares"]) > 0 for at in np.flatnonzero(matters))
+    # Chains that all cross freely between the modes weigh them better than the search does.
+    crossing = all(min(modes[at]["shares"]) > weights[at] / 3 for at in np.flatnonzero(matters))
     misplaced = not crossing and np.abs(weights - shares).max() > _MISPLACED
     if misplaced:
-        sentences.append("The chains do not move between them, so these draws are not the whole.")
+        sentences.append(
+            "The chains do not move freely between them, so these draws are not the whole."
+        )
     remedy = (
         "Report each mode, and not an average of them. To fit one alone, rule the others out with "
         "priors that you can defend, or simplify the model so that these parameters cannot trade "

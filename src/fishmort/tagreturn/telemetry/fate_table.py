@@ -38,7 +38,7 @@ def read_known_fates(sources: Sources, span: Span) -> pd.DataFrame:
     )
     _ask_about_other_counts(sources, table)
 
-    deaths = sum(rows[fate] for fate in FATES)
+    deaths = rows["harvested"] + rows["died"] + rows["unknown"]
     at_risk = rows["at_risk"]
     rows = reading.refuse(
         rows,

@@ -16,9 +16,9 @@ class Telemetry(Schema):
 
     carcasses: Literal["wait", "first search", "never"] | None = None
     detection_by: Literal["constant", "year", "search"] = "constant"
-    age: StrictInt | None = Field(None, ge=0)
-    length: float | None = Field(None, gt=0)
-    liberty: StrictInt | None = Field(None, ge=1)
+    age: StrictInt | None = Field(default=None, ge=0)
+    length: float | None = Field(default=None, gt=0)
+    liberty: StrictInt | None = Field(default=None, ge=1)
 
 
 class TelemetryKeys(Schema):
@@ -29,8 +29,8 @@ class TelemetryKeys(Schema):
     transmitters: Any = None
     searches: Any = None
     detections_by: Literal["year", "quarter", "month"] | None = None
-    skip_days: float | None = Field(None, ge=0)
-    battery_days: float | None = Field(None, gt=0)
+    skip_days: float | None = Field(default=None, ge=0)
+    battery_days: float | None = Field(default=None, gt=0)
 
 
 TELEMETRY = {

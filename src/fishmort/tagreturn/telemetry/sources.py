@@ -14,7 +14,7 @@ from fishmort.data.sources import FileOptions, names_a_file
 from fishmort.data.spare_columns import with_aliases
 from fishmort.data.tagging.clock import Clock
 from fishmort.data.tagging.reading import Reading
-from fishmort.data.tagging.section import DataSection
+from fishmort.data.tagging.section import STEPS_PER_YEAR, DataSection
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.options import TelemetryKeys
 
@@ -93,6 +93,10 @@ class Sources:
         """Each row's fishing year and its period, and how many such periods a year has."""
         sizes = {"period": self.reading.clock.steps, "month": 12, "quarter": 4}
         parts = next((size for column, size in sizes.items() if table.has(column)), 1)
+        if table.has("periods"):  # as in a model's own table of known fates
+            parts, *others = set(table.integers("periods"))
+            if others or parts not in STEPS_PER_YEAR.values():
+                raise InputError(f"{table.name}: periods should be 1, 4 or 12, in every row alike.")
         times = self.clock(parts).times(table)
         if (undated := np.isnan(times.period)).any():
             raise table.error(int(undated.argmax()), "its year or period has no value. Fill it in.")

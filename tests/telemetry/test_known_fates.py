@@ -158,6 +158,21 @@ def test_with_movement_each_row_meets_the_fleets_of_its_area():
     assert share_of_fates(both, values) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("with_tags", [False, True])
+def test_covariates_reach_the_transmitters(with_tags):
+    data = {"covariates": {"year": [2001, 2002], "warmth": [-1, 1]}}
+    make = joint if with_tags else model
+    warm = make(data=data, effects={"M": "warmth"})
+    values = RATES | {"effect": 0.5}
+    truth = warm.simulate(values, seed=1).truth.query("parameter == 'M'")["value"].tolist()
+    assert truth[1] > 1.5 * truth[0]
+    expected = multinomial(50, 12, 6, 0.3, truth[0]) + multinomial(40, 7, 9, 0.3, truth[1])
+    ours = warm.log_likelihood(values)
+    if with_tags:
+        ours -= warm.replace(data=TAGS | data).log_likelihood(values)
+    assert ours == pytest.approx(expected)
+
+
 def test_years_with_transmitters_alone_are_informed():
     early = joint(FATES | {"year": [1999, 2002]}, fleet={"F_by": "year"})
     summary = early.fit(seed=1, progress=False).summary().query("parameter == 'F'")
@@ -205,6 +220,12 @@ def test_where_and_columns_reach_the_table():
     chosen = model(fates | {"species": ["pike", "perch"]}, data)
     assert chosen.data.known_fates["at_risk"].tolist() == [50]
     assert "perch" in repr(chosen)
+
+
+def test_a_models_own_table_reads_as_the_same_rows():
+    yearly = model(data={"time_step": "quarter"})
+    again = model(yearly.data.known_fates, {"time_step": "quarter"})
+    assert again.data.known_fates.equals(yearly.data.known_fates)
 
 
 def test_options_of_tags_are_refused_without_tags():

@@ -14,6 +14,7 @@ from fishmort.tagreturn.telemetry.sources import DAY
 from fishmort.tagreturn.telemetry.wording import undated_in_words
 
 _CLOSE_DAYS = 3.5
+_ENOUGH_DEATHS = 20  # to tell M to within about a quarter
 _OVER_TIME = "Let F or M change over the years (F_by, M_by), or within them (seasonal)."
 _BY_FATE = (
     "The transmitters and the rest of the model disagree on how fish die. Check how deaths were "
@@ -59,7 +60,12 @@ def tell_M(posterior: Posterior, design: Design) -> bool:
     if not isinstance(data, TrackedData):
         return False
     deaths = data.known_fates["died"].sum() if len(data.known_fates) else 0
-    deaths += (data.marks == DEAD).sum() if len(data.telemetry) else 0
+    if len(data.telemetry):
+        # A fish with a reward tag that is missed twice and never reported has most likely died.
+        gone = data.telemetry["history"].str.strip(OUTSIDE).str.fullmatch("[01]*00")
+        deaths += (data.marks == DEAD).sum() + (gone & data.telemetry["reward"]).sum()
+    if deaths < _ENOUGH_DEATHS:
+        return False
     M = posterior["M"].values
     return bool(deaths * np.log(M.reshape(*M.shape[:2], -1).mean(axis=2)).var() > 0.5)
 

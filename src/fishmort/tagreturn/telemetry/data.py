@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
+from fishmort.data.tagging.display import headline
 from fishmort.data.tagging.stored import tag_data_spec
 from fishmort.modelling import Array
 
@@ -36,6 +37,13 @@ class TrackedData(TagData):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TrackedData) and super().__eq__(other) is True
+
+    def __repr__(self) -> str:
+        tags = [headline(self)] if len(self.releases) else []
+        tables = [
+            f"{len(table):,} rows of {name}" for name, table in transmitter_tables(self).items()
+        ]
+        return f"<TagData: {'; '.join(tags + tables)}>"
 
     @property
     def has_undated_searches(self) -> bool:

@@ -27,13 +27,13 @@ def observe_transmitters(
     areas: Areas,
     mortality: Mortality,
     F: Tensor,
-    lengths: Lengths | None = None,
+    lengths: Lengths,
 ) -> None:
     """Add their likelihood, if there are any. `F` is by fleet, year and period."""
     data = design.data
     if not isinstance(data, TrackedData):
         return
-    rates = Rates(b, design, areas, mortality, F, lengths or Lengths(b, design))
+    rates = Rates(b, design, areas, mortality, F, lengths)
     if len(data.known_fates):
         observe_known_fates(b, rates, data.known_fates)
     if len(data.telemetry):

@@ -39,9 +39,8 @@ class Rates:
         self.design, self.areas, self._mortality = design, areas, mortality
         self.options = design.structure.telemetry or Telemetry()
         length = np.array([self._length(lengths)])
-        self._F = F.reshape((len(design.fleets), -1)).transpose((1, 0)) * lengths.selectivity(
-            length
-        )
+        by_step = F.reshape((len(design.fleets), -1)).transpose((1, 0))
+        self._F = by_step * lengths.selectivity(length)
         self._relative_M = lengths.relative_M(length)
         self._starts = {by: class_starts(b, by) for by in ("liberty", "age")}
         releasing = design.positions(design.fleets_with("releases_fish"))

@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.baglimit.creel import ONLY_GROUP, Creel, read_creel
+from fishmort.baglimit.creel import ONLY_GROUP, Creel, CreelKeys, read_creel
 from fishmort.baglimit.savings import group_draws, savings_in_words
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data.tagging.ledger import ledger_frame, news
@@ -28,7 +29,10 @@ _HEAVILY_CAPPED = 0.25
 
 
 class _Structure(Schema):
-    distribution: Literal["negative-binomial", "poisson"] = "negative-binomial"
+    distribution: Literal["negative-binomial", "poisson"] = Field(
+        default="negative-binomial",
+        description="The distribution of one angler's catch on one trip.",
+    )
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         Drawing("harvest_savings", "fishmort.baglimit.figures:harvest_savings"),
     )
     schema = _Structure
+    data_keys = CreelKeys.model_fields
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "mean_catch": Quantity(
             "mean catch with no limit",

@@ -33,12 +33,25 @@ _PEOPLE = "anglers?|fishers|fishermen|people|persons|party|(?:group|crew)_?size|
 _Limit = Annotated[int, Field(ge=1, le=_LARGEST_CATCH, strict=True)]
 
 
-class _Section(Schema):
-    catches: Any
-    limit: _Limit | dict[str, _Limit] | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
+class CreelKeys(Schema):
+    catches: Any = Field(
+        description="A table (a path or a DataFrame) of `catch`, and any of `trips`, `group`, "
+        "`catch_max`, `party_size` and `limit`. Include the trips that caught nothing."
+    )
+    limit: _Limit | dict[str, _Limit] | None = Field(
+        default=None, description="The limit in force during the survey, or one for each group."
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"catch": '
+        '"Kept"}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
     saved: Saved | None = None
 
 
@@ -96,7 +109,7 @@ def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:
 
 def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     """Read the [data] table. Without a `trips` column, each row is one trip."""
-    spec = _Section.parse(section, "data")
+    spec = CreelKeys.parse(section, "data")
     table = read_table(
         spec.catches,
         name="catches",

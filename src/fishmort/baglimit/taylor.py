@@ -30,12 +30,29 @@ _FEWEST_GROUPS = 3
 
 
 class _Section(Schema):
-    moments: Any = None
-    catches: Any = None
-    limit: Any = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
+    moments: Any = Field(
+        default=None,
+        description="A table (a path or a DataFrame) of the `mean` and `variance` of catch per "
+        "trip with no limit, and any `group`.",
+    )
+    catches: Any = Field(
+        default=None,
+        description="In place of `moments`, a table of `catch` and `group`, as for "
+        "`CatchPerTripModel`.",
+    )
+    limit: Any = Field(
+        default=None, description="Leave it out: the law needs catches that no limit has cut."
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"mean": "CPUE"}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
     saved: Saved | None = None
 
 
@@ -53,6 +70,7 @@ class Taylor(Kind[Moments, Schema]):
     kind = "taylor"
     figures = (Drawing("taylors_law", "fishmort.baglimit.figures:taylors_law"),)
     schema = Schema
+    data_keys = _Section.model_fields
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "alpha": Quantity(
             "variance at a mean of one fish", default="LogNormal(mu=1, sigma=2)", excluded=(0,)

@@ -29,23 +29,47 @@ _DEAD = r"dead|died|mort\w*|killed|kept|harvest\w*|removed|retained|sacrificed"
 _FEW, _FEW_AFTER_A_GAP = 0.1, 0.25
 
 
-class _Section(Schema):
-    captures: Any
-    year_start: str | int = 1
-    first_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
-    last_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
-    groups: list[str] = Field(default_factory=list)
-    losses: Where | None = None
-    columns: dict[Literal["tag_id", "date", "year", "released", "died"], str] = Field(
-        default_factory=dict
+class CaptureKeys(Schema):
+    captures: Any = Field(
+        description="A table with a row for each capture: `tag_id`, and a `date` or `year`."
     )
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
+    year_start: str | int = Field(
+        default=1,
+        description='When the fishing year starts: a month, or a month and day such as "04-01".',
+    )
+    first_year: int | None = Field(
+        None, ge=0, le=LATEST_YEAR, description="With `captures`, earlier years are left out."
+    )
+    last_year: int | None = Field(
+        None,
+        ge=0,
+        le=LATEST_YEAR,
+        description="The last year of the study. Later captures are left out.",
+    )
+    groups: list[str] = Field(
+        default_factory=list, description="The columns by which rates may differ."
+    )
+    losses: Where | None = Field(
+        default=None,
+        description="With `captures`, the values in a column which mean that a fish was not put "
+        "back alive.",
+    )
+    columns: dict[Literal["tag_id", "date", "year", "released", "died"], str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"tag_id": '
+        '"Tag no."}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
 
 
 def read_captures(spec: Mapping[str, Any], base: Path) -> TagData:
     """The releases and next recaptures in the `captures` of a [data] table."""
-    section = _Section.parse(spec, "data")
+    section = CaptureKeys.parse(spec, "data")
     table = read_table(
         section.captures,
         name="captures",
@@ -91,7 +115,7 @@ def read_captures(spec: Mapping[str, Any], base: Path) -> TagData:
     return read_tag_data({**tables, "saved": {"ledger": ledger.lines()}}, base)
 
 
-def _rows(table: Table, section: _Section) -> pd.DataFrame:
+def _rows(table: Table, section: CaptureKeys) -> pd.DataFrame:
     """Each row's `tag`, `year`, `day`, and whether the fish was `lost`."""
     if not table.has("year"):
         table.require("date")
@@ -145,7 +169,7 @@ def _losses(table: Table, losses: dict[str, list[str]] | None) -> np.ndarray:
     return lost
 
 
-def _check_years(table: Table, rows: pd.DataFrame, section: _Section) -> None:
+def _check_years(table: Table, rows: pd.DataFrame, section: CaptureKeys) -> None:
     """A mistyped year would add an occasion on which almost nothing is caught."""
     counts = rows["year"].value_counts().sort_index()
     if len(counts) < 2:

@@ -40,15 +40,41 @@ _FEW_KINDS = 10  # a column with no more values than this may be a group
 _FISH = "fish|individuals|animals|inds?"
 
 
-class _Section(Schema):
-    histories: Any
-    first_year: int | None = Field(None, ge=0, le=LATEST_YEAR)
-    groups: list[str] = Field(default_factory=list)
-    group_names: list[str] | None = Field(None, min_length=1)
-    live_dead: Literal[False] | None = None
-    columns: dict[Literal["history", "count", "freq", "tag_id"], str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
+class HistoryKeys(Schema):
+    histories: Any = Field(
+        description="A table (a path or a DataFrame) with a `history` for each fish and any "
+        "`count`, or a MARK .inp file."
+    )
+    first_year: int | None = Field(
+        None,
+        ge=0,
+        le=LATEST_YEAR,
+        description="The year of the first occasion. By default histories start in year 1.",
+    )
+    groups: list[str] = Field(
+        default_factory=list, description="The columns by which rates may differ."
+    )
+    group_names: list[str] | None = Field(
+        None,
+        min_length=1,
+        description='A name for each frequency in an .inp file. They form the group "group".',
+    )
+    live_dead: Literal[False] | None = Field(
+        default=None,
+        description="False says that every digit is a live capture, in histories that look like "
+        "live-dead pairs.",
+    )
+    columns: dict[Literal["history", "count", "freq", "tag_id"], str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"tag_id": '
+        '"Tag no."}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
 
 
 def read_histories(spec: Mapping[str, Any], base: Path) -> TagData:
@@ -58,7 +84,7 @@ def read_histories(spec: Mapping[str, Any], base: Path) -> TagData:
         raise InputError(f"data: give either `{given[0]}` or `{given[1]}`, not both.")
     if "captures" in spec:
         return read_captures(spec, base)
-    section, notes = _Section.parse(spec, "data"), list[str]()
+    section, notes = HistoryKeys.parse(spec, "data"), list[str]()
     source, mark_file = section.histories, None
     source = {"file": source} if isinstance(source, str | os.PathLike) else source
     options = FileOptions.parse(source, "data.histories") if names_a_file(source) else None
@@ -85,7 +111,7 @@ def read_histories(spec: Mapping[str, Any], base: Path) -> TagData:
     return read_tag_data({**tables, "saved": {"ledger": lines}}, base)
 
 
-def _open(source: Any, base: Path, section: _Section) -> Table:
+def _open(source: Any, base: Path, section: HistoryKeys) -> Table:
     if section.group_names:
         raise InputError("data.group_names is for a MARK .inp file. Name columns with `groups`.")
     mapping = {str(ours): theirs for ours, theirs in section.columns.items()}
@@ -104,7 +130,7 @@ def _open(source: Any, base: Path, section: _Section) -> Table:
     return table
 
 
-def _fish(table: Table, section: _Section, seen: np.ndarray) -> pd.DataFrame:
+def _fish(table: Table, section: HistoryKeys, seen: np.ndarray) -> pd.DataFrame:
     """Each row's position, groups and count."""
     if table.has("tag_id"):
         tags = table.text("tag_id").str.upper()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from fishmort.data.columns import key, key_without_unit
 from fishmort.data.numerals import parse_number
@@ -19,6 +20,13 @@ from fishmort.data.tagging.tagdata import TagData
 from fishmort.errors import InputError
 
 ROLE = "covariates"
+COVARIATE_KEYS = {
+    ROLE: Field(
+        default=None,
+        description="A table of `year`, any `period`, and a column for each covariate that the "
+        "formulas in `effects` name.",
+    )
+}
 _PARTS_OF_A_YEAR = ("period", "month", "quarter")
 
 

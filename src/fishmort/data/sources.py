@@ -22,15 +22,39 @@ from fishmort.errors import InputError
 class FileOptions(Schema):
     """A file, with whatever cannot be told from its contents."""
 
-    file: Path
-    sheet: str | int | None = None
-    encoding: str | None = None
-    delimiter: str | None = Field(None, min_length=1, max_length=1, pattern=r'[^"\r\n]')
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    header_row: int | None = Field(None, ge=1)
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
+    file: Path = Field(
+        description="The path. Give this and any of the keys below in place of a table's path."
+    )
+    sheet: str | int | None = Field(
+        default=None,
+        description="A workbook's sheet, by name or by place from 1. By default it is the one "
+        "named after the table, or the only likely one.",
+    )
+    encoding: str | None = Field(
+        default=None, description='A code page, such as "cp1251". By default it is detected.'
+    )
+    delimiter: str | None = Field(
+        None,
+        min_length=1,
+        max_length=1,
+        pattern=r'[^"\r\n]',
+        description="The character between cells. By default it is detected.",
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="The decimal mark. By default it is detected."
+    )
+    date_order: DateOrder | None = Field(
+        default=None,
+        description='The order of day, month and year, or "excel" for Excel\'s day numbers. By '
+        "default it is detected.",
+    )
+    header_row: int | None = Field(
+        None, ge=1, description="The row of the column names, from 1. By default it is detected."
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict, description="As `data.columns`, for this file alone."
+    )
+    where: Where = Field(default_factory=dict, description="As `data.where`, for this file alone.")
 
 
 class _Filter(Schema):

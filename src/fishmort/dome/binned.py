@@ -22,8 +22,13 @@ from fishmort.modelling import Array
 _MOST_CELLS = 200_000
 
 
-class _Section(TagSection):
-    interval: float = Field(0.25, ge=0.02, le=1)
+class BinnedKeys(TagSection):
+    interval: float = Field(
+        0.25,
+        ge=0.02,
+        le=1,
+        description="The width in years of the intervals in which returns are counted.",
+    )
 
 
 class _Saved(Schema):
@@ -113,7 +118,7 @@ def read_binned(spec: Mapping[str, Any], base: Path, inspect: bool) -> BinnedRet
         for name in ("values", "place", "followed", "released", "counts", "undated"):
             saved[name] = None if saved[name] is None else np.array(saved[name])
         return BinnedReturns(*(saved[f.name.lstrip("_")] for f in fields(BinnedReturns)))
-    section = _Section.parse(spec, "data")
+    section = BinnedKeys.parse(spec, "data")
     tags, interval = read_tags(section, base, inspect), section.interval
     releases, returns, ledger = tags.releases, tags.returns, tags.ledger
 

@@ -7,12 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model, Relation
 from fishmort.data.shown import ShownTable
 from fishmort.dome import wording
-from fishmort.dome.binned import BinnedReturns, read_binned
+from fishmort.dome.binned import BinnedKeys, BinnedReturns, read_binned
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable
@@ -51,8 +52,15 @@ _NODES_A_YEAR, _LEAST_NODES = 10, 5  # good to 1e-7 while the rates sum to under
 
 
 class _Structure(Schema):
-    effect: Literal["flat", "gear", "emigration"]
-    ages: list[float] | None = None
+    effect: Literal["flat", "gear", "emigration"] = Field(
+        description="Why old fish seem scarce: they are not, the gear takes fewer of them, or "
+        "they leave."
+    )
+    ages: list[float] | None = Field(
+        default=None,
+        description="The mean age in each class. A gear effect needs it, unless the classes are "
+        "of age.",
+    )
 
 
 class Dome(Kind[BinnedReturns, _Structure]):
@@ -68,6 +76,7 @@ class Dome(Kind[BinnedReturns, _Structure]):
         Relation("total_loss", ("M", "F", "emigration")),
     )
     schema = _Structure
+    data_keys = BinnedKeys.model_fields
     quantities = _QUANTITIES
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> BinnedReturns:

@@ -36,25 +36,75 @@ _NEEDS_DATES = (
 class TagSection(Schema):
     """The keys of [data] that say where the tags are and how they are classed."""
 
-    tags: Any = None
-    releases: Any = None
-    recaptures: Any = None
+    tags: Any = Field(
+        default=None,
+        description="A table (a path or a DataFrame) with a row for each tag: `release_date`, "
+        "`recapture_date` and the column `by`.",
+    )
+    releases: Any = Field(
+        default=None,
+        description="In place of `tags`, a table of `tag_id`, `release_date` and the column `by`.",
+    )
+    recaptures: Any = Field(
+        default=None, description="With `releases`, a table of `tag_id` and `recapture_date`."
+    )
 
-    by: str = Field("age", min_length=1)
-    classes: list[float] | None = Field(None, min_length=1, max_length=_MOST_CLASSES)
-    end: datetime.date | None = None
+    by: str = Field("age", min_length=1, description="The column of age or length at release.")
+    classes: list[float] | None = Field(
+        None,
+        min_length=1,
+        max_length=_MOST_CLASSES,
+        description="The lower edge of each class. By default each value is a class.",
+    )
+    end: datetime.date | None = Field(
+        default=None,
+        description="The last day on which a return would have been recorded. By default it is "
+        "the last date in the data.",
+    )
 
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
-    unnumbered: Literal["tagged", "untagged"] | None = None
-    handled_again: Literal["stop", "keep first"] = "stop"
-    bad_dates: Literal["undated"] | None = None
-    undated: Literal["unknown year", "set aside"] | None = None
-    impossible: Literal["stop", "set aside"] = "stop"
-    encoding: str | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"tag_id": '
+        '"Tag no."}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    unnumbered: Literal["tagged", "untagged"] | None = Field(
+        default=None,
+        description="What fish with no tag number were. By default it is judged from their "
+        "returns.",
+    )
+    handled_again: Literal["stop", "keep first"] = Field(
+        default="stop", description="What to do about a tag that was released again later."
+    )
+    bad_dates: Literal["undated"] | None = Field(
+        default=None, description="Keep a return whose date cannot be right, with its year unknown."
+    )
+    undated: Literal["unknown year", "set aside"] | None = Field(
+        default=None,
+        description="What becomes of a return with no date. By default it counts, with its year "
+        "unknown. Setting it aside lowers F.",
+    )
+    impossible: Literal["stop", "set aside"] = Field(
+        default="stop",
+        description="What to do about records that cannot be right, such as the return of a tag "
+        "that was never released.",
+    )
+    encoding: str | None = Field(
+        default=None,
+        description='The code page of every file, such as "cp1251". By default it is detected.',
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="The decimal mark of every file. By default it is detected."
+    )
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="The order of day, month and year in every file. By default it is detected.",
+    )
 
     @field_validator("classes")
     @classmethod

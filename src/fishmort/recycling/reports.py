@@ -39,19 +39,41 @@ _Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_not_boolean)]
 
 
 class _Batch(Schema):
-    tagged: _Count | None = None
-    reported: list[_Count] | None = None
-    reported_more: _Count | None = None
-    reports: Any = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: Where = Field(default_factory=dict)
-    ignore: list[str] = Field(default_factory=list)
-    duplicates: Literal["stop", "add"] = "stop"
-    source: str = ""
+    tagged: _Count | None = Field(default=None, description="The fish tagged before the season.")
+    reported: list[_Count] | None = Field(
+        default=None, description="The fish reported once, twice and so on."
+    )
+    reported_more: _Count | None = Field(
+        default=None,
+        description="The fish reported more often than the last class, if the top classes were "
+        "pooled.",
+    )
+    reports: Any = Field(
+        default=None,
+        description="In place of `reported`, a table with a row for each report: `tag_id`, and "
+        "any `date`.",
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"tag_id": '
+        '"Tag no."}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    duplicates: Literal["stop", "add"] = Field(
+        default="stop", description="What to do about two reports of one tag on one date."
+    )
+    source: str = Field(
+        default="", description="Where the counts came from, for the printed model."
+    )
 
 
-class _Section(_Batch):
-    reward: _Batch | None = None
+class ReportKeys(_Batch):
+    reward: _Batch | None = Field(default=None, description="The same keys, for reward tags.")
 
 
 @dataclass(frozen=True)
@@ -123,7 +145,7 @@ class ReportData:
 
 
 def read_reports(section: Mapping[str, Any], base: Path) -> ReportData:
-    spec = _Section.parse(section, "data")
+    spec = ReportKeys.parse(section, "data")
     lines: list[Line] = []
     tags = {"standard": _batch(spec, "data", base, lines)}
     if spec.reward is not None:

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_double_tags
 from fishmort.data.tagging.ledger import news
+from fishmort.data.tagging.section import DataSection
 from fishmort.modelling import Array, Builder
 from fishmort.modelling.groups import group_levels
 from fishmort.posterior import Grouping, Posterior, in_words
@@ -18,6 +19,20 @@ from fishmort.tagreturn.quantities import SHEDDING
 from fishmort.tagreturn.shedding import Shedding, double_tags_with
 from fishmort.tagreturn.structure import SheddingStructure
 from fishmort.tagreturn.wording import SHEDDING_FORMS
+
+_DATA_KEYS = (
+    "double_tags",
+    "releases",
+    "years_at_liberty",
+    "groups",
+    "columns",
+    "where",
+    "ignore",
+    "impossible",
+    "encoding",
+    "decimal",
+    "date_order",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,7 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
     kind = "double-tag"
     figures = (Drawing("shedding", "fishmort.tagreturn.figures:shedding"),)
     schema = SheddingStructure
+    data_keys: ClassVar = {key: DataSection.model_fields[key] for key in _DATA_KEYS}
     quantities = SHEDDING
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> DoubleTagData:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.columns import normalise
@@ -16,6 +17,12 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array
 
 LENGTH = "length"
+LENGTH_KEYS = {
+    "length_bin": Field(
+        default=None,
+        description="Gather the tags into classes of this width, by their `length` at release.",
+    )
+}
 _MOST_CLASSES = 60
 _ABSURD = 8  # times the median, or that far below it: a length in other units
 

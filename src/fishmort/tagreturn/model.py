@@ -7,7 +7,9 @@ from typing import Any
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.data import TagData
+from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.shown import ShownTable
+from fishmort.data.tagging.section import DataSection
 from fishmort.data.tagging.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
@@ -19,13 +21,14 @@ from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effect_checks import checks_of_effects
 from fishmort.tagreturn.fishing import layer_catchability
 from fishmort.tagreturn.hints import Hints
-from fishmort.tagreturn.length_bins import binned, with_length_as_group
+from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
 from fishmort.tagreturn.telemetry import checks as telemetry_checks, wording as telemetry_wording
 from fishmort.tagreturn.telemetry.data import data_spec
 from fishmort.tagreturn.telemetry.likelihood import with_transmitters
+from fishmort.tagreturn.telemetry.options import TelemetryKeys
 from fishmort.tagreturn.telemetry.reading import read_study
 
 
@@ -52,6 +55,7 @@ class TagReturn(EffectsKind[Structure]):
         Relation("survival", ("Z",), "survival"),
     )
     schema = Structure
+    data_keys = DataSection.model_fields | TelemetryKeys.model_fields | COVARIATE_KEYS | LENGTH_KEYS
     quantities = TAG_RETURN
     design: Design
 

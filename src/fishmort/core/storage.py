@@ -19,7 +19,17 @@ from fishmort.core.netcdf import write_netcdf
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 
-_PACKAGES = ("fishmort", "nutpie", "numba", "numpy", "scipy", "pymc", "arviz-stats", "xarray")
+_PACKAGES = (
+    "fishmort",
+    "nutpie",
+    "llvmlite",
+    "numba",
+    "numpy",
+    "scipy",
+    "pymc",
+    "arviz-stats",
+    "xarray",
+)
 _TEXTS = ("model", "resolved_priors", "settings", "versions")
 
 

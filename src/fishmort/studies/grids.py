@@ -17,6 +17,7 @@ from fishmort.priors.sets import layered_priors, normalise
 
 _ARGUMENTS = {name for family in FAMILIES.values() for name in family.arguments}
 _ARGUMENTS |= {"tau", "mean", "sd", "cv", "median", "mass"}
+_ARGUMENTS -= {"b", "c", "s"}  # "q.b" is more likely the q of a fleet called b
 _LISTED = re.compile(r"(.+)\[(\d+)\]")
 
 
@@ -121,6 +122,8 @@ def _with_argument(entry: Any, argument: str, value: Any) -> Any:
     if isinstance(entry, list):
         return [_with_argument(inner, argument, value) for inner in entry]
     prior = parse_prior(entry)
+    if prior.family == "Tabulated":
+        raise InputError(f"A tabulated prior has no {argument}. List whole priors.")
     if prior.fixed or not isinstance(value, Real):
         raise InputError(f"{argument} needs numbers, and a distribution to change ({prior}).")
     name, _, inside = prior.text.rstrip(") ").partition("(")

@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from fishmort.drawing.showing import ShownFigure
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
@@ -50,7 +52,8 @@ def panels(
     columns = max(1, min(columns, count))
     rows = math.ceil(count / columns)
     width, height = size or ((6.4, 3.8) if count == 1 else (3.3, 2.5))
-    figure = Figure(figsize=(max(6.4, width * columns), height * rows + 0.6), layout="constrained")
+    inches = max(6.4, width * columns), height * rows + 0.6
+    figure = ShownFigure(figsize=inches, layout="constrained")
     figure.suptitle(literal(f"{title}\n({caveat})" if caveat else title), fontsize=11)
     axes: list[Axes] = []
     for index in range(count):

@@ -8,7 +8,6 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
 from fishmort.core import definition_of
-from fishmort.modelling.pymc_builder import same_distribution
 from fishmort.modelling.tape_builder import slots_of
 
 UNCOMPILED = Mode(linker="py", optimizer=None)
@@ -57,11 +56,8 @@ def _natural_density(built, layout):
     for variable in layout.parameters:
         position = offset + np.cumsum(variable.free) - 1
         offset += variable.free.sum()
-        if variable.name in {value.name for value in plain.value_vars}:
-            given[variable.name] = flat[position].reshape(variable.shape)
-        else:
-            for number, part in enumerate(same_distribution(variable.priors), start=1):
-                given[f"{variable.name}_part{number}"] = flat[position[part]]
+        value = pt.switch(variable.free, flat[position], np.ravel(variable.value))
+        given[variable.name] = value.reshape(variable.shape)
     swaps = {
         v: v.type.filter_variable(pt.specify_shape(given[v.name], v.type.shape))
         for v in plain.value_vars

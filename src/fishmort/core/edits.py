@@ -14,7 +14,7 @@ from fishmort.errors import InputError
 from fishmort.posterior import Posterior, listed
 
 _FIT_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data", "prior")
-_BY_DRAW = ("sample_stats", "log_likelihood")
+_BY_DRAW = ("sample_stats", "log_likelihood", "log_prior")
 _DRAWS_COMPARED = 200
 _ONLY_CUT = "Select only chains and draws, as in fit.idata = fit.idata.isel(draw=slice(500))."
 
@@ -67,7 +67,7 @@ def edited_posterior(old: Posterior, idata: xr.DataTree, before: Mapping[str, in
 
 
 def _require_whole_variables(old: Posterior, draws: xr.Dataset) -> None:
-    for name, variable in old.layout.variables.items():
+    for name, variable in old.definition.evaluator.layout.variables.items():
         is_whole = (
             name in draws
             and draws[name].dims == ("chain", "draw", *(axis.name for axis in variable.axes))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,17 @@ import xarray as xr
 from fishmort._files import PathLike
 from fishmort._kinds import is_registered
 from fishmort.core import storage
+from fishmort.core.added_checks import added_checks
+from fishmort.core.derived import with_arrays, with_derived
 from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
+from fishmort.core.forecast import Forecast
 from fishmort.core.limits import refuse_large_prediction
+from fishmort.core.pointwise import pointwise_tree
 from fishmort.core.unused_priors import unused_prior_checks
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
+from fishmort.modelling.simulation import some_seed
 from fishmort.posterior import Checks, Posterior, Provenance
 from fishmort.posterior.provenance import warn_unconverged
 
@@ -39,8 +44,8 @@ class Fit:
         settings: Settings,
         versions: dict[str, str] | None = None,
     ) -> None:
-        self._model, self.versions = model, versions or storage.installed_versions()
-        self._idata, self._latest = idata, Posterior(model._definition, idata, settings)
+        self.versions, self._idata = versions or storage.installed_versions(), idata
+        self._take(model, idata, settings)
         self._checks: Checks | None = None
         # None while the user has no hold of the draws, and so cannot have edited them.
         self._fingerprint: dict[str, int] | None = fingerprint(idata)
@@ -56,8 +61,14 @@ class Fit:
         new = getattr(model, "_definition", None)
         if new is None or _substance(new) != _substance(own):
             raise InputError("fit.model: these draws are of another model. Fit the new one.")
-        self._model, self._checks = model, None
-        self._latest = Posterior(new, self._latest.idata, self._latest.settings)
+        self._checks = None
+        self._take(model, self._latest.idata, self._latest.settings)
+
+    def _take(self, model: Model, idata: xr.DataTree, settings: Settings) -> None:
+        definition = with_derived(model._definition, idata)
+        self._model, self._latest = model, Posterior(definition, idata, settings)
+        if definition is not model._definition:
+            self._model = model._holding(definition)
 
     @property
     def idata(self) -> xr.DataTree:
@@ -73,7 +84,8 @@ class Fit:
     @idata.setter
     def idata(self, idata: xr.DataTree) -> None:
         before = self._fingerprint or fingerprint(self._idata)
-        self._latest = edited_posterior(self._latest, idata, before)
+        edited = edited_posterior(self._latest, idata, before)
+        self._take(self._model, edited.idata, edited.settings)
         self._idata, self._fingerprint, self._checks = idata, fingerprint(idata), None
 
     @property
@@ -93,8 +105,8 @@ class Fit:
         """What passed, what failed, and the remedy. Read this before the summary."""
         posterior, definition = self._posterior, self.model._definition
         if self._checks is None:
-            found = (*definition.all_checks(posterior), *unused_prior_checks(definition))
-            self._checks = Checks(found)
+            found = (*definition.all_checks(posterior), *added_checks(posterior))
+            self._checks = Checks((*found, *unused_prior_checks(definition)))
         return self._checks
 
     @property
@@ -121,13 +133,96 @@ class Fit:
         return self._posterior.predictive_test().cells.copy()
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
-        """New data for every draw. Assign it to `fit.idata["posterior_predictive"]` for ArviZ."""
+        """New data for every draw. It is laid out as the data are; for ArviZ, see `to_arviz`."""
         posterior = self._posterior
         rng = np.random.default_rng(posterior.settings.seed if seed is None else seed)
         points, chains = posterior.points, posterior.draws.sizes["chain"]
         remedy = "Thin the draws first, as in fit.idata = fit.idata.isel(draw=slice(0, None, 10))."
         refuse_large_prediction(posterior.definition, len(points), remedy)
+        _warn_of_missing_predictions(posterior)
         return posterior.definition.evaluator.predictive(points, rng, chains)
+
+    def to_arviz(self, *, seed: int | None = None) -> xr.DataTree:
+        """The groups of `idata` with predictions, and with the data as a flat list of points.
+
+        Parameters
+        ----------
+        seed
+            For the predictions. By default it is the fit's own.
+
+        Returns
+        -------
+        xarray.DataTree
+            Its `observed_data`, `log_likelihood` and `posterior_predictive` share one dimension,
+            over the cells that can occur and were observed, as ArviZ's rootograms and LOO-PIT
+            need. Each count is predicted given the earlier counts of its cohort.
+        """
+        posterior = self._posterior
+        _warn_of_missing_predictions(posterior)
+        seed = some_seed(posterior.settings.seed if seed is None else seed)
+        return pointwise_tree(posterior, np.random.default_rng(seed))
+
+    def derive(self, **arrays: Any) -> Fit:
+        """A copy with quantities of your own, for its summary, figures, file and exports.
+
+        Parameters
+        ----------
+        **arrays
+            For each name, an array by chain and draw, and by any other dimensions.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> draws = fit.idata["posterior"]
+        >>> fit = fit.derive(F_over_M=draws["F_total"] / draws["M"])
+        """
+        posterior = self._posterior
+        return Fit(self.model, with_arrays(posterior, arrays), posterior.settings, self.versions)
+
+    def forecast(
+        self,
+        *,
+        releases: Any = None,
+        effort: Any = None,
+        F: Any = None,
+        last_year: int | None = None,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Predict the returns and the harvest rates of the years after a tag-return study.
+
+        Parameters
+        ----------
+        releases
+            Planned releases, with the columns of the study's: `year, released`, and any `period`
+            and groups. Tags that are still at large come back as well.
+        effort
+            `year, fleet, effort` (and `period`, if the study's has it), for fleets with effort.
+        F
+            `year, fleet, F`, for any fleet. Where neither is given, F goes on as the model says.
+        last_year
+            The last year to predict. By default it is the last of the plan.
+        seed
+            By default it is the fit's own.
+
+        Returns
+        -------
+        Forecast
+            With a `table`, its `draws` and a `verdict`.
+
+        Examples
+        --------
+        >>> fit.forecast(releases={"year": [2004], "released": [500]}, last_year=2006).table
+        """
+        posterior = self._posterior
+        seed = some_seed(posterior.settings.seed if seed is None else seed)
+        plan = {"releases": releases, "effort": effort, "F": F, "last_year": last_year}
+        result = self.model._definition.forecast(posterior, seed, **plan)
+        if not self.converged:
+            warn_unconverged("This fit did not converge, so its forecast is no result.")
+        return result
 
     def save(self, path: PathLike) -> None:
         """Write one self-contained netCDF file, which `load` reads."""
@@ -166,6 +261,13 @@ class Fit:
         return lines
 
 
+def _warn_of_missing_predictions(posterior: Posterior) -> None:
+    extension = posterior.definition.extension
+    if extension and extension.refusal and (names := extension.record["observed"]):
+        message = f"There are no predictions of {', '.join(names)}. {extension.refusal}"
+        warnings.warn(message, stacklevel=3)
+
+
 def _substance(definition: Definition) -> dict[str, object]:
     return {**definition.spec(), "title": ""}
 
@@ -173,7 +275,9 @@ def _substance(definition: Definition) -> dict[str, object]:
 def fit_of(model: Model, posterior: Posterior, versions: dict[str, str] | None = None) -> Fit:
     """A fit that keeps what the posterior has already worked out."""
     fit = Fit(model, posterior.idata, posterior.settings, versions)
-    fit._latest, fit._fingerprint = posterior, None
+    fit._fingerprint = None
+    if fit._latest.definition is posterior.definition:
+        fit._latest = posterior
     return fit
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -15,14 +15,23 @@ import pandas as pd
 import xarray as xr
 
 from fishmort._schema import refuse_deep_nesting
+from fishmort.core.added_checks import complete
+from fishmort.core.derived import without_derived
 from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_fit, refuse_large_prediction
+from fishmort.core.outside import posterior_from
 from fishmort.errors import InputError
 from fishmort.modelling import Counts
 from fishmort.modelling.definition import DataT
-from fishmort.modelling.simulation import prior_points, simulate_at, some_seed
+from fishmort.modelling.extending.extension import Extension
+from fishmort.modelling.simulation import (
+    prior_points,
+    require_priors_in_range,
+    simulate_at,
+    some_seed,
+)
 from fishmort.posterior import label_table
 from fishmort.posterior.sampling import sample, sampler_choices
 from fishmort.posterior.summary import summarised_draws
@@ -105,14 +114,80 @@ class Model(Generic[DataT]):
         By default four chains keep 1,000 draws each, and a run that fails to converge is repeated
         at greater length. Setting `draws`, `tune` or `target_accept` asks for exactly one run.
         """
-        definition = definition_of(self)
+        definition = without_derived(definition_of(self))
+        definition.require_function()
         refuse_large_fit(definition, draws, tune, chains)
         seed, chosen = some_seed(seed), sampler_choices(draws, tune, chains, target_accept)
         posterior = sample(definition, seed, cores=cores, progress=progress, **chosen)
+        complete(posterior)
+        return fit_of(self, posterior)
+
+    def extend(self, function: Callable[[pm.Model], Any]) -> Self:
+        """A copy with likelihood terms, parameters, potentials or priors written in PyMC.
+
+        Parameters
+        ----------
+        function
+            Runs inside a PyMC model that has the named variables and dims of `build`, and takes
+            that model. To give parameters priors of your own in place of the model's, return a
+            dict from their names to PyMC variables. It is run again whenever the model changes.
+
+        Returns
+        -------
+        Model
+            A model like any other. A saved fit of it holds no code, so to refit one that you
+            have loaded, extend its model with the same function.
+
+        Examples
+        --------
+        >>> def catch_curve(pymc_model):
+        ...     pm.Normal("catch_curve_Z", pymc_model["Z"].mean(), 0.1, observed=0.8)
+        >>> fit = model.extend(catch_curve).fit()
+        """
+        if not callable(function):
+            raise InputError(
+                "extend: give a function that takes the PyMC model, without calling it."
+            )
+        old = definition_of(self)
+        extension = (old.extension or Extension()).with_function(function)
+        new = old.with_additions(extension, old.joint_prior)
+        if new.extension and new.extension.recipe:
+            _ = new.evaluator  # tracing finds what the kernel cannot run
+            if unsupported := new.extension.recipe.recorder.unsupported:
+                warnings.warn(
+                    f"fishmort's kernel cannot run {', '.join(unsupported)}, so PyMC compiles that "
+                    "part of the extension. The fit is slower, and as accurate.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+            require_priors_in_range(new)
+        return self._holding(new)
+
+    def fit_from(self, idata: Any) -> Fit:
+        """A fit made of another sampler's draws of `build()`.
+
+        Parameters
+        ----------
+        idata
+            An InferenceData or a DataTree, such as `pm.sample` returns. Draws of other data,
+            priors or structure are refused.
+
+        Returns
+        -------
+        Fit
+            With the usual checks, figures, exports and report.
+
+        Examples
+        --------
+        >>> with model.build():
+        ...     fit = model.fit_from(pm.sample())
+        """
+        posterior = posterior_from(without_derived(definition_of(self)), idata)
+        complete(posterior)
         return fit_of(self, posterior)
 
     def build(self) -> pm.Model:
-        """The same model as an ordinary PyMC model with named dims, to inspect or extend."""
+        """The same model as an ordinary PyMC model with named dims, for PyMC's own tools."""
         return definition_of(self).build()
 
     def replace(self, **words: Any) -> Self:
@@ -164,11 +239,12 @@ class Model(Generic[DataT]):
 
         fishmethods and MARK leave out the multinomial `coefficient`.
         """
+        definition_of(self).require_function()
         layout = changed(definition_of(self), {"priors": values}).layout
         if layout.parameters:
             names = ", ".join(dict.fromkeys(variable.quantity for variable in layout.parameters))
             raise InputError(f"The values leave {names} open. Give a number for each.")
-        total = 0.0
+        total = sum(np.sum(added.log_likelihood) for added in layout.added.values())
         for observation in layout.observations.values():
             total += observation.log_likelihood(observation.at_start).sum()
             if isinstance(observation, Counts) and not coefficient:
@@ -180,6 +256,7 @@ class Model(Generic[DataT]):
         heading = f"{self.kind} model" + (f": {self.title}" if self.title else "")
         lines = [heading + (" (simulated data)" if self.simulated else "")]
         lines += [f"  {line}" for line in self._definition.describe()]
+        lines += [f"  {line}" for added in self._definition.additions for line in added.describe()]
         width = max((len(key) for key in priors.uses), default=0)
         lines.append("priors")
         for key, use in priors.uses.items():

@@ -13,7 +13,10 @@ from fishmort.core.kind import Kind
 from fishmort.core.model import Model
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
+from fishmort.modelling.extending.extension import Extension, Function
 from fishmort.posterior import Posterior
+
+_FUNCTIONS = "extension_functions"  # only ever in a job for a worker, and never read from a file
 
 
 def read_model(path: PathLike) -> Model:
@@ -35,20 +38,25 @@ def load(path: PathLike) -> Fit:
     try:
         model = model_from_spec(saved.spec)
         saved.idata["posterior"].to_dataset()[list(model._definition.layout.variables)]
-    except (KeyError, ValueError) as error:
+    except (KeyError, ValueError, TypeError) as error:
         raise storage.damaged(path) from error
     return fit_of(model, Posterior(model._definition, saved.idata, saved.settings), saved.versions)
 
 
 def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:
+    """From what a file holds. No code is run, so an extension comes back as its record alone."""
     cls = model_class(spec.get("kind"))
     model: Model = cls.__new__(cls)
-    model._definition = definition_from_spec(spec, base)
+    model._definition = blank_definition(spec.get("kind")).changed({"data": {}, **spec}, base)
     return model
 
 
 def definition_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Kind:
-    return blank_definition(spec.get("kind")).changed({"data": {}, **spec}, base)
+    """From what `portable_spec` gave. It runs an extension's code, so never give it a file's."""
+    keys, blank = {"data": {}, **spec}, blank_definition(spec.get("kind"))
+    if parcels := keys.pop(_FUNCTIONS, None):
+        blank.extension = Extension(tuple(map(Function.of_parcel, parcels)))
+    return blank.changed(keys, base)
 
 
 def blank_definition(kind: object) -> Kind:
@@ -63,4 +71,7 @@ def portable_spec(definition: Definition) -> dict[str, Any]:
             f"{type(definition).__name__} is not registered, so it would be refitted as a plain "
             f"{definition.kind} model. Give it a kind of its own, and register that."
         )
+    definition.require_function()
+    if definition.extension:
+        return {**definition.spec(), _FUNCTIONS: [f.parcel for f in definition.extension.functions]}
     return definition.spec()

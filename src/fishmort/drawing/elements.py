@@ -28,7 +28,9 @@ class Element:
     @property
     def prior(self) -> Prior | None:
         """Its own prior; None if it is derived from others."""
-        return self.variable.priors[self.index] if self.variable.priors else None
+        variable = self.variable
+        is_replaced = np.broadcast_to(variable.replaced, variable.free.shape)[self.index]
+        return variable.priors[self.index] if variable.priors and not is_replaced else None
 
     def draws(self, group: xr.Dataset) -> Array:
         """By chain and draw."""
@@ -55,7 +57,18 @@ def main_elements(posterior: Posterior, most: int) -> list[Element]:
     """Sampled parameters of interest: some of each quantity, spread evenly over its labels."""
     every = list(every_element(posterior).values())
     free = [element for element in every if element.variable.free[element.index]]
-    main = [e for e in free if e.prior and not posterior.quantities[e.variable.quantity].nuisance]
+    if posterior.definition.additions:  # what the user added or replaced has no `prior` of ours
+        own = posterior.quantities.keys() - type(posterior.definition).quantities.keys()
+        added = [e for e in every if e.variable.quantity in own or np.any(e.variable.replaced)]
+    else:
+        added = []
+    main = [
+        element
+        for element in every
+        if (element.variable.free[element.index] and element.prior)
+        or (any(element is other for other in added) and element.variable.summarised[element.index])
+        if not posterior.quantities[element.variable.quantity].nuisance
+    ]
     groups = [list(g) for _, g in itertools.groupby(main or free, lambda e: e.variable.quantity)]
     turns = sorted((turn, g) for g, group in enumerate(groups) for turn in range(len(group)))
     shares = np.bincount([g for _, g in turns[:most]], minlength=len(groups))

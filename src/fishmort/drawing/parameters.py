@@ -44,8 +44,10 @@ def prior_posterior(posterior: Posterior, parameters: Names | None) -> Figure:
         counts, edges = np.histogram(draws, 36, _central(draws, 0.001))
         heights = counts / len(draws) / np.diff(edges)
         panel.stairs(heights, edges, fill=True, color=COLOURS[0], alpha=0.6, label="posterior")
-        x, density = _prior_curve(element, scale, sampled, edges[[0, -1]])
-        panel.plot(x, density, color="black", linestyle="--", linewidth=1.2, label="prior")
+        x, density = edges, heights  # what was derived after the fit has no prior draws
+        if sampled is None or element.prior or element.variable.name in sampled:
+            x, density = _prior_curve(element, scale, sampled, edges[[0, -1]])
+            panel.plot(x, density, color="black", linestyle="--", linewidth=1.2, label="prior")
         top = max(heights.max(), min(density.max(), 4 * heights.max()))
         panel.set(xlim=(x[0], x[-1]), ylim=(-0.03 * top, 1.08 * top), yticks=[])
         panel.set_ylabel("Density", fontsize=SMALL)
@@ -67,7 +69,7 @@ def traces(posterior: Posterior, parameters: Names | None) -> Figure:
     figure, axes = panels(
         len(chosen), title="Traces", caveat=posterior.caveat, columns=2, size=size
     )
-    diverged = np.nonzero(np.asarray(posterior.idata["sample_stats/diverging"]))
+    diverged = np.nonzero(_diverged(posterior))
     for panel, element in zip(axes, chosen, strict=True):
         scale, raw = _Scale.of(posterior, element), element.draws(posterior.draws)
         draws = scale.forward(raw)
@@ -106,7 +108,7 @@ def pairs(posterior: Posterior, parameters: Names | None) -> Figure:
     figure, _ = panels(0, title=title, caveat=posterior.caveat)
     figure.set_size_inches(max(6.4, size[0] * side), size[1] * side + 0.9)
     grid = figure.add_gridspec(side, side)
-    diverged = np.asarray(posterior.idata["sample_stats/diverging"]).ravel()
+    diverged = _diverged(posterior).ravel()
     step = -(-draws.shape[1] // _MOST_POINTS)
     scales = {k: _Scale.of(posterior, chosen[k]) for k in shown}
     for (column, i), (row, j) in itertools.combinations(enumerate(shown), 2):
@@ -200,6 +202,12 @@ def _most_correlated(correlation: Array, count: int) -> list[int]:
     strongest = np.column_stack(above)[np.argsort(-np.abs(correlation[above]))]
     partner = 1 + int(np.abs(correlation[0, 1:]).argmax())
     return sorted(list(dict.fromkeys([0, partner, *strongest.ravel().tolist()]))[:count])
+
+
+def _diverged(posterior: Posterior) -> Array:
+    """By chain and draw. Another sampler may not have said, and then none is marked."""
+    unknown = np.zeros((posterior.settings.chains, posterior.settings.draws), dtype=bool)
+    return np.asarray(posterior.idata["sample_stats"].get("diverging", unknown))
 
 
 def _mark_divergences(panel: Axes, x: Array, y: Array) -> None:

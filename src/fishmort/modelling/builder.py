@@ -7,19 +7,20 @@ parts without compiling. `TapeBuilder` gives the sampler's program and `PyMCBuil
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
+from fishmort.errors import InputError
 from fishmort.modelling.axes import Axis, element_labels
 from fishmort.modelling.cohorts import Cohorts, Fates
 from fishmort.modelling.densities import confine, starting_value, unconstrain
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Layout, Variable
 from fishmort.modelling.observations import Counts, Measurements, Observation
-from fishmort.priors import Prior
+from fishmort.priors import Prior, parse_prior
 from fishmort.priors.sets import PriorSet
 
 _LISTED_BY = ("liberty", "age")  # the axes along which a list of priors runs
@@ -27,10 +28,18 @@ _LISTED_BY = ("liberty", "age")  # the axes along which a list of priors runs
 Hints = Callable[[Variable, Layout], Hint]
 
 
+class Replacement(NamedTuple):
+    """Other values for some elements of a variable, in place of those that its prior gives."""
+
+    positions: Array  # flat
+    values: Callable[[], Tensor] | None  # None if they can only be read from a fit's draws
+
+
 class Builder:
     def __init__(self, priors: PriorSet, hint: Hints) -> None:
         self.priors, self._hint = priors, hint
         self.layout = Layout()
+        self.replacements: dict[str, list[Replacement]] = {}
 
     def parameter(
         self,
@@ -48,6 +57,8 @@ class Builder:
         """
         quantity = quantity or name
         priors = self.find_priors(quantity, axes) if priors is None else priors
+        if name in self.replacements:
+            return self._replaced_parameter(name, quantity, axes, priors, summary)
         variable = self._declare(name, quantity, axes, summary, [not p.fixed for p in priors])
         variable.priors = priors
         hint = self._hint(variable, self.layout)
@@ -62,6 +73,8 @@ class Builder:
         The joint prior is cut off there, so the parameters in the bound feel it too. The sampler
         never meets the bound, which must always leave some of the prior's range open.
         """
+        if name in self.replacements:
+            raise InputError(f"{name} is bounded by other parameters, so it keeps its own prior.")
         variable = self._declare(name, name, (), summarised=True, free=True)
         variable.priors = (prior,) = self.find_priors(name, ())
         centre = unconstrain(prior, starting_value(prior, self.priors.quantities[name].typical))
@@ -99,8 +112,11 @@ class Builder:
         self, name: str, value: Operand, *axes: Axis, quantity: str | None = None, rows: Any = True
     ) -> Tensor:
         """Keep a derived array in the posterior. `rows` marks the elements for the summary."""
+        shape = tuple(map(len, axes))
+        value, replaced, held = self._with_replacements(name, ops.broadcast_to(value, shape), shape)
         variable = self._declare(name, quantity or name, axes, rows, free=False)
-        variable.value = self._report(variable, ops.broadcast_to(value, variable.shape))
+        variable.replaced, variable.held = replaced, held
+        variable.value = self._report(variable, value)
         return variable.value
 
     def counts(
@@ -136,6 +152,53 @@ class Builder:
     def find_priors(self, quantity: str, axes: tuple[Axis, ...]) -> list[Prior]:
         """The prior that the user gave for each element of an array over `axes`."""
         return [self.priors.find(quantity, *keys, position=at) for keys, at in prior_keys(axes)]
+
+    def planned(self, name: str, value: Tensor) -> Tensor:
+        """The value itself, except in a forecast, where the user may have set some of it."""
+        return value
+
+    def stand_ins(self, count: int) -> Tensor:
+        """A vector that stands for values which will be read from a fit's draws."""
+        return np.full(count, 0.5)
+
+    def _replaced_parameter(
+        self,
+        name: str,
+        quantity: str,
+        axes: tuple[Axis, ...],
+        priors: Sequence[Prior],
+        summary: Any,
+    ) -> Tensor:
+        """It becomes derived. Any elements that keep their priors are sampled as `name`_own."""
+        typical = self.priors.quantities[quantity].typical
+        start = np.array([starting_value(prior, typical) for prior in priors])
+        kept = list(priors)
+        for at in np.concatenate([each.positions for each in self.replacements[name]]).tolist():
+            kept[at] = parse_prior(float(start[at]))
+        value: Tensor = start.reshape(tuple(map(len, axes)))
+        if any(free := [not prior.fixed for prior in kept]):
+            own = self._declare(f"{name}_own", quantity, axes, False, free)
+            own.priors = kept
+            value = own.value = self._parameter(own, start, Hint())
+        value = self.report(name, value, *axes, quantity=quantity, rows=summary)
+        self.layout.variables[name].priors = priors
+        return value
+
+    def _with_replacements(
+        self, name: str, value: Tensor, shape: tuple[int, ...]
+    ) -> tuple[Tensor, Array | bool, Array | bool]:
+        """The value, with which of its elements are replaced, and which of those are held."""
+        if name not in self.replacements:
+            return value, False, False
+        size = math.prod(shape)
+        replaced, held = np.zeros((2, size), dtype=bool)
+        pieces = [(np.arange(size), value.reshape((size,)))]
+        for positions, values in self.replacements[name]:
+            replaced[positions], held[positions] = True, values is None
+            pieces.append((positions, values() if values else self.stand_ins(len(positions))))
+        if replaced.all():
+            del pieces[0]
+        return ops.scatter(size, pieces).reshape(shape), replaced, held
 
     def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
         return start.reshape(variable.shape)

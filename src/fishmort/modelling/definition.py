@@ -17,6 +17,9 @@ from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.builder import Builder
 from fishmort.modelling.evaluator import Evaluator
+from fishmort.modelling.extending.extension import Extension
+from fishmort.modelling.extending.joint import JointPrior, read_joint_prior
+from fishmort.modelling.extending.targets import Targets, retire_priors
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Layout, Variable
 from fishmort.modelling.tape_builder import TapeBuilder
@@ -29,18 +32,22 @@ DataT = TypeVar("DataT")
 StructureT = TypeVar("StructureT", bound=Schema)
 
 _COMMON_KEYS = ("kind", "title", "data", "priors")
+_ADDED_DATA = "extension_observed"  # in [data]: simulated values of an extension's own data
 
 
 class Definition(ABC, Generic[DataT, StructureT]):
     """A *spec* is a model file's content, or part of it. `changed` makes one from a spec."""
 
     kind: ClassVar[str]
-    quantities: ClassVar[Mapping[str, Quantity]]  # in the order of the summary
+    quantities: Mapping[str, Quantity]  # in the order of the summary
     schema: type[StructureT]  # of the keys that not every kind has
 
     data: DataT
     structure: StructureT
     layout: Layout
+    extension: Extension | None = None
+    joint_prior: JointPrior | None = None
+    added_data: Mapping[str, Any] = {}
 
     def __init__(self) -> None:
         self.title, self.simulated = "", False
@@ -75,12 +82,14 @@ class Definition(ABC, Generic[DataT, StructureT]):
 
     def changed(self, spec: Mapping[str, Any], base: Path = Path()) -> Self:
         """A copy with `spec` laid over it. Paths are relative to `base`."""
+        spec, extension, joint = self._without_records(spec)
         known = [*_COMMON_KEYS, *self.schema.model_fields]
         if unknown := [key for key in spec if key not in known]:
             raise InputError(f"unknown key {unknown[0]!r}. {suggest(unknown[0], known)}")
         if spec.get("kind", self.kind) != self.kind:
             raise InputError(f"kind = {spec['kind']!r}, but this is a {self.kind} model.")
         new = copy.copy(self)
+        new.extension = extension
         new.title = str(spec.get("title", self.title))
 
         structure = {key: value for key, value in spec.items() if key not in _COMMON_KEYS}
@@ -89,19 +98,41 @@ class Definition(ABC, Generic[DataT, StructureT]):
 
         priors = self.priors.spec
         for layer in self._prior_layers(spec.get("priors"), base):
-            priors = self.layer_priors(priors, layer)
+            if isinstance(layer, JointPrior):
+                new.joint_prior = layer.after(new.joint_prior)
+                priors = self.layer_priors(priors, layer.marginals(self.quantities))
+            else:
+                priors = self.layer_priors(priors, layer)
+                new.joint_prior = new.joint_prior and new.joint_prior.without(layer)
         new.priors = PriorSet(priors, self.quantities)
+
+        new.joint_prior = joint or new.joint_prior
 
         if "data" in spec:
             new.take_data(spec["data"], base)
         new._lay_out()
         return new
 
-    def with_simulated(self, data: DataT) -> Self:
+    def with_simulated(self, data: DataT, added: Mapping[str, Any] | None = None) -> Self:
         new = copy.copy(self)
-        new.data, new.simulated = data, True
+        new.data, new.simulated, new.added_data = data, True, added or {}
         new._lay_out()
         return new
+
+    def with_additions(self, extension: Extension | None, joint_prior: JointPrior | None) -> Self:
+        new = copy.copy(self)
+        new.extension, new.joint_prior = extension, joint_prior
+        new._lay_out()
+        return new
+
+    @property
+    def additions(self) -> list[Extension | JointPrior]:
+        return [addition for addition in (self.joint_prior, self.extension) if addition]
+
+    def require_function(self) -> None:
+        """Stop if this is an extended model that was opened from a file."""
+        if self.extension and self.extension.refusal:
+            raise InputError(self.extension.refusal)
 
     def take_data(self, data: object, base: Path, inspect: bool = False) -> None:
         if not isinstance(data, Mapping):
@@ -110,22 +141,32 @@ class Definition(ABC, Generic[DataT, StructureT]):
         self.simulated = section.pop("simulated", False)
         if not isinstance(self.simulated, bool):
             raise InputError("data.simulated: give true or false.")
+        self.added_data = section.pop(_ADDED_DATA, {})
         self.data = self.read_data(section, base, inspect)
 
     def spec(self) -> dict[str, Any]:
         """A model file's content with the tables written in, ready for JSON."""
+        added = {_ADDED_DATA: dict(self.added_data)} if self.added_data else {}
         return {
             "kind": self.kind,
             "title": self.title,
             **self.structure.model_dump(mode="json", exclude_none=True),
-            "data": {**self.data_spec(), "simulated": self.simulated},
+            "data": {**self.data_spec(), "simulated": self.simulated, **added},
             "priors": self.priors.spec,
+            **{addition.key: addition.record for addition in self.additions},
         }
 
     def trace(self, tuned_to_data: bool = True) -> TapeBuilder:
-        builder = TapeBuilder(self.priors, self.hint, tuned_to_data)
-        self.define(builder)
+        builder = TapeBuilder(self._priors_to_run(), self.hint, tuned_to_data)
+        self.run(builder)
         return builder
+
+    def run(self, b: Builder) -> None:
+        """`define`, with whatever the user has added to the model."""
+        endings = [addition.begin(b, self.added_data) for addition in self.additions]
+        self.define(b)
+        for end in endings:
+            end()
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -136,16 +177,34 @@ class Definition(ABC, Generic[DataT, StructureT]):
 
         from fishmort.modelling.pymc_builder import PyMCBuilder
 
+        self.require_function()
         with pm.Model() as model:
-            self.define(PyMCBuilder(self.priors, self.hint))
+            self.run(PyMCBuilder(self._priors_to_run(), self.hint))
         return model
 
     def __getstate__(self) -> dict[str, Any]:
         """Copies and pickles leave the tape behind."""
         return {key: value for key, value in self.__dict__.items() if key != "evaluator"}
 
+    def _without_records(
+        self, spec: Mapping[str, Any]
+    ) -> tuple[Mapping[str, Any], Extension | None, JointPrior | None]:
+        """The spec's other keys, and the additions that `spec()` wrote into it."""
+        keys, extension, joint = dict(spec), self.extension, None
+        if isinstance(record := keys.get(Extension.key), dict) and "probe" in record:
+            functions = extension.functions if extension else ()
+            extension = Extension(functions, keys.pop(Extension.key), is_reopened=not functions)
+        if isinstance(record := keys.get(JointPrior.key), dict) and "covariance" in record:
+            joint = JointPrior(keys.pop(JointPrior.key))
+        return keys, extension, joint
+
+    def _priors_to_run(self) -> PriorSet:
+        """Looking a prior up lists it as used, which one that has been replaced is not."""
+        return PriorSet(self.priors.spec, self.quantities) if self.additions else self.priors
+
     def _lay_out(self) -> None:
         """Run the equations once in NumPy, so that faults show before anything is compiled."""
+        self.quantities = type(self).quantities
         self.prepare()
         self.priors = PriorSet(self.priors.spec, self.quantities)
         builder = Builder(self.priors, self.hint)
@@ -153,11 +212,28 @@ class Definition(ABC, Generic[DataT, StructureT]):
             self.define(builder)
         self.priors.refuse_misspellings()
         self.layout = builder.layout
+        if self.additions:
+            self._lay_out_additions()
 
-    def _prior_layers(self, priors: Any, base: Path) -> Iterable[Mapping[str, Any]]:
+    def _lay_out_additions(self) -> None:
+        targets = Targets(self.layout, self.priors, self.hint, self.define)
+        self.extension = self.extension and self.extension.fitted_to(targets)
+        self.joint_prior = self.joint_prior and self.joint_prior.fitted_to(targets)
+        for addition in self.additions:
+            self.quantities = {**self.quantities, **addition.quantities}
+        self.priors = PriorSet(self.priors.spec, self.quantities)
+        builder = Builder(self.priors, self.hint)
+        with np.errstate(all="ignore"):
+            self.run(builder)
+        self.layout = builder.layout
+        retire_priors(self.layout, self.priors, targets.idle())
+
+    def _prior_layers(self, priors: Any, base: Path) -> Iterable[Mapping[str, Any] | JointPrior]:
         for layer in priors if isinstance(priors, list | tuple) else [priors]:
             if isinstance(layer, Mapping):
                 yield PriorSet(layer, self.quantities).spec
+            elif isinstance(layer, str | os.PathLike) and Path(layer).suffix.lower() == ".json":
+                yield read_joint_prior(base / layer)
             elif isinstance(layer, str | os.PathLike):
                 table = read_toml(base / layer)
                 try:

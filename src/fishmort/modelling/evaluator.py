@@ -25,8 +25,8 @@ class Evaluator:
         """The free elements of a posterior or prior, with the chains end to end."""
         count = draws.sizes["chain"] * draws.sizes["draw"]
         columns = [
-            draws[variable.name].values.reshape(count, -1)[:, variable.free]
-            for variable in self.layout.parameters
+            draws[variable.name].values.reshape(count, -1)[:, mask]
+            for variable, mask in self.layout.inputs
         ]
         return np.hstack([np.empty((count, 0)), *columns])
 
@@ -60,20 +60,47 @@ class Evaluator:
 
     def log_likelihood(self, points: Points, chains: int = 1) -> xr.Dataset:
         """The log-likelihood of each unit of each observation."""
-        return xr.Dataset(
-            {
-                name: by_chain(self._by_unit(name, points), chains, o.axes[:1])
-                for name, o in self.layout.observations.items()
-            }
-        )
+        arrays = {
+            name: by_chain(self._by_unit(name, points), chains, o.axes[:1])
+            for name, o in self.layout.observations.items()
+        }
+        for name, added in self.layout.added.items():
+            values = self._program(name, [added.log_likelihood])(points)
+            axes = added.axes
+            if [len(axis) for axis in axes] != [values.shape[1]]:
+                axes = (Axis(f"{name}_unit", unit=range(values.shape[1])),)
+            arrays[name] = by_chain(values, chains, axes)
+        return xr.Dataset(arrays)
+
+    def log_prior(self, points: Points, chains: int = 1) -> xr.Dataset:
+        """The log prior density of each element, which is zero where it is fixed."""
+        terms, arrays = self.traced.log_priors, {}
+        values = self._program("log prior", list(terms.values()))(points)
+        edges = np.cumsum([term.slots.size for term in terms.values()])[:-1]
+        for name, columns in zip(terms, np.hsplit(values, edges), strict=True):
+            variable = self.layout.variables.get(name)
+            if variable and variable.free.size == columns.shape[1]:
+                arrays[name] = by_chain(columns, chains, variable.axes)
+            else:
+                arrays[name] = by_chain(columns.sum(axis=1), chains)
+        return xr.Dataset(arrays)
 
     def observed_data(self) -> xr.Dataset:
-        return xr.Dataset(
-            {
-                name: xr.DataArray(o.dense(o.observed), coords=_coordinates(o.axes))
-                for name, o in self.layout.observations.items()
-            }
-        )
+        arrays = {
+            name: xr.DataArray(o.dense(o.observed), coords=_coordinates(o.axes))
+            for name, o in self.layout.observations.items()
+        }
+        for name, added in self.layout.added.items():
+            arrays[name] = xr.DataArray(added.observed, coords=_coordinates(added.axes))
+        return xr.Dataset(arrays)
+
+    def simulate_added(self, points: Points, rng: np.random.Generator) -> dict[str, NDArray[Any]]:
+        """New values by draw, for each of the user's own observed variables that can give them."""
+        return {
+            name: added.draw(self._program(f"parents of {name}", [added.parents])(points), rng)
+            for name, added in self.layout.added.items()
+            if added.draw
+        }
 
     def predictive(self, points: Points, rng: np.random.Generator, chains: int = 1) -> xr.Dataset:
         """New data for each draw, NaN in cells that cannot occur or were not observed."""
@@ -81,6 +108,8 @@ class Evaluator:
         for name, observation in self.layout.observations.items():
             parts = [observation.simulate(p, rng) for p in self.predict_in_parts(name, points)]
             arrays[name] = by_chain(observation.dense(np.vstack(parts)), chains, observation.axes)
+        for name, values in self.simulate_added(points, rng).items():
+            arrays[name] = by_chain(values, chains, self.layout.added[name].axes)
         return xr.Dataset(arrays)
 
     def _by_unit(self, name: str, points: Points) -> NDArray[np.float64]:

@@ -1,8 +1,8 @@
 """What a model holds: its variables and its observations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ class Variable:
     priors: Sequence[Prior] = ()  # flat; empty unless each element has a prior of its own
 
     uninformed: Array | bool = False  # over the axes: elements that only repeat their prior
+    replaced: Array | bool = False  # flat: elements that an extension or a joint prior gives
+    held: Array | bool = False  # flat: derived elements that can only be read from the draws
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,12 +39,26 @@ class Variable:
         return element_labels(self.axes)
 
 
+Draw = Callable[[Array, np.random.Generator], Array]  # from parents by draw, to values by draw
+
+
+class AddedData(NamedTuple):
+    """An observed variable of the user's own, with any distribution."""
+
+    axes: tuple[Axis, ...]
+    observed: Array
+    log_likelihood: Tensor  # flat
+    parents: Tensor  # flat: all that its distribution depends on
+    draw: Draw | None  # None if it has no way to be simulated
+
+
 @dataclass
 class Layout:
     """Everything that a model declared. Fits are compared on the first observation."""
 
     variables: dict[str, Variable] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
+    added: dict[str, AddedData] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Tensor:
         """A variable's value, in the builder's own kind of array."""
@@ -52,6 +68,12 @@ class Layout:
     def parameters(self) -> list[Variable]:
         """The variables with an element that the sampler moves."""
         return [variable for variable in self.variables.values() if variable.free.any()]
+
+    @property
+    def inputs(self) -> list[tuple[Variable, NDArray[np.bool_]]]:
+        """The elements from which all else follows, as a flat mask for each variable."""
+        masks = ((variable, variable.free | variable.held) for variable in self.variables.values())
+        return [(variable, mask) for variable, mask in masks if mask.any()]
 
     @property
     def primary(self) -> Observation:

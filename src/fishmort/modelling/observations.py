@@ -202,7 +202,7 @@ class Counts(Observation):
             cells = slice(edges[unit], edges[unit + 1])
             shares = np.column_stack([p[:, cells], rest[:, unit]])
             if self.overdispersed:
-                shares = _dirichlet_weights(self.concentrations(predicted) * shares, rng)
+                shares = dirichlet_weights(self.concentrations(predicted) * shares, rng)
             shares /= shares.sum(axis=1, keepdims=True)
             counts[:, cells] = rng.multinomial(total, shares)[:, :-1]
         return counts
@@ -250,7 +250,7 @@ def _log_rising(x: Tensor, steps: Array) -> Tensor:
     return ops.gammaln(x + steps) - ops.gammaln(x)
 
 
-def _dirichlet_weights(alpha: Array, rng: np.random.Generator) -> Array:
+def dirichlet_weights(alpha: Array, rng: np.random.Generator) -> Array:
     """Gamma draws scaled by each row's largest, through logs so that small shapes survive."""
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.log(rng.gamma(alpha + 1)) + np.log(rng.random(alpha.shape)) / alpha

@@ -9,7 +9,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.modelling import densities
 from fishmort.modelling.axes import Axis, element_labels
@@ -17,6 +16,8 @@ from fishmort.modelling.builder import Builder
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Variable
 from fishmort.modelling.observations import Counts, Measurements, Observation
+from fishmort.modelling.pymc_mixed import Scaled, mixed_variable
+from fishmort.modelling.pymc_priors import custom_variable, pymc_lacks
 from fishmort.priors import Prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
 
@@ -36,18 +37,13 @@ class PyMCBuilder(Builder):
         pm.Potential(name, pm.logp(walk, y))
 
     def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
-        dims, priors = _dims(variable.axes), variable.priors
+        dims, priors = dims_of(variable.axes), variable.priors
         groups = same_distribution(priors)
         if len(groups) == 1 and variable.free.all():
             return _random(variable.name, priors, start.reshape(variable.shape), dims)
-        pieces = []
-        for number, positions in enumerate(groups, start=1):
-            name = f"{variable.name}_part{number}"
-            pieces.append(
-                (positions, _random(name, [priors[i] for i in positions], start[positions]))
-            )
-        value = ops.scatter(len(start), pieces, fill=start).reshape(variable.shape)
-        return self._report(variable, value)
+        if variable.free.any():
+            return mixed_variable(variable.name, priors, start.reshape(variable.shape), dims)
+        return self._report(variable, start.reshape(variable.shape))
 
     def _bounded(self, variable: Variable, centre: Any, limit: Operand, above: bool) -> Tensor:
         (prior,) = variable.priors
@@ -57,26 +53,29 @@ class PyMCBuilder(Builder):
         return value
 
     def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
-        return pm.Normal(variable.name, 0, sd, dims=_dims(variable.axes))
+        scaled = Scaled(0.0 if hint.summed else hint.information)
+        return pm.Normal(
+            variable.name, 0, sd, dims=dims_of(variable.axes), default_transform=scaled
+        )
 
     def _latent(
         self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
     ) -> Tensor:
         # A proper stand-in lets forward sampling work; the potential takes its density out again.
-        value = pm.Normal(variable.name, guess, sd, dims=_dims(variable.axes))
+        value = pm.Normal(variable.name, guess, sd, dims=dims_of(variable.axes))
         pm.Potential(f"{variable.name}_stand_in", -pm.logp(pm.Normal.dist(guess, sd), value).sum())
         return value
 
     def _report(self, variable: Variable, value: Tensor) -> Tensor:
         tensor = pt.as_tensor_variable(value, dtype="float64")
-        return pm.Deterministic(variable.name, tensor, dims=_dims(variable.axes))
+        return pm.Deterministic(variable.name, tensor, dims=dims_of(variable.axes))
 
     def observe(self, observation: Observation) -> None:
         super().observe(observation)
         if isinstance(observation, Counts):
             _counts(observation)
         elif isinstance(observation, Measurements):
-            mu, sigma, dims = observation.mu, observation.sigma, _dims(observation.axes)
+            mu, sigma, dims = observation.mu, observation.sigma, dims_of(observation.axes)
             pm.Normal(observation.name, mu, sigma, observed=observation.observed, dims=dims)
 
 
@@ -90,7 +89,7 @@ def same_distribution(priors: Sequence[Prior]) -> list[NDArray[np.intp]]:
     return [positions for positions in groups if len(positions)]
 
 
-def _dims(axes: Sequence[Axis]) -> tuple[str, ...] | None:
+def dims_of(axes: Sequence[Axis]) -> tuple[str, ...] | None:
     model = pm.modelcontext(None)
     for axis in axes:
         if axis.name not in model.coords:
@@ -103,6 +102,8 @@ def _random(name: str, priors: Sequence[Prior], start: NDArray[Any], dims: Any =
         return np.reshape(np.array(values, dtype=float), start.shape)
 
     first = priors[0]
+    if pymc_lacks(first):
+        return custom_variable(name, priors, start, dims)
     arguments = {
         argument: column([prior.parameters[argument] for prior in priors])
         for argument in FAMILIES[first.family].arguments
@@ -131,7 +132,7 @@ def _logit_normal(mu: Any, sigma: Any) -> Tensor:
 
 def _counts(counts: Counts) -> None:
     cells = [", ".join(map(str, labels.values())) for labels in element_labels(counts.axes[1:])]
-    dims = _dims([counts.axes[0], Axis(f"{counts.name}_cell", cell=[*cells, "rest"])])
+    dims = dims_of([counts.axes[0], Axis(f"{counts.name}_cell", cell=[*cells, "rest"])])
     p = pt.as_tensor_variable(counts.p)
     p = pt.concatenate([p, pt.maximum(1 - p.sum(axis=1, keepdims=True), 0)], axis=1) + _NOTHING
     table = np.column_stack([counts.table, counts.rest])

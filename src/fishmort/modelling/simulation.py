@@ -8,6 +8,7 @@ import numpy as np
 from fishmort.data.arguments import whole
 from fishmort.engine.nuts import Settings, run_nuts
 from fishmort.engine.ops import Array
+from fishmort.errors import InputError
 from fishmort.modelling.definition import Definition
 from fishmort.modelling.evaluator import Points
 from fishmort.modelling.tape_builder import slots_of
@@ -21,11 +22,13 @@ def prior_points(
 ) -> Points:
     """Draws from the prior, given any series that the model smooths (such as effort).
 
-    They are exact and independent, except for the parameters of such a series, which come from
-    NUTS.
+    They are exact and independent, except for the parameters of such a series and those in an
+    extension's potentials, which come from NUTS.
     """
     count = whole("draws", count)
     traced = definition.trace(tuned_to_data=False)
+    if traced.refusal:
+        raise InputError(traced.refusal)
     rng = np.random.default_rng([seed, 1])
     inputs = np.empty((count, len(traced.coordinates)))
     for column, coordinate in enumerate(traced.coordinates):
@@ -36,7 +39,26 @@ def prior_points(
         settings = Settings(seed, draws=max(50, -(-count // 2)), tune=200, chains=2)
         draws, _ = run_nuts(traced.tape.program(slots_of(some), outputs), settings, cores=cores)
         inputs[:, coupled] = draws.reshape(-1, len(some))[::-1][:count]
+    for block in traced.blocks:
+        if block.draw and not coupled[block.columns].any():
+            parents = traced.tape.program(slots_of(traced.coordinates), block.parents)(inputs)
+            inputs[:, block.columns] = block.draw(parents, rng)
     return traced.tape.program(slots_of(traced.coordinates), traced.free_slots)(inputs)
+
+
+def require_priors_in_range(definition: Definition) -> None:
+    """Stop if a prior that an extension gave takes a parameter outside its range."""
+    variables = [v for v in definition.layout.variables.values() if np.any(v.replaced)]
+    if not variables:
+        return
+    draws = definition.evaluator.dataset(prior_points(definition, PRIOR_DRAWS, seed=0))
+    for variable in variables:
+        least, most = definition.quantities[variable.quantity].support
+        if ((draws[variable.name] < least) | (draws[variable.name] > most)).any():
+            raise InputError(
+                f"extend: the prior returned for {variable.name} goes outside its range, "
+                f"{least:g} to {most:g}. Truncate it, or give it on the log or logit scale."
+            )
 
 
 def some_seed(seed: int | None) -> int:
@@ -53,4 +75,5 @@ def simulate_at(
         name: observation.new_data(evaluator.predict(name, point[None]), rng)
         for name, observation in source.layout.observations.items()
     }
-    return definition.with_simulated(source.data_with(observed))
+    added = {name: x[0].tolist() for name, x in evaluator.simulate_added(point[None], rng).items()}
+    return definition.with_simulated(source.data_with(observed), added)

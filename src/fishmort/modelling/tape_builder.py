@@ -11,11 +11,13 @@ from scipy.special import ndtri
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.engine.program import Program
-from fishmort.engine.tape import ZERO, Slots, Tape, Traced
+from fishmort.engine.tape import ZERO, Slots, Traced
+from fishmort.errors import InputError
 from fishmort.modelling import densities
 from fishmort.modelling.builder import Builder, Hints
+from fishmort.modelling.calling import CallingTape
 from fishmort.modelling.hints import STEEP, Hint, warped
-from fishmort.modelling.layout import Variable
+from fishmort.modelling.layout import Draw, Variable
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 
@@ -28,14 +30,25 @@ class Coordinate(NamedTuple):
     quantile: Callable[[NDArray[Any]], NDArray[Any]]  # of its prior, when traced without data
 
 
+class Block(NamedTuple):
+    """Coordinates of one of the user's own variables, which are drawn from their prior together."""
+
+    columns: range
+    parents: Slots
+    draw: Draw | None  # None if only the sampler can draw them
+
+
 class TapeBuilder(Builder):
     """With `tuned_to_data` off, hints are ignored, and coordinates are independent a priori."""
 
     def __init__(self, priors: PriorSet, hint: Hints, tuned_to_data: bool = True) -> None:
         super().__init__(priors, hint)
-        self.tape = Tape()
+        self.tape = CallingTape()
         self.coordinates: list[Coordinate] = []
         self.factors: list[Traced] = []
+        self.blocks: list[Block] = []  # parents come first
+        self.log_priors: dict[str, Traced] = {}  # of the values themselves, with no Jacobian
+        self.refusal = ""  # why there is no density, if a part of the model is missing
         self.is_sharp = False
         self._tuned = tuned_to_data
         self._weighted: dict[str, tuple[Array, Slots, Array]] = {}
@@ -43,7 +56,7 @@ class TapeBuilder(Builder):
     @property
     def free_slots(self) -> Slots:
         """The slots of the free parameters' own values, variable by variable."""
-        slots = [v.value.slots.ravel()[v.free] for v in self.layout.parameters]
+        slots = [variable.value.slots.ravel()[mask] for variable, mask in self.layout.inputs]
         return np.concatenate([np.zeros(0, dtype=np.int64), *slots])
 
     def posterior_program(self, left_out: Sequence[int] = ()) -> Program:
@@ -60,6 +73,7 @@ class TapeBuilder(Builder):
                 weights = np.where(np.isin(units, left_out), 0, weights)
             distinct, position = np.unique(slots, return_inverse=True)
             terms.append((np.bincount(position, weights) * Traced(self.tape, distinct)).sum())
+        terms += [self.tape.lift(d.log_likelihood).sum() for d in self.layout.added.values()]
         return self.tape.lift(ops.stack(terms).sum())
 
     def weighted_slots(self, name: str) -> tuple[Array, Slots, Array]:
@@ -77,6 +91,8 @@ class TapeBuilder(Builder):
         return self._weighted[name]
 
     def log_prior(self, coordinates: Sequence[Coordinate]) -> Traced:
+        if self.refusal:
+            raise InputError(self.refusal)
         terms = [c.log_prior for c in coordinates] + [factor.slots for factor in self.factors]
         return Traced(self.tape, terms).sum()
 
@@ -94,12 +110,16 @@ class TapeBuilder(Builder):
             level, variance = level + gain * misses[-1], gain * noise[t]
         terms = densities.normal_log_density(ops.stack(misses), ops.stack(totals))
         self.factors.append(terms.sum())
+        self.log_priors[name] = self.factors[-1]
+
+    def stand_ins(self, count: int) -> Traced:
+        return self.tape.inputs(count)
 
     def _parameter(self, variable: Variable, start: Array, hint: Hint) -> Tensor:
         warp = hint.warp
         shift = self.tape.lift(ops.broadcast_to(hint.shift if self._tuned else 0.0, variable.shape))
         shift = (shift - shift.at_origin).reshape(start.shape)
-        pieces = []
+        pieces, log_priors = [], []
         for positions in densities.alike(variable.priors):
             priors = [variable.priors[index] for index in positions]
             centre = np.array(list(map(densities.unconstrain, priors, start[positions])))
@@ -116,17 +136,21 @@ class TapeBuilder(Builder):
                 log_scale = log_scale + log_warp
                 self.is_sharp |= bool((knee >= STEEP).any())
             value, log_slope = densities.constrain(lower, upper, free + shift[positions])
-            terms = densities.log_density(priors, value) + log_slope + log_scale
+            log_priors.append((positions, densities.log_density(priors, value)))
+            terms = log_priors[-1][1] + log_slope + log_scale
             quantiles = map(partial, [_quantile] * len(priors), priors, centre, scale)
             self._register(inputs, terms, list(quantiles))
             pieces.append((positions, value))
+        if pieces:
+            self.log_priors[variable.name] = self.tape.lift(ops.scatter(len(start), log_priors))
         return self.tape.lift(ops.scatter(len(start), pieces, fill=start)).reshape(variable.shape)
 
     def _bounded(self, variable: Variable, centre: Any, limit: Operand, above: bool) -> Tensor:
         (prior,), inputs = variable.priors, self.tape.inputs(1)
         scale = densities.spread(prior)
         value, log_slope = densities.confine(prior, centre + scale * inputs, limit, above)
-        self._register(inputs, densities.log_density([prior], value) + np.log(scale), [ndtri])
+        self.log_priors[variable.name] = self.tape.lift(densities.log_density([prior], value))
+        self._register(inputs, self.log_priors[variable.name] + np.log(scale), [ndtri])
         # As a factor, it marks the prior as coupled.
         self.factors.append(self.tape.lift(log_slope).sum())
         return value.reshape(())
@@ -143,7 +167,10 @@ class TapeBuilder(Builder):
                 steps.append(value[..., t] - weight[..., t] * total)
                 total = total + steps[-1]
             value = ops.stack(steps, axis=-1)
-        terms = densities.normal_log_density(value, sd * sd) + ops.log(scale)
+        self.log_priors[variable.name] = self.tape.lift(
+            densities.normal_log_density(value, sd * sd)
+        )
+        terms = self.log_priors[variable.name] + ops.log(scale)
         self._register(inputs, terms, [ndtri] * variable.free.size)
         return value
 
@@ -170,8 +197,15 @@ class TapeBuilder(Builder):
 
     def coupled(self) -> NDArray[np.bool_]:
         """Which coordinates a factor ties together, so that their prior has no closed form."""
-        factors = np.array([ZERO, *(factor.slots for factor in self.factors)])
-        return self.tape.needed(factors)[slots_of(self.coordinates)]
+        terms = [ZERO, *(int(factor.slots) for factor in self.factors)]
+        inputs, blocks = slots_of(self.coordinates), []
+        for block in reversed(self.blocks):  # tying one ties its parents, which come earlier
+            if block.draw is None or self.tape.needed(np.array(terms))[inputs[block.columns]].any():
+                terms += [self.coordinates[column].log_prior for column in block.columns]
+                blocks += block.columns
+        coupled = self.tape.needed(np.array(terms))[inputs]
+        coupled[blocks] = True
+        return coupled
 
 
 def slots_of(coordinates: Sequence[Coordinate]) -> Slots:

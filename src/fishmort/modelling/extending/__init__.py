@@ -1,0 +1,1 @@
+"""What users add to a model: a function written in PyMC, or a joint prior."""

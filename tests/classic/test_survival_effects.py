@@ -225,6 +225,14 @@ def test_priors_go_by_rate_and_term():
     assert used["prior"]["effect.survival.sex[m]"] == "Normal(mu=0, sigma=2.5)"
 
 
+def test_priors_outlive_their_terms_but_misspellings_stop():
+    priors = {"effect": {"survival": {"log(warmth)": 0.1}, "capture": 0.2}}
+    model = small(effects={"survival": "length"}, priors=priors)
+    assert "not used by this model: effect.survival.log(warmth), effect.capture" in repr(model)
+    with pytest.raises(fm.InputError, match="names 'lenght'"):
+        model.replace(priors={"effect": {"survival": {"lenght": 0.1}}})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("prior", [{}, {"effect": {"warmth": "HalfNormal(sigma=1)", "sex": 0.2}}])
 def test_the_sampler_sees_the_pymc_model(prior):

@@ -13,6 +13,7 @@ from single_fish import YEARS, World, study
 import fishmort as fm
 from fishmort.core import definition_of
 from fishmort.posterior.summary import row_names
+from fishmort.studies.scenarios import read_scenarios
 
 WARMTH = dict(zip(YEARS, (11.0, 14.5, 9.0, 12.0, 13.0, 10.0), strict=True))
 EFFORT = dict(zip(YEARS, (10.0, 25.0, 14.0, 30.0, 8.0, 18.0), strict=True))
@@ -288,6 +289,16 @@ def test_the_example_recovers_its_truth_and_says_so(fit):
     assert "Each rise of 1 in Temperature (°C) multiplies natural mortality by 1." in repr(fit)
     assert fit.check()["average_fish"].status == "note"
     assert len(fm.plots.effects(fit).axes) == 3
+
+
+def test_a_sweep_changes_formulas_and_their_priors(fit):
+    scenarios = {
+        "no_random_years": {"model": {"effects": {"M": "temperature"}}},
+        "no_effect": {"effect": {"M": {"temperature": 0}}},
+    }
+    _, plain, fixed = (s.definition for s in read_scenarios(definition_of(fit.model), scenarios))
+    assert "effect_sd" not in plain.layout.variables
+    assert fixed.layout.variables["effect"].free.tolist() == [False, True]
 
 
 def test_a_saved_fit_and_its_report_carry_the_covariates(fit, tmp_path):

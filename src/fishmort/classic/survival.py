@@ -119,7 +119,7 @@ class Survival(EffectsKind[SurvivalStructure]):
             Rate(name, structure, self.matrix, formulas.get(name), self.covariates)
             for name in names
         )
-        self.effects = Effects([rate.predictor for rate in self.rates if rate.predictor])
+        self.effects = Effects([rate.predictor for rate in self.rates if rate.predictor], names)
         self._estimability: tuple[Estimability, list[Product]] | None = None
 
     def define(self, b: Builder) -> None:

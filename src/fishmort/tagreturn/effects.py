@@ -52,7 +52,9 @@ class StudyEffects(Effects):
         self._liberty, self._age, self._at_large = (by_step[:, :steps] for by_step in cohorts)
         self._acting: dict[tuple[str, str], Predictor] = {}
         formulas = formulas_by_rate(structure.effects, RATES)
-        super().__init__([self._predictor(*item, covariates) for item in formulas.items()])
+        predictors = [self._predictor(*item, covariates) for item in formulas.items()]
+        shared = [fleet.reporting for fleet in fleets.values() if fleet.reporting]
+        super().__init__(predictors, [*RATES, *fleets, *shared])
 
     def on(self, rate: str, fleet: str = "") -> Predictor | None:
         return self._acting.get((rate, fleet))

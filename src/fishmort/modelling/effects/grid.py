@@ -10,6 +10,7 @@ import pandas as pd
 from fishmort.data.covariates import Covariate, Covariates
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
+from fishmort.modelling.effects.formula import parse_formula
 from fishmort.modelling.groups import numbers_last
 
 _CODES_FOR_MISSING = (-9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999)
@@ -76,6 +77,17 @@ class Grid(NamedTuple):
             values = np.vectorize("{:.12g}".format, otypes=[object])(values)
         shape = (len(fish), len(self.times))
         return Column(column.heading, *(np.broadcast_to(x, shape) for x in (values, column.places)))
+
+    def has_term(self, text: str) -> bool:
+        """Whether a formula could have this term, as the summary would spell it."""
+        try:
+            terms = parse_formula(text, "").terms
+        except InputError:
+            return False
+        if len(terms) != 1 or ":".join(map(str, terms[0])) != text:
+            return False
+        ours = (*self.groups, "year", "period")
+        return all(part.column in ours or self._in_table(part.column) for part in terms[0])
 
     def _in_table(self, name: str) -> Covariate | None:
         is_ours = name in self.groups or name in ("year", "period")

@@ -1,7 +1,7 @@
 """The parameters of all of a model's formulas: their priors, and the sampler's steps in them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,8 +69,10 @@ class Shift(NamedTuple):
 
 
 class Effects:
-    def __init__(self, predictors: Sequence[Predictor]) -> None:
-        self.predictors = list(predictors)
+    """`names` are those of the rates and fleets that could have a formula."""
+
+    def __init__(self, predictors: Sequence[Predictor], names: Collection[str]) -> None:
+        self.predictors, self._names = list(predictors), names
         self._random = [predictor for predictor in predictors if predictor.formula.random_year]
 
     def __iter__(self) -> Iterator[Predictor]:
@@ -130,7 +132,18 @@ class Effects:
         at = self.positions(predictor)
         return layout["effect"][at] if len(at) else np.zeros(0)
 
+    def _possible_keys(self, table: Any) -> Iterator[list[str]]:
+        """The paths in a table of priors that another formula for these data could use."""
+        for key, inner in table.items() if isinstance(table, Mapping) else ():
+            is_rate = all(part in self._names for part in key.split(".", 1))
+            if is_rate or self.predictors[0].grid.has_term(key):
+                yield [key]
+                yield from ([key, *rest] for rest in self._possible_keys(inner))
+
     def _declare(self, b: Builder) -> None:
+        for name in ("effect", "effect_sd"):
+            for path in self._possible_keys(b.priors.entry(name)):
+                b.priors.is_given(name, *path)  # so that it does not pass for a misspelling
         rows, priors = [], []
         for predictor in filter(lambda predictor: predictor.coefficients, self.predictors):
             ranges = predictor.own_ranges()

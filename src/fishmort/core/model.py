@@ -21,6 +21,7 @@ from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_fit, refuse_large_prediction
+from fishmort.core.model_help import show_keys
 from fishmort.core.outside import posterior_from
 from fishmort.errors import InputError
 from fishmort.modelling import Counts
@@ -63,6 +64,7 @@ class Model(Generic[DataT]):
         super().__init_subclass__()
         if definition:
             cls.kind, cls._blank = definition.kind, definition()
+            show_keys(cls)
 
     def __init__(self, **words: Any) -> None:
         self._definition = changed(self._blank, {"data": {}, **words})

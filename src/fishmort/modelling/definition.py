@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
+from pydantic.fields import FieldInfo
 
 from fishmort._schema import Schema, read_toml
 from fishmort.engine.ops import Array
@@ -41,6 +42,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
     kind: ClassVar[str]
     quantities: Mapping[str, Quantity]  # in the order of the summary
     schema: type[StructureT]  # of the keys that not every kind has
+    data_keys: ClassVar[Mapping[str, FieldInfo]] = {}  # of [data], for the class's docstring
 
     data: DataT
     structure: StructureT

@@ -241,3 +241,23 @@ def test_a_simulation_keeps_the_fish_at_risk_and_draws_their_fates():
     shares = table[["harvested", "died"]].to_numpy() / 100_000
     np.testing.assert_allclose(shares, [[0.6 * dying, 0.4 * dying]] * 2, atol=0.005)
     assert joint().replace(data=simulated).data == simulated.data
+
+
+@pytest.mark.parametrize(("share", "is_silent"), [(1, True), (0.1, False)])
+def test_enough_transmitters_free_M_from_the_prior_of_shedding(pytestconfig, share, is_silent):
+    example = fm.read_model(pytestconfig.rootpath / "models/known_fates.toml")
+    data = {name: getattr(example.data, name) for name in ("releases", "recaptures", "known_fates")}
+    counts = ["at_risk", "harvested", "died"]
+    data["known_fates"] = data["known_fates"].assign(
+        **(data["known_fates"][counts] * share).round()
+    )
+    checks = example.replace(data=data).fit(seed=1, progress=False).check()
+    assert is_silent == all(check.name != "M_and_shedding" for check in checks)
+
+
+def test_compare_says_that_it_scores_only_the_returns():
+    fit = joint().fit(seed=1, progress=False)
+    comparison = fm.compare({"one": fit, "other": fit}, leave_out="tag")
+    assert "Only the returns are scored. The other data (known fates)" in str(comparison).replace(
+        "\n", " "
+    )

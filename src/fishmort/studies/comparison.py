@@ -87,6 +87,7 @@ def compare(
     )
     ranked = {name: score for name, score in scores.items() if posteriors[name].converged}
     lines = [*_rank(table, ranked, unit), *_cautions(table, ranked, unit), *_misfits(fits)]
+    lines += _not_scored(posteriors)
     if leave_out == "cohort" and unit == "tag":
         lines.append("The data are a single cohort, so single tags were left out instead.")
     if unconverged := [name for name in posteriors if name not in ranked]:
@@ -250,6 +251,16 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
             )
         if row.p_d < 0:
             yield f"The pD of {row.model} is negative, so ignore its DIC."
+
+
+def _not_scored(posteriors: Mapping[str, Posterior]) -> Iterator[str]:
+    names = (name for each in posteriors.values() for name in list(each.layout.observations)[1:])
+    if others := [name.replace("_", " ") for name in dict.fromkeys(names)]:
+        scored = next(iter(posteriors.values())).layout.primary.name.replace("_", " ")
+        yield (
+            f"Only the {scored} are scored. The other data ({listed(others)}) inform the fits, "
+            "but this does not tell which model describes them best."
+        )
 
 
 def _misfits(fits: Mapping[str, Fit]) -> Iterator[str]:

@@ -60,7 +60,9 @@ def _M_and_shedding(
     if design.structure.shedding == "none":
         message = "The model has no shedding: any tags that fall off are counted as natural deaths."
         yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
-    elif M_is_free and not shedding_is_free and not tell_M(posterior, design):
+    elif tell_M(posterior, design):
+        return
+    elif M_is_free and not shedding_is_free:
         message += "M rests on the fixed shedding."
         yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
     elif M_is_free and (adrift := _left_to_priors(posterior, "shedding", "liberty")):

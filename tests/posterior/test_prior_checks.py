@@ -87,6 +87,7 @@ def test_many_values_to_one_side_of_a_flat_prior_are_no_conflict(prior):
         ("M", "Uniform(lower=0.001, upper=50)", np.exp(normal(-1.5, 1)), "pass"),
         ("M", "Uniform(lower=0, upper=1)", abs(normal(0, 0.02)), "note"),
         ("harvest.total", FLAT, 1 - abs(normal(0, 0.02)), "warn"),
+        ("year_known", FLAT, 1 - abs(normal(0, 0.02)), "pass"),
         ("reporting", FLAT, 1 - abs(normal(0, 0.02)), "note"),
         ("reporting", "Beta(alpha=30, beta=1)", np.linspace(0, 1, DRAWS) ** (1 / 30), "pass"),
     ],

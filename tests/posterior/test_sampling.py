@@ -146,7 +146,7 @@ model = small_model()
 model.fit(draws=10, progress=False)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
-model.fit(draws=10, tune=1_000_000, chains=200, progress=False)
+model.fit(draws=10, tune=1_000_000, chains=4, progress=False)
 """
     run = subprocess.run(
         [sys.executable, "-c", script],

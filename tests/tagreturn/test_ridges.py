@@ -46,6 +46,13 @@ def test_contrast_in_effort_separates_F_from_reporting(effort, warns):
     assert ("F_and_reporting" in warned(simulated)) == warns
 
 
+def test_compare_says_that_planted_tags_are_not_scored():
+    planted = {"year": [2001], "fleet": ["net"], "planted": [40], "reported": [20]}
+    fit = small_model(data=with_table(planted=planted)).fit(seed=1, progress=False)
+    verdict = fm.compare({"plain": fit}, refit=False).verdict
+    assert "Only the returns are scored. The other data (planted tags)" in verdict
+
+
 def test_a_yearly_prior_is_named_only_if_reporting_leaves_the_split_open(reference):
     model = fm.read_model(reference / "faults/models/M_by_year_15_own_prior/model.toml")
     assert "repeated_prior" in warned(model)

@@ -61,6 +61,8 @@ def _is_piled(element: Scored, bound: float, side: int) -> bool:
 
 def _is_strained(element: Scored, side: int) -> bool:
     """Whether the draws crowd the very end of the prior, and do not merely have a long tail."""
+    if side > 0 and element.variable.quantity.endswith("_known"):
+        return False  # it is usual for nearly every return to give its date and fleet
     distance = np.abs(element.ranks - (side > 0))
     if element.quantity.nuisance or distance.mean() > _STRAINED:
         return False

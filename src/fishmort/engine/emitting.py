@@ -71,9 +71,10 @@ class Value:
         operands = self, self.like(factor), self.like(term)
         return self.code.intrinsic(f"llvm.fmuladd.v{LANES}f64", *operands)
 
-    def lanes(self) -> list[Value]:
+    def sum(self) -> Value:
         take = self.code.builder.extract_element
-        return [Value(self.code, take(self.raw, INDEX(lane))) for lane in range(LANES)]
+        first, *others = (Value(self.code, take(self.raw, INDEX(lane))) for lane in range(LANES))
+        return sum(others, first)
 
 
 class Memory:
@@ -93,6 +94,10 @@ class Memory:
 
     def vector(self, index: Value | int) -> Value:
         return Value(self.code, self.code.builder.load(self._at(index, DOUBLES), align=8))
+
+    def count(self, index: int) -> None:
+        """Add one, as several threads may do at once."""
+        self.code.builder.atomic_rmw("add", self._at(index), WHOLE(1), "monotonic")
 
     def _at(self, index: Value | int, kind: Any = None) -> Any:
         pointer = self.code.builder.gep(self._start, [self.address.like(index).raw])

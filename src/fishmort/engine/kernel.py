@@ -60,6 +60,22 @@ def _call(address: Value, *operands: Value) -> Value:
     return address.code.call(address, *operands, address.like(0), gives=DOUBLE)
 
 
+def _stretch(code: Code, header: Header, slots: Value, backwards: bool) -> None:
+    """Take the inputs through the stretches, or their slopes back through them."""
+    first = slots + 8 * header.n_constants
+    x, sums = Memory(first), Memory(first + 8 * header.width)
+    order = (header.n_stretches - 1, -1, -1) if backwards else (0, header.n_stretches, 1)
+    for number in code.loop(*order):
+        pair = [Memory(header.stretches + 8 * header.width * (2 * number + k)) for k in range(2)]
+        added, measured = reversed(pair) if backwards else pair
+        sums[0] = code.vector([code.number(0.0)] * LANES)
+        for i in code.loop(0, header.width, LANES):
+            sums[0] = x.vector(i).times_plus(measured.vector(i), sums.vector(0))
+        amount = code.vector([sums.vector(0).sum()] * LANES)
+        for i in code.loop(0, header.width, LANES):
+            x[i] = amount.times_plus(added.vector(i), x.vector(i))
+
+
 def _forward(code: Code) -> Code:
     """Work out every slot at a point."""
     program, point, values = code.arguments
@@ -67,6 +83,9 @@ def _forward(code: Code) -> Code:
     operands = Memory(header.operands, INDEX)
     code.call(header.memcpy, values, header.constants, 8 * header.n_constants)
     code.call(header.memcpy, values + 8 * header.n_constants, point, 8 * header.n_inputs)
+    for i in code.loop(header.n_inputs, header.width):
+        value[header.n_constants + i] = code.number(0.0)
+    _stretch(code, header, values, backwards=False)
     for number in code.loop(0, header.n_runs):
         run = _run(header, number)
         for opcode in code.cases(run.opcode, [*_VECTORS, *_SCALARS, *_ARITY_OF_CALLS]):
@@ -99,6 +118,7 @@ def _backward(code: Code) -> Code:
                     slots = [operands[3 * i + k] for k in range(3)]
                     for slot, share in _shares(opcode, run, s, value[i], value, *slots):
                         slope[slot] += share
+    _stretch(code, header, slopes, backwards=True)
     code.give(0)
     return code
 
@@ -149,7 +169,7 @@ def _log_density(code: Code, forward: Code, backward: Code) -> None:
         for lane, slot in enumerate(slots):
             slope[slot] = weight[i + lane]
     code.call(backward, program, values, slopes)
-    Memory(result)[0] = total = sum(sums.vector(0).lanes(), code.number(0.0))
+    Memory(result)[0] = total = sums.vector(0).sum()
     code.call(header.memcpy, gradients, slopes + 8 * header.n_constants, 8 * header.n_inputs)
     code.call(header.free, values)
     for i in code.loop(0, header.n_inputs):
@@ -175,6 +195,7 @@ def _outputs(code: Code, forward: Code) -> Code:
 
 
 def _draw(code: Code, outputs: Code) -> None:
-    """The outputs at one point, as nutpie calls for them at each draw."""
+    """The outputs at one point, as nutpie calls for them at each draw, which is counted."""
     _size, _n_outputs, point, result, programs = code.arguments
+    Memory(programs, WHOLE).count(2)
     code.give(code.call(outputs, code.number(1), point, result, Memory(programs, WHOLE)[1]))

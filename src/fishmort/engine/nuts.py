@@ -1,9 +1,11 @@
 """Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
 
 import os
+import sys
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Protocol
 
@@ -12,8 +14,10 @@ from numpy.typing import NDArray
 
 from fishmort.data.arguments import whole
 from fishmort.engine.compiled import Kernel, kernel
-from fishmort.engine.program import Program
+from fishmort.engine.program import ForSampler, Program
+from fishmort.engine.progress import wait_with_bar
 from fishmort.engine.quick_import import import_nutpie
+from fishmort.engine.stretching import before_stretching, stretches_at
 from fishmort.errors import InputError
 
 _STATISTICS = {  # nutpie's names and ArviZ's
@@ -30,6 +34,9 @@ _Run = tuple[NDArray[np.float64], dict[str, NDArray[Any]]]
 _Starts = Callable[[int], NDArray[np.float64]]
 _CLIMBING_STEPS = 60
 _NEAR = 0.01
+_STRETCHED_SIZES = range(120, 2500)  # with fewer parameters, nutpie's own adaptation is cheap
+_PILOT: dict[str, Any] = {"draws": 36, "tune": 100, "chains": 1, "target_accept": 0.8}
+_PILOT_THINNING = 6
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
 _WHOLE_RANGES = {
     "seed": (0, 2**63 - 1),
@@ -95,8 +102,8 @@ def run_nuts(
 
     if isinstance(program, Program) and (compiled := kernel()):
         try:
-            model = _for_nutpie(compiled, program, starts)
-            return _on_kernel(model, settings, cores or available_cores(), progress)
+            sampler = _KernelSampler(compiled, starts, cores or available_cores(), progress)
+            return sampler.run(program, settings)
         except (ImportError, AttributeError, TypeError, LookupError) as error:
             warnings.warn(
                 f"This release of nutpie cannot call fishmort's kernel ({error}), so the sampler "
@@ -107,25 +114,31 @@ def run_nuts(
     return _through_python(program, settings, starts, progress)
 
 
-def _sample(nutpie: Any, model: Any, settings: Settings, **options: Any) -> Any:
-    if hasattr(nutpie, "ChainProgress"):
-        options["adaptation"] = "low_rank"
-    else:  # the release that Python 3.11 resolves to
-        options["low_rank_modified_mass_matrix"] = True
-    sampler = nutpie.sample(
+def _start(nutpie: Any, model: Any, settings: Settings, low_rank: bool, **options: Any) -> Any:
+    if low_rank:
+        options["mass_matrix_gamma"] = _RIDGE
+        if hasattr(nutpie, "ChainProgress"):
+            options["adaptation"] = "low_rank"
+        else:  # the release that Python 3.11 resolves to
+            options["low_rank_modified_mass_matrix"] = True
+    return nutpie.sample(
         model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
         target_accept=settings.target_accept,
-        mass_matrix_gamma=_RIDGE,
         seed=settings.seed,
         blocking=False,
         **options,
     )
+
+
+@contextmanager
+def _cancelled_by_interrupt(sampler: Any) -> Iterator[None]:
+    """Left to itself, nutpie would pass off half a run as the result."""
     try:
-        return sampler.wait()
-    except KeyboardInterrupt:  # left to itself, nutpie would pass off half a run as the result
+        yield
+    except KeyboardInterrupt:
         sampler.cancel()
         raise
 
@@ -147,47 +160,89 @@ def _through_python(density: Density, settings: Settings, starts: _Starts, progr
         ["outputs"],
         make_initial_point_fn=starts,
     )
-    trace = _sample(nutpie, model, settings, cores=1, progress_bar=progress, save_warmup=False)
+    sampler = _start(
+        nutpie, model, settings, low_rank=True, cores=1, progress_bar=progress, save_warmup=False
+    )
+    with _cancelled_by_interrupt(sampler):
+        trace = sampler.wait()
     statistics = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
     return trace["posterior"]["outputs"].values[..., 1:], statistics
 
 
-def _on_kernel(model: Any, settings: Settings, cores: int, progress: bool) -> _Run:
-    import pyarrow
+@dataclass(frozen=True)
+class _KernelSampler:
+    """Hands nutpie the kernel's address, through a class that is not public."""
 
-    draws, statistics = _sample(
-        import_nutpie(),
-        model,
-        settings,
-        cores=min(settings.chains, cores),
-        progress_bar=progress,
-        return_raw_trace=True,
-    ).get_arrow_trace()
+    compiled: Kernel
+    starts: _Starts
+    cores: int
+    progress: bool
 
-    def kept(batches: list[Any], name: str) -> NDArray[Any]:
-        columns = (pyarrow.array(batch.column(name))[settings.tune :] for batch in batches)
-        flat = (column.flatten() if hasattr(column, "flatten") else column for column in columns)
-        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+    def run(self, program: Program, settings: Settings) -> _Run:
+        # A longer warm-up is asked for when a posterior is hard, and then nutpie's way is surer.
+        if program.n_inputs not in _STRETCHED_SIZES or settings.tune > Settings.tune:
+            return self._run("Sampling", program, settings, None)
+        steps, none = program.steps, np.zeros((0, 2, program.n_inputs))
+        pilot = Program(steps._replace(outputs=np.append(steps.outputs[0], steps.inputs)))
+        draws, _ = self._run("Exploring", pilot, replace(settings, **_PILOT), none)
+        stretches = stretches_at(lambda x: program.with_gradient(x)[1], draws[0, ::_PILOT_THINNING])
+        return self._run("Sampling", program, settings, stretches)
 
-    outputs = kept(draws, "outputs").reshape(settings.chains, settings.draws, -1)
-    return outputs[..., 1:], {ours: kept(statistics, name) for name, ours in _STATISTICS.items()}
+    def _run(
+        self, label: str, program: Program, settings: Settings, stretches: NDArray[Any] | None
+    ) -> _Run:
+        """Without stretches, nutpie looks for the posterior's uneven directions itself."""
+        import pyarrow
 
+        packed = ForSampler(program.steps, stretches)
+        in_terminal = self.progress and sys.stderr.isatty()
+        sampler = _start(
+            import_nutpie(),
+            self._model(program, packed, stretches),
+            settings,
+            low_rank=stretches is None,
+            cores=min(settings.chains, self.cores),
+            progress_bar=self.progress and not in_terminal and label == "Sampling",
+            return_raw_trace=True,
+        )
+        total = settings.chains * (settings.tune + settings.draws)
+        with _cancelled_by_interrupt(sampler):
+            if in_terminal:
+                trace = wait_with_bar(sampler, label, packed.draws_made, total)
+            else:
+                trace = sampler.wait()
+        draws, statistics = trace.get_arrow_trace()
 
-def _for_nutpie(compiled: Kernel, program: Program, starts: _Starts) -> Any:
-    private_class = import_nutpie().compile_pymc.CompiledPyMCModel
-    shape = (program.n_outputs,)
-    unused = {field.name: None for field in fields(private_class)}  # they vary by release
-    needed = {
-        "compiled_logp_func": compiled.log_density,
-        "compiled_expand_func": compiled.draw,
-        "initial_point_func": starts,
-        "user_data": program.for_sampler.addresses,
-        "logp_func": program.for_sampler,  # never called, but it keeps the program's arrays alive
-        "n_expanded": program.n_outputs,
-        "shape_info": (["outputs"], [slice(0, program.n_outputs)], [shape]),
-        "_n_dim": program.n_inputs,
-    }
-    return private_class(**unused | needed)
+        def kept(batches: list[Any], name: str) -> NDArray[Any]:
+            columns = (pyarrow.array(batch.column(name))[settings.tune :] for batch in batches)
+            flat = (
+                column.flatten() if hasattr(column, "flatten") else column for column in columns
+            )
+            return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+
+        outputs = kept(draws, "outputs").reshape(settings.chains, settings.draws, -1)
+        return outputs[..., 1:], {
+            ours: kept(statistics, name) for name, ours in _STATISTICS.items()
+        }
+
+    def _model(self, program: Program, packed: ForSampler, stretches: NDArray[Any] | None) -> Any:
+        def initial_point(seed: int) -> NDArray[np.float64]:
+            point = self.starts(seed)
+            return point if stretches is None else before_stretching(stretches, point)
+
+        private_class = import_nutpie().compile_pymc.CompiledPyMCModel
+        unused = {field.name: None for field in fields(private_class)}  # they vary by release
+        needed = {
+            "compiled_logp_func": self.compiled.log_density,
+            "compiled_expand_func": self.compiled.draw,
+            "initial_point_func": initial_point,
+            "user_data": packed.fields,
+            "logp_func": packed,  # never called, but it keeps the program's arrays alive
+            "n_expanded": program.n_outputs,
+            "shape_info": (["outputs"], [slice(0, program.n_outputs)], [(program.n_outputs,)]),
+            "_n_dim": program.n_inputs,
+        }
+        return private_class(**unused | needed)
 
 
 def _uphill(program: Density, point: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """Laying a program out in memory as the kernel reads it.
 
-Slots hold the constants, then the inputs, then the results of each run of like operations.
+Slots hold the constants, then the inputs and a little working space, then the results of
+each run of like operations.
 """
 
 from typing import Any, NamedTuple
@@ -32,11 +33,14 @@ class Header(NamedTuple):
     n_inputs: Any
     n_runs: Any
     n_wanted: Any
+    n_stretches: Any
+    width: Any  # the number of inputs, rounded up to fill the lanes
     constants: Any
     runs: Any
     operands: Any
     wanted: Any
     weights: Any
+    stretches: Any
     malloc: Any
     free: Any
     memcpy: Any
@@ -52,9 +56,17 @@ class Run(NamedTuple):
 
 
 class Packed:
-    """With `weights`, it is for the weighted sum of the outputs."""
+    """With `weights`, it is for the weighted sum of the outputs.
 
-    def __init__(self, steps: Steps, weights: NDArray[np.float64] | None = None) -> None:
+    `stretches` are applied to the inputs first, as `stretching.py` describes.
+    """
+
+    def __init__(
+        self,
+        steps: Steps,
+        weights: NDArray[np.float64] | None = None,
+        stretches: NDArray[np.float64] | None = None,
+    ) -> None:
         steps = fused(steps)
         # A stage's functions need only earlier stages. Its arithmetic, whose code is the highest,
         # follows them in the order in which it was recorded.
@@ -69,7 +81,8 @@ class Packed:
         place[constants] = 1 + np.cumsum(copies[constants]) - copies[constants]
         numbers = np.append(1.0, np.repeat(steps.values[constants], copies[constants]))
         place[steps.inputs] = len(numbers) + np.arange(len(steps.inputs))
-        edges = len(numbers) + len(steps.inputs) + np.append(0, np.cumsum(padded))
+        width = len(steps.inputs) + -len(steps.inputs) % LANES
+        edges = len(numbers) + width + LANES + np.append(0, np.cumsum(padded))
         place[work] = np.arange(len(work)) + np.repeat(edges[:-1] - starts, lengths)
 
         operands = np.zeros((edges[-1], 3), dtype=np.uint32)  # padding works on the 1 in slot 0
@@ -79,6 +92,9 @@ class Packed:
         if weights is not None:
             padding = (0, -len(wanted) % LANES)
             wanted, weights = np.pad(wanted, padding), np.pad(weights, padding)
+        vectors = np.zeros((0 if stretches is None else len(stretches), 2, width))
+        if stretches is not None:
+            vectors[..., : len(steps.inputs)] = stretches
         runs = list(map(_run, codes.tolist(), edges[:-1], edges[1:]))
         self._arrays = (
             numbers,
@@ -86,8 +102,17 @@ class Packed:
             operands,
             wanted.astype(np.uint32),
             np.zeros(0) if weights is None else weights,
+            vectors,
         )
-        counts = edges[-1], len(numbers), len(steps.inputs), len(runs), len(wanted)
+        counts = (
+            edges[-1],
+            len(numbers),
+            len(steps.inputs),
+            len(runs),
+            len(wanted),
+            len(vectors),
+            width,
+        )
         arrays = (array.ctypes.data for array in self._arrays)
         functions = map(in_c, ("malloc", "free", "memcpy", "memset"))
         self._header = np.array(Header._make([*counts, *arrays, *functions]), dtype=np.int64)

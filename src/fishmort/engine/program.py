@@ -1,7 +1,7 @@
 """A straight-line scalar program, which the kernel runs."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,26 @@ from fishmort.engine.packing import Packed
 from fishmort.engine.steps import Steps
 
 
-class ForSampler(NamedTuple):
-    addresses: NDArray[np.int64]  # the kernel's `log_density` and `draw` take this array's address
-    address: int
-    kept_alive: tuple[Packed, Packed]
+class ForSampler:
+    """What the kernel's `log_density` and `draw` take the address of."""
+
+    def __init__(self, steps: Steps, stretches: NDArray[np.float64] | None = None) -> None:
+        self._packed = (
+            Packed(*first_output_as_sum(steps), stretches),
+            Packed(steps, None, stretches),
+        )
+        self.fields = np.array([*(packed.address for packed in self._packed), 0], dtype=np.int64)
+        self.address = self.fields.ctypes.data
+
+    def draws_made(self) -> int:
+        return int(self.fields[2])
 
 
 class Program:
     """A function of `n_inputs` numbers. NumPy runs it on a machine that cannot run the kernel."""
 
     def __init__(self, steps: Steps) -> None:
-        self._steps = steps
+        self.steps = steps
         self.n_inputs, self.n_outputs = len(steps.inputs), len(steps.outputs)
         self.n_slots = len(steps.codes)
         self._for_outputs = Packed(steps)
@@ -43,7 +52,7 @@ class Program:
         point = self._checked(point, dimensions=1)
         if not (compiled := kernel()):
             return self._interpreter.with_gradient(point)
-        size, packed = self.n_inputs, self.for_sampler
+        size, packed = self.n_inputs, self._for_gradient
         space = np.empty(2 * size + 1)  # for the point, the gradient and the value
         space[:size] = point
         start = space.ctypes.data
@@ -51,14 +60,12 @@ class Program:
         return float(space[-1]), space[size:-1]
 
     @cached_property
-    def for_sampler(self) -> ForSampler:
-        packed = Packed(*first_output_as_sum(self._steps))
-        addresses = np.array([packed.address, self._for_outputs.address], dtype=np.int64)
-        return ForSampler(addresses, addresses.ctypes.data, (packed, self._for_outputs))
+    def _for_gradient(self) -> ForSampler:
+        return ForSampler(self.steps)
 
     @cached_property
     def _interpreter(self) -> Interpreter:
-        return Interpreter(self._steps)
+        return Interpreter(self.steps)
 
     def _checked(self, points: NDArray[Any], dimensions: int) -> NDArray[np.float64]:
         points = np.ascontiguousarray(points, dtype=np.float64)

@@ -6,8 +6,9 @@ for a summary's hundreds of rows costs more than the sampling did.
 Arrays are by row, chain and draw, unless said otherwise.
 """
 
+from functools import lru_cache
+
 import numpy as np
-from scipy import fft
 from scipy.special import ndtri
 
 from fishmort.modelling import Array
@@ -37,33 +38,47 @@ class Diagnostics:
 
 def varying_rows(draws: Array) -> Array:
     """Which rows vary by more than rounding error."""
-    return np.asarray(np.ptp(draws, axis=(1, 2)) > 1e-12 * np.abs(draws).max(axis=(1, 2)))
+    least, most = draws.min(axis=(1, 2)), draws.max(axis=(1, 2))
+    return np.asarray(most - least > 1e-12 * np.maximum(most, -least))
 
 
 def _all(draws: Array) -> Array:
     half = draws.shape[2] // 2
     halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    scores = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    scores, ordered = _normal_scores(halves)
+    median = (ordered[:, (ordered.shape[1] - 1) // 2] + ordered[:, ordered.shape[1] // 2]) / 2
+    folded, _ = _normal_scores(np.abs(halves - median[:, None, None]))
     r_hat = np.maximum(_r_hat(scores), _r_hat(folded)) * (1 if draws.shape[1] > 1 else np.nan)
-    ends = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    if draws.shape[2] % 2:  # the halves lack each chain's middle draw
+        ordered = np.sort(draws.reshape(len(draws), -1))
+    # A draw is at most a quantile if it is at most the last draw that is.
+    ends = [ordered[:, int(share * (ordered.shape[1] - 1)), None, None] for share in (0.05, 0.95)]
     return np.column_stack(
         [_ess(scores), np.minimum(*(_ess(halves <= end) for end in ends)), r_hat]
     )
 
 
-def _normal_scores(draws: Array) -> Array:
-    """Each draw's rank in its row, as a normal quantile. Equal draws share their mean rank."""
-    flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], np.argsort(flat, axis=1)
-    rises, place = np.diff(np.take_along_axis(flat, order, axis=1)) > 0, np.arange(size)
-    edge = np.ones((len(flat), 1), dtype=bool)
-    first = np.maximum.accumulate(np.where(np.hstack([edge, rises]), place, 0), axis=1)
-    last = np.minimum.accumulate(np.where(np.hstack([rises, edge]), place, size)[:, ::-1], axis=1)
-    by_twice_the_place = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, by_twice_the_place[first + last[:, ::-1]], axis=1)
-    return scores.reshape(draws.shape)
+def _normal_scores(draws: Array) -> tuple[Array, Array]:
+    """Each draw's rank in its row, as a normal quantile, and the rows sorted.
+
+    Equal draws share their mean rank.
+    """
+    size = draws[0].size
+    order = np.argsort(draws.reshape(-1, size)) + size * np.arange(len(draws))[:, None]
+    ordered = draws.ravel()[order]
+    is_first = np.ones(ordered.shape, dtype=bool)
+    is_first[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
+    firsts = np.flatnonzero(is_first)
+    counts = np.diff(firsts, append=draws.size)
+    scores = np.empty(draws.size)
+    scores[order.ravel()] = np.repeat(_half_ranks(size)[2 * (firsts % size) + counts - 1], counts)
+    return scores.reshape(draws.shape), ordered
+
+
+@lru_cache(maxsize=4)
+def _half_ranks(size: int) -> Array:
+    """The normal score of each rank, in steps of a half."""
+    return np.asarray(ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)))
 
 
 def _variances(draws: Array) -> tuple[Array, Array]:
@@ -80,12 +95,12 @@ def _r_hat(draws: Array) -> Array:
 def _ess(draws: Array) -> Array:
     _, chains, length = draws.shape
     within, total = _variances(draws)
-    padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)
+    padded = 1 << (2 * length - 1).bit_length()
+    spectrum = np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     lags = 2 * max((length - 1) // 2, 1)
     correlation = (
-        1 - (within[:, None] - fft.irfft(power, padded)[:, :lags] / length) / total[:, None]
+        1 - (within[:, None] - np.fft.irfft(power, padded)[:, :lags] / length) / total[:, None]
     )
     correlation[:, 0] = 1
 

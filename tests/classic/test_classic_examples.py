@@ -24,7 +24,7 @@ def test_fits_and_draws_from_the_saved_file(model, tmp_path):
     loaded = fm.load(tmp_path / "fit.nc")
     assert loaded.summary().equals(fit.summary())
     assert repr(loaded) == repr(fit)
-    for draw in own_figures(model.kind):
+    for draw in set(own_figures(model.kind)) - {fm.plots.effects}:  # these have no effects
         figure = draw(loaded)
         figure.savefig(tmp_path / "figure.png", dpi=30)
         assert "simulated data" in figure.get_suptitle()

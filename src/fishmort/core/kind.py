@@ -6,12 +6,14 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
 
+from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
 from fishmort.data.shown import ShownTable, spec_tables
 from fishmort.data.tagging.display import ledger_lines
 from fishmort.data.tagging.ledger import ledger_frame
 from fishmort.data.tagging.overview import tag_tables
 from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.errors import InputError
 from fishmort.modelling import Definition
 from fishmort.modelling.definition import DataT, StructureT
 from fishmort.posterior import Check, Checks, Grouping, Posterior
@@ -71,6 +73,10 @@ class Kind(Definition[DataT, StructureT]):
     def findings(self, posterior: Posterior) -> list[str]:
         """The main results as plain sentences."""
         return []
+
+    def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
+        """Predictions for the years after the study, from the keywords of `Fit.forecast`."""
+        raise InputError(f"A {self.kind} model makes no forecast. Only a tag-return model does.")
 
     # `inspect` calls the next three even where the model is at fault, so they use only the data.
 

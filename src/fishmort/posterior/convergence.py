@@ -35,6 +35,10 @@ def convergence_checks(
         _threshold("ess_bulk", "smallest bulk ESS", names, bulk, MIN_ESS, -1, longer),
         _threshold("ess_tail", "smallest tail ESS", names, tail, MIN_ESS, -1, longer),
     ]
+    if "diverging" not in idata["sample_stats"]:
+        message = "The sampler did not say whether any draw diverged, so that is not known."
+        remedy = "Keep sample_stats with the draws, or compare them with those of model.fit()."
+        return [*checks, Check("divergences", "warn", message, remedy)]
     return [*checks, _divergences(np.asarray(idata["sample_stats"]["diverging"]))]
 
 

@@ -26,7 +26,7 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     lengths = Lengths(b, design)
     shedding = Shedding(b, structure, levels)
     reporting = Reporting(b, design)
-    F_by_period = fishing(b, design)
+    F_by_period = b.planned("F", fishing(b, design))
     mortality.report_totals(b, F_by_period.sum(2), lengths)
 
     # Rates are per step. Arrays are by cohort, time step, and then fleet (F and r) or area.

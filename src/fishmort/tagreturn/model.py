@@ -6,6 +6,7 @@ from typing import Any
 
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
+from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
 from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.shown import ShownTable
@@ -20,6 +21,7 @@ from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effect_checks import checks_of_effects
 from fishmort.tagreturn.fishing import layer_catchability
+from fishmort.tagreturn.forecast import forecast
 from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
 from fishmort.tagreturn.quantities import TAG_RETURN
@@ -98,6 +100,9 @@ class TagReturn(EffectsKind[Structure]):
         if "double_tags" in observed:
             tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
         return with_transmitters(with_counts(self.data, **tables), self.data, observed)
+
+    def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
+        return forecast(self, self.design, posterior, seed, **plan)
 
     def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         return layer_catchability(old, new)

@@ -146,3 +146,15 @@ def test_awkward_names_in_csv(awkward):
     assert {"F[=1+1]", "F[<script>x</script>]", "F[# 1 2 3]"} <= set(heading)
     assert {len(row) for row in [heading, *rows]} == {2 * len(AWKWARD) + 3}
     assert not any(cell.startswith(("=", "+", "@")) for row in [heading, *rows] for cell in row)
+
+
+def test_a_rate_with_effects_hands_over_its_baseline(reference, tmp_path):
+    fit = rough_fit(fm.read_model(reference / "cases/temperature/model.toml"))
+    assert_describes(handed_over(fit, fit.model, tmp_path)["M"], posterior(fit)["M_base"])
+
+
+def test_movement_is_left_out_and_said_to_be(tmp_path):
+    fit = rough_fit(fm.read_model(MODELS / "two_areas.toml"))
+    assert_describes(handed_over(fit, fit.model, tmp_path)["M"], posterior(fit)["M"])
+    warnings = fm.export(fit, "priors", allow_unconverged=True).warnings
+    assert any("separate priors: movement." in warning for warning in warnings)

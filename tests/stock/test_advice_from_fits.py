@@ -222,3 +222,18 @@ def test_transmitters_alone_give_advice():
     fates = {"year": [2001, 2002], "at_risk": [90, 80], "harvested": [25, 20], "died": [12, 9]}
     fit, draws = fitted(fm.TagReturnModel(data={"known_fates": fates}, fleets={"net": CONSTANT}))
     assert fm.stock.status(fit, AGES).draws("F_total[2002]") == pytest.approx(draws["F_total"])
+
+
+def test_a_last_year_that_is_cut_short_is_named():
+    returns = {"release_year": 2001, "release_period": 1, "recapture_year": [2001, 2001, 2002]}
+    data = {
+        "time_step": "quarter",
+        "last_year": 2002,
+        "last_period": 2,
+        "releases": {"year": [2001], "period": [1], "released": [900]},
+        "recaptures": pd.DataFrame(returns).assign(
+            recapture_period=[1, 3, 2], fleet="net", count=30
+        ),
+    }
+    model = fm.TagReturnModel(data=data, fleets={"net": CONSTANT}, priors={"reporting": 0.5})
+    assert "ends part-way through 2002" in fm.stock.status(fitted(model)[0], AGES).verdict

@@ -75,6 +75,12 @@ class Rates:
             found.append(
                 f"Left out, because the tags say nothing of them: {spans(self.uninformed_years)}."
             )
+        data = self.definition.data
+        if data.last_period < data.steps_per_year and data.last_year in self.years:
+            found.append(
+                f"The study ends part-way through {data.last_year}, so that year's rates are "
+                "carried on from its first part."
+            )
         if len(self.liberty_classes) > 1:
             found.append(
                 "The fit's rates differ by year at liberty. Those from year "

@@ -46,6 +46,10 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     asked = [row for row in rows if not row.quantity.nuisance]
     asked = asked if names is None else named(offered, names)
     wanted = [e for e in offered if e.quantity.takes_prior and _among(e, asked, own)]
+    wanted = [e for e in wanted if e in own or not _takes_only_numbers(e)]
+    if names is None:
+        wanted = _with_baselines(wanted, own, rows)
+        wanted.sort(key=lambda estimate: order.index(estimate.parameter))
     layout = _Layout(definition_of(fit.model), variables, own, rows)
     written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
 
@@ -60,6 +64,12 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
             f"Left out, because a priors file cannot tell their labels apart: "
             f"{listed(layout.ambiguous)}."
         )
+    given = {*layout.ambiguous, *(estimate.parameter for estimate in written)}
+    if lost := [e.parameter for e in asked if e.quantity.takes_prior and e.parameter not in given]:
+        record.warn(
+            f"Left out, because this model cannot take them as separate priors: "
+            f"{listed(list(dict.fromkeys(lost)))}."
+        )
     record.add_match([match_of(estimate, prior) for estimate, prior in written.items()])
     _explain(written, record)
     table, lines = layout.table(written), record.header()
@@ -70,6 +80,29 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
         meaning = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         lines += ["", *comment(meaning), *_assignments(parameter, entry)]
     return "\n".join(lines) + "\n"
+
+
+def _takes_only_numbers(estimate: Estimate) -> bool:
+    """Such as shares, whose entries are the parameters of their joint Dirichlet."""
+    return isinstance(estimate.quantity.default, int | float)
+
+
+def _with_baselines(
+    wanted: list[Estimate], own: Mapping[Estimate, Prior], rows: Sequence[Estimate]
+) -> list[Estimate]:
+    """Where effects multiply a rate, its prior is that of a baseline, shown under another name."""
+    baselines = [
+        estimate
+        for estimate in own
+        if estimate not in wanted
+        and not estimate.fixed
+        and any(
+            row.parameter.startswith(f"{estimate.parameter}_") and row.equals(estimate.draws)
+            for row in rows
+        )
+    ]
+    moved = {estimate.parameter for estimate in baselines}
+    return [*baselines, *(e for e in wanted if e in own or e.parameter not in moved)]
 
 
 def _with_places(definition: Kind) -> list[Variable]:

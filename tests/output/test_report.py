@@ -189,6 +189,7 @@ def test_a_comparisons_file_says_whether_it_is_simulated(tmp_path, simulated):
 def test_a_matrix_is_shown_or_said_to_be_left_out(years, shown):
     returns = {"release_year": [1990], "recapture_year": [1989 + years], "count": [1]}
     data = {"releases": {"year": [1990], "released": [50]}, "recaptures": returns}
+    data["last_year"] = 1989 + years
     tables = list(definition_of(fm.classic.BrownieModel(data=data)).tables())
     assert any(table.title.startswith("Returns from all") for table in tables) == shown
     assert ("left out (all)" in tables[0].note) != shown

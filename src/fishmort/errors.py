@@ -5,7 +5,16 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message says where the fault is and how to mend it."""
+    """Bad input. The message says where the fault is and how to mend it.
+
+    Examples
+    --------
+    >>> try:
+    ...     model.replace(overdispersed=True)
+    ... except fm.InputError as error:
+    ...     print(error)
+    unknown key 'overdispersed'. Did you mean 'overdispersion'?...
+    """
 
 
 class NothingToDrawError(InputError):
@@ -13,7 +22,15 @@ class NothingToDrawError(InputError):
 
 
 class ConvergenceWarning(UserWarning):
-    """Numbers were taken from a fit that failed a convergence check."""
+    """Numbers were taken from a fit that failed a convergence check.
+
+    Examples
+    --------
+    To stop a script wherever that happens:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", fm.ConvergenceWarning)
+    """
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -31,11 +31,35 @@ def choose_limit(
 ) -> LimitAdvice:
     """Find the most generous of `limits` that cuts F by `reduction` with this `probability`.
 
-    The other arguments are those of `project`, and draws in them supply the uncertainty. The cut
-    is in the F of the limited fishery, against the same year under today's rule.
+    The cut is in the F of the limited fishery, against the same year under today's rule.
 
-    With `current_limit`, F is the mortality measured under that limit. `recruitment` is "steady"
-    by default: the number that keeps the stock level under today's rule.
+    Parameters
+    ----------
+    limits : sequence
+        The limits to compare, in fish per angler per trip. An entry may be None for no limit, or a
+        mapping from the year in which each limit starts.
+    reduction : float
+        The cut that is wanted. 0.2 is 20%.
+    probability : float
+        How sure that cut must be.
+    current_limit : int, optional
+        The limit in force. `F` is then the mortality that was measured under it.
+    **fishery
+        The arguments of `project`. Draws in them supply the uncertainty. `recruitment` is "steady"
+        by default: the number that keeps the stock level under today's rule.
+
+    Returns
+    -------
+    LimitAdvice
+        Print it for the answer in words.
+
+    Examples
+    --------
+    >>> advice = fm.baglimit.choose_limit(
+    ...     limits=[1, 2, 3, 4], reduction=0.2, mean_catch=1.8, k=1, F=0.4, M=0.2, trips=40_000
+    ... )
+    >>> advice.choices.set_index("when").loc["now", "limit"] == 3
+    True
     """
     for name, value in {"reduction": reduction, "probability": probability}.items():
         if isinstance(value, bool) or not (isinstance(value, Real) and 0 < value <= 1):

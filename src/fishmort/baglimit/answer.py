@@ -17,10 +17,32 @@ NOW, EVERY_YEAR = "now", "every year"
 class LimitAdvice:
     """The answer of `choose_limit`. Printing it gives `text`.
 
-    `choices` has the most generous limit that meets the target at each time, empty if none does.
-    `reductions` has every limit's cut in F at each time. `outcomes` has F, catch and stock by
-    limit and year, with today's rule as "current". Intervals are 95%, with equal tails.
-    `projection` holds the draws. `notes` are the assumptions, and `caveat` is like a fit's.
+    Attributes
+    ----------
+    reduction, probability : float
+        The cut in F that was asked for, and how sure it had to be.
+    choices : pandas.DataFrame
+        The most generous limit that meets the target at each time. It is empty where none does.
+    reductions : pandas.DataFrame
+        Every limit's cut in F at each time. Intervals are 95%, with equal tails.
+    outcomes : pandas.DataFrame
+        F, catch and stock by limit and year, with today's rule as "current".
+    projection : xarray.Dataset
+        The draws.
+    notes : tuple of str
+        The assumptions.
+    caveat : str
+        What must be said wherever the results are shown, or an empty string.
+    title : str
+        The scenario's title.
+
+    Examples
+    --------
+    >>> advice = fm.baglimit.choose_limit(
+    ...     limits=[1, 2, 3, 4], reduction=0.2, mean_catch=1.8, k=1, F=0.4, M=0.2, trips=40_000
+    ... )
+    >>> list(advice.tables)
+    ['choices', 'reductions', 'outcomes']
     """
 
     reduction: float

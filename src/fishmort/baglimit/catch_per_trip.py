@@ -231,10 +231,14 @@ class CatchPerTrip(Kind[Creel, _Structure]):
 class CatchPerTripModel(Model[Creel], definition=CatchPerTrip):
     """Negative-binomial or Poisson catch per trip, as it would be with no limit.
 
-    `data` has `catches` (a table of `catch`, and optionally `trips`, `group`, `catch_max`,
-    `party_size` and `limit`), `limit`, `columns` and `where`. A trip at or above its limit counts
-    as one that would have caught at least the limit.
-    Each group has its own `mean_catch` and `k`.
+    It takes the keys of a `kind = "catch-per-trip"` model file. A trip at or above its limit counts
+    as one that would have caught at least the limit. Each group has its own `mean_catch` and `k`.
+
+    Examples
+    --------
+    >>> catches = {"catch": [0, 1, 2, 3, 4], "trips": [210, 95, 48, 22, 25]}
+    >>> data = {"catches": catches, "limit": 4, "simulated": True}
+    >>> model = fm.baglimit.CatchPerTripModel(data=data)
     """
 
 

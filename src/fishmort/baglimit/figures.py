@@ -16,7 +16,24 @@ from fishmort.drawing.style import BELOW, COLOURS, GREY, Style, literal, panels,
 
 
 def limit_cuts(advice: LimitAdvice) -> Figure:
-    """Each limit's cut in F, and its chance of being enough, now and in the last year."""
+    """Each limit's cut in F, and its chance of being enough, now and in the last year.
+
+    Parameters
+    ----------
+    advice : LimitAdvice
+        The result of `baglimit.choose_limit` or `baglimit.run_scenario`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> advice = fm.baglimit.choose_limit(
+    ...     limits=[2, 3, 4], reduction=0.2, mean_catch=1.8, F=0.4, M=0.2, trips=40_000, years=3
+    ... )
+    >>> figure = fm.plots.limit_cuts(advice)
+    """
     title = advice.title or "Which limit cuts F by enough?"
     figure, (size, chance) = panels(2, title=title, caveat=advice.caveat, size=(4.4, 3.4))
     table, last = advice.reductions, f"year {advice.projection['year'].values[-1]}"
@@ -40,7 +57,24 @@ def limit_cuts(advice: LimitAdvice) -> Figure:
 
 
 def limit_outcomes(advice: LimitAdvice) -> Figure:
-    """F, catch and stock by year under each limit, with intervals for today's rule."""
+    """F, catch and stock by year under each limit, with intervals for today's rule.
+
+    Parameters
+    ----------
+    advice : LimitAdvice
+        The result of `baglimit.choose_limit` or `baglimit.run_scenario`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> advice = fm.baglimit.choose_limit(
+    ...     limits=[2, 3, 4], reduction=0.2, mean_catch=1.8, F=0.4, M=0.2, trips=40_000, years=3
+    ... )
+    >>> figure = fm.plots.limit_outcomes(advice)
+    """
     quantities = {
         "F": "Realised F (per year)",
         "catch": "Catch (fish per year)",
@@ -72,7 +106,24 @@ def limit_outcomes(advice: LimitAdvice) -> Figure:
 
 
 def catch_per_trip(fit: Fit) -> Figure:
-    """Trips by catch, observed and fitted. A square-root scale lets the rare large bags show."""
+    """Trips by catch, observed and fitted. A square-root scale lets the rare large bags show.
+
+    Parameters
+    ----------
+    fit : Fit
+        A catch-per-trip fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example catch-per-trip`:
+
+    >>> fit = fm.read_model("catch-per-trip/model.toml").fit(seed=1)
+    >>> figure = fm.plots.catch_per_trip(fit)
+    """
     require(fit, CatchPerTrip)
     cells = fit.fitted()
     keys = [name for name in ("group", "limit", "party_size") if name in cells]
@@ -101,7 +152,24 @@ def catch_per_trip(fit: Fit) -> Figure:
 
 
 def harvest_savings(fit: Fit) -> Figure:
-    """The harvest that each limit would have saved, from the recorded catches and from the fit."""
+    """The harvest that each limit would have saved, from the recorded catches and from the fit.
+
+    Parameters
+    ----------
+    fit : Fit
+        A catch-per-trip fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example catch-per-trip`:
+
+    >>> fit = fm.read_model("catch-per-trip/model.toml").fit(seed=1)
+    >>> figure = fm.plots.harvest_savings(fit)
+    """
     require(fit, CatchPerTrip)
     table, groups = savings.harvest_savings(fit), fit.model.data.groups
     figure, axes = panels(len(groups), title="Harvest saved by a limit", caveat=fit.caveat)
@@ -119,7 +187,24 @@ def harvest_savings(fit: Fit) -> Figure:
 
 
 def taylors_law(fit: Fit) -> Figure:
-    """Variance against mean catch per trip, with the fitted law."""
+    """Variance against mean catch per trip, with the fitted law.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `TaylorModel`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example taylor`:
+
+    >>> fit = fm.read_model("taylor/model.toml").fit(seed=1)
+    >>> figure = fm.plots.taylors_law(fit)
+    """
     _, posterior = require(fit, Taylor)
     figure, (panel,) = panels(title="Taylor's law", caveat=fit.caveat)
     table = fit.model.data.table

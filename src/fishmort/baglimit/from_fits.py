@@ -25,13 +25,35 @@ def inputs_from(
 ) -> dict[str, Any]:
     """Arguments for `choose_limit` or `project`, from at most one fit of each kind.
 
-    A tag-return fit gives `M`, `F` (the sum over the `fleets` under the limit) and `other_F` (the
-    rest), in `year`: by default the last, and an average if several. Where they vary by
-    age or time at liberty, they are those of the oldest class. A catch-per-trip fit gives the
-    `mean_catch` and `k` of one `group`. A Taylor fit gives `taylor`, in place of `k`.
+    Parameters
+    ----------
+    *fits : Fit
+        A tag-return fit gives `M`, `F` and `other_F`. Where those vary by age or time at liberty,
+        they are the oldest class's. A catch-per-trip fit gives `mean_catch` and `k`. A Taylor fit
+        gives `taylor`, in place of `k`.
+    fleets : str or sequence of str, optional
+        The fleets under the limit, whose sum is `F`. The rest make `other_F`.
+    year : int or sequence of int, optional
+        The year of the rates, by default the last. Several are averaged.
+    group : str, optional
+        Which group of a catch-per-trip fit to use.
+    draws : int
+        The number of values in every array.
 
-    Every array has `draws` values. A fit that did not converge gives a `ConvergenceWarning`, and
-    each fit's caveat travels with its arrays into the results.
+    Returns
+    -------
+    dict
+        Arrays by the name of the argument. Each fit's caveat travels with them into the results.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a fit did not converge.
+
+    Examples
+    --------
+    >>> sorted(fm.baglimit.inputs_from(fit, fleets="line"))
+    ['F', 'M', 'other_F']
     """
     draws = whole("draws", draws)
     by_kind = _by_kind(fits)

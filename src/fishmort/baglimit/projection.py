@@ -44,34 +44,64 @@ def project(
 
     Parameters
     ----------
-    abundance : fish alive at the start of year 1.
-    F : fishing mortality per year of the limited fishery, as it would be with no limit.
-    M : natural mortality per year.
-    trips : trips a year, a party's outing being one. If it changes by year and F does not, F is
-        that of year 1 and changes in proportion.
-    limit : fish per angler per trip; None for no limit. A list holds alternatives.
-    taylor : (alpha, beta). Catch per trip is negative binomial with variance alpha * mean**beta,
-        or Poisson where that is not above the mean.
-    k : in place of `taylor`, variance mean + mean**2 / k. With neither, catch is Poisson.
-    mean_catch : in place of `abundance`, the mean catch per trip in year 1 with no limit.
-    years : years to project.
-    steps : steps a year: 52 by default for "porch-fox", and a minimum for "accurate".
-    method : "accurate" solves the differential equation; "porch-fox" is the paper's stepwise sum.
-    parties : share of trips by party size, or one size. A party pools its limits.
-    party_catch : relative mean catch by party size; by default in proportion to size.
-    disobey : probability that a party ignores the limit.
-    excess : most extra fish that such a party keeps, or shares by that number; by default all.
-    release_mortality : parties fish on past the limit, and this share of their releases die.
-    dropout : share of the trips that would pass the limit that are not made at all.
-    other_F : fishing mortality per year from fleets that the limit does not bind.
-    growth : intrinsic rate of increase per year.
-    recruitment : fish added at the start of each year after the first, or a function that gives
-        them from the last year's survivors.
+    abundance : numeric, optional
+        The fish alive at the start of year 1.
+    F : numeric
+        Fishing mortality per year of the limited fishery, as it would be with no limit.
+    M : numeric
+        Natural mortality per year.
+    trips : numeric
+        Trips a year, a party's outing being one. If it changes by year and F does not, F is that of
+        year 1 and changes in proportion.
+    limit : numeric, list or None
+        Fish per angler per trip, or None for no limit. A list holds alternatives.
+    taylor : pair of numeric, optional
+        Alpha and beta. Catch per trip is negative binomial with variance `alpha * mean**beta`, or
+        Poisson where that is not above the mean.
+    k : numeric, optional
+        In place of `taylor`, the variance is `mean + mean**2 / k`. With neither, catch is Poisson.
+    mean_catch : numeric, optional
+        In place of `abundance`, the mean catch per trip in year 1 with no limit.
+    years : int
+        The years to project.
+    steps : int, optional
+        Steps a year: 52 by default for "porch-fox", and a minimum for "accurate".
+    method : {"accurate", "porch-fox"}
+        The first solves the differential equation. The second is the paper's stepwise sum.
+    parties : int or mapping, optional
+        One size of party, or the share of trips by size. A party pools its limits.
+    party_catch : mapping, optional
+        The relative mean catch by size of party. By default it is in proportion to size.
+    disobey : numeric
+        The probability that a party ignores the limit.
+    excess : int or mapping, optional
+        The most extra fish that such a party keeps, or shares by that number. By default it keeps
+        all.
+    release_mortality : numeric
+        Parties fish on past the limit, and this share of their releases die.
+    dropout : numeric
+        The share of the trips that would pass the limit that are not made at all.
+    other_F : numeric
+        Fishing mortality per year from fleets that the limit does not bind.
+    growth : numeric
+        The intrinsic rate of increase per year.
+    recruitment : numeric or callable
+        The fish added at the start of each year after the first, or a function that gives them from
+        the last year's survivors.
 
     Returns
     -------
-    A Dataset by `year` and the inputs' other dimensions: `catch`, `abundance` (at the end of the
-    year), realised `F`, `start_abundance`, `mean_abundance`, `illegal_catch`, `release_deaths`,
-    `other_catch` and `trips`. Its `caveat` attribute holds any caveat of the draws.
+    xarray.Dataset
+        By `year` and the inputs' other dimensions: `catch`, `abundance` (at the end of the year),
+        realised `F`, `start_abundance`, `mean_abundance`, `illegal_catch`, `release_deaths`,
+        `other_catch` and `trips`. Its `caveat` attribute holds any caveat of the draws.
+
+    Examples
+    --------
+    With no limit, the catch is Baranov's:
+
+    >>> year = fm.baglimit.project(abundance=100_000, F=0.4, M=0.2, trips=20_000, limit=None)
+    >>> round(year["catch"].item())
+    30079
     """
     return Fishery.read(**locals()).project()

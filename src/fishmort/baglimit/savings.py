@@ -17,11 +17,27 @@ from fishmort.posterior.provenance import warn_unconverged
 def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) -> pd.DataFrame:
     """The share of a survey's harvest that each limit would have saved, by group.
 
-    `source` is a catch-per-trip model or its fit. `empirical` comes from cutting the recorded
-    catches down to the limit, as in Cook et al. (2001); it is empty where catches are ranges, or
-    are those of parties. A fit adds the same share from the fitted distribution, for a limit on
-    each angler: `fitted` (the median), `lower` and `upper`.
-    By default `limits` are all those below each group's largest catch.
+    Parameters
+    ----------
+    source : Model or Fit
+        A catch-per-trip model, or its fit.
+    limits : iterable of int, optional
+        By default, all those below each group's largest catch.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group and limit. `empirical` comes from cutting the recorded catches down to
+        the limit, as in Cook et al. (2001); it is empty where catches are ranges, or are those of
+        parties. A fit adds the same share from the fitted distribution, for a limit on each angler:
+        `fitted` (the median), `lower` and `upper`.
+
+    Examples
+    --------
+    >>> catches = {"catch": [0, 1, 2, 3], "trips": [50, 30, 20, 10]}
+    >>> creel = fm.baglimit.CatchPerTripModel(data={"catches": catches, "simulated": True})
+    >>> fm.baglimit.harvest_savings(creel, [1, 2])["empirical"].round(2).tolist()
+    [0.4, 0.1]
     """
     model = source.model if isinstance(source, Fit) else source
     if not isinstance(getattr(model, "data", None), Creel):

@@ -74,9 +74,23 @@ class _Scenario(Schema):
 def run_scenario(path: PathLike) -> LimitAdvice:
     """Answer the question in a scenario file, whose keys are the arguments of `choose_limit`.
 
-    An input may be a distribution, written like a prior. `[fits]` names saved fits in `files`,
-    relative to the scenario, and takes the options of `inputs_from`. If one did not converge,
-    there is a `ConvergenceWarning` and the result's `converged` is False.
+    Parameters
+    ----------
+    path : path
+        A TOML file. An input may be a distribution, written like a prior. `[fits]` names saved fits
+        in `files`, relative to the scenario, and takes the options of `inputs_from`.
+
+    Returns
+    -------
+    LimitAdvice
+        If a fit did not converge, its `converged` is False and there is a `ConvergenceWarning`.
+
+    Examples
+    --------
+    After `fishmort example bag-limit`:
+
+    >>> fm.baglimit.run_scenario("bag-limit/model.toml").title
+    'Lowering a limit of six'
     """
     spec = read_toml(path)
     try:

@@ -156,9 +156,13 @@ class Taylor(Kind[Moments, Schema]):
 class TaylorModel(Model[Moments], definition=Taylor):
     """Variance = alpha * mean**beta, as a regression of log variance on log mean.
 
-    `data` has either `moments` (a table of `mean`, `variance` and optionally `group`) or
-    `catches` (as for `CatchPerTripModel`, with groups and no limit). Porch and Fox (1990) fit
-    this regression in their figure 3.
+    It takes the keys of a `kind = "taylor"` model file. Porch and Fox (1990) fit this regression in
+    their figure 3.
+
+    Examples
+    --------
+    >>> moments = {"mean": [0.4, 0.9, 1.5, 2.2, 3.1], "variance": [1.1, 2.9, 6.3, 9.4, 15.8]}
+    >>> model = fm.baglimit.TaylorModel(data={"moments": moments, "simulated": True})
     """
 
 

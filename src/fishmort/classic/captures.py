@@ -38,7 +38,11 @@ class CaptureKeys(Schema):
         description='When the fishing year starts: a month, or a month and day such as "04-01".',
     )
     first_year: int | None = Field(
-        None, ge=0, le=LATEST_YEAR, description="With `captures`, earlier years are left out."
+        None,
+        ge=0,
+        le=LATEST_YEAR,
+        description="The year of the first occasion. Histories start in year 1 by default, "
+        "and earlier `captures` are left out.",
     )
     last_year: int | None = Field(
         None,

@@ -31,7 +31,7 @@ def schnabel(samples: Any, *, chapman: bool = False, level: float = 0.95) -> Est
 
     Examples
     --------
-    >>> schnabel({"caught": [60, 70, 80], "recaptured": [0, 4, 11]}).estimate
+    >>> fm.classic.schnabel({"caught": [60, 70, 80], "recaptured": [0, 4, 11]}).estimate
     952.0
     """
     series, tail = read_series(samples), tail_of(level)
@@ -64,6 +64,12 @@ def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
     -------
     Estimate
         The population, its standard error and its interval, whose upper end may be infinite.
+
+    Examples
+    --------
+    >>> samples = {"caught": [60, 70, 80], "recaptured": [0, 4, 11]}
+    >>> round(fm.classic.schumacher_eschmeyer(samples).estimate)
+    936
     """
     series, tail = read_series(samples), tail_of(level)
     marks, caught, recaptured = series._counts.astype(float)

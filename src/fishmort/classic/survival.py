@@ -10,14 +10,16 @@ import numpy as np
 from pydantic import Field
 
 from fishmort._schema import Schema
+from fishmort.classic.captures import CaptureKeys
 from fishmort.classic.estimability import Estimability, Product
 from fishmort.classic.hints import departure_hint, random_year_hint
-from fishmort.classic.histories import read_histories
+from fishmort.classic.histories import HistoryKeys, read_histories
 from fishmort.classic.matrix import Matrix
 from fishmort.classic.rates import Rate
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.data import TagData, read_tag_data
+from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.tagging.display import headline
 from fishmort.data.tagging.ledger import ASSUMED, USED, news
 from fishmort.data.tagging.section import DataSection
@@ -33,6 +35,20 @@ from fishmort.posterior.effects import effect_checks, effect_sentences
 from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
+
+_NOT_FOR_SURVIVAL = {
+    "effort",
+    "planted",
+    "double_tags",
+    "years_at_liberty",
+    "time_step",
+    "last_period",
+    "gears",
+}
+_RECOVERY_KEYS = {
+    key: field for key, field in DataSection.model_fields.items() if key not in _NOT_FOR_SURVIVAL
+}
+_M_ARRAY_KEYS = {key: _RECOVERY_KEYS[key] for key in ("releases", "recaptures", "not_observed")}
 
 _FLAT = "Beta(alpha=1, beta=1)"
 _SPREAD = "LogNormal(median=0.4, sigma=0.75)"
@@ -78,24 +94,61 @@ def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quan
 
 
 class SurvivalStructure(Schema):
-    survival_by: By = "constant"
-    survival_by_group: GroupName | None = None
-    effects: Formulas | None = None
-    defaults: Literal[1, 2] = 2
+    survival_by: By = Field(
+        default="constant",
+        description="How survival varies. A list gives the first year of each block.",
+    )
+    survival_by_group: GroupName | None = Field(
+        default=None,
+        description='A group, such as "sex", each of whose values has its own survival.',
+    )
+    effects: Formulas | None = Field(
+        default=None,
+        description="A formula for each rate that has covariates or random years, such as "
+        '{"survival": "flow + (1 | year)"}.',
+    )
+    defaults: Literal[1, 2] = Field(
+        default=2,
+        description="The set of default priors. In set 2, rates that differ by year share a "
+        "level. In set 1 they are independent.",
+    )
 
 
 class _CJSStructure(SurvivalStructure):
-    capture_by: By = "constant"
-    capture_by_group: GroupName | None = None
-    survival_by_liberty: Starts | None = None
-    intervals: list[Annotated[float, Field(gt=0, le=100, strict=True)]] | None = None
+    capture_by: By = Field(
+        default="constant",
+        description="How capture varies, from the second year on. A list gives the first year "
+        "of each block.",
+    )
+    capture_by_group: GroupName | None = Field(
+        default=None, description="A group, each of whose values has its own chance of capture."
+    )
+    survival_by_liberty: Starts | None = Field(
+        default=None,
+        description="The first interval of each class of time since release. [1, 2] gives the "
+        "first interval its own survival.",
+    )
+    intervals: list[Annotated[float, Field(gt=0, le=100, strict=True)]] | None = Field(
+        default=None, description="The years from each occasion to the next. By default all are 1."
+    )
 
 
 class _BrownieStructure(SurvivalStructure):
-    recovery_by: By = "constant"
-    recovery_by_group: GroupName | None = None
-    survival_by_age: Starts | None = None
-    recovery_by_age: Starts | None = None
+    recovery_by: By = Field(
+        default="constant",
+        description="How the recovery rate varies. A list gives the first year of each block.",
+    )
+    recovery_by_group: GroupName | None = Field(
+        default=None, description="A group, each of whose values has its own recovery rate."
+    )
+    survival_by_age: Starts | None = Field(
+        default=None,
+        description="The first age of each class of survival. It needs a release group `age`.",
+    )
+    recovery_by_age: Starts | None = Field(
+        default=None,
+        description="The first age of each class of recovery. It needs a release group `age`.",
+    )
 
 
 class Survival(EffectsKind[SurvivalStructure]):
@@ -304,6 +357,7 @@ class CJS(Survival):
         EFFECTS_FIGURE,
     )
     schema = _CJSStructure
+    data_keys = HistoryKeys.model_fields | CaptureKeys.model_fields | _M_ARRAY_KEYS | COVARIATE_KEYS
     quantities = _quantities("capture", "apparent ", typical=0.5)
     detection = "capture"
     _assumption = Check(
@@ -331,12 +385,16 @@ class CJS(Survival):
 class CJSModel(Model[TagData], definition=CJS):
     """Apparent survival and capture probability, from fish that are caught and put back alive.
 
-    It takes the keys of a `kind = "cjs"` model file (see docs/classic.md). The data are an
-    m-array, a table of capture histories, or a MARK .inp file:
+    It takes the keys of a `kind = "cjs"` model file. The data are `histories`, or `captures`, or an
+    m-array as `releases` and `recaptures`. Its likelihood is Program MARK's for the dippers of
+    Lebreton et al. (1992).
 
-        CJSModel(data={"histories": "trout.inp", "first_year": 2015}, survival_by="year")
+    Examples
+    --------
+    After `fishmort example cjs`:
 
-    Its likelihood is Program MARK's for the dippers of Lebreton et al. (1992).
+    >>> data = {"histories": "cjs/histories.csv", "first_year": 2015, "simulated": True}
+    >>> model = fm.classic.CJSModel(data=data, survival_by="year")
     """
 
 
@@ -349,6 +407,7 @@ class Brownie(Survival):
         EFFECTS_FIGURE,
     )
     schema = _BrownieStructure
+    data_keys = _RECOVERY_KEYS | COVARIATE_KEYS
     quantities = _quantities("recovery", "", typical=0.05)
     detection = "recovery"
     _assumption = Check(
@@ -375,9 +434,13 @@ class Brownie(Survival):
 class BrownieModel(Model[TagData], definition=Brownie):
     """Survival and recovery rate, from tags that are returned once, when the fish is killed.
 
-    It takes the keys of a `kind = "brownie"` model file (see docs/classic.md):
+    It takes the keys of a `kind = "brownie"` model file. Its likelihood peaks at the estimates of
+    Brownie et al. (1985) for adult male mallards.
 
-        BrownieModel(data={"recaptures": "matrix.csv"}, survival_by="year", recovery_by="year")
+    Examples
+    --------
+    After `fishmort example brownie`:
 
-    Its likelihood peaks at the estimates of Brownie et al. (1985) for adult male mallards.
+    >>> data = {"recaptures": "brownie/recoveries.csv", "simulated": True}
+    >>> model = fm.classic.BrownieModel(data=data, survival_by="year", recovery_by="year")
     """

@@ -23,6 +23,13 @@ def effects(fit: Fit) -> Figure:
     Returns
     -------
     Figure
+
+    Examples
+    --------
+    After `fishmort example effects`:
+
+    >>> fit = fm.read_model("effects/model.toml").fit(seed=1)
+    >>> figure = fm.plots.effects(fit)
     """
     posterior = posterior_of(fit, "This figure")
     if not isinstance(posterior.definition, EffectsKind):

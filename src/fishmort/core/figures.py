@@ -21,8 +21,21 @@ KindT = TypeVar("KindT", bound=Kind)
 def prior_posterior(fit: Fit, parameters: Names | None = None) -> Figure:
     """Each parameter's prior against its posterior. Where they agree, the data said little.
 
-    `parameters` are names such as "M", "F[net]" or "F[net, 1998]". By default, up to twelve
-    are shown, with some of every quantity that has a prior.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any kind.
+    parameters : str or sequence of str, optional
+        Names such as "M", "F[net]" or "F[net, 1998]". By default, up to twelve are shown, with some
+        of every quantity that has a prior.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.prior_posterior(fit, ["M", "reporting"])
     """
     return parameter_figures.prior_posterior(posterior_of(fit, "This figure"), parameters)
 
@@ -30,8 +43,21 @@ def prior_posterior(fit: Fit, parameters: Names | None = None) -> Figure:
 def traces(fit: Fit, parameters: Names | None = None) -> Figure:
     """Each chain's draws in order. Chains that have mixed overlap in one level band.
 
-    `parameters` is as for `prior_posterior`. By default six are shown, starting with any that
-    failed a convergence check.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any kind.
+    parameters : str or sequence of str, optional
+        As for `prior_posterior`. By default six are shown, starting with any that failed a
+        convergence check.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.traces(fit, "M")
     """
     return parameter_figures.traces(posterior_of(fit, "This figure"), parameters)
 
@@ -39,8 +65,21 @@ def traces(fit: Fit, parameters: Names | None = None) -> Figure:
 def pairs(fit: Fit, parameters: Names | None = None) -> Figure:
     """Parameters two at a time. A narrow ridge means that the data tell only a combination.
 
-    `parameters` is as for `prior_posterior`, and should mean two to eight. By default, the
-    model's first parameter is shown with the most strongly correlated ones, five in all.
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any kind.
+    parameters : str or sequence of str, optional
+        As for `prior_posterior`. They should mean two to eight rows of the summary. By default, the
+        model's first parameter is shown with the most strongly correlated ones, five in all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.pairs(fit, ["M", "shedding"])
     """
     return parameter_figures.pairs(posterior_of(fit, "This figure"), parameters)
 
@@ -51,6 +90,19 @@ def residuals(fit: Fit) -> Figure:
     If the model holds, about 95% lie in the band from -2 to 2. In a map of cohort by year, a row
     of one colour points to that release, a column to that year, and a diagonal to time at
     liberty. Grey cells cannot occur or were not observed.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any kind.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.residuals(fit)
     """
     return predictive.residuals(posterior_of(fit, "This figure"))
 
@@ -61,7 +113,20 @@ def prior_predictive(model: Model | Fit, *, seed: int | None = None) -> Figure:
     Data far outside the intervals conflict with the priors; look first for a prior in the wrong
     units.
 
-    `model` may also be a fit, whose draws from the prior are then used.
+    Parameters
+    ----------
+    model : Model or Fit
+        With a fit, its own draws from the prior are used.
+    seed : int, optional
+        The same seed gives the same predictions.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.prior_predictive(model, seed=1)
     """
     source = posterior_of(model) if isinstance(model, Fit) else definition_of(model)
     return predictive.prior_predictive(source, seed)

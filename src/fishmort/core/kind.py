@@ -1,4 +1,4 @@
-"""What a kind of model supplies beside its definition. docs/architecture.md explains each part."""
+"""What a kind of model supplies beside its definition. The manual explains each part."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence

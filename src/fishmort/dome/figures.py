@@ -27,7 +27,26 @@ _DRAWS = 500
 
 
 def return_statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
-    """The table of `dome.return_statistics`, with its intervals. `caveat` goes under the title."""
+    """The proportion returned and the mean time to return in each class, with their intervals.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `dome.return_statistics`.
+    caveat : str
+        A line to go under the title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example dome`:
+
+    >>> table = fm.dome.return_statistics("dome/tags.csv", end="2020-12-31")
+    >>> figure = fm.plots.return_statistics(table, caveat="Simulated data")
+    """
     by, shown = str(table.columns[0]), [name for name in _AXES if name in table]
     title = f"Tag returns by {by.replace('_', ' ')}, with confidence intervals"
     figure, axes = panels(len(shown), title=title, caveat=caveat, columns=2, size=(4.2, 3.1))
@@ -40,7 +59,24 @@ def return_statistics(table: pd.DataFrame, *, caveat: str = "") -> Figure:
 
 
 def returns_by_class(fit: Fit) -> Figure:
-    """The proportion returned and the mean time to return, against the model's predictions."""
+    """The proportion returned and the mean time to return, against the model's predictions.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `DomeModel`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example dome`:
+
+    >>> fit = fm.read_model("dome/model.toml").fit(seed=1)
+    >>> figure = fm.plots.returns_by_class(fit)
+    """
     definition, posterior = require(fit, Dome)
     data = definition.data
     figure, axes = panels(2, title=_title(definition), caveat=fit.caveat, size=(4.2, 3.4))
@@ -64,7 +100,24 @@ def returns_by_class(fit: Fit) -> Figure:
 
 
 def time_to_return(fit: Fit) -> Figure:
-    """Each class's returns by time at liberty, against the model's predictions."""
+    """Each class's returns by time at liberty, against the model's predictions.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `DomeModel`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example dome`:
+
+    >>> fit = fm.read_model("dome/model.toml").fit(seed=1)
+    >>> figure = fm.plots.time_to_return(fit)
+    """
     definition, posterior = require(fit, Dome)
     data = definition.data
     count = len(data.labels)

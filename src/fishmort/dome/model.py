@@ -169,11 +169,19 @@ class Dome(Kind[BinnedReturns, _Structure]):
 class DomeModel(Model[BinnedReturns], definition=Dome):
     """Why old fish seem scarce: not at all, a gear that takes fewer of them, or emigration.
 
-    It takes the keys of a `kind = "dome"` model file (see docs/dome.md). Fit each `effect` to the
-    same tags with M and reporting fixed, and `compare` the fits:
+    It takes the keys of a `kind = "dome"` model file. Fit each `effect` to the same tags with M and
+    reporting fixed, and `compare` the fits.
 
-        gear = DomeModel(effect="gear", data={"tags": tags}, priors={"M": 0.2, "reporting": 0.8})
-        emigration = gear.replace(effect="emigration")
+    Examples
+    --------
+    After `fishmort example dome`:
+
+    >>> gear = fm.dome.DomeModel(
+    ...     effect="gear",
+    ...     data={"tags": "dome/tags.csv", "end": "2020-12-31", "simulated": True},
+    ...     priors={"M": 0.2, "reporting": 0.8},
+    ... )
+    >>> emigration = gear.replace(effect="emigration")
     """
 
 

@@ -31,7 +31,20 @@ _RATES = [f"{name}{end}" for name in ("F", "emigration") for end in ("", "_lower
 
 @dataclass(frozen=True)
 class ImpliedRates:
-    """F and emigration per year. `message` explains a negative emigration, or is empty."""
+    """The result of `implied_rates`.
+
+    Attributes
+    ----------
+    F, emigration : float
+        Rates per year.
+    message : str
+        It explains a negative emigration, or is empty.
+
+    Examples
+    --------
+    >>> round(fm.dome.implied_rates(proportion=0.3, mean_time=1, M=0.2).emigration, 2)
+    0.5
+    """
 
     F: float
     emigration: float
@@ -48,9 +61,32 @@ def implied_rates(
 ) -> ImpliedRates:
     """The F and emigration that give a proportion returned and a mean time to return, given M.
 
-    With full reporting and unlimited `follow_up` (years), F = proportion / mean_time and
-    emigration = 1 / mean_time - F - M. Emigration also absorbs tag shedding and deaths caused by
-    the tag, and moves one for one with M. It is returned as it is if negative, with a warning.
+    With full reporting and unlimited follow-up, F = proportion / mean_time and emigration = 1 /
+    mean_time - F - M. Emigration also absorbs tag shedding and deaths caused by the tag, and moves
+    one for one with M. It is returned as it is if negative, with a warning.
+
+    Parameters
+    ----------
+    proportion : float
+        The proportion of tags that was returned.
+    mean_time : float
+        The mean years at liberty of those tags.
+    M : float
+        Natural mortality per year, taken as known.
+    reporting : float
+        The share of recaptured tags that are reported.
+    follow_up : float
+        The years from release to the end of the study.
+
+    Returns
+    -------
+    ImpliedRates
+
+    Examples
+    --------
+    >>> rates = fm.dome.implied_rates(proportion=0.3, mean_time=1, M=0.2)
+    >>> round(rates.F, 2), round(rates.emigration, 2)
+    (0.3, 0.5)
     """
     M, reporting = _assumed(M, reporting)
     proportion = float(checked("proportion", proportion, 1))
@@ -84,14 +120,39 @@ def return_statistics(
 ) -> pd.DataFrame:
     """The proportion returned and the mean years to return in each class, with intervals.
 
-    `tags` is a path or a DataFrame with a row for each tag: `release_date`, `recapture_date` and
-    the column `by`. `classes` are lower edges, and `end` is the last day on which a return would
-    have been recorded. These, and `data`, are the keys of a dome model's [data] table.
+    Both statistics are as observed, so short follow-up lowers them.
 
-    Both statistics are as observed, so short follow-up lowers them. Given `M`, the table also has
-    the `F` and `emigration` that they imply, corrected for `reporting` and for each tag's
-    follow-up, and a `message` where emigration is negative. Their intervals take M and
-    reporting as known. `attrs["ledger"]` accounts for every input row.
+    Parameters
+    ----------
+    tags : path or DataFrame
+        A row for each tag, with `release_date`, `recapture_date` and the column `by`.
+    by : str
+        The column of age or length at release.
+    classes : sequence of float, optional
+        The lower edge of each class. By default each value is a class.
+    end : date or str, optional
+        The last day on which a return would have been recorded.
+    M : float, optional
+        Natural mortality. With it, the table also has the `F` and `emigration` that the statistics
+        imply, corrected for `reporting` and for each tag's follow-up, and a `message` where
+        emigration is negative. Their intervals take M and reporting as known.
+    reporting : float
+        The share of recaptured tags that are reported.
+    level : float
+        The confidence level of the intervals.
+    **data
+        Other keys of a `DomeModel`'s data, such as `columns` and `where`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each class. Its `attrs["ledger"]` accounts for every input row.
+
+    Examples
+    --------
+    After `fishmort example dome`:
+
+    >>> table = fm.dome.return_statistics("dome/tags.csv", end="2020-12-31", M=0.2, reporting=0.8)
     """
     tail = tail_of(level)
     assumed = None if M is None else _assumed(M, reporting)

@@ -23,9 +23,31 @@ def return_proportion(
 ) -> Any:
     """The proportion of tags that is returned. Arrays, such as posterior draws, broadcast.
 
-    `F` is fishing mortality at the first age of the descending limb, and the fish are tagged
-    `years_above` that age. Under a gear effect, selectivity falls by exp(-alpha) a year. Rates
-    are per year, and `follow_up` is the years from release to the end of the study.
+    Parameters
+    ----------
+    F : array_like
+        Fishing mortality per year, at the first age of the descending limb.
+    M : array_like
+        Natural mortality per year.
+    alpha : array_like
+        Under a gear effect, selectivity falls by exp(-alpha) a year.
+    emigration : array_like
+        The rate per year at which fish leave.
+    years_above : array_like
+        How far above that first age the fish are tagged.
+    reporting : array_like
+        The share of recaptured tags that are reported.
+    follow_up : array_like
+        The years from release to the end of the study.
+
+    Returns
+    -------
+    float or numpy.ndarray
+
+    Examples
+    --------
+    >>> fm.dome.return_proportion(F=0.3, M=0.2, emigration=[0, 0.5]).round(2).tolist()
+    [0.6, 0.3]
     """
     return _moments(locals())[0]
 
@@ -42,7 +64,19 @@ def mean_time_to_return(
 ) -> Any:
     """The mean years at liberty of the tags that are returned.
 
-    The arguments are those of `return_proportion`. Reporting does not change it.
+    Parameters
+    ----------
+    F, M, alpha, emigration, years_above, reporting, follow_up : array_like
+        As for `return_proportion`. Reporting does not change the result.
+
+    Returns
+    -------
+    float or numpy.ndarray
+
+    Examples
+    --------
+    >>> round(float(fm.dome.mean_time_to_return(F=0.3, M=0.2)), 2)
+    2.0
     """
     return _moments(locals())[1]
 

@@ -3,7 +3,7 @@
 The chance of a cell is a product of parts that cohorts share, so the counts enter the likelihood
 only through their margins. The chance that a tag is ever seen again follows from one pass backwards
 through time, in which the tape merges all cohorts that have the same future. A gradient then costs
-about cohorts + steps * columns. docs/architecture.md gives the equations.
+about cohorts + steps * columns. The manual's architecture page gives the equations.
 """
 
 from typing import Any, NamedTuple

@@ -24,7 +24,18 @@ class Check:
 
 @dataclass(frozen=True)
 class Checks:
-    """The checks of a fit. Iterate over them, or take one by name: `checks["r_hat"]`."""
+    """The checks of a fit. Iterate over them, or take one by name: `checks["r_hat"]`.
+
+    Each has a `name`, a `status` ("pass", "note", "warn" or "fail"), a `message`, a `remedy`, and
+    the `parameters` at fault. Only a failure makes a fit unusable.
+
+    Examples
+    --------
+    >>> checks = fit.check()
+    >>> checks["r_hat"].status
+    'pass'
+    >>> messages = [check.message for check in checks if check.status == "warn"]
+    """
 
     _checks: tuple[Check, ...]
 
@@ -34,7 +45,17 @@ class Checks:
         return all(check.status != "fail" for check in self)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each check."""
+        """One row for each check.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `name`, `status`, `message`, `remedy` and `parameters`.
+
+        Examples
+        --------
+        >>> warned = fit.check().to_frame().query("status == 'warn'")
+        """
         return pd.DataFrame([asdict(check) for check in self])
 
     def __bool__(self) -> bool:

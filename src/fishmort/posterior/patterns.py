@@ -2,7 +2,7 @@
 
 A fitted model has already moved towards its data, so a posterior predictive p-value is too kind.
 Here a residual has the variance of the data *less* the posterior variance of what is expected,
-which makes each test a score test of the marginal likelihood. docs/checks.md has the method.
+which makes each test a score test of the marginal likelihood. The manual has the method.
 """
 
 from typing import Literal, NamedTuple

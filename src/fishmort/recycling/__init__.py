@@ -1,4 +1,4 @@
-"""How often a fish is caught in a catch-and-release season. See docs/recycling.md."""
+"""How often a fish is caught in a catch-and-release season."""
 
 from fishmort.recycling.estimators import fractions, recycling_rate
 from fishmort.recycling.model import RecyclingModel

@@ -1,4 +1,4 @@
-"""The equations of docs/recycling.md, for NumPy, traced and PyTensor arrays alike.
+"""The equations of recycling, for NumPy, traced and PyTensor arrays alike.
 
 A fish of selectivity s is hooked at the rate k s. `hooking` and `shedding` are None where the
 model has none. Every argument may be an array of one shape.

@@ -37,9 +37,32 @@ def recycling_rate(
 ) -> Any:
     """Catch divided by the number of different fish caught (Jones et al. 2022). Arrays broadcast.
 
-    `Q` is catch over population, and `available` the fraction of fish that can be caught.
-    `selectivity` is as in a model file, or a function that gives its density on [0, 1].
-    Raises `InputError` where the catch is impossible at that `hooking_mortality`.
+    Parameters
+    ----------
+    Q : array_like
+        The catch over the population.
+    available : array_like
+        The fraction of fish that can be caught.
+    selectivity : str, table or callable
+        How fish differ in their chance of capture, as for `RecyclingModel`.
+    hooking_mortality : array_like
+        The chance that a capture kills.
+
+    Returns
+    -------
+    float or numpy.ndarray
+
+    Raises
+    ------
+    InputError
+        Where the catch is impossible at that hooking mortality.
+
+    Examples
+    --------
+    If all fish are alike, the rate is Q / (1 - exp(-Q)):
+
+    >>> round(float(fm.recycling.recycling_rate(2.0)), 2)
+    2.31
     """
     q, p, d = checked(Q=Q, available=available, hooking_mortality=hooking_mortality)
     return rate_at(q / p, d, selectivity_of(selectivity))[()]
@@ -58,9 +81,29 @@ def fractions(
 ) -> Array:
     """The fractions of all fish reported 0, 1, ..., `most` times, along a new last axis.
 
-    With full `reporting` and no tag loss, as by default, they are the fractions caught.
-    `initial_loss` is the share of tags lost at once, and `shedding` the share of the others lost
-    by the season's end. The other arguments are those of `recycling_rate`.
+    With full reporting and no tag loss, as by default, they are the fractions caught.
+
+    Parameters
+    ----------
+    Q, available, selectivity, hooking_mortality
+        As for `recycling_rate`.
+    reporting : array_like
+        The chance that the capture of a tagged fish is reported.
+    shedding : array_like
+        The share of the tags not lost at once that are lost by the season's end.
+    initial_loss : array_like
+        The share of tags lost at once.
+    most : int
+        The largest number of reports.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> fm.recycling.fractions(1.0, most=2).round(2).tolist()
+    [0.37, 0.37, 0.18]
     """
     classes = whole("most", most, 0, MOST_REPORTS, strict=True) + 1
     shape = selectivity_of(selectivity)

@@ -22,7 +22,24 @@ _MOST_SHOWN = 60
 
 
 def recycling_rate(fit: Fit) -> Figure:
-    """The posterior of the recycling rate, and how it depends on the available fraction."""
+    """The posterior of the recycling rate, and how it depends on the available fraction.
+
+    Parameters
+    ----------
+    fit : Fit
+        A recycling fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example mille-lacs`:
+
+    >>> fit = fm.read_model("mille-lacs/model.toml").fit(seed=1)
+    >>> figure = fm.plots.recycling_rate(fit)
+    """
     _, posterior = require(fit, Recycling)
     rate, available = (posterior[x].values.ravel() for x in ("recycling_rate", "available"))
     count = 2 if np.ptp(available) else 1
@@ -46,7 +63,24 @@ def recycling_rate(fit: Fit) -> Figure:
 
 
 def times_caught(fit: Fit) -> Figure:
-    """The share of the whole population caught never, once, twice and so on."""
+    """The share of the whole population caught never, once, twice and so on.
+
+    Parameters
+    ----------
+    fit : Fit
+        A recycling fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example mille-lacs`:
+
+    >>> fit = fm.read_model("mille-lacs/model.toml").fit(seed=1)
+    >>> figure = fm.plots.times_caught(fit)
+    """
     definition, posterior = require(fit, Recycling)
     names = ("Q", "available", "hooking_mortality")
     q, p, d = thinned(np.column_stack([posterior[x].values.ravel() for x in names]), _DRAWS).T
@@ -67,7 +101,24 @@ def times_caught(fit: Fit) -> Figure:
 
 
 def times_reported(fit: Fit) -> Figure:
-    """Tagged fish reported once, twice and so on, against what the fit predicts."""
+    """Tagged fish reported once, twice and so on, against what the fit predicts.
+
+    Parameters
+    ----------
+    fit : Fit
+        A recycling fit with tags.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example mille-lacs`:
+
+    >>> fit = fm.read_model("mille-lacs/model.toml").fit(seed=1)
+    >>> figure = fm.plots.times_reported(fit)
+    """
     batches = require(fit, Recycling)[0].data.tags
     if not any(tags.reported or tags.reported_more is None for tags in batches.values()):
         raise NothingToDrawError(
@@ -95,7 +146,22 @@ def times_reported(fit: Fit) -> Figure:
 
 
 def recycling_study(table: pd.DataFrame) -> Figure:
-    """Draw the table from `reporting_study`, `availability_study` or `hooking_study`."""
+    """The results of a study of simulated seasons.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `reporting_study`, `availability_study` or `hooking_study`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> table = fm.recycling.hooking_study(2.0, tagged=500, selectivity="equal", seasons=50, seed=1)
+    >>> figure = fm.plots.recycling_study(table)
+    """
     for column, draw in (("estimator", _reporting), ("method", _recovery), ("ignoring", _hooking)):
         if column in table:
             figure = draw(table)

@@ -24,8 +24,29 @@ def least_squares(
 
     lambda Q is the reports per standard tag, or `reporting` times Q if the model fixes reporting.
     Unless it is fixed, `available` minimises the squared error in the fractions reported i times;
-    it can pass 1, and stops at 10. The bootstrap redraws each count as Poisson, and catch and
-    population from their priors. The columns are parameter, estimate, mean, lower and upper.
+    it can pass 1, and stops at 10.
+
+    Parameters
+    ----------
+    model : RecyclingModel
+        The counts, and the priors of catch and population.
+    resamples : int
+        The size of the bootstrap, which redraws each count as Poisson, and catch and population
+        from their priors.
+    seed : int, optional
+        The same seed gives the same intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are `parameter`, `estimate`, `mean`, `lower` and `upper`.
+
+    Examples
+    --------
+    After `fishmort example mille-lacs`:
+
+    >>> model = fm.read_model("mille-lacs/model.toml")
+    >>> table = fm.recycling.least_squares(model, resamples=200, seed=1)
     """
     if not isinstance(model, RecyclingModel):
         raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")

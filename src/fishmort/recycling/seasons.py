@@ -20,8 +20,18 @@ _MOST_CAPTURES = 10_000  # of one fish, on average; every number of captures tak
 class Seasons:
     """Simulated seasons of one batch of tagged fish. Each array has a row for each season.
 
-    Column i of `caught` and of `reported` counts the fish caught, or reported, i times.
-    `killed` counts those that died of hooking.
+    Attributes
+    ----------
+    caught, reported : numpy.ndarray
+        Column i counts the fish caught, or reported, i times.
+    killed : numpy.ndarray
+        The fish that died of hooking.
+
+    Examples
+    --------
+    >>> seasons = fm.recycling.simulate_seasons(1.5, tagged=500, seasons=20, seed=1)
+    >>> seasons.recycling_rate.shape
+    (20,)
     """
 
     caught: Array
@@ -53,9 +63,30 @@ def simulate_seasons(
     initial_loss: float = 0.0,
     seed: int | None = None,
 ) -> Seasons:
-    """Follow each of `tagged` fish through each season. The other arguments are as in `fractions`.
+    """Follow each tagged fish through each of many simulated seasons.
 
     Effort is what gives a catch of `Q` per fish on average, so the catch varies a little.
+
+    Parameters
+    ----------
+    Q, available, selectivity, reporting, hooking_mortality, shedding, initial_loss
+        The truth, as for `fractions`. Each is a single value.
+    tagged : int
+        The fish tagged before each season.
+    seasons : int
+        The number of seasons.
+    seed : int, optional
+        The same seed gives the same seasons.
+
+    Returns
+    -------
+    Seasons
+
+    Examples
+    --------
+    >>> seasons = fm.recycling.simulate_seasons(2.0, tagged=2000, seasons=100, seed=1)
+    >>> round(float(seasons.recycling_rate.mean()), 1)
+    2.3
     """
     values = checked(
         Q=Q,

@@ -34,9 +34,24 @@ def reporting_study(
 ) -> pd.DataFrame:
     """The paper's four estimators against the reporting rate, in simulated seasons (its Figure 2).
 
-    `available` and `selectivity` are the truth. Each row has a `reporting` rate, an `estimator`,
-    and the mean, median and central 95% of its recycling rates. Q is known exactly, and a fitted
-    available fraction is capped at 1.
+    Q is known exactly, and a fitted available fraction is capped at 1.
+
+    Parameters
+    ----------
+    Q, tagged, available, selectivity, seasons, seed
+        As for `simulate_seasons`.
+    reporting : array_like
+        The reporting rates to simulate.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each row has a `reporting` rate, an `estimator`, and the mean, median and central 95% of its
+        recycling rates.
+
+    Examples
+    --------
+    >>> table = fm.recycling.reporting_study(2.0, tagged=500, reporting=0.4, seasons=20, seed=1)
     """
     seed, rows = some_seed(seed), []
     truth: dict[str, Any] = {"available": available, "selectivity": selectivity_of(selectivity)}
@@ -66,10 +81,27 @@ def availability_study(
 ) -> pd.DataFrame:
     """How well simulated seasons give the available fraction (the paper's Figure 3).
 
-    Every combination of `tagged`, `available` and `reporting` has a row for each `method`: the
-    posterior median (flat priors on it and on lambda Q) and least squares. A row has the mean,
-    median and central 95% of the estimates, their `bias`, and for the posterior the `coverage`
-    and median `half_width` of its 95% intervals.
+    Parameters
+    ----------
+    Q, selectivity, seasons, seed
+        As for `simulate_seasons`.
+    tagged, reporting, available : array_like
+        The numbers of tags, reporting rates and true available fractions. Every combination is
+        simulated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each combination has a row for each `method`: the posterior median (flat priors on it and on
+        lambda Q) and least squares. A row has the mean, median and central 95% of the estimates,
+        their `bias`, and for the posterior the `coverage` and median `half_width` of its 95%
+        intervals.
+
+    Examples
+    --------
+    >>> table = fm.recycling.availability_study(
+    ...     2.0, tagged=2000, reporting=0.4, available=0.5, seasons=20, seed=1
+    ... )
     """
     seed, shape, rows = some_seed(seed), selectivity_of(selectivity), []
     cases = itertools.product(*(np.ravel(x).tolist() for x in (tagged, available, reporting)))
@@ -108,8 +140,24 @@ def hooking_study(
 ) -> pd.DataFrame:
     """The recycling rate against hooking mortality, in simulated seasons (the paper's Figure 4).
 
-    `selectivity` is one distribution or a list. A row has the mean, median and central 95% of the
-    seasons' rates, the `exact` rate, and the rate that comes of `ignoring` the mortality.
+    Parameters
+    ----------
+    Q, tagged, available, seasons, seed
+        As for `simulate_seasons`.
+    hooking_mortality : array_like
+        The values to simulate.
+    selectivity : str, table, callable or list
+        One distribution, as for `RecyclingModel`, or a list of them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row has the mean, median and central 95% of the seasons' rates, the `exact` rate, and the
+        rate that comes of `ignoring` the mortality.
+
+    Examples
+    --------
+    >>> table = fm.recycling.hooking_study(2.0, tagged=500, selectivity="equal", seasons=50, seed=1)
     """
     seed, rows = some_seed(seed), []
     shapes = selectivity if isinstance(selectivity, list | tuple) else [selectivity]
@@ -138,10 +186,30 @@ def tags_needed(
 ) -> pd.DataFrame:
     """The tags that give the available fraction to within `precision`, at each `reporting` rate.
 
-    `tagged` is the fewest, from 50 in steps of about 12%, at which the 95% posterior interval
-    has a half-width of at most `precision` in four simulated seasons out of five. It is missing
-    where 100,000 are too few. `half_width` is what those seasons reach, and `coverage` is how
-    often the interval holds the truth. Hooking mortality and tag loss would raise the number.
+    Hooking mortality and tag loss would raise the number.
+
+    Parameters
+    ----------
+    Q, available, selectivity, seasons, seed
+        As for `simulate_seasons`.
+    precision : float
+        The largest half-width of the 95% posterior interval, to be reached in four simulated
+        seasons out of five.
+    reporting : array_like
+        The reporting rates to plan for.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `tagged` is the fewest tags that are enough, from 50 in steps of about 12%. It is missing
+        where 100,000 are too few. `half_width` is what those seasons reach, and `coverage` is how
+        often the interval holds the truth.
+
+    Examples
+    --------
+    >>> table = fm.recycling.tags_needed(
+    ...     2.0, precision=0.1, available=0.5, reporting=0.4, seasons=20, seed=1
+    ... )
     """
     if not isinstance(precision, float) or not 0 < precision < 0.4:
         raise InputError(

@@ -35,9 +35,30 @@ _REASONS = {
 class Comparison(Study):
     """The result of `compare`.
 
-    `table` has a row for each fit, in the order given; docs/studies.md explains its columns.
-    `pointwise` has each fit's score for each thing left out, with its Pareto k and method.
-    `leave_out` is what was left out: "cohort", "tag" or "measurement".
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each fit, in the order given. Lower `dic` and higher `elpd_loo` mean better
+        prediction. `elpd_diff` is the difference from the best fit, `se_diff` its standard error,
+        and `weight` the fit's pseudo-BMA weight. A `p_value` near 0 means that the model does not
+        describe the data. Trust a row only if it is `converged` and `reliable`.
+    verdict : str
+        The answer in plain words.
+    caveat : str
+        What must be said wherever the results are shown, or an empty string.
+    pointwise : pandas.DataFrame
+        Each fit's score for each thing left out, with its Pareto k and method.
+    leave_out : str
+        What was left out: "cohort", "tag" or "measurement".
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> constant = model.replace(survival_by="constant")
+    >>> fits = {"by year": model.fit(seed=1), "constant": constant.fit(seed=1)}
+    >>> fm.compare(fits, leave_out="tag").to_csv("comparison.csv")
     """
 
     pointwise: pd.DataFrame
@@ -68,10 +89,37 @@ def compare(
 ) -> Comparison:
     """Compare named fits to the same data by DIC, cross-validation and a test of fit.
 
-    Cross-validation leaves out whole cohorts, or single tags. Where importance sampling is
-    unreliable for a cohort, the model is fitted again without it, unless `refit` is off; `cores`,
-    `client` and `scheduler` say where, as for `sweep`. A fit that did not converge is marked and
-    left unranked, with a `ConvergenceWarning`. Fits to different data raise `InputError`.
+    A fit that did not converge is marked and left unranked, with a `ConvergenceWarning`.
+
+    Parameters
+    ----------
+    fits : mapping of Fit
+        Two or more, by name.
+    leave_out : {"cohort", "tag"}
+        Whether cross-validation leaves out whole cohorts, or single tags.
+    refit : bool
+        Where importance sampling is unreliable for a cohort, fit the model again without it.
+    cores, client, scheduler, progress
+        For those refits, as for `sweep`.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If the fits are to different data.
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> constant = model.replace(survival_by="constant")
+    >>> fits = {"by year": model.fit(seed=1), "constant": constant.fit(seed=1)}
+    >>> fm.compare(fits, leave_out="tag")["model"].tolist()
+    ['by year', 'constant']
     """
     runner = Runner(None, cores, client, scheduler, progress)
     posteriors = _checked(fits)

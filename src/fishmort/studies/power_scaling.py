@@ -26,10 +26,24 @@ _LEAST_EFFICIENCY = 0.5  # the effective share of the draws, once they are weigh
 class PriorScreen(Study):
     """The result of `screen_priors`.
 
-    `table` has a row for each estimate: its sensitivity to the whole `prior` and to the
-    `likelihood`, a `diagnosis`, the prior that it depends on most (`driver`), and its sensitivity
-    to each prior alone (`prior_M`, ...). Above 0.05, plus an allowance for Monte Carlo
-    noise, counts as sensitive. The `verdict` says if the weights are too uneven to trust.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each estimate: its sensitivity to the whole `prior` and to the `likelihood`, a
+        `diagnosis`, the prior that it depends on most (`driver`), and its sensitivity to each prior
+        alone (`prior_M`, ...). Above 0.05, plus an allowance for Monte Carlo noise, counts as
+        sensitive.
+    verdict : str
+        The answer in plain words. It says if the weights are too uneven to trust.
+    caveat : str
+        What must be said wherever the results are shown, or an empty string.
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> fit = fm.read_model("cjs/model.toml").fit(seed=1)
+    >>> table = fm.studies.screen_priors(fit)[["parameter", "diagnosis", "driver"]]
     """
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
@@ -43,6 +57,22 @@ def screen_priors(fit: Fit) -> PriorScreen:
 
     The draws are reweighted by ArviZ's power-scaling, so nothing is refitted. It cannot see what a
     fixed value, a flat prior or a prior's bounds do: use `sweep` for those.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of any kind.
+
+    Returns
+    -------
+    PriorScreen
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> fit = fm.read_model("cjs/model.toml").fit(seed=1)
+    >>> verdict = fm.studies.screen_priors(fit).verdict
     """
     posterior = posterior_of(fit, "screen_priors")
     labels, draws = posterior.rows()

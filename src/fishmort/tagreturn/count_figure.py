@@ -27,7 +27,22 @@ def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figur
     """Observed against predicted returns, by cohort and fleet. About 95% should be in their bars.
 
     Every cell is drawn if there is room. A larger study is totalled by year of release, year of
-    return and year at liberty; name a few `release_years` to see their cells.
+    return and year at liberty.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit.
+    release_years : int or iterable of int, optional
+        Draw the cells of just these years' releases.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.returns(fit, release_years=model.data.first_year)
     """
     definition, posterior = require(fit, TagReturn)
     design, observation = definition.design, definition.layout.primary

@@ -97,7 +97,13 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
 class DoubleTagModel(Model[DoubleTagData], definition=DoubleTag):
     """Tag shedding from recaptures of fish that were given two tags.
 
-    It takes the keys of a `kind = "double-tag"` model file: `shedding`, `initial_loss`,
-    `shedding_by_group`, `priors`, and `data` with the table `double_tags`. To fit shedding
-    jointly with mortality, give that table to a `TagReturnModel` instead.
+    It takes the keys of a `kind = "double-tag"` model file. To fit shedding jointly with mortality,
+    give the table `double_tags` to a `TagReturnModel` instead.
+
+    Examples
+    --------
+    After `fishmort example double-tag`:
+
+    >>> data = {"double_tags": "double-tag/double_tags.csv", "simulated": True}
+    >>> model = fm.DoubleTagModel(data=data, initial_loss=True)
     """

@@ -38,6 +38,19 @@ def fishing_mortality(fit: Fit) -> Figure:
 
     Open circles mark years whose effort was imputed. Where a fleet has selectivity, its F is that
     of the reference class, and the total is that of the last class.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> fm.plots.fishing_mortality(fit).savefig("fishing_mortality.png")
     """
     definition, posterior = require(fit, TagReturn)
     design = definition.design
@@ -79,6 +92,19 @@ def causes_of_death(fit: Fit) -> Figure:
     """The share of the stock that each fleet and natural causes kill in each year.
 
     Bars are posterior means, so they add up. Shed tags are not deaths, and do not appear.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.causes_of_death(fit)
     """
     definition, posterior = require(fit, TagReturn)
     years, deaths = np.array(definition.design.years), _where_informed(posterior, "deaths", 0)
@@ -113,7 +139,21 @@ def causes_of_death(fit: Fit) -> Figure:
 
 
 def imputed_effort(fit: Fit) -> Figure:
-    """Each effort series that has gaps: the recorded values, and the imputed with 95% intervals."""
+    """Each effort series that has gaps: the recorded values, and the imputed with 95% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit whose effort has gaps.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.imputed_effort(fit)
+    """
     definition, posterior = require(fit, TagReturn)
     years, imputed = np.array(definition.design.years), _imputed_years(posterior)
     if not imputed:
@@ -132,7 +172,22 @@ def imputed_effort(fit: Fit) -> Figure:
 
 
 def selectivity(fit: Fit) -> Figure:
-    """Each fleet's selectivity by class of age or year at liberty, with 95% intervals."""
+    """Each fleet's selectivity by class of age or year at liberty, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit with `selectivity_by_age` or `selectivity_by_liberty`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> by_liberty = model.replace(fleets={"net": {"selectivity_by_liberty": [1, 2]}})
+    >>> figure = fm.plots.selectivity(by_liberty.fit(seed=1))
+    """
     definition, posterior = require(fit, TagReturn)
     fleets = {name: f.selectivity for name, f in definition.design.fleets.items() if f.selectivity}
     if not fleets:
@@ -154,7 +209,21 @@ def selectivity(fit: Fit) -> Figure:
 
 
 def shedding(fit: Fit) -> Figure:
-    """The chance that a tag is shed in each year at liberty, and that it is still on the fish."""
+    """The chance that a tag is shed in each year at liberty, and that it is still on the fish.
+
+    Parameters
+    ----------
+    fit : Fit
+        A double-tag fit, or a tag-return fit with shedding.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = fm.plots.shedding(fit)
+    """
     definition, posterior = require(fit, TagReturn, DoubleTag)
     structure: SheddingStructure = definition.structure
     if "shedding" not in posterior and "initial_loss" not in posterior:

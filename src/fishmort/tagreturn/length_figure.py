@@ -15,7 +15,24 @@ from fishmort.tagreturn.model import TagReturn
 
 
 def by_length(fit: Fit) -> Figure:
-    """Selectivity and natural mortality by length, over the lengths at which fish were released."""
+    """Selectivity and natural mortality by length, over the lengths at which fish were released.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit in which selectivity or M goes by length.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example length`:
+
+    >>> fit = fm.read_model("length/model.toml").fit(seed=1)
+    >>> figure = fm.plots.by_length(fit)
+    """
     definition, posterior = require(fit, TagReturn)
     design = definition.design
     if not uses_length(design):

@@ -1,4 +1,4 @@
-"""The tag-return model, from rates to the probability of each cell. See docs/tag-returns.md."""
+"""The tag-return model, from rates to the probability of each cell."""
 
 import numpy as np
 

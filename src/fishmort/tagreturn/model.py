@@ -135,13 +135,22 @@ class TagReturn(EffectsKind[Structure]):
 class TagReturnModel(Model[TagData], definition=TagReturn):
     """Natural and fishing mortality from the tags that one or more fleets return.
 
-    It takes the keys of a `kind = "tag-return"` model file (see docs/model-files.md):
+    It takes the keys of a `kind = "tag-return"` model file. Its likelihood reproduces that of
+    Hoenig et al. (1998) and Jiang et al. (2007).
 
-        TagReturnModel(
-            data={"releases": releases, "recaptures": recaptures},
-            fleets={"harvest": {"F_by": "year"}},
-            priors={"reporting": "Beta(mean=0.4, sd=0.1)"},
-        )
-
-    Its likelihood reproduces that of Hoenig et al. (1998) and Jiang et al. (2007).
+    Examples
+    --------
+    >>> releases = {"year": [2021, 2022], "released": [900, 800]}
+    >>> recaptures = {
+    ...     "release_year": [2021, 2021, 2021, 2022, 2022],
+    ...     "recapture_year": [2021, 2022, 2023, 2022, 2023],
+    ...     "count": [74, 45, 26, 69, 38],
+    ... }
+    >>> model = fm.TagReturnModel(
+    ...     data={"releases": releases, "recaptures": recaptures, "simulated": True},
+    ...     fleets={"all": {"F_by": "constant"}},
+    ...     priors={"reporting": "Beta(mean=0.4, sd=0.05)"},
+    ... )
+    >>> model.priors["parameter"].tolist()
+    ['M', 'F', 'reporting']
     """

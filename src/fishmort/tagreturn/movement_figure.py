@@ -11,7 +11,24 @@ from fishmort.tagreturn.model import TagReturn
 
 
 def movement(fit: Fit) -> Figure:
-    """Where the surviving fish of each area are one time step later, with 95% intervals."""
+    """Where the surviving fish of each area are one time step later, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return fit with `movement`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example two-areas`:
+
+    >>> fit = fm.read_model("two-areas/model.toml").fit(seed=1)
+    >>> figure = fm.plots.movement(fit)
+    """
     definition, posterior = require(fit, TagReturn)
     if not definition.areas.moving:
         raise NothingToDrawError("This model has one area. Set the key movement to have several.")

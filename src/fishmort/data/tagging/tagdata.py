@@ -13,15 +13,36 @@ from fishmort.errors import InputError, suggest
 class TagData(Tables):
     """The checked and sorted tables that a model sees. Periods count from 1.
 
-    releases: year, period, *groups, released, timing (the fraction of the step gone at release).
-    recaptures: release_year, release_period, *groups, recapture_year, recapture_period, fleet,
-        count. An NA time is a return of unknown year, an NA count a cell not observed, and an
+    Attributes
+    ----------
+    releases : pandas.DataFrame
+        `year`, `period`, any groups, `released`, and `timing`, the fraction of the step gone at
+        release.
+    recaptures : pandas.DataFrame
+        `release_year`, `release_period`, any groups, `recapture_year`, `recapture_period`, `fleet`
+        and `count`. An NA time is a return of unknown year, an NA count a cell not observed, and an
         absent row zero.
-    effort: year, period (NA if annual), fleet, effort (NaN if missing), cv (NaN if not given).
-    planted: year, fleet, any groups, planted, reported.
-    double_tags: start, end, any groups, both, one. A row counts the fish that had two tags at
-        `start` (years at liberty) and were seen at `end` with `both` or `one`.
-    ledger: table, outcome, reason, rows, examples; it accounts for every input row.
+    effort : pandas.DataFrame
+        `year`, `period` (NA if annual), `fleet`, `effort` (NaN if missing) and `cv` (NaN if not
+        given).
+    planted : pandas.DataFrame
+        `year`, `fleet`, any groups, `planted` and `reported`.
+    double_tags : pandas.DataFrame
+        `start`, `end`, any groups, `both` and `one`. A row counts the fish that had two tags at
+        `start` (years at liberty) and were seen at `end` with both or with one.
+    ledger : pandas.DataFrame
+        `table`, `outcome`, `reason`, `rows` and `examples`. It accounts for every input row.
+    groups : tuple of str
+        The columns that divide a year's releases into cohorts.
+    first_year, last_year, last_period : int
+        The span of the study.
+    steps_per_year : int
+        1, 4 or 12.
+
+    Examples
+    --------
+    >>> list(model.data.releases.columns)
+    ['year', 'period', 'released', 'timing']
     """
 
     def __eq__(self, other: object) -> bool:
@@ -36,8 +57,20 @@ class TagData(Tables):
     def matrix(self, fleet: str | None = None) -> pd.DataFrame:
         """The recovery matrix of one fleet, or of all together: a row for each cohort.
 
-        The columns are `released`, each year (or "year-period"), and `unknown` if any return is
-        of unknown year. Cells before release, and cells not observed, are NA.
+        Parameters
+        ----------
+        fleet : str, optional
+            A fleet or a pool. By default the returns of all are added.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `released`, each year (or "year-period"), and `unknown` if any return is
+            of unknown year. Cells before release, and cells not observed, are NA.
+
+        Examples
+        --------
+        >>> matrix = model.data.matrix("net")
         """
         fleets = list(self.recaptures["fleet"].unique())
         if fleet is not None and fleet not in {*fleets, *self.effort["fleet"]}:
@@ -45,5 +78,15 @@ class TagData(Tables):
         return display.recovery_matrix(self, fleet)
 
     def describe(self) -> str:
-        """The recovery matrix of each fleet, and what became of every input row."""
+        """The recovery matrix of each fleet, and what became of every input row.
+
+        Returns
+        -------
+        str
+            The text that `fishmort inspect` prints.
+
+        Examples
+        --------
+        >>> text = model.data.describe()
+        """
         return display.describe(self)

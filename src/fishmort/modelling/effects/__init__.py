@@ -1,4 +1,4 @@
-"""Covariates and random years on a rate, from a formula. docs/effects.md gives the equations."""
+"""Covariates and random years on a rate, from a formula."""
 
 from fishmort.modelling.effects.formula import Formula, Formulas, formulas_by_rate
 from fishmort.modelling.effects.grid import Grid

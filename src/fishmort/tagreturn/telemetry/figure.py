@@ -44,6 +44,13 @@ def transmitters(fit: Fit) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example known-fates`:
+
+    >>> fit = fm.read_model("known-fates/model.toml").fit(seed=1)
+    >>> figure = fm.plots.transmitters(fit)
     """
     every = list(_panels(fit))
     if not every:

@@ -14,23 +14,67 @@ _FLAT = "Beta(alpha=1, beta=1)"
 class Telemetry(Schema):
     """The [telemetry] table."""
 
-    carcasses: Literal["wait", "first search", "never"] | None = None
-    detection_by: Literal["constant", "year", "search"] = "constant"
-    age: StrictInt | None = Field(default=None, ge=0)
-    length: float | None = Field(default=None, gt=0)
-    liberty: StrictInt | None = Field(default=None, ge=1)
+    carcasses: Literal["wait", "first search", "never"] | None = Field(
+        default=None,
+        description="Which searches can find a carcass: every one after the death, the first, "
+        'or none. By default it is "wait" if any was found.',
+    )
+    detection_by: Literal["constant", "year", "search"] = Field(
+        default="constant", description="How the chance of finding a live fish varies."
+    )
+    age: StrictInt | None = Field(
+        default=None,
+        ge=0,
+        description="The age of the fish with transmitters, if rates go by age and their table "
+        "has none.",
+    )
+    length: float | None = Field(
+        default=None,
+        gt=0,
+        description="The length of the fish with transmitters, if rates go by length.",
+    )
+    liberty: StrictInt | None = Field(
+        default=None,
+        ge=1,
+        description="The year at liberty whose rates the fish with transmitters share, if rates "
+        "go by that.",
+    )
 
 
 class TelemetryKeys(Schema):
     """The keys of [data] that are about transmitters."""
 
-    known_fates: Any = None
-    telemetry: Any = None
-    transmitters: Any = None
-    searches: Any = None
-    detections_by: Literal["year", "quarter", "month"] | None = None
-    skip_days: float | None = Field(default=None, ge=0)
-    battery_days: float | None = Field(default=None, gt=0)
+    known_fates: Any = Field(
+        default=None,
+        description="A table of fish with transmitters: `year`, any `period`, `at_risk`, "
+        "`harvested` and `died`.",
+    )
+    telemetry: Any = Field(
+        default=None,
+        description="A table with a row for each fish and search (`fish`, `status` and a time), "
+        "or with a `history` for each fish.",
+    )
+    transmitters: Any = Field(
+        default=None,
+        description="A table with a row for each `fish`, and any of `release_date`, "
+        "`battery_end`, `reward`, `age` and `tag_id`.",
+    )
+    searches: Any = Field(
+        default=None, description="A table with the time of each search, in order."
+    )
+    detections_by: Literal["year", "quarter", "month"] | None = Field(
+        default=None, description="Pool the dated detections of receivers into such periods."
+    )
+    skip_days: float | None = Field(
+        default=None,
+        ge=0,
+        description="Leave out this long after release, while fish may die of their surgery.",
+    )
+    battery_days: float | None = Field(
+        default=None,
+        gt=0,
+        description="Censor each fish this long after release, unless it has a `battery_end`.",
+    )
 
 
 TELEMETRY = {

@@ -102,3 +102,11 @@ def test_years_without_tags_are_marked_and_left_out_of_the_averages(interrupted)
     assert "2001 to 2003 and 2006, the years with tags at large" in repr(interrupted)
     panel = fm.plots.fishing_mortality(interrupted).axes[0]
     assert np.isnan(panel.lines[0].get_ydata()).tolist() == [year in (2004, 2005) for year in YEARS]
+
+
+@pytest.mark.parametrize("tags", [5_000, 9_000, 50_000])
+def test_a_bounded_prior_converges_at_the_first_try_however_many_tags_return(tags):
+    world = World({"net": lambda now: 0.3}, {"net": lambda now: 0.5}, M=lambda now: 0.3)
+    priors = {"reporting": 0.5, "M": "Uniform(lower=0, upper=1)"}
+    model = fm.TagReturnModel(data=study(world, tags, seed=1), M_by="year", priors=priors)
+    assert model.fit(seed=1, draws=1000, progress=False).converged

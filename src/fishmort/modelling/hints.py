@@ -10,7 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fishmort.engine.ops import Array, Operand, Tensor, exp, expm1, log, log1p
+from fishmort.engine.functions import softplus
+from fishmort.engine.ops import Array, Operand, Tensor, expm1, log
+from fishmort.engine.tape import Traced
 
 # A part is straight down to its starting value over the knee. A higher knee follows a thinner
 # ridge, and pays with a steeper wall near zero.
@@ -36,18 +38,30 @@ class Hint(NamedTuple):
     basis: Array | None = None  # triangular: its columns are the sampler's unit steps
 
 
-def warped(warp: Warp, centre: Any, step: Tensor) -> tuple[Tensor, Tensor]:
+def warped(warp: Warp, centre: Any, step: Traced, capped: bool) -> tuple[Tensor, Tensor]:
     """A parameter's log or logit, which is `centre` at zero `step`, and the log of its slope."""
+    if capped and warp.part == "value":
+        return _straight_between_bounds(np.maximum(warp.knee, _LEAST), centre, step)
     on, knee = np.where(warp.knee > _LEAST, 1.0, 0.0), np.maximum(warp.knee, _LEAST)
     odds, pace = np.exp(centre), knee / -np.expm1(-knee) / 2
     unit = {"value": odds, "hazard": np.log1p(odds), "reciprocal": 1 / odds}[warp.part] / knee
     position = np.log(np.expm1(knee)) + pace * step
-    # Written so that it cannot overflow however far the part lies above its start.
-    softplus = position + log1p(exp(-position))
-    part, log_slope = unit * softplus, np.log(unit * pace) + position - softplus
+    part, log_slope = unit * softplus(position), np.log(unit * pace) - softplus(-position)
     if warp.part == "hazard":
         free = log(expm1(part))
         log_slope = log_slope + part - free
     else:
         free, log_slope = log(part) * (1 if warp.part == "value" else -1), log_slope - log(part)
     return on * free + (1 - on) * (centre + step), on * log_slope
+
+
+def _straight_between_bounds(knee: Any, centre: Any, step: Traced) -> tuple[Tensor, Tensor]:
+    """A softplus at each end. One alone would stretch the upper bound into an endless tail."""
+    share = 1 / (1 + np.exp(-centre))
+    width = knee / share
+    pace = knee / -np.expm1(-knee) / 2
+    position = np.log(np.expm1(knee)) - np.log(-np.expm1(knee - width)) + pace * step
+    below = softplus(position) - softplus(position - width)
+    above = softplus(width - position) - softplus(-position)
+    log_rise = np.log(pace * -np.expm1(-width)) - softplus(-position) - softplus(position - width)
+    return log(below / above), log_rise + log(width / (below * above))

@@ -132,7 +132,12 @@ class TapeBuilder(Builder):
                 free, log_scale = centre + (inputs * basis).sum(1), np.log(basis.diagonal())
             if warp and self._tuned:
                 knee = np.broadcast_to(warp.knee, start.shape)[positions]
-                free, log_warp = warped(warp._replace(knee=knee), centre, scale * inputs)
+                free, log_warp = warped(
+                    warp._replace(knee=knee),
+                    centre,
+                    scale * inputs,
+                    capped=bool(np.isfinite(upper).all()),
+                )
                 log_scale = log_scale + log_warp
                 self.is_sharp |= bool((knee >= STEEP).any())
             value, log_slope = densities.constrain(lower, upper, free + shift[positions])

@@ -14,6 +14,7 @@ from fishmort.tagreturn.reporting import rate_labels, rate_of_cell
 _SOME, _MANY = 20, 200  # returns at one reporting rate
 _TAIL = 20
 _SHEDDING_SD = 0.1
+_AFTER_RELEASES = 0.25  # of the loss rate: roughly how far M in one year can then move
 
 
 class Ridge:
@@ -52,6 +53,12 @@ class Ridge:
             lengths.append(
                 _SHEDDING_SD if by_group else _sd(self._priors.find("shedding", position=-1))
             )
+        if (
+            design.structure.M_by == "year"
+            and not design.first_step.any(axis=0)[-design.periods :].any()
+        ):
+            # After the last release, a year's M trades against the next year's F.
+            lengths.append(design.rough.loss * _AFTER_RELEASES)
         thickness = design.rough.loss / np.sqrt(design.rough.returns.sum() + 1)
         return float(np.linalg.norm(lengths) / thickness)
 

@@ -1,0 +1,112 @@
+"""The tutorial, followed word for word: its commands, its model files and what it says they print."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from fishmort import cli
+
+ROOT = Path(__file__).parent.parent
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
+BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL, re.M | re.S)
+# Draws differ between machines. These are about four Monte Carlo errors of the least certain figures.
+DRAWN = re.compile(r"(-?\d+\.\d+|\d+(?=%))")
+RATE_ERROR = 0.025
+PERCENT_ERROR = 8
+
+
+def shows(said, shown):
+    """Whether `said` has the text `shown`, in which "..." stands for anything."""
+    pattern, expected = "", []
+    for index, part in enumerate(DRAWN.split(" ".join(shown.split()))):
+        if index % 2:
+            pattern += r"(-?[\d.]+)"
+            error = RATE_ERROR if "." in part else PERCENT_ERROR
+            expected.append(pytest.approx(float(part), abs=error))
+        else:
+            pattern += ".*?".join(re.escape(piece.strip()) for piece in part.split("..."))
+        pattern += r"\s*"
+    found = re.search(pattern.replace(r".*?\s*(", r".*?\s("), " ".join(said.split()))
+    return bool(found) and [float(number) for number in found.groups()] == expected
+
+
+def follow(run, folder):
+    """Do as the tutorial says. `run` takes a command's words and a folder, and gives its output."""
+    said = ""
+    for language, block in BLOCKS:
+        if language == "toml":
+            (folder / "pike.toml").write_text(block, "utf-8")
+        elif language == "text":
+            assert shows(said, block), f"The tutorial shows\n{block}\nbut got\n{said}"
+        else:
+            for words in map(shlex.split, block.splitlines()):
+                if words[0] == "cd":
+                    folder = folder / words[1]
+                    continue
+                said = run(words, folder)
+                if words[-1] == "M.ss":
+                    said = (folder / "M.ss").read_text("utf-8")
+    check_the_prose(folder)
+
+
+def check_the_prose(folder):
+    first, second = (
+        pd.read_csv(folder / out / "summary.csv").groupby("parameter").first()
+        for out in ("first", "second")
+    )
+    for name, truth in (("M", 0.25), ("F_total", 0.45)):
+        assert second.lower[name] < truth < second.upper[name]
+        assert (second.upper - second.lower)[name] < (first.upper - first.lower)[name] / 2
+    checks = (folder / "second/checks.txt").read_text("utf-8")
+    assert "WARN" not in checks
+    assert "NOTE  M_and_shedding" in checks
+    assert "simulated" in (folder / "second/report.html").read_text("utf-8")
+    assert (folder / "first/report.html").exists()
+    finished, yours = ((folder / name).read_text("utf-8") for name in ("model.toml", "pike.toml"))
+    assert tomllib.loads(finished) == tomllib.loads(yours)
+
+
+def test_a_wrong_value_or_word_is_noticed():
+    assert shows("so M is 0.21 (95% interval) in 12 rows", "M is 0.22 ... 12 rows")
+    assert not shows("M is 0.21", "M is 0.26")
+    assert not shows("F is 0.21", "M is 0.21")
+    assert not shows("M in 13 rows", "M in 12 rows")
+
+
+def test_the_tutorial_works(tmp_path, monkeypatch, capsys):
+    def run(words, folder):
+        monkeypatch.chdir(folder)
+        monkeypatch.setattr(sys, "argv", words)
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        said, warned = capsys.readouterr()
+        assert stop.value.code == 0, warned
+        return said
+
+    follow(run, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_tutorial_works_from_a_wheel_in_a_clean_environment(tmp_path):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment["FISHMORT_CACHE"] = str(tmp_path / "cache")
+    programs = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
+
+    def call(*command, folder=tmp_path):
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
+    call(sys.executable, "-m", "venv", "venv")
+    (wheel,) = tmp_path.glob("fishmort-*.whl")
+    pins = ("--constraint", ROOT / "constraints.txt")
+    call(programs / "python", "-m", "pip", "install", "--no-compile", *pins, wheel)
+    follow(lambda words, folder: call(programs / words[0], *words[1:], folder=folder), tmp_path)

@@ -2,19 +2,23 @@
 
 import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
 
+from fishmort._kinds import model_class
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.structure import Fleet, Structure
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]}
+KEYS_OF_EVERY_KIND = {"kind", "title", "data", "priors"}
 
 
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S)
+def blocks(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text("utf-8"), re.M | re.S)
 
 
 @pytest.mark.filterwarnings("error::fishmort.ConvergenceWarning")
@@ -23,7 +27,7 @@ def test_the_code_runs_and_its_fits_converge(page, tmp_path, monkeypatch):
     for folder in ("models", "priors"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names = {"__name__": "__main__"}
     for block in blocks(page):
         exec(compile(block, page, "exec"), names)
     results = [x for x in names.values() if hasattr(x, "converged") and not isinstance(x, type)]
@@ -49,3 +53,29 @@ def test_the_reference_has_every_key_and_default():
     for name, quantity in TAG_RETURN.items():
         if quantity.default is not None:
             assert f"| `{name}` | `{quantity.default}` |" in text
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])
+def test_every_model_file_has_its_kind_and_known_keys(page):
+    for file in map(tomllib.loads, blocks(page, "toml")):
+        if not file.keys() & {"kind", "data", "fleets"}:
+            continue  # a file of scenarios, or of questions about the stock
+        structure = {key: value for key, value in file.items() if key not in KEYS_OF_EVERY_KIND}
+        model_class(file["kind"])._blank.schema.model_validate(structure)
+        if file["kind"] == "tag-return" and file["data"].keys() & {"tags", "recaptures"}:
+            assert "reporting" in file["priors"]
+
+
+def test_the_first_page_lists_every_page_and_notebook():
+    text = PAGES["index.md"].read_text("utf-8")
+    listed = {Path(target).name for target in re.findall(r"^\| \[.*?\]\((.*?)\)", text, re.M)}
+    every = {path.name for path in [*MANUAL, *(ROOT / "notebooks").glob("*.ipynb")]}
+    assert every - listed == {"index.md"}
+
+
+def test_every_cited_work_is_in_the_bibliography():
+    bibliography = PAGES["bibliography.md"].read_text("utf-8")
+    citation = r"([A-Z][a-z]+)(?: et al\.| and [A-Z][a-z]+) \(?((?:19|20)\d\d)\)"
+    for path in MANUAL:
+        for author, year in re.findall(citation, " ".join(path.read_text("utf-8").split())):
+            assert re.search(rf"{author}.*\({year}\)", bibliography), (path.name, author, year)

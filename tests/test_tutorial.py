@@ -1,4 +1,4 @@
-"""The tutorial, followed word for word: its commands, its model files and what it says they print."""
+"""The tutorial, followed word for word: its commands, its model files and its output."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from fishmort import cli
 ROOT = Path(__file__).parent.parent
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
 BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL, re.M | re.S)
-# Draws differ between machines. These are about four Monte Carlo errors of the least certain figures.
+# Draws differ between machines. These allow about four Monte Carlo errors in the tails.
 DRAWN = re.compile(r"(-?\d+\.\d+|\d+(?=%))")
 RATE_ERROR = 0.025
 PERCENT_ERROR = 8

@@ -1,4 +1,5 @@
 import io
+import runpy
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ from fishmort._kinds import KINDS
 from fishmort.core import posterior_of
 
 plots = fm.plots
+DOCS = drawn_fits.MODELS.parent / "docs"
 EVERY_KIND = {"residuals", "prior_predictive", "prior_posterior", "traces", "pairs"}
 
 
@@ -219,13 +221,25 @@ def test_users_names_are_drawn_as_written():
     assert drawn >= set(drawn_fits.AWKWARD)
 
 
-def test_every_public_name_draws_a_figure_and_is_documented():
-    manual = (drawn_fits.MODELS.parent / "docs" / "figures.md").read_text(encoding="utf-8")
+def test_every_public_figure_is_in_the_gallery():
+    page = (DOCS / "gallery.md").read_text(encoding="utf-8")
     for name in plots.__all__:
-        function = getattr(plots, name)
-        assert function.__doc__
-        assert function.__annotations__["return"] in (Figure, Figure.__name__)
-        assert f"`{name}(" in manual
+        assert f"`{name}(" in page
+        assert f"(images/{name}.png)" in page
+
+
+@pytest.fixture(scope="module")
+def gallery():
+    return runpy.run_path(str(DOCS / "tools/gallery.py"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", plots.__all__)
+def test_every_public_name_draws_a_figure(gallery, name):
+    figure = gallery["figure_of"](name)
+    assert isinstance(figure, Figure)
+    assert any(panel.has_data() for panel in figure.axes)
+    figure.savefig(io.BytesIO(), dpi=30)
 
 
 def test_every_figure_of_every_kind_is_public():

@@ -2,33 +2,49 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-READY = $(VENV)/.installed
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-slow lint notebooks benchmark
+.PHONY: demo test test-slow lint docs gallery notebooks benchmark
 
-demo: $(READY)
+demo: $(VENV)/.has-fishmort
 	$(BIN)/fishmort example pikeperch demo
 	$(BIN)/fishmort fit demo/model.toml --out demo/out --seed 1
 
-test: $(READY)
+test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
-test-slow: $(READY)
+test-slow: $(VENV)/.has-dev
 	$(BIN)/pytest -m slow
 
-lint: $(READY)
+lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-notebooks: $(READY)
+# Every warning is an error, so a broken link fails the build.
+docs: $(VENV)/.has-docs
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build -q -W --keep-going -c docs/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+gallery: $(VENV)/.has-fishmort
+	$(BIN)/python docs/tools/gallery.py
+
+notebooks: $(VENV)/.has-dev
 	$(BIN)/python notebooks/execute.py
 
-benchmark: $(READY)
+benchmark: $(VENV)/.has-dev
 	$(BIN)/python benchmarks/speed.py
 
-$(READY): pyproject.toml constraints.txt
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+
+$(VENV)/.has-fishmort: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+# The name after `.has-` is that of an extra in pyproject.toml.
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
 	touch $@

@@ -99,3 +99,10 @@ def in_words(draws: Any) -> str:
 
 def rounded(x: float) -> str:
     return f"{x:,.0f}" if abs(x) >= 100 else f"{x:#.3g}"
+
+
+def spans(years: Sequence[int] | Array) -> str:
+    """Such as "1981 to 1990, 1998 and 2001 to 2004"."""
+    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) != 1) + 1)
+    *others, last = (f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -6,8 +6,9 @@ import numpy as np
 
 from fishmort.errors import InputError
 from fishmort.modelling import Array
+from fishmort.posterior.summary import spans
 from fishmort.stock.equilibrium import REFERENCES, Equilibrium
-from fishmort.stock.rates import Rates, spans
+from fishmort.stock.rates import Rates
 from fishmort.stock.schedule import Options, Schedule
 
 _FULL = (0.95, 1.05)  # a selectivity in this range is as good as 1

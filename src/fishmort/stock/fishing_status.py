@@ -9,9 +9,10 @@ from fishmort.core import Fit
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.posterior import in_words
+from fishmort.posterior.summary import spans
 from fishmort.stock.advice import Advice, Answer, rates_of
 from fishmort.stock.conditions import Conditions
-from fishmort.stock.rates import Rates, spans
+from fishmort.stock.rates import Rates
 from fishmort.stock.references import add_reference, scale_in_words
 from fishmort.stock.schedule import Options, read_schedule
 

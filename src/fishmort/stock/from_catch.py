@@ -9,9 +9,10 @@ from fishmort.core import Fit
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.posterior import in_words, listed
+from fishmort.posterior.summary import spans
 from fishmort.stock.advice import Advice, Answer, rates_of
 from fishmort.stock.catch import MEASURES, Catch, read_catch
-from fishmort.stock.rates import Rates, spans
+from fishmort.stock.rates import Rates
 
 _STREAM = 17  # keeps the catch's errors apart from all else that the fit's seed draws
 

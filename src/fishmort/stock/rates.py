@@ -1,6 +1,5 @@
 """A tag-return fit's rates of death by draw, year, class of age and fleet."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Definition
 from fishmort.posterior import Posterior
+from fishmort.posterior.summary import spans
 
 _AXES = ("year", "liberty", "age", "cause")
 _DECIMALS = 11  # so that a fixed rate comes back from the shares of deaths as one number
@@ -106,9 +106,3 @@ def require_tag_returns(definition: Definition) -> None:
                 f"This model's mortality differs by {others[0]}, and advice needs rates for the "
                 f"whole stock, or by age. Fit a model whose rates do not go by {others[0]}."
             )
-
-
-def spans(years: Sequence[int] | Array) -> str:
-    """Such as "1998, 2001 to 2004"."""
-    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) != 1) + 1)
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -6,8 +6,9 @@ import numpy as np
 
 from fishmort.modelling import Layout, element_name
 from fishmort.posterior import Check
+from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.wording import informed_years, spans
+from fishmort.tagreturn.wording import informed_years
 
 
 def cautions(design: Design, layout: Layout) -> Iterator[Check]:

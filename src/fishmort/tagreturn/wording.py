@@ -10,6 +10,7 @@ from fishmort.data.tagging.tables import why_it_ends
 from fishmort.modelling import Layout
 from fishmort.modelling.blocks import by_in_words
 from fishmort.posterior import Posterior, in_words
+from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.structure import Fleet, Structure
@@ -138,9 +139,3 @@ def informed_years(layout: Layout, name: str) -> list[int]:
         for year, marked in zip(variable.axes[0].coordinate, marks, strict=True)
         if not marked.any()
     ]
-
-
-def spans(years: list[int]) -> str:
-    """Such as "1981 to 1990 and 2006"."""
-    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    return " and ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -1,6 +1,10 @@
 """Comparing a summary with a reference posterior."""
 
+from pathlib import Path
+
 import pandas as pd
+
+CASES = Path(__file__).parent / "cases"
 
 
 def disagreements(summary, expected_csv):

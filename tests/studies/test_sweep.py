@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from agreement import CASES
 from study_models import Binomial, small_study
 
 import fishmort as fm
@@ -98,10 +99,8 @@ def test_unconverged_scenarios_are_no_results():
         tornado(result)
 
 
-def test_table_6_reads_as_written(pikeperch, reference):
-    base, *others = read_scenarios(
-        definition_of(pikeperch), reference / "cases/pikeperch/scenarios.toml"
-    )
+def test_table_6_reads_as_written(pikeperch):
+    base, *others = read_scenarios(definition_of(pikeperch), CASES / "pikeperch/scenarios.toml")
     changed = [{k for k, v in priors_of(s).items() if priors_of(base)[k] != v} for s in others]
     assert [len(keys) for keys in changed] == [2, 3, 2, 1]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from agreement import disagreements
+from agreement import CASES, disagreements
 from backends import assert_matches_pymc
 from conftest import ROOT
 from scipy import stats
@@ -148,9 +148,9 @@ def test_each_option_matches_single_fish(name):
     assert p_value(truth | {"effect": 0}) < 1e-9
 
 
-def test_the_temperature_case_agrees(reference):
-    fit = fm.read_model(reference / "cases/temperature/model.toml").fit(seed=1, progress=False)
-    assert disagreements(fit.summary(), reference / "cases/temperature/expected.csv").empty
+def test_the_temperature_case_agrees():
+    fit = fm.read_model(CASES / "temperature/model.toml").fit(seed=1, progress=False)
+    assert disagreements(fit.summary(), CASES / "temperature/expected.csv").empty
     assert fit.check().passed
     assert "effect_without_random_year" not in {check.name for check in fit.check()}
 

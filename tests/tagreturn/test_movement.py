@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from agreement import disagreements
+from agreement import CASES, disagreements
 from backends import assert_matches_pymc
 from scipy import stats
 
@@ -176,7 +176,7 @@ def test_bad_input(changes, message):
         model_of(single_fish(50, seed=1)).replace(**changes)
 
 
-def test_two_areas_agree_with_jags(reference):
-    case = reference / "cases/two_areas"
+def test_two_areas_agree_with_jags():
+    case = CASES / "two_areas"
     fit = fm.read_model(case / "model.toml").fit(seed=1, progress=False)
     assert disagreements(fit.summary(), case / "expected.csv").empty

@@ -1,9 +1,9 @@
-"""Real data, against other programs' figures."""
+"""Real and simulated data, against other programs' figures."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from agreement import disagreements
+from agreement import CASES, disagreements
 
 import fishmort as fm
 
@@ -28,13 +28,20 @@ def rows(fit, parameter):
     return fit.summary().query("parameter == @parameter")
 
 
-@pytest.mark.parametrize(
-    "name", ["lake_trout", "striped_bass", "pikeperch", "pikeperch_overdispersed"]
-)
-def test_posterior_agrees_with_jags(reference, name):
-    fit = case(reference, name).fit(seed=1, progress=False)
+def agrees_with_jags(folder):
+    fit = fm.read_model(folder / "model.toml").fit(seed=1, progress=False)
     assert fit.check().passed
-    assert disagreements(fit.summary(), reference / "cases" / name / "expected.csv").empty
+    assert disagreements(fit.summary(), folder / "expected.csv").empty
+
+
+@pytest.mark.parametrize("name", ["pikeperch", "pikeperch_overdispersed"])
+def test_posterior_of_simulated_data_agrees_with_jags(name):
+    agrees_with_jags(CASES / name)
+
+
+@pytest.mark.parametrize("name", ["lake_trout", "striped_bass"])
+def test_posterior_agrees_with_jags(reference, name):
+    agrees_with_jags(reference / "cases" / name)
 
 
 def test_lake_trout_log_likelihood_is_fishmethods(reference):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from agreement import disagreements
+from agreement import CASES, disagreements
 from backends import assert_matches_pymc
 from scipy import stats
 
@@ -41,8 +41,8 @@ def share_of_fates(both, values):
     return both.log_likelihood(values) - both.replace(data=tags).log_likelihood(values)
 
 
-def test_the_case_agrees_with_jags_and_needs_no_warning_about_M(reference, tmp_path):
-    case = reference / "cases" / "known_fates"
+def test_the_case_agrees_with_jags_and_needs_no_warning_about_M(tmp_path):
+    case = CASES / "known_fates"
     fit = fm.read_model(case / "model.toml").fit(seed=1, progress=False)
     assert fit.converged
     assert disagreements(fit.summary(), case / "expected.csv").empty

@@ -35,7 +35,10 @@ def describe(design: Design, layout: Layout) -> list[str]:
     if unobserved := int(np.isnan(design.returns).sum()):
         lines.append(f"{unobserved} cells were not observed")
     if design.undated:
-        lines.append(f"{np.nansum(design.returns[:, -1]):,.0f} returns have no date")
+        undated = int(np.nansum(design.returns[:, -1]))
+        lines.append(
+            "1 return has no date" if undated == 1 else f"{undated:,} returns have no date"
+        )
     lines += news(data.ledger)
     if len(data.planted):
         lines.append(f"{data.planted['planted'].sum():,} planted tags inform reporting")

@@ -8,6 +8,11 @@ from latex2mathml.converter import convert
 from sphinx.util import logging
 
 PAGE_IN_A_TABLE = re.compile(r"^\| \[([^]]+)\]\(([^)#]+)\.(?:md|ipynb|rst)\)", re.MULTILINE)
+# latex2mathml leaves no space around \sim, or between \log and a letter.
+SPACING = [
+    ("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>"),
+    ("<mi>log</mi>(?=<mi>|<msub>)", '<mi>log</mi><mspace width="0.17em"/>'),
+]
 
 
 def add_menu(app, page, source):
@@ -25,6 +30,8 @@ def add_menu(app, page, source):
 def mathml(node, display):
     """Browsers typeset MathML themselves, with no script or download."""
     markup = convert(node.astext(), display=display)
+    for cramped, spaced in SPACING:
+        markup = re.sub(cramped, spaced, markup)
     if "\\" in "".join(ElementTree.fromstring(markup).itertext()):
         logging.getLogger(__name__).warning("unknown LaTeX in %s", node.astext(), location=node)
     return markup

@@ -1,4 +1,4 @@
-"""Figures. Each function returns a Matplotlib Figure; docs/figures.md lists them."""
+"""Figures. Each function returns a Matplotlib Figure, whose `savefig` writes it to a file."""
 
 from fishmort.baglimit.figures import (
     catch_per_trip,

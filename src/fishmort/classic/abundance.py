@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.classic.estimators import FEW_RECAPTURES, Samples
@@ -36,13 +37,16 @@ _TINY = 1e-12
 
 
 class _Section(Schema):
-    marked: Any
-    caught: Any
-    recaptured: Any
+    marked: Any = Field(description="The number of fish that were marked and released.")
+    caught: Any = Field(description="The number examined in the second sample.")
+    recaptured: Any = Field(description="The number of those that had a mark.")
 
 
 class _TableSection(Schema):
-    samples: Any
+    samples: Any = Field(
+        description="In place of those three, a table with a row for each of several samples, "
+        "as for `schnabel`."
+    )
 
 
 class Petersen(Kind[Samples | Series, Schema]):
@@ -51,6 +55,7 @@ class Petersen(Kind[Samples | Series, Schema]):
     kind = "petersen"
     figures = (Drawing("abundance", "fishmort.classic.figures:abundance"),)
     schema = Schema
+    data_keys = _Section.model_fields | _TableSection.model_fields
     quantities = _QUANTITIES
 
     @property
@@ -157,11 +162,14 @@ class Petersen(Kind[Samples | Series, Schema]):
 class PetersenModel(Model[Samples | Series], definition=Petersen):
     """The size of a closed population, from the hypergeometric likelihood of its samples.
 
-    It takes the keys of a `kind = "petersen"` model file (see docs/abundance.md). The data are the
-    counts of two samples, or a table with a row for each of several:
+    It takes the keys of a `kind = "petersen"` model file. The data are the counts of two samples,
+    or a table with a row for each of several.
 
-        PetersenModel(data={"marked": 400, "caught": 300, "recaptured": 24})
-        PetersenModel(data={"samples": {"caught": [60, 70, 80], "recaptured": [0, 4, 11]}})
+    Examples
+    --------
+    >>> two = fm.classic.PetersenModel(data={"marked": 400, "caught": 300, "recaptured": 24})
+    >>> samples = {"caught": [60, 70, 80], "recaptured": [0, 4, 11]}
+    >>> several = fm.classic.PetersenModel(data={"samples": samples})
     """
 
 

@@ -23,7 +23,19 @@ _MOST_FISH = 10**9
 class Estimate:
     """A population size, its standard error, and the ends of its confidence interval.
 
-    `message` says why the figures should not be trusted, or is empty.
+    Attributes
+    ----------
+    estimate, se : float
+        The number of fish, and its standard error.
+    lower, upper : float
+        The ends of the interval.
+    message : str
+        Why the figures should not be trusted, or an empty string.
+
+    Examples
+    --------
+    >>> fm.classic.petersen(marked=400, caught=300, recaptured=24).estimate
+    5000.0
     """
 
     estimate: float
@@ -94,8 +106,22 @@ def petersen(
 ) -> Estimate:
     """Petersen's estimate, marked * caught / recaptured, which is too high in small samples.
 
-    The arguments are those of `chapman`. It needs at least one recapture. It reproduces box 2.1
-    of Krebs (1989).
+    It needs at least one recapture. It reproduces box 2.1 of Krebs (1989).
+
+    Parameters
+    ----------
+    marked, caught, recaptured, level, interval
+        As for `chapman`.
+
+    Returns
+    -------
+    Estimate
+        The population, its standard error and its interval.
+
+    Examples
+    --------
+    >>> fm.classic.petersen(marked=400, caught=300, recaptured=24).estimate
+    5000.0
     """
     samples = Samples._checked(marked=marked, caught=caught, recaptured=recaptured)
     n1, n2, m = samples.marked, samples.caught, samples.recaptured
@@ -112,10 +138,31 @@ def chapman(
 ) -> Estimate:
     """Chapman's nearly unbiased estimate, (marked + 1)(caught + 1) / (recaptured + 1) - 1.
 
-    `marked` fish were released; later `caught` were examined, and `recaptured` of those had a
-    mark. The "exact" `interval` inverts the hypergeometric test, so it covers at least `level`
-    of the time. "plug-in" is the shorter interval of the R package fishmethods, which can cover
-    less. It reproduces tables 3.7 and 3.8 of Seber (1982).
+    It reproduces tables 3.7 and 3.8 of Seber (1982).
+
+    Parameters
+    ----------
+    marked : int
+        The fish that were marked and released.
+    caught : int
+        The fish that were examined later.
+    recaptured : int
+        Those of them that had a mark.
+    level : float
+        The confidence level of the interval.
+    interval : {"exact", "plug-in"}
+        The first inverts the hypergeometric test, so it covers at least `level` of the time. The
+        second is the shorter interval of the R package fishmethods, which can cover less.
+
+    Returns
+    -------
+    Estimate
+        The population, its standard error and its interval.
+
+    Examples
+    --------
+    >>> round(fm.classic.chapman(marked=400, caught=300, recaptured=24).estimate)
+    4827
     """
     samples = Samples._checked(marked=marked, caught=caught, recaptured=recaptured)
     n1, n2, m = samples.marked, samples.caught, samples.recaptured

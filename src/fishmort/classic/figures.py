@@ -20,7 +20,24 @@ from fishmort.posterior import Posterior
 
 
 def survival_rates(fit: Fit) -> Figure:
-    """Survival, and capture or recovery, by year. Years that cannot be estimated are marked."""
+    """Survival, and capture or recovery, by year. Years that cannot be estimated are marked.
+
+    Parameters
+    ----------
+    fit : Fit
+        A CJS or Brownie fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> fit = fm.read_model("cjs/model.toml").fit(seed=1)
+    >>> figure = fm.plots.survival_rates(fit)
+    """
     definition, posterior = require(fit, CJS, Brownie)
     title = definition.title or f"Survival and {definition.detection}"
     figure, axes = panels(2, title=title, caveat=fit.caveat, size=(4.4, 3.4))
@@ -33,7 +50,24 @@ def survival_rates(fit: Fit) -> Figure:
 
 
 def abundance(fit: Fit) -> Figure:
-    """The posterior of the population size, beside Chapman's or Schnabel's estimate."""
+    """The posterior of the population size, beside Chapman's or Schnabel's estimate.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of `PetersenModel`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example petersen`:
+
+    >>> fit = fm.read_model("petersen/model.toml").fit(seed=1)
+    >>> figure = fm.plots.abundance(fit)
+    """
     definition, posterior = require(fit, Petersen)
     samples, draws = definition.data, posterior["abundance"].values.ravel()
     figure, (panel,) = panels(title=fit.model.title or "Population size", caveat=fit.caveat)

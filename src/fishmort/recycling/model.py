@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model
@@ -20,7 +21,7 @@ from fishmort.priors import Prior
 from fishmort.recycling import equations, fishery, verdicts
 from fishmort.recycling.population import with_fitted_population
 from fishmort.recycling.quantities import QUANTITIES
-from fishmort.recycling.reports import ReportData, read_reports
+from fishmort.recycling.reports import ReportData, ReportKeys, read_reports
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity, selectivity_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,12 @@ _REPORTING = {"standard": "reporting", "reward": "reward_reporting"}
 
 
 class RecyclingStructure(Schema):
-    selectivity: str | dict[str, list[float]] = "equal"
+    selectivity: str | dict[str, list[float]] = Field(
+        default="equal",
+        description='How fish differ in their chance of capture: "equal", "uniform", '
+        '"plausible", a distribution on 0 to 1 written like a prior, a table of `s` with '
+        "`density` or `share`, or a function that gives the density.",
+    )
 
 
 class Recycling(Kind[ReportData, RecyclingStructure]):
@@ -45,6 +51,7 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         Drawing("times_reported", "fishmort.recycling.figures:times_reported", "fit"),
     )
     schema = RecyclingStructure
+    data_keys = ReportKeys.model_fields
     quantities = QUANTITIES
 
     def build(self) -> pm.Model:
@@ -143,9 +150,16 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
 class RecyclingModel(Model[ReportData], definition=Recycling):
     """How often a fish is caught in a catch-and-release season (after Jones et al. 2022).
 
-    It takes the keys of a `kind = "recycling"` model file: `selectivity`, `data` and `priors`.
-    `selectivity` may also be a function that gives its density on [0, 1], or a DataFrame. The
-    prior `population` may be a fit of `PetersenModel`, or the path of one that was saved.
+    It takes the keys of a `kind = "recycling"` model file. The prior `population` may be a fit of
+    `PetersenModel`, or the path of one that was saved.
+
+    Examples
+    --------
+    >>> model = fm.RecyclingModel(
+    ...     selectivity="uniform",
+    ...     data={"tagged": 2000, "reported": [420, 75, 9], "simulated": True},
+    ...     priors={"catch": 120_000, "population": 70_000, "reporting": "Beta(alpha=2, beta=8)"},
+    ... )
     """
 
 

@@ -38,6 +38,14 @@ class Advice(Study):
         What must be said wherever the results are shown, or an empty string.
     warnings : tuple of str
         Those of the fit, and those that arose on the way from it.
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> advice = fm.stock.reference_points("pikeperch/ages.csv", M=0.2)
+    >>> advice.table["parameter"].tolist()
+    ['F_max', 'F_0.1', 'F_spr']
     """
 
     warnings: tuple[str, ...]
@@ -56,6 +64,12 @@ class Advice(Study):
         -------
         numpy.ndarray
             One value for each of the fit's draws, in order, with its chains end to end.
+
+        Examples
+        --------
+        After `fishmort example pikeperch`:
+
+        >>> draws = fm.stock.reference_points("pikeperch/ages.csv", M=fit).draws("F_spr")
         """
         rows = row_labels(self.table)
         found = select(rows, name)

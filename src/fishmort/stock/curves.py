@@ -104,9 +104,11 @@ def ages_from_curves(
 
     Examples
     --------
-    >>> ages = ages_from_curves(
+    >>> ages = fm.stock.ages_from_curves(
     ...     last_age=15, L_inf=80, K=0.15, weight_a=1e-5, mature_age=(4, 6), selected_age=(3, 4)
     ... )
+    >>> ages["mature"][3:6].round(2).tolist()
+    [0.5, 0.81, 0.95]
     """
     given: dict[str, Any] = dict(locals())
     return Curves.parse({key: np.asarray(value).tolist() for key, value in given.items()}).table()

@@ -1,6 +1,6 @@
 """Yield and spawners per recruit under a steady F, and the values of F that serve as references.
 
-Arrays are by draw and age, and F is by draw. docs/stock.md has the equations.
+Arrays are by draw and age, and F is by draw. The manual has the equations.
 """
 
 from collections.abc import Callable

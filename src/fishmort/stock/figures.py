@@ -31,6 +31,12 @@ def stock_status(status: Advice) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> figure = fm.plots.stock_status(fm.stock.status(fit, "pikeperch/ages.csv"))
     """
     rows = _rows(status, ["F_ratio"], "status")
     figure, (ratio, chance) = panels(
@@ -58,6 +64,12 @@ def stock_size(abundance: Advice) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> figure = fm.plots.stock_size(fm.stock.abundance(fit, "pikeperch/catch.csv"))
     """
     measures = _rows(abundance, ["abundance", "biomass"], "abundance").groupby("parameter")
     figure, axes = panels(
@@ -82,6 +94,12 @@ def per_recruit(curves: Advice) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> figure = fm.plots.per_recruit(fm.stock.per_recruit("pikeperch/ages.csv", M=0.2))
     """
     _rows(curves, ["yield_per_recruit"], "per_recruit")
     figure, axes = panels(2, title=curves._title, caveat=curves.caveat, size=(3.8, 3))

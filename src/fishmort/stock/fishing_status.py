@@ -61,8 +61,9 @@ def status(
 
     Examples
     --------
-    >>> result = status(fit, "ages.csv", spr=0.4)
-    >>> print(result.verdict)
+    After `fishmort example pikeperch`:
+
+    >>> verdict = fm.stock.status(fit, "pikeperch/ages.csv", spr=0.4).verdict
     """
     options = Options.of(
         reference=reference,

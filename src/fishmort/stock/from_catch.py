@@ -38,7 +38,9 @@ def abundance(fit: Fit, catch: Any) -> Advice:
 
     Examples
     --------
-    >>> print(abundance(fit, {"year": [2011, 2012], "catch": [41000, 38500], "cv": [0.1, 0.1]}))
+    After `fishmort example pikeperch`:
+
+    >>> table = fm.stock.abundance(fit, "pikeperch/catch.csv").table
     """
     rates = rates_of(fit, "abundance")
     return answer_abundance(rates, read_catch(catch), fit.settings.seed).advice(fit)

@@ -37,8 +37,9 @@ def reference_points(
     Parameters
     ----------
     ages : path, DataFrame or mapping
-        A row for each age, with `age`, `weight`, `selectivity` and `mature`. docs/stock.md lists
-        the optional columns, such as those for dead discards.
+        A row for each age, with `age`, `weight`, `selectivity` and `mature`. It may also have `M`
+        and `landed_weight`. Where some of the catch is discarded dead, `selectivity_landed` is the
+        part that gives yield, and `selectivity_discarded` the rest.
     M : Fit or float, optional
         Natural mortality. With a tag-return fit, each draw has its own M, and its own selectivity
         if the fit has that by age. Leave it out to use a column `M` of `ages`.
@@ -58,7 +59,10 @@ def reference_points(
 
     Examples
     --------
-    >>> print(reference_points("ages.csv", M=0.2, spr=0.4))
+    After `fishmort example pikeperch`:
+
+    >>> known = fm.stock.reference_points("pikeperch/ages.csv", M=0.2, spr=0.4)
+    >>> uncertain = fm.stock.reference_points("pikeperch/ages.csv", M=fit, spr=0.4)
     """
     options = Options.of(
         plus_group=plus_group,
@@ -92,6 +96,12 @@ def per_recruit(
     Advice
         Rows for `yield_per_recruit` and `spawners_per_recruit`, in the units of the weights, and
         for `SPR`. The label column `F` tells them apart.
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> curves = fm.stock.per_recruit("pikeperch/ages.csv", M=0.2, F=[0, 0.2, 0.4])
     """
     options = Options.of(
         plus_group=plus_group,

@@ -74,7 +74,10 @@ def sweep(
 
     Examples
     --------
-    >>> print(sweep(model, "scenarios.toml", {"ages": "ages.csv", "spr": 0.4}, seed=1))
+    After `fishmort example pikeperch`:
+
+    >>> scenarios = {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}
+    >>> swept = fm.stock.sweep(model, scenarios, "pikeperch/stock.toml", seed=1)
     """
     require_tag_returns(definition_of(model))
     adviser = Adviser(advise, _as_json(read_questions(stock)), _QUANTITIES)

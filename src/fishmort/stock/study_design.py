@@ -44,6 +44,12 @@ class Precision(Study):
         The most and the least precise designs, and any cautions.
     seed : int
         The seed that repeats the study.
+
+    Examples
+    --------
+    >>> truth = {"M": 0.2, "F": 0.3, "reporting": 0.5}
+    >>> fm.stock.design(truth, years=4, tags=500, replicates=5)["parameter"].tolist()
+    ['M', 'F']
     """
 
     seed: int
@@ -106,7 +112,7 @@ def design(
     Examples
     --------
     >>> truth = {"M": 0.2, "F": 0.3, "reporting": 0.5}
-    >>> print(design(truth, years=5, tags=[250, 500], reward_tags=[0, 100], seed=1))
+    >>> precision = fm.stock.design(truth, years=4, tags=500, reward_tags=[0, 100], replicates=5)
     """
     runner = Runner(out, cores, client, scheduler, progress)
     chosen = sampler_choices(draws, tune, chains, target_accept)

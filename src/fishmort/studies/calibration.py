@@ -22,9 +22,23 @@ _ENOUGH_REPLICATES = 100
 class Calibration(Replicated):
     """The result of `calibrate`.
 
-    `table` has the summary's label columns, then the `coverage` of the 95% intervals, the truth's
-    `mean_rank` (0.5 if all is well), the p-values of a Kolmogorov-Smirnov test of uniform ranks and
-    of a binomial test of 95% coverage, and whether the row `passed`, allowing for their number.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The summary's label columns, then the `coverage` of the 95% intervals, the truth's
+        `mean_rank` (0.5 if all is well), the p-values of a Kolmogorov-Smirnov test of uniform ranks
+        and of a binomial test of 95% coverage, and whether the row `passed`, allowing for their
+        number.
+    verdict, caveat, estimates, replicates, seed
+        As for `Recovery`.
+
+    Examples
+    --------
+    After `fishmort example taylor`:
+
+    >>> model = fm.read_model("taylor/model.toml")
+    >>> len(fm.studies.calibrate(model, replicates=20, seed=1).replicates)
+    20
     """
 
     @property
@@ -61,9 +75,29 @@ def calibrate(
 ) -> Calibration:
     """Draw truths from the model's priors, simulate, fit, and rank each truth in its posterior.
 
-    If the model and the sampler are right, the ranks are uniform and 95% intervals cover 95%. With
-    `fit_with`, another model does the fitting, which shows what its assumptions cost. The other
-    arguments are those of `sweep`; with `out`, calibration.csv is written.
+    If the model and the sampler are right, the ranks are uniform and 95% intervals cover 95%.
+
+    Parameters
+    ----------
+    model : Model
+        The model whose priors give the truths, and whose design the data follow.
+    fit_with : Model, optional
+        Another model to do the fitting, which shows what its assumptions cost.
+    replicates : int
+        The number of simulated studies.
+    seed, out, draws, tune, chains, target_accept, cores, client, scheduler, progress
+        As for `sweep`. With `out`, calibration.csv is written.
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    After `fishmort example taylor`:
+
+    >>> model = fm.read_model("taylor/model.toml")
+    >>> calibration = fm.studies.calibrate(model, replicates=20, seed=1)
     """
     source = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)

@@ -30,8 +30,23 @@ _FEW_ROWS = 3  # a parameter with no more rows than this is shown whole
 def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
     """The posterior under each scenario, overlaid on the base's.
 
-    `parameters` are names such as "M", "q" (all of its rows) or "Z[2005]". Scenarios that did not
-    converge are left out, and named in the title.
+    Scenarios that did not converge are left out, and named in the title.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        The result of `sweep` or `studies.read_sweep`.
+    parameters : str or sequence of str, optional
+        Names such as "M", "q" (all of its rows) or "Z[2005]".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+    >>> figure = fm.plots.sweep_densities(swept, ["M", "reporting"])
     """
     rows = _sound_rows(sweep)
     names = _chosen(rows[rows["sd"] > 0], parameters)
@@ -71,7 +86,23 @@ def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
 def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
     """How far each scenario moves each posterior mean, in the base's sd, largest first.
 
-    `parameters` is as for `sweep_densities`. A panel shows its 15 largest shifts at most.
+    A panel shows its 15 largest shifts at most.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        The result of `sweep` or `studies.read_sweep`.
+    parameters : str or sequence of str, optional
+        As for `sweep_densities`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+    >>> figure = fm.plots.tornado(swept)
     """
     rows = _sound_rows(sweep)
     base, *_ = sweep.scenarios["scenario"]
@@ -105,7 +136,26 @@ def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
 
 
 def comparison(compared: Comparison) -> Figure:
-    """Each converged fit's cross-validation score less the best, with two standard errors."""
+    """Each converged fit's cross-validation score less the best, with two standard errors.
+
+    Parameters
+    ----------
+    compared : Comparison
+        The result of `compare`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> constant = model.replace(survival_by="constant")
+    >>> fits = {"by year": model.fit(seed=1), "constant": constant.fit(seed=1)}
+    >>> figure = fm.plots.comparison(fm.compare(fits, leave_out="tag"))
+    """
     table = compared.table[compared["converged"]].sort_values("elpd_diff")
     if table.empty:
         raise NothingToDrawError("None of these fits converged, so there is nothing to draw.")
@@ -126,7 +176,26 @@ def bias(recovery: Recovery, parameters: Names | None = None) -> Figure:
     """The bias plot of Kopra (2013), over replicates: each posterior median less the truth.
 
     Errors are in percent of the truth, so that all parameters share an axis; one whose truth is
-    zero or changes sign is left out. `parameters` is as for `sweep_densities`.
+    zero or changes sign is left out.
+
+    Parameters
+    ----------
+    recovery : Recovery
+        The result of `studies.recover`.
+    parameters : str or sequence of str, optional
+        As for `sweep_densities`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> truth = {"survival": 0.6, "capture": 0.5}
+    >>> figure = fm.plots.bias(fm.studies.recover(model, truth, replicates=10, seed=1))
     """
     rows = _counted(recovery)
     rows = rows[rows["parameter"].isin(recovery["parameter"])]
@@ -163,7 +232,24 @@ def ranks(calibration: Calibration, parameters: Names | None = None) -> Figure:
     """Where the truth ranks in its posterior, over replicates. Flat is right.
 
     A slope means bias, a U intervals that are too narrow, and a hump ones that are too wide.
-    `parameters` is as for `sweep_densities`.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `studies.calibrate`.
+    parameters : str or sequence of str, optional
+        As for `sweep_densities`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    After `fishmort example taylor`:
+
+    >>> model = fm.read_model("taylor/model.toml")
+    >>> figure = fm.plots.ranks(fm.studies.calibrate(model, replicates=20, seed=1))
     """
     from scipy.stats import binom
 

@@ -23,9 +23,32 @@ _ALPHA = 0.01
 class Recovery(Replicated):
     """The result of `recover`.
 
-    `table` has the summary's label columns, then, over replicates: the mean `truth`, the mean
-    `estimate` (of posterior medians), its `bias` with a standard error, `relative_bias`, `rmse`,
-    the mean posterior `sd`, and the `coverage` of the 95% intervals.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The summary's label columns, then, over the replicates that converged: the mean `truth`, the
+        mean `estimate` (of posterior medians), its `bias` with a standard error, `relative_bias`,
+        `rmse`, the mean posterior `sd`, and the `coverage` of the 95% intervals.
+    verdict : str
+        The answer in plain words.
+    caveat : str
+        What must be said wherever the results are shown.
+    estimates : pandas.DataFrame
+        A row for each replicate and quantity: the `truth`, the posterior's summary, and the truth's
+        `rank` in the posterior, from 0 to 1.
+    replicates : pandas.DataFrame
+        Each one's `seed`, which `Model.simulate` and `Model.fit` take to repeat it, and what went
+        wrong, if anything.
+    seed : int
+        The seed of the whole study.
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> recovery = fm.studies.recover(model, {"survival": 0.6, "capture": 0.5}, replicates=10)
+    >>> table = recovery[["parameter", "truth", "bias", "coverage"]]
     """
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
@@ -53,10 +76,32 @@ def recover(
 ) -> Recovery:
     """Simulate from `model` at `truth`, fit each data set, and report bias, RMSE and coverage.
 
-    `truth` is written like priors, as for `Model.simulate`: numbers are true values, and whatever
-    is left open is drawn from its prior for each replicate. The data are fitted by `model` with its
-    own priors, or by `fit_with`. The other arguments are those of `sweep`; with `out`,
-    recovery.csv is written. This is the simulation experiment of Kopra (2013), with replicates.
+    This is the simulation experiment of Kopra (2013), with replicates.
+
+    Parameters
+    ----------
+    model : Model
+        The design, structure and priors.
+    truth : mapping or path, optional
+        Written like priors, as for `Model.simulate`. Numbers are true values, and whatever is left
+        open is drawn from its prior for each replicate.
+    fit_with : Model, optional
+        Another model to do the fitting. By default `model` does, with its own priors.
+    replicates : int
+        The number of simulated studies.
+    seed, out, draws, tune, chains, target_accept, cores, client, scheduler, progress
+        As for `sweep`. With `out`, recovery.csv is written.
+
+    Returns
+    -------
+    Recovery
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> recovery = fm.studies.recover(model, {"survival": 0.6, "capture": 0.5}, replicates=10)
     """
     definition = definition_of(model)
     runner = Runner(out, cores, client, scheduler, progress)

@@ -31,7 +31,22 @@ class Study(ABC):
     caveat: str
 
     def to_csv(self, path: PathLike, *, index: bool = False) -> None:
-        """Write the table, unrounded."""
+        """Write the table, unrounded.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it is there.
+        index : bool
+            Whether to write the row numbers too.
+
+        Examples
+        --------
+        After `fishmort example cjs`:
+
+        >>> fit = fm.read_model("cjs/model.toml").fit(seed=1)
+        >>> fm.studies.screen_priors(fit).to_csv("screen.csv")
+        """
         write_csv(path, self.table.reset_index() if index else self.table)
 
     def __getitem__(self, key: Any) -> Any:

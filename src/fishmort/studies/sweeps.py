@@ -38,10 +38,27 @@ _RECORD = "sweep.json"
 class Sweep(results.Study):
     """The result of `sweep` or `read_sweep`.
 
-    `table` has each scenario's summary, then `shift` (its mean less the base's, in the base's
-    posterior sd), `converged` and `error`. `scenarios` has a row for each scenario: its changes,
-    its largest shift and where that is, and what went wrong, if anything. Rows that the data do
-    not inform, such as the F of a year with no tags at large, are left out.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        Each scenario's summary, then `shift` (its mean less the base's, in the base's posterior
+        sd), `converged` and `error`. Rows that the data do not inform, such as the F of a year with
+        no tags at large, are left out.
+    scenarios : pandas.DataFrame
+        A row for each scenario: its changes, its largest shift and where that is, and what went
+        wrong, if anything.
+    verdict : str
+        The answer in plain words.
+    caveat : str
+        What must be said wherever the results are shown, or an empty string.
+    seed : int
+        The seed of every fit.
+
+    Examples
+    --------
+    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+    >>> swept.scenarios["scenario"].tolist()
+    ['base', 'higher M']
     """
 
     scenarios: pd.DataFrame
@@ -55,7 +72,24 @@ class Sweep(results.Study):
         return bool(self.scenarios["converged"].all())
 
     def draws(self, name: str) -> dict[str, NDArray[np.float32]]:
-        """Up to 2,000 draws of one row, such as "M" or "Z[2005]", in each scenario that has it."""
+        """Up to 2,000 draws of one row of the table, in each scenario that has it.
+
+        Parameters
+        ----------
+        name : str
+            Such as "M" or "Z[2005]".
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            By scenario.
+
+        Examples
+        --------
+        >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+        >>> list(swept.draws("M"))
+        ['base', 'higher M']
+        """
         rows = {name_of(row): row for row in row_labels(self.table) if row}
         names = [name] if name in rows else [list(rows)[i] for i in select([*rows.values()], name)]
         if len(names) > 1:
@@ -84,15 +118,46 @@ def sweep(
 ) -> Sweep:
     """Fit the model as it is (`base`) and under each scenario, as in Table 6 of Kopra (2013).
 
-    `scenarios` is a TOML file, or the same as a mapping: a table for each scenario, with priors
-    at its top level, structure under `model`, and lists of values under `grid`. Each fit is the
-    one that `Model.fit` would give with this seed and these settings.
+    Each fit is the one that `Model.fit` would give with this seed and these settings. A scenario
+    that fails or does not converge is marked in the result, with a `ConvergenceWarning`, and the
+    others go on. `fishmort.stock.sweep` is the same, and also reports reference points, status and
+    abundance.
 
-    With `out`, each fit is stored as it ends, a rerun resumes, and sweep.csv is written. Give a
-    Dask `client` or the address of a `scheduler` to use a cluster. A scenario that fails or does
-    not converge is marked in the result, with a `ConvergenceWarning`, and the others go on.
+    Parameters
+    ----------
+    model : Model
+        The base.
+    scenarios : path or mapping
+        A TOML file, or the same as a mapping: a table for each scenario, with priors at its top
+        level, structure under `model`, and lists of values under `grid`.
+    seed : int, optional
+        The same seed gives the same results, wherever the fits run.
+    out : path, optional
+        A folder in which each fit is stored as it ends, so that a rerun resumes. sweep.csv is
+        written there.
+    draws, tune, chains, target_accept : optional
+        As for `Model.fit`.
+    cores : int, optional
+        How many of this computer's cores to use.
+    client : distributed.Client, optional
+        A Dask client, to run the fits on a cluster.
+    scheduler : str, optional
+        In place of `client`, the address of a Dask scheduler.
+    progress : bool
+        Whether to report each fit as it ends.
 
-    `fishmort.stock.sweep` is the same, and also reports reference points, status and abundance.
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> scenarios = {
+    ...     "higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"},
+    ...     "overdispersed": {"model": {"overdispersion": True}},
+    ... }
+    >>> swept = fm.sweep(model, scenarios, seed=1)
+    >>> table = swept.table.query("parameter == 'M'")
     """
     runner = Runner(out, cores, client, scheduler, progress)
     return run_sweep(model, scenarios, seed, (draws, tune, chains, target_accept), runner)
@@ -144,7 +209,24 @@ def run_sweep(
 
 
 def read_sweep(out: PathLike) -> Sweep:
-    """Read back the last sweep that finished in the folder `out`."""
+    """Read back the last sweep that finished in the folder `out`.
+
+    Parameters
+    ----------
+    out : path
+        The folder that was given to `sweep`.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> scenarios = {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}
+    >>> swept = fm.sweep(model, scenarios, seed=1, out="sweep")
+    >>> fm.studies.read_sweep("sweep").seed
+    1
+    """
     missing = f"{out}: no finished sweep is there, or it is damaged. Run the sweep into it again."
     record, store = results.read_record(Path(out) / _RECORD), Store(out)
     if record is None:

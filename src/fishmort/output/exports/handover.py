@@ -26,9 +26,19 @@ _WRITERS: dict[str, Callable[..., str]] = {
 class Export:
     """An exported posterior. `str()` gives its text.
 
-    `match` sets each prior beside its posterior: their means, sds and quantiles, and `distance`,
-    the largest gap between their cumulative probabilities. It is empty for draws.
-    `warnings` are what its user must know. The text holds them too.
+    Attributes
+    ----------
+    match : pandas.DataFrame
+        Each prior beside its posterior: their means, sds and quantiles, and `distance`, the largest
+        gap between their cumulative probabilities. It is empty for draws.
+    warnings : tuple of str
+        What its user must know. The text holds them too.
+
+    Examples
+    --------
+    >>> exported = fm.export(fit, "jags", parameters="M")
+    >>> bool(exported.match["distance"].max() < 0.1)
+    True
     """
 
     _text: str
@@ -36,7 +46,17 @@ class Export:
     warnings: tuple[str, ...]
 
     def save(self, path: PathLike) -> None:
-        """Write the text to a file, in UTF-8."""
+        """Write the text to a file, in UTF-8.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it is there.
+
+        Examples
+        --------
+        >>> fm.export(fit, "ss3", parameters="M").save("M_prior.txt")
+        """
         write_text(path, self._text)
 
     def __repr__(self) -> str:
@@ -53,7 +73,7 @@ def export(
     fleets: str | Iterable[str] | None = None,
     mcmc: bool = False,
 ) -> Export:
-    """Write a fit's posterior as priors for another model. See docs/exports.md.
+    """Write a fit's posterior as priors for another model.
 
     Parameters
     ----------
@@ -78,6 +98,10 @@ def export(
     -------
     Export
         The text, how well it matches the posterior, and its warnings.
+
+    Examples
+    --------
+    >>> fm.export(fit, "priors", parameters=["M", "reporting"]).save("next_study.toml")
     """
     if format not in _WRITERS:
         raise InputError(f"unknown export format {format!r}. {suggest(format, _WRITERS)}")

@@ -29,14 +29,32 @@ def report(
     """Write one HTML file that works offline and prints, and return its path.
 
     It opens with the findings and how far to trust them; then come the data, model and priors,
-    estimates, fit, sensitivity, diagnostics, and what is needed to reproduce it. The estimates of
-    a fit that did not converge are withheld.
+    estimates, fit, sensitivity, diagnostics, and what is needed to reproduce it. The estimates of a
+    fit that did not converge are withheld.
 
-    `fits` is a fit, several by name, or None for a report of a comparison or sweep alone. Those
-    are the results of `compare` and `sweep`, or the paths that the two commands wrote.
+    Parameters
+    ----------
+    fits : Fit, mapping or None
+        A fit, several by name, or None for a report of a comparison or sweep alone.
+    path : path
+        The file to write, whose name ends in .html.
+    comparison : Comparison or path, optional
+        The result of `compare`, or the file that `fishmort compare` wrote.
+    sweep : Sweep or path, optional
+        The result of `sweep`, or the folder that `fishmort sweep` wrote. Without one, the report
+        shows which priors matter by `studies.screen_priors`, which refits nothing.
+    stock : path or mapping, optional
+        A stock file, or the same as a mapping, as for `stock.sweep`. It adds a section with each
+        tag-return fit's reference points, status and abundance.
 
-    `stock` is a stock file, or the same as a mapping (see docs/stock.md). It adds a section with
-    each tag-return fit's reference points, status and abundance.
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> fm.report(fit, "report.html").name
+    'report.html'
     """
     named = _named(fits)
     if not named and comparison is None and sweep is None:

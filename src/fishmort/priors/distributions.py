@@ -28,9 +28,22 @@ FIXED = "Fixed"
 class Prior:
     """A prior distribution or a fixed value. Make one with `parse_prior`.
 
-    `arguments` are the family's own, in PyMC's terms. `lower` and `upper` bound the support,
-    truncation included. `text` is what a model file would hold. `str(prior)` is the same, except
-    that it leaves out the hundreds of numbers of the family "Tabulated".
+    Attributes
+    ----------
+    family : str
+        Such as "Beta".
+    arguments : tuple of float
+        The family's own, in PyMC's terms.
+    lower, upper : float
+        The ends of the support, truncation included.
+    text : str
+        What a model file would hold. `str(prior)` is the same, except that it leaves out the
+        hundreds of numbers of the family "Tabulated".
+
+    Examples
+    --------
+    >>> fm.priors.parse_prior("Beta(alpha=2, beta=5)").parameters
+    {'alpha': 2.0, 'beta': 5.0}
     """
 
     family: str
@@ -65,7 +78,23 @@ class Prior:
         return float(self.quantile(0.5))
 
     def quantile(self, q: ArrayLike) -> NDArray[np.float64]:
-        """The values below which the prior puts probability `q`."""
+        """The values below which the prior puts probability `q`.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> prior = fm.priors.parse_prior("Beta(lower=0.2, upper=0.5, mass=0.9)")
+        >>> prior.quantile([0.05, 0.95]).round(2).tolist()
+        [0.2, 0.5]
+        """
         if self.fixed:
             return np.full(np.shape(q), self.lower)
         below, mass = self._kept
@@ -76,14 +105,44 @@ class Prior:
         return np.asarray(np.clip(values, self.lower, self.upper))
 
     def cdf(self, x: ArrayLike) -> NDArray[np.float64]:
-        """The prior probability of a value up to `x`."""
+        """The prior probability of a value up to `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> round(float(fm.priors.parse_prior("LogNormal(median=0.2, sigma=0.5)").cdf(0.2)), 2)
+        0.5
+        """
         if self.fixed:
             return np.asarray(np.asarray(x) >= self.lower, dtype=float)
         below, mass = self._kept
         return np.asarray(np.clip((self._whole_cdf(x) - below) / mass, 0, 1))
 
     def logpdf(self, x: ArrayLike) -> NDArray[np.float64]:
-        """The log density at `x`; zero for a fixed value."""
+        """The log density at `x`; zero for a fixed value.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the parameter.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> round(float(fm.priors.parse_prior("Exponential(lam=1)").logpdf(2)), 2)
+        -2.0
+        """
         x = np.asarray(x, dtype=float)
         if self.fixed:
             return np.zeros(x.shape)

@@ -15,7 +15,17 @@ from fishmort.priors.parsing import parse_prior, prior_text
 class Elicitation:
     """A Beta fitted to one expert's answers.
 
-    `match` sets each stated value beside the fitted one; show it to the expert.
+    Attributes
+    ----------
+    prior : Prior
+        The Beta.
+    match : pandas.DataFrame
+        Each stated value beside the fitted one. Show it to the expert.
+
+    Examples
+    --------
+    >>> fm.priors.elicit_beta(quartiles=[0.25, 0.35, 0.48]).largest_error < 0.02
+    True
     """
 
     prior: Prior
@@ -34,6 +44,22 @@ def elicit_beta(*, quartiles: Sequence[float], mode: float | None = None) -> Eli
     """Fit a Beta to an expert's three quartiles and, if given, most likely value.
 
     The fit is by least squares on the values themselves, all weighted alike.
+
+    Parameters
+    ----------
+    quartiles : sequence of float
+        The lower quartile, the median and the upper quartile, each between 0 and 1.
+    mode : float, optional
+        The most likely value.
+
+    Returns
+    -------
+    Elicitation
+
+    Examples
+    --------
+    >>> expert = fm.priors.elicit_beta(quartiles=[0.25, 0.35, 0.48], mode=0.33)
+    >>> model = model.replace(priors={"reporting": {"professional": expert.prior}})
     """
     from scipy import optimize, special
 
@@ -64,8 +90,24 @@ def elicit_beta(*, quartiles: Sequence[float], mode: float | None = None) -> Eli
 def pool_betas(experts: Iterable[object], *, weights: Sequence[float] | None = None) -> Prior:
     """Pool experts' Betas by averaging their parameters, as Kopra (2013) does.
 
-    Each expert is an `Elicitation` or a Beta prior. The pool is a compromise: it does not
-    widen when the experts disagree, so sweep over their own priors too.
+    The pool is a compromise: it does not widen when the experts disagree, so sweep over their own
+    priors too.
+
+    Parameters
+    ----------
+    experts : iterable
+        Each is an `Elicitation` or a Beta prior.
+    weights : sequence of float, optional
+        One for each expert. By default they count alike.
+
+    Returns
+    -------
+    Prior
+
+    Examples
+    --------
+    >>> fm.priors.pool_betas(["Beta(alpha=2, beta=6)", "Beta(alpha=4, beta=4)"]).parameters
+    {'alpha': 3.0, 'beta': 5.0}
     """
     priors = [e.prior if isinstance(e, Elicitation) else parse_prior(e) for e in experts]
     if not priors or any(prior.family != "Beta" or is_truncated(prior) for prior in priors):

@@ -41,6 +41,11 @@ def parse_prior(prior: object) -> Prior:
     -------
     Prior
         A distribution that is none of the families of a model file becomes a table of its density.
+
+    Examples
+    --------
+    >>> round(fm.priors.parse_prior("LogNormal(lower=0.1, upper=0.4, mass=0.9)").median, 2)
+    0.2
     """
     if isinstance(prior, Prior):
         return prior

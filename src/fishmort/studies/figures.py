@@ -45,8 +45,12 @@ def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
 
     Examples
     --------
-    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
-    >>> figure = fm.plots.sweep_densities(swept, ["M", "reporting"])
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> scenarios = {"hardy": {"survival": "Beta(alpha=8, beta=2)"}}
+    >>> swept = fm.sweep(model, scenarios, seed=1)
+    >>> figure = fm.plots.sweep_densities(swept, "capture")
     """
     rows = _sound_rows(sweep)
     names = _chosen(rows[rows["sd"] > 0], parameters)
@@ -101,7 +105,11 @@ def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
 
     Examples
     --------
-    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> scenarios = {"hardy": {"survival": "Beta(alpha=8, beta=2)"}}
+    >>> swept = fm.sweep(model, scenarios, seed=1)
     >>> figure = fm.plots.tornado(swept)
     """
     rows = _sound_rows(sweep)

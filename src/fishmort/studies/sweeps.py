@@ -56,9 +56,13 @@ class Sweep(results.Study):
 
     Examples
     --------
-    >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> scenarios = {"hardy": {"survival": "Beta(alpha=8, beta=2)"}}
+    >>> swept = fm.sweep(model, scenarios, seed=1)
     >>> swept.scenarios["scenario"].tolist()
-    ['base', 'higher M']
+    ['base', 'hardy']
     """
 
     scenarios: pd.DataFrame
@@ -86,9 +90,13 @@ class Sweep(results.Study):
 
         Examples
         --------
-        >>> swept = fm.sweep(model, {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}, seed=1)
-        >>> list(swept.draws("M"))
-        ['base', 'higher M']
+        After `fishmort example cjs`:
+
+        >>> model = fm.read_model("cjs/model.toml")
+        >>> scenarios = {"hardy": {"survival": "Beta(alpha=8, beta=2)"}}
+        >>> swept = fm.sweep(model, scenarios, seed=1)
+        >>> list(swept.draws("capture"))
+        ['base', 'hardy']
         """
         rows = {name_of(row): row for row in row_labels(self.table) if row}
         names = [name] if name in rows else [list(rows)[i] for i in select([*rows.values()], name)]
@@ -222,7 +230,10 @@ def read_sweep(out: PathLike) -> Sweep:
 
     Examples
     --------
-    >>> scenarios = {"higher M": {"M": "LogNormal(median=0.4, sigma=0.3)"}}
+    After `fishmort example cjs`:
+
+    >>> model = fm.read_model("cjs/model.toml")
+    >>> scenarios = {"hardy": {"survival": "Beta(alpha=8, beta=2)"}}
     >>> swept = fm.sweep(model, scenarios, seed=1, out="sweep")
     >>> fm.studies.read_sweep("sweep").seed
     1

@@ -20,7 +20,7 @@ from fishmort.data.tagging.tagdata import TagData
 from fishmort.errors import InputError
 
 ROLE = "covariates"
-COVARIATE_KEYS = {
+COVARIATE_KEYS: dict[str, Any] = {
     ROLE: Field(
         default=None,
         description="A table of `year`, any `period`, and a column for each covariate that the "

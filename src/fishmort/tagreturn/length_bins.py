@@ -17,7 +17,7 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array
 
 LENGTH = "length"
-LENGTH_KEYS = {
+LENGTH_KEYS: dict[str, Any] = {
     "length_bin": Field(
         default=None,
         description="Gather the tags into classes of this width, by their `length` at release.",

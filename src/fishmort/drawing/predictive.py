@@ -93,9 +93,21 @@ def _margins(observation: Observation) -> list[tuple[Axis, list[str], Array]]:
     margins = []
     for axis, positions in zip(observation.axes, np.nonzero(observation.used), strict=True):
         used, groups = np.unique(positions, return_inverse=True)
-        names = axis.coordinate
-        margins.append((axis, [str(names[position]) for position in used], groups))
+        coordinate = axis.coordinate
+        names = [str(coordinate[position]) for position in used]
+        margins.append((axis, *_with_empty_tail_pooled(names, groups, observation)))
     return [margin for margin in margins if len(margin[1]) > 1] or margins[:1]
+
+
+def _with_empty_tail_pooled(
+    names: list[str], groups: Array, observation: Observation
+) -> tuple[list[str], Array]:
+    """Classes 0, 1, 2, ... in which those beyond the last that was seen make one, such as "3+"."""
+    first_empty = int(groups[observation.observed != 0].max(initial=0)) + 1
+    is_counted = names == [str(number) for number in range(len(names))]
+    if not isinstance(observation, Counts) or not is_counted or first_empty >= len(names) - 1:
+        return names, groups
+    return [*names[:first_empty], f"{first_empty}+"], np.minimum(groups, first_empty)
 
 
 def _maps(observation: Observation, values: Array) -> list[tuple[str, Array]]:

@@ -42,3 +42,22 @@ def test_pymc_samples_the_same_posterior(name, pikeperch):
         ["cohort", "returns_cell"]
     )
     assert float(returned.mean()) == pytest.approx(model.data.recaptures["count"].sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("overdispersion", [False, True])
+def test_compiling_the_density_puts_it_on_the_kernel(overdispersion):
+    from pytensor.compile.mode import Mode
+
+    priors = {"F": {"2001": "Gamma(mean=0.3, sd=0.2)", "2002": 0.3}}
+    yearly = {"fleets": {"net": {"F_by": "year"}}, "M_by": "year"}
+    built = small_model(overdispersion=overdispersion, priors=priors, **yearly).build()
+    point = built.initial_point()
+    rewritten = Mode(linker="py", optimizer="fast_compile").including("fishmort_for_numba")
+    short, whole = (
+        built.logp_dlogp_function(ravel_inputs=True, initial_point=point, mode=m)._pytensor_function
+        for m in (rewritten, UNCOMPILED)
+    )
+    assert "OnKernel" in {type(node.op).__name__ for node in short.maker.fgraph.apply_nodes}
+    x = np.random.default_rng(0).uniform(-1.5, -0.5, sum(x.size for x in point.values()))
+    for ours, theirs in zip(short(x), whole(x), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-8)

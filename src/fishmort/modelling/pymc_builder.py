@@ -18,6 +18,7 @@ from fishmort.modelling.layout import Variable
 from fishmort.modelling.observations import Counts, Measurements, Observation
 from fishmort.modelling.pymc_mixed import Scaled, mixed_variable
 from fishmort.modelling.pymc_priors import custom_variable, pymc_lacks
+from fishmort.modelling.pymc_shortcut import marked
 from fishmort.priors import Prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
 
@@ -54,9 +55,9 @@ class PyMCBuilder(Builder):
 
     def _deviations(self, variable: Variable, sd: Tensor, hint: Hint) -> Tensor:
         scaled = Scaled(0.0 if hint.summed else hint.information)
-        return pm.Normal(
-            variable.name, 0, sd, dims=dims_of(variable.axes), default_transform=scaled
-        )
+        # With a mean of exactly 0, PyTensor 2 rewrites the 0 / sd in this density for ever.
+        dims = dims_of(variable.axes)
+        return pm.Normal(variable.name, _NOTHING, sd, dims=dims, default_transform=scaled)
 
     def _latent(
         self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
@@ -68,7 +69,7 @@ class PyMCBuilder(Builder):
 
     def _report(self, variable: Variable, value: Tensor) -> Tensor:
         tensor = pt.as_tensor_variable(value, dtype="float64")
-        return pm.Deterministic(variable.name, tensor, dims=dims_of(variable.axes))
+        return pm.Deterministic(variable.name, marked(tensor), dims=dims_of(variable.axes))
 
     def observe(self, observation: Observation) -> None:
         super().observe(observation)
@@ -133,7 +134,7 @@ def _logit_normal(mu: Any, sigma: Any) -> Tensor:
 def _counts(counts: Counts) -> None:
     cells = [", ".join(map(str, labels.values())) for labels in element_labels(counts.axes[1:])]
     dims = dims_of([counts.axes[0], Axis(f"{counts.name}_cell", cell=[*cells, "rest"])])
-    p = pt.as_tensor_variable(counts.p)
+    p = marked(pt.as_tensor_variable(counts.p))
     p = pt.concatenate([p, pt.maximum(1 - p.sum(axis=1, keepdims=True), 0)], axis=1) + _NOTHING
     table = np.column_stack([counts.table, counts.rest])
     if counts.overdispersed:

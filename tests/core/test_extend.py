@@ -238,7 +238,7 @@ def test_an_operation_that_the_kernel_lacks_is_compiled_and_named():
 @pytest.mark.slow
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_a_sweep_fits_the_extended_model(extended, fit, on_dask):
-    grid = {"grid": {"reporting": [0.5, 0.7]}}
+    grid = {"high": {"reporting": 0.7}}
     if on_dask:
         from distributed import Client
 

@@ -49,7 +49,8 @@ def test_pymc_predicts_from_a_fit_as_we_do(name):
     assert {v.name for v in built.free_RVs + built.deterministics} == set(fit.idata["posterior"])
     with built:
         options = {"progressbar": False, "compile_kwargs": {"mode": UNCOMPILED}}
-        predicted = pm.sample_posterior_predictive(fit.idata, random_seed=1, **options)
+        draws = fit.idata if pm.__version__ >= "6" else fit.idata["posterior"].to_dataset()
+        predicted = pm.sample_posterior_predictive(draws, random_seed=1, **options)
     totals = predicted["posterior_predictive"]["returns"].values[..., :-1].sum(axis=(2, 3))
     ours = np.nansum(fit.posterior_predictive()["returns"], axis=(2, 3, 4))
     assert abs(totals.mean() - ours.mean()) < 0.3 * ours.std()

@@ -50,7 +50,7 @@ def with_derived(definition: DefinitionT, idata: xr.DataTree) -> DefinitionT:
     layout, variables = definition.layout, dict(definition.layout.variables)
     known = {axis.name: axis for variable in variables.values() for axis in variable.axes}
     new = copy.copy(definition)
-    new.quantities = dict(definition.quantities)
+    quantities = dict(definition.quantities)
     for name, array in marked.items():
         axes = tuple(
             known.get(dim) or _axis(dim, array[dim].values.tolist(), known)
@@ -59,7 +59,8 @@ def with_derived(definition: DefinitionT, idata: xr.DataTree) -> DefinitionT:
         every = np.ones(math.prod(array.shape[2:]), dtype=bool)
         variables[name] = Variable(name, name, axes, None, every, ~every)
         support = POSITIVE if (array > 0).all() else REAL
-        new.quantities[name] = Quantity(name, support=support, takes_prior=False)
+        quantities[name] = Quantity(name, support=support, takes_prior=False)
+    new.know(quantities)
     new.layout, new.evaluator = replace(layout, variables=variables), definition.evaluator
     return new
 
@@ -71,7 +72,7 @@ def without_derived(definition: DefinitionT) -> DefinitionT:
     if not derived:
         return definition
     new = copy.copy(definition)
-    new.quantities = {name: q for name, q in definition.quantities.items() if name not in derived}
+    new.know({name: q for name, q in definition.quantities.items() if name not in derived})
     kept = {name: variable for name, variable in variables.items() if name not in derived}
     new.layout, new.evaluator = replace(definition.layout, variables=kept), definition.evaluator
     return new

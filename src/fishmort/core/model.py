@@ -246,7 +246,7 @@ class Model(Generic[DataT]):
         if layout.parameters:
             names = ", ".join(dict.fromkeys(variable.quantity for variable in layout.parameters))
             raise InputError(f"The values leave {names} open. Give a number for each.")
-        total = sum(np.sum(added.log_likelihood) for added in layout.added.values())
+        total = sum(np.asarray(added.log_likelihood).sum() for added in layout.added.values())
         for observation in layout.observations.values():
             total += observation.log_likelihood(observation.at_start).sum()
             if isinstance(observation, Counts) and not coefficient:
@@ -258,7 +258,7 @@ class Model(Generic[DataT]):
         heading = f"{self.kind} model" + (f": {self.title}" if self.title else "")
         lines = [heading + (" (simulated data)" if self.simulated else "")]
         lines += [f"  {line}" for line in self._definition.describe()]
-        lines += [f"  {line}" for added in self._definition.additions for line in added.describe()]
+        lines += [f"  {line}" for line in self._definition.describe_additions()]
         width = max((len(key) for key in priors.uses), default=0)
         lines.append("priors")
         for key, use in priors.uses.items():

@@ -45,8 +45,9 @@ def pointwise_tree(posterior: Posterior, rng: np.random.Generator) -> xr.DataTre
 
     for name, values in evaluator.simulate_added(points, rng).items():
         groups["posterior_predictive"][name] = by_chain(values, chains, layout.added[name].axes)
-    for name in idata["observed_data"].data_vars.keys() - layout.observations.keys():
-        observed, terms = (idata[group][name] for group in ("observed_data", "log_likelihood"))
+    data, log_likelihood = (idata[key].to_dataset() for key in ("observed_data", "log_likelihood"))
+    for name in [str(name) for name in data if name not in layout.observations]:
+        observed, terms = data[name], log_likelihood[name]
         if observed.size == terms.shape[-1]:  # not a multivariate distribution
             like = observed.expand_dims(chain=terms["chain"].values, draw=terms["draw"].values)
             terms = like.copy(data=terms.values.reshape(like.shape))

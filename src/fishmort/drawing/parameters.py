@@ -207,7 +207,7 @@ def _most_correlated(correlation: Array, count: int) -> list[int]:
 def _diverged(posterior: Posterior) -> Array:
     """By chain and draw. Another sampler may not have said, and then none is marked."""
     unknown = np.zeros((posterior.settings.chains, posterior.settings.draws), dtype=bool)
-    return np.asarray(posterior.idata["sample_stats"].get("diverging", unknown))
+    return np.asarray(posterior.idata["sample_stats"].to_dataset().get("diverging", unknown))
 
 
 def _mark_divergences(panel: Axes, x: Array, y: Array) -> None:

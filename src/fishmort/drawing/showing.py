@@ -18,7 +18,8 @@ class ShownFigure(Figure):
             return
         from matplotlib import pyplot
 
-        manager: Any = pyplot.figure(FigureClass=lambda **_options: self).canvas.manager
+        itself: Any = lambda **_options: self  # noqa: E731
+        manager: Any = pyplot.figure(FigureClass=itself).canvas.manager
         pyplot.show()
         if not pyplot.isinteractive():
             pyplot.close(manager.num)

@@ -40,9 +40,9 @@ class Definition(ABC, Generic[DataT, StructureT]):
     """A *spec* is a model file's content, or part of it. `changed` makes one from a spec."""
 
     kind: ClassVar[str]
-    quantities: Mapping[str, Quantity]  # in the order of the summary
+    quantities: ClassVar[Mapping[str, Quantity]]  # in the order of the summary
     schema: type[StructureT]  # of the keys that not every kind has
-    data_keys: ClassVar[Mapping[str, FieldInfo]] = {}  # of [data], for the class's docstring
+    data_keys: ClassVar[Mapping[str, FieldInfo | None]] = {}  # of [data], for the class's docstring
 
     data: DataT
     structure: StructureT
@@ -131,6 +131,13 @@ class Definition(ABC, Generic[DataT, StructureT]):
     def additions(self) -> list[Extension | JointPrior]:
         return [addition for addition in (self.joint_prior, self.extension) if addition]
 
+    def describe_additions(self) -> list[str]:
+        return [line for addition in self.additions for line in addition.describe()]
+
+    def know(self, quantities: Mapping[str, Quantity]) -> None:
+        """Give this one model other quantities than its kind's, to hold what the user added."""
+        vars(self)["quantities"] = quantities
+
     def require_function(self) -> None:
         """Stop if this is an extended model that was opened from a file."""
         if self.extension and self.extension.refusal:
@@ -206,7 +213,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
 
     def _lay_out(self) -> None:
         """Run the equations once in NumPy, so that faults show before anything is compiled."""
-        self.quantities = type(self).quantities
+        self.know(type(self).quantities)
         self.prepare()
         self.priors = PriorSet(self.priors.spec, self.quantities)
         builder = Builder(self.priors, self.hint)
@@ -222,7 +229,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         self.extension = self.extension and self.extension.fitted_to(targets)
         self.joint_prior = self.joint_prior and self.joint_prior.fitted_to(targets)
         for addition in self.additions:
-            self.quantities = {**self.quantities, **addition.quantities}
+            self.know({**self.quantities, **addition.quantities})
         self.priors = PriorSet(self.priors.spec, self.quantities)
         builder = Builder(self.priors, self.hint)
         with np.errstate(all="ignore"):

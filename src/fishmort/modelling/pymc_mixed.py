@@ -48,8 +48,10 @@ class _FreeElements(Transform):
         return ops.scatter(start.size, pieces, fill=start.ravel()).reshape(start.shape)
 
     def log_jac_det(self, value: Any, *_inputs: Any) -> Any:
-        groups = self._groups
-        return sum(pt.sum(densities.constrain(*ends, value[own])[1]) for _, own, *ends in groups)
+        return sum(
+            pt.sum(densities.constrain(lower, upper, value[own])[1])
+            for _, own, lower, upper in self._groups
+        )
 
 
 class Scaled(Transform):

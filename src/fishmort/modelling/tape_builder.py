@@ -203,7 +203,8 @@ class TapeBuilder(Builder):
     def coupled(self) -> NDArray[np.bool_]:
         """Which coordinates a factor ties together, so that their prior has no closed form."""
         terms = [ZERO, *(int(factor.slots) for factor in self.factors)]
-        inputs, blocks = slots_of(self.coordinates), []
+        inputs = slots_of(self.coordinates)
+        blocks: list[int] = []
         for block in reversed(self.blocks):  # tying one ties its parents, which come earlier
             if block.draw is None or self.tape.needed(np.array(terms))[inputs[block.columns]].any():
                 terms += [self.coordinates[column].log_prior for column in block.columns]

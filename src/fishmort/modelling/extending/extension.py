@@ -213,8 +213,8 @@ def _replaced(recipe: Recipe, targets: Targets) -> list[dict[str, Any]]:
 def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     if any(one[key] != other[key] for key in one.keys() - {"functions", "probe"}):
         return False
-    probes = (np.array(record["probe"], dtype=float) for record in (one, other))
-    return bool(np.allclose(*probes, rtol=1e-7, atol=1e-9, equal_nan=True))  # type: ignore[call-overload]
+    first, second = (np.array(record["probe"], dtype=float) for record in (one, other))
+    return bool(np.allclose(first, second, rtol=1e-7, atol=1e-9, equal_nan=True))
 
 
 def _by_value(function: Callable[..., Any]) -> bytes:

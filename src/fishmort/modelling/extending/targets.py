@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Targets:
             return found
         traced = self._traced(doubtful)
         felt = _felt_by_data(traced)
-        unread = {e for e in doubtful if not felt[traced.layout[e.variable].slots.flat[e.at]]}
+        unread = {e for e in doubtful if not felt[_slot(traced, e)]}
         return [None if element in unread else element for element in found]
 
     def idle(self) -> set[str]:
@@ -68,7 +68,7 @@ class Targets:
             return element
         if variable.free.any() or not self.quantities[variable.quantity].takes_prior:
             return None
-        slot = self._plain.layout[element.variable].slots.flat[element.at]
+        slot = _slot(self._plain, element)
         if self._plain.tape.is_constant(slot):
             return None
         return next(
@@ -117,6 +117,10 @@ def retire_priors(layout: Layout, priors: PriorSet, idle: Collection[str]) -> No
         owners = [name for name in touched if f"{key}.".replace("[", ".").startswith(f"{name}.")]
         if owners and not any((name, use.prior) in live for name in owners):
             del priors.uses[key]
+
+
+def _slot(traced: TapeBuilder, element: Element) -> Any:
+    return traced.layout.variables[element.variable].value.slots.flat[element.at]
 
 
 def _felt_by_data(traced: TapeBuilder) -> Array:

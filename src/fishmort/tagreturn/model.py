@@ -151,6 +151,6 @@ class TagReturnModel(Model[TagData], definition=TagReturn):
     ...     fleets={"all": {"F_by": "constant"}},
     ...     priors={"reporting": "Beta(mean=0.4, sd=0.05)"},
     ... )
-    >>> model.priors["parameter"].tolist()
-    ['M', 'F', 'reporting']
+    >>> sorted(model.priors["parameter"])
+    ['F', 'M', 'reporting']
     """

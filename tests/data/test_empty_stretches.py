@@ -95,7 +95,8 @@ def test_one_fleet_whose_record_stops(study):
 
 
 def test_a_cohort_without_records(study):
-    data = study(releases=RELEASES, recaptures=RETURNS[RETURNS["release_year"] != 1992])
+    rest = RETURNS[RETURNS["release_year"] != 1992]
+    data = study(releases=RELEASES, recaptures=rest, last_year=1995)
     assert "no tag released in 1992 was returned, though" in news(data.ledger)[0]
 
 

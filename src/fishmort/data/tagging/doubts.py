@@ -77,7 +77,10 @@ def check_stray_years(reading: Reading, tables: dict[str, Records]) -> None:
         return
     for year, neighbour in (years[[0, 1]], years[[-1, -2]]):
         own = events.take(events["year"] == year)
-        if abs(year - neighbour) <= _STRAY_GAP or not own["fish"].sum() <= _STRAY_FISH:
+        # The last returns of a long study straggle in, so its end is allowed a longer gap.
+        before = neighbour - years[0] if year > neighbour else 0
+        allowed = np.clip(before, _STRAY_GAP, 2 * _STRAY_GAP)
+        if abs(year - neighbour) <= allowed or not own["fish"].sum() <= _STRAY_FISH:
             continue
         fault = f"{year:.0f} is {abs(year - neighbour):.0f} years from any other record"
         if reading.section.last_year is None:

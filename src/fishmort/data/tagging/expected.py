@@ -36,6 +36,21 @@ class ReturnRates:
         rates = np.minimum(self._falling(returns, tags), self._by_year(returns, tags))
         return np.asarray((at_large * rates[self._lag]).sum(axis=0))
 
+    def beyond(self, longest: int, known: np.ndarray) -> np.ndarray:
+        """The returns in each `known` step of tags that were out for over `longest` steps."""
+        if not self._counts.any():
+            return np.zeros(len(known))
+        at_large = self._at_large * self._seasons(self._counts, known) * known
+        followed = self._lag <= longest
+        returns, tags = (
+            np.bincount(self._lag.ravel(), cells.ravel())
+            for cells in (self._counts, at_large * followed)
+        )
+        if not tags.any():
+            return np.zeros(len(known))
+        rates = np.minimum(self._falling(returns, tags), self._by_year(returns, tags))
+        return np.asarray((at_large * ~followed * rates[self._lag]).sum(axis=0))
+
     def _seasons(self, counts: np.ndarray, known: np.ndarray) -> np.ndarray:
         period = np.arange(len(known)) % self._steps
         returns = np.bincount(period, counts.sum(axis=0))

@@ -14,7 +14,7 @@ from fishmort.data.tagging.unobserved import from_matrices
 # The bar is lowest at the end, where files most often stop short. It is higher elsewhere, since
 # years, fleets, cohorts and above all months vary more than chance alone would make them.
 _AT_THE_END, _ELSEWHERE, _IN_A_SEASON = 4, 14, 25
-_WORTH_SAYING = 7
+_LONG_AFTER_RELEASE = _WORTH_SAYING = 7
 _MOST_FROM_A_YEAR = 6  # returns that count towards knowing the rate, since years differ
 _NEXT_TO_NONE = 0.1  # of the returns that were due in a year
 _TRIFLING = 0.02  # of a study's returns: too few to move its estimates
@@ -62,6 +62,7 @@ class Gaps:
             level = np.nan_to_num(level, nan=float(from_matrices(own)))
             self._check_stretches(own, level * self._recorded(returns), fleet)
         self._check_cohorts()
+        self._check_time_at_liberty(overall)
 
     def _check_stretches(self, returns: Records, fishing: np.ndarray, fleet: int | None) -> None:
         empty = ~self._recorded(returns)
@@ -82,7 +83,11 @@ class Gaps:
             bar = _ELSEWHERE if is_long or at_end else _IN_A_SEASON
             is_tail = at_end and is_long and fleet is None
             surprise = _surprise(max(expected - self._undated, 0), returns)
-            if surprise >= (_AT_THE_END if is_tail else bar):
+            if is_tail:
+                # With no young cohort in it, what was due rests on a survival carried far forward.
+                is_far = self._cohorts["step"].max() < start - self._steps
+                bar = _LONG_AFTER_RELEASE if is_far else _AT_THE_END
+            if surprise >= bar:
                 self._doubt(returns, (start, stop), expected, fleet)
             elif fleet is None and is_long:
                 is_unstated_end = at_end and self._reading.section.last_year is None
@@ -168,9 +173,44 @@ class Gaps:
             early = returns["caught"] - returns["step"] < self._size - own["step"].max()
             rate = np.nansum(returns["count"][early]) / heard["released"].sum()
             expected = rate * (own["released"] * (1 - own["timing"])).sum()
-            if _surprise(expected, returns) >= _ELSEWHERE:
-                due = f"though about {expected:,.0f} were due"
-                self._assume(f"no tag released in {year:.0f} was returned, {due}")
+            if _surprise(expected, returns) < _ELSEWHERE:
+                continue
+            due = f"though about {expected:,.0f} were due"
+            fault = f"no tag released in {year:.0f} was returned, {due}"
+            if (returns["caught"] >= own["step"].max()).any():
+                remedy = "Add their returns, or leave these releases out, which costs 0 returns"
+                self._ask(own["id"][0], fault, remedy)
+            else:
+                self._assume(fault)
+
+    def _check_time_at_liberty(self, fishing: np.ndarray) -> None:
+        """A table that follows each cohort for a fixed time ends sharply, while tags still come."""
+        returns = self._returns
+        liberty = returns["caught"] - returns["step"]
+        at_edge = liberty > liberty.max() - self._steps
+        if len(np.unique(returns["step"][at_edge])) < 2:
+            return
+        rates = ReturnRates(self._cohorts, returns, self._size, self._steps)
+        expected = (rates.beyond(liberty.max(), self._recorded(returns)) * fishing).sum()
+        if _surprise(max(expected - self._undated, 0), returns) >= _ELSEWHERE:
+            unit = self._reading.section.time_step + ("" if liberty.max() == 1 else "s")
+            # Fish may truly leave or die at a set age, so this is said and does not stop the read.
+            self._assume(
+                f"no tag was returned more than {liberty.max()} {unit} after its release, though "
+                f"about {expected:,.0f} were due (if later returns were left out, M is too high: "
+                "add them, or give those cells an empty count)"
+            )
+
+    def _ask(self, row: int, fault: str, remedy: str) -> None:
+        """Stop at an absence of returns, unless `last_year` vouches for the record."""
+        ledger = self._reading.ledger
+        if self._reading.section.last_year is not None:
+            self._assume(fault)
+            return
+        ledger.stop(
+            f"{ledger.where(row)}: {fault}. Fitted as none, missing returns would bias M and F. "
+            f"{remedy}. If none came back, say so with last_year = {self._last_year} under [data]."
+        )
 
     def _fishing(self, fleet: int) -> np.ndarray:
         """A fleet's effort in each step as a share of its usual effort, up to 1. NaN is unknown."""

@@ -44,3 +44,12 @@ def test_a_straggler_ends_a_long_study(study):
     back = pd.DataFrame({"release_year": 1990, "recapture_year": list(counts)})
     back["count"] = list(counts.values())
     assert study(releases=RELEASES[:1], recaptures=back).last_year == 2005
+
+
+def test_a_cohort_fished_out_within_a_year_is_not_taken_for_a_season(study):
+    released = pd.DataFrame({"release_year": [1990], "release_period": 1, "released": 300})
+    back = pd.DataFrame({"recapture_period": [1, 2, 3, 4], "count": [120, 36, 11, 3]})
+    back = back.assign(release_year=1990, release_period=1, recapture_year=1990)
+    effort = pd.DataFrame({"year": [1990, 1991, 1992], "effort": 5})
+    data = study(releases=released, recaptures=back, effort=effort, time_step="quarter")
+    assert data.last_year == 1992

@@ -54,7 +54,12 @@ class ReturnRates:
     def _seasons(self, counts: np.ndarray, known: np.ndarray) -> np.ndarray:
         period = np.arange(len(known)) % self._steps
         returns = np.bincount(period, counts.sum(axis=0))
-        tags = np.bincount(period, self._at_large.sum(axis=0) * known)
+        # Tags dwindle through the year, which must not be taken for a season.
+        at_large = self._at_large * known
+        by_lag = (np.bincount(self._lag.ravel(), cells.ravel()) for cells in (counts, at_large))
+        if self._steps > 1 and at_large.any():
+            at_large = at_large * self._falling(*by_lag)[self._lag]
+        tags = np.bincount(period, at_large.sum(axis=0))
         usual = returns.sum() / tags.sum()
         return np.where(tags > 0, returns / np.maximum(tags, 1e-9) / usual, 1)[period]
 

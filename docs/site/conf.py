@@ -24,7 +24,9 @@ smartquotes = False
 nb_execution_mode = "off"
 nb_merge_streams = True
 
-autodoc_default_options = {"members": True, "inherited-members": "object, BaseException, tuple"}
+# What a class inherits from these is not repeated under it.
+bases = "object, BaseException, tuple, Model"
+autodoc_default_options = {"members": True, "inherited-members": bases}
 autodoc_typehints = "none"
 default_role = "literal"
 napoleon_google_docstring = False

@@ -1,4 +1,4 @@
-"""What the site adds to Markdown that is written for GitHub: a menu, and offline mathematics."""
+"""What the site adds to Sphinx: a menu, offline mathematics and a tidier Python reference."""
 
 import re
 from xml.etree import ElementTree
@@ -8,6 +8,7 @@ from latex2mathml.converter import convert
 from sphinx.util import logging
 
 PAGE_IN_A_TABLE = re.compile(r"^\| \[([^]]+)\]\(([^)#]+)\.(?:md|ipynb|rst)\)", re.MULTILINE)
+HIDDEN_COLON = "\N{MODIFIER LETTER COLON}"
 # latex2mathml leaves no space around \sim, or between \log and a letter.
 SPACING = [
     ("<mi>&#x0007E;</mi>", "<mo>&#x0223C;</mo>"),
@@ -47,7 +48,29 @@ def write_block(writer, node):
     raise nodes.SkipNode
 
 
+def tidy_signature(app, what, name, target, options, signature, returns):
+    """A class whose constructor takes private fields is one that users are only given."""
+    if signature is None:
+        return None
+    if what == "class" and re.search(r"[( ]_", signature):
+        return "", returns
+    return signature.replace("=Ellipsis", "=..."), returns
+
+
+def hide_colon(app, what, name, target, options, lines):
+    """Napoleon would take all that is before a colon for the property's type."""
+    if what == "property" and lines:
+        lines[0] = lines[0].replace(":", HIDDEN_COLON)
+
+
+def restore_colon(app, what, name, target, options, lines):
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", tidy_signature)
+    app.connect("autodoc-process-docstring", hide_colon, priority=400)
+    app.connect("autodoc-process-docstring", restore_colon, priority=600)
     app.connect("source-read", add_menu)
     app.add_html_math_renderer("mathml", (write_inline, None), (write_block, None))
     return {"parallel_read_safe": True}

@@ -259,4 +259,6 @@ def test_recovery_and_the_report_take_it(extended, saved, tmp_path):
     table = fm.studies.recover(extended, replicates=4, seed=1, cores=1).table
     assert "bias" in table["parameter"].tolist()
     fm.report(fm.load(saved), tmp_path / "report.html")
-    assert "extended by surveys" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "extended by surveys" in page
+    assert "model = model.extend(surveys)" in page

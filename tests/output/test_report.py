@@ -1,5 +1,7 @@
 import base64
+import re
 import warnings
+from collections import defaultdict
 from functools import cache
 from html.parser import HTMLParser
 
@@ -8,15 +10,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from internals import findings
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from random_studies import random_model
 
 import fishmort as fm
 from fishmort._kinds import KINDS
 from fishmort._schema import read_toml
-from fishmort.core import definition_of
+from fishmort.core import Drawing, definition_of, posterior_of
+from fishmort.core.figures import Drawn
 from fishmort.output.report import write_figures_and_report
-from fishmort.output.report.blocks import MOST_ROWS, Table, rounded
+from fishmort.output.report.blocks import MOST_ROWS, Picture, Table, rounded
+from fishmort.output.report.fit_account import FitAccount
+from fishmort.output.report.plain_names import PlainNames
+from fishmort.output.report.screen_account import MOST_SCREENED
+from fishmort.posterior.summary import row_names
 
 SECTIONS = [
     "findings",
@@ -36,6 +44,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.rows, self.text, self.code = [], [], {"": ""}, ""
+        self.images = defaultdict(list)
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -43,6 +52,8 @@ class Page(HTMLParser):
         self.inside = tag
         if tag == "section":
             self.text[dict(attributes)["id"]] = ""
+        if tag == "img":
+            self.images[list(self.text)[-1]].append(dict(attributes)["alt"])
         if tag == "tr":
             self.rows.append([])
         if tag in ("td", "th"):
@@ -87,9 +98,89 @@ def test_the_report_opens_with_the_findings_and_their_warnings(folder):
     assert "Simulated data" in page.text[""]
     for sentence in findings(fit):
         assert sentence in page.text["findings"]
+    assert page.images["findings"] == ["Fishing mortality (simulated data)"]
+    assert "Fishing mortality (simulated data)" not in page.images["estimates"]
+
+
+def test_each_check_is_said_once_and_in_the_readers_words(tmp_path):
+    fit, stock = drawn_fits.pikeperch(), drawn_fits.MODELS / "data/pikeperch_stock/stock.toml"
+    page = Page(fm.report(fit, tmp_path / "report.html", stock=stock))
+    whole = " ".join(page.text.values())
+    assert sorted(page.values("title")) == sorted(f'fit.check()["{c.name}"]' for c in fit.check())
     for check in fit.check():
-        assert check.message in page.text["diagnostics"]
-        assert (check.message in page.text["findings"]) == (check.status != "pass")
+        if check.status == "warn":
+            assert whole.count(check.remedy) == page.text["findings"].count(check.remedy) == 1
+    assert "q[net]" in fit.check()["confounded"].message
+    assert "catchability of the net fleet" in page.text["findings"]
+    assert "[" not in page.text["findings"]
+    assert "warnings apply to this advice" in page.text["stock"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("q[net] is low.", "Catchability of the net fleet is low."),
+        ("See F[line, 2005].", "See fishing mortality of the line fleet in 2005."),
+        (
+            "Of catchability (q[net]) we know little.",
+            "Of catchability of the net fleet we know little.",
+        ),
+        ("It moves M, F_total and q.", "It moves M, total fishing mortality and catchability."),
+        ("Set q.net, or q = 1, or effort_cv.", "Set q.net, or q = 1, or effort_cv."),
+        ("No q[trawl] exists.", "No q[trawl] exists."),
+    ],
+)
+def test_names_are_put_into_words_and_keys_are_left(text, expected):
+    names = PlainNames(definition_of(drawn_fits.pikeperch().model))
+    assert names.in_text(text, about=["F_total[2005]"]) == expected
+
+
+def test_without_a_sweep_the_report_screens_a_few_estimates(folder):
+    fit, page = drawn_fits.pikeperch(), Page(folder / "report.html")
+    every = fm.studies.screen_priors(fit).table.query("parameter == 'M'").iloc[0]
+    shown = page.row("natural mortality")
+    assert shown[1:3] == [f"{every['prior']:.2f}", f"{every['likelihood']:.2f}"]
+    assert page.row("total fishing mortality in 2012")
+    readings = [
+        row for row in page.rows if len(row) == 5 and re.search("both|priors|border", row[3])
+    ]
+    assert 5 < len(readings) <= MOST_SCREENED < len(fit.summary())
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_the_table_of_fewest_draws_holds_the_figures_that_the_checks_quote(hidden):
+    fit = drawn_fits.pikeperch()
+    if hidden:  # a parameter that the summary leaves out mixes worst
+        posterior = posterior_of(fit)
+        name = next(v.name for v in posterior.layout.parameters if not v.summarised.any())
+        idata = fit.idata.copy(deep=True)
+        idata["posterior"][name].values[:, :300].sort(axis=1)
+        fit = fm.Fit(fit.model, idata, fit.settings)
+    rows = FitAccount("", fit).worst_mixed.rows
+    numbers = np.array([[float(x.replace(",", "")) for x in row[2:]] for row in rows])
+    quoted = {
+        "r_hat": numbers[:, 0].max(),
+        "ess_bulk": numbers[0, 1],
+        "ess_tail": numbers[:, 2].min(),
+    }
+    for name, shown in quoted.items():
+        assert float(re.search(r"is (\d+(\.\d+)?)", fit.check()[name].message)[1]) == shown
+    assert not hidden or rows[0][0] not in row_names(posterior_of(fit).summary)
+
+
+def test_a_recycling_report_has_no_empty_tail_of_times_reported():
+    fit = fm.read_model(drawn_fits.MODELS / "mille_lacs.toml").fit(seed=1, progress=False)
+    (panel,) = fm.plots.prior_predictive(fit).axes
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["0", "1", "2", "3+"]
+    assert "times reported 2 or more" in fit.check()["misfit_totals"].message
+
+
+def test_no_caption_holds_code_or_a_section_of_its_docstring():
+    figure = Figure(figsize=(0.1, 0.1))
+    for name in fm.plots.__all__:
+        caption = Picture.of(Drawn(Drawing(name, ""), getattr(fm.plots, name), figure)).caption
+        assert caption.endswith("."), name
+        assert not re.search("`|>>>|---|Parameters -|Returns|matplotlib", caption), name
 
 
 def test_the_tables_hold_the_data_the_priors_and_the_estimates(folder):
@@ -102,7 +193,10 @@ def test_the_tables_hold_the_data_the_priors_and_the_estimates(folder):
     Z = fit.idata["posterior"]["Z"].sel(year=2005).values
     assert float(page.row("Z[2005]")[1]) == pytest.approx(np.median(Z), abs=5e-4)
     _, estimate, *_ = (row for row in page.rows if row[0] == "M")  # it may be among the worst mixed
-    assert "M_and_shedding" in estimate[-1]
+    warnings = [check.name for check in fit.check() if check.status == "warn"]
+    assert str(warnings.index("M_and_shedding") + 1) in estimate[-1].split(", ")
+    assert "reporting[recreational]" in fit.check()["confounded"].parameters
+    assert str(warnings.index("confounded") + 1) in page.row("reporting[net]")[-1].split(", ")
 
 
 def test_the_figure_files_are_the_pages_pictures(folder):

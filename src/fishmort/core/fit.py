@@ -34,7 +34,16 @@ if TYPE_CHECKING:
 class Fit:
     """The posterior of a model. Get one from `Model.fit` or `load`.
 
-    `model` is what was fitted, data included, and `versions` the software that fitted it.
+    Attributes
+    ----------
+    versions : dict
+        The versions of the software that fitted it.
+
+    Examples
+    --------
+    >>> fit = model.fit(seed=1)
+    >>> fit.converged
+    True
     """
 
     def __init__(
@@ -102,7 +111,17 @@ class Fit:
         return self._posterior.settings
 
     def check(self) -> Checks:
-        """What passed, what failed, and the remedy. Read this before the summary."""
+        """What passed, what failed, and the remedy. Read this before the summary.
+
+        Returns
+        -------
+        Checks
+
+        Examples
+        --------
+        >>> fit.check().passed
+        True
+        """
         posterior, definition = self._posterior, self.model._definition
         if self._checks is None:
             found = (*definition.all_checks(posterior), *added_checks(posterior))
@@ -122,18 +141,58 @@ class Fit:
     def summary(self) -> pd.DataFrame:
         """A tidy, unrounded table of the estimates, with equal-tailed 95% intervals.
 
-        Gives a `ConvergenceWarning` if the fit did not converge.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each estimate: its `parameter` and labels such as `fleet` and `year`, its
+            `mean`, `sd`, `lower`, `median` and `upper`, and the diagnostics `r_hat`, `ess_bulk` and
+            `ess_tail`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge.
+
+        Examples
+        --------
+        >>> total_F = fit.summary().query("parameter == 'F_total'")[["year", "median"]]
         """
         if not self.converged:
             warn_unconverged("This fit did not converge, so these are not results.")
         return self._posterior.summary.copy()
 
     def fitted(self) -> pd.DataFrame:
-        """Each cell of the data: observed, expected, its 95% predictive interval and residual."""
+        """Each cell of the data: observed, expected, its 95% predictive interval and residual.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell, with its labels.
+
+        Examples
+        --------
+        >>> worst = fit.fitted().nlargest(5, "residual")
+        """
         return self._posterior.predictive_test().cells.copy()
 
     def posterior_predictive(self, *, seed: int | None = None) -> xr.Dataset:
-        """New data for every draw. It is laid out as the data are; for ArviZ, see `to_arviz`."""
+        """New data for every draw. It is laid out as the data are; for ArviZ, see `to_arviz`.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default it is the fit's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each observation by chain, draw and its own dimensions.
+
+        Examples
+        --------
+        >>> fit.posterior_predictive()["returns"].dims[:2]
+        ('chain', 'draw')
+        """
         posterior = self._posterior
         rng = np.random.default_rng(posterior.settings.seed if seed is None else seed)
         points, chains = posterior.points, posterior.draws.sizes["chain"]
@@ -156,6 +215,11 @@ class Fit:
             Its `observed_data`, `log_likelihood` and `posterior_predictive` share one dimension,
             over the cells that can occur and were observed, as ArviZ's rootograms and LOO-PIT
             need. Each count is predicted given the earlier counts of its cohort.
+
+        Examples
+        --------
+        >>> "posterior_predictive" in fit.to_arviz().children
+        True
         """
         posterior = self._posterior
         _warn_of_missing_predictions(posterior)
@@ -214,7 +278,8 @@ class Fit:
 
         Examples
         --------
-        >>> fit.forecast(releases={"year": [2004], "released": [500]}, last_year=2006).table
+        >>> F = {"year": [2013] * 3, "fleet": ["professional", "net", "line"], "F": [0.3, 0.2, 0.1]}
+        >>> table = fit.forecast(releases={"year": [2013], "released": [500]}, F=F).table
         """
         posterior = self._posterior
         seed = some_seed(posterior.settings.seed if seed is None else seed)
@@ -225,7 +290,17 @@ class Fit:
         return result
 
     def save(self, path: PathLike) -> None:
-        """Write one self-contained netCDF file, which `load` reads."""
+        """Write one self-contained netCDF file, which `load` reads.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it is there.
+
+        Examples
+        --------
+        >>> fit.save("fit.nc")
+        """
         if not is_registered(type(self.model)):
             raise InputError(
                 f"{path}: {type(self.model).__name__} is not the class registered for the kind "

@@ -53,6 +53,12 @@ class Model(Generic[DataT]):
     Make one with `read_model`, or by calling a kind's class with the keys of its model file.
     Tables may then be DataFrames, and priors PreliZ distributions. A model never changes:
     `replace` gives a new one.
+
+    Examples
+    --------
+    >>> overdispersed = model.replace(overdispersion=True)
+    >>> overdispersed.kind
+    'tag-return'
     """
 
     kind: ClassVar[str]
@@ -115,6 +121,34 @@ class Model(Generic[DataT]):
 
         By default four chains keep 1,000 draws each, and a run that fails to converge is repeated
         at greater length. Setting `draws`, `tune` or `target_accept` asks for exactly one run.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default one is drawn, and kept in the fit's `settings`.
+        draws : int, optional
+            The draws that each chain keeps.
+        tune : int, optional
+            The steps of each chain's warm-up.
+        chains : int, optional
+            The number of chains.
+        target_accept : float, optional
+            Nearer to 1, the sampler takes smaller steps: it is slower, and diverges less.
+        cores : int, optional
+            How many chains run at once.
+        progress : bool
+            Whether to report on the sampling.
+
+        Returns
+        -------
+        Fit
+            Read its `check()` before its `summary()`.
+
+        Examples
+        --------
+        >>> fit = model.fit(seed=1)
+        >>> fit.settings.chains
+        4
         """
         definition = without_derived(definition_of(self))
         definition.require_function()
@@ -142,9 +176,10 @@ class Model(Generic[DataT]):
 
         Examples
         --------
+        >>> import pymc as pm
         >>> def catch_curve(pymc_model):
         ...     pm.Normal("catch_curve_Z", pymc_model["Z"].mean(), 0.1, observed=0.8)
-        >>> fit = model.extend(catch_curve).fit()
+        >>> fit = model.extend(catch_curve).fit(seed=1)
         """
         if not callable(function):
             raise InputError(
@@ -181,22 +216,49 @@ class Model(Generic[DataT]):
 
         Examples
         --------
+        After `fishmort example taylor`:
+
+        >>> model = fm.read_model("taylor/model.toml")
+        >>> import pymc as pm
         >>> with model.build():
-        ...     fit = model.fit_from(pm.sample())
+        ...     idata = pm.sample(random_seed=1, cores=1, progressbar=False)
+        >>> fit = model.fit_from(idata)
         """
         posterior = posterior_from(without_derived(definition_of(self)), idata)
         complete(posterior)
         return fit_of(self, posterior)
 
     def build(self) -> pm.Model:
-        """The same model as an ordinary PyMC model with named dims, for PyMC's own tools."""
+        """The same model as an ordinary PyMC model with named dims, for PyMC's own tools.
+
+        Returns
+        -------
+        pymc.Model
+
+        Examples
+        --------
+        >>> "M" in model.build().named_vars
+        True
+        """
         return definition_of(self).build()
 
     def replace(self, **words: Any) -> Self:
         """A copy with some keys of the model file changed.
 
-        `priors` and tables such as `fleets` are laid over the present ones, entry by entry.
-        `data` is replaced whole, by a [data] table or by another model's data.
+        Parameters
+        ----------
+        **words
+            Keys of the model file, as the kind's class takes them. `priors` and tables such as
+            `fleets` are laid over the present ones, entry by entry, and None takes a key of the
+            structure away. `data` is replaced whole, by a [data] table or by another model's data.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> other = model.replace(priors={"M": 0.2}, fleets={"net": {"q_trend": True}})
         """
         definition = self._definition if "data" in words else definition_of(self)
         return self._holding(changed(definition, words))
@@ -209,7 +271,25 @@ class Model(Generic[DataT]):
         return pd.DataFrame(rows, columns=["parameter", "prior", "default"])
 
     def prior_predictive(self, *, draws: int = 1000, seed: int | None = None) -> xr.DataTree:
-        """Parameters and data drawn from the prior, beside the observed data, for ArviZ."""
+        """Parameters and data drawn from the prior, beside the observed data, for ArviZ.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws.
+        seed : int, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups `prior`, `prior_predictive` and `observed_data`.
+
+        Examples
+        --------
+        >>> model.prior_predictive(draws=200, seed=1)["prior"]["M"].shape
+        (1, 200)
+        """
         refuse_large_prediction(definition_of(self), draws, "Ask for fewer.")
         seed, evaluator = some_seed(seed), self._definition.evaluator
         points = prior_points(self._definition, draws, seed)
@@ -223,8 +303,23 @@ class Model(Generic[DataT]):
     def simulate(self, truth: Any = None, *, seed: int | None = None) -> Simulation:
         """Simulate data on this study's design.
 
-        `truth` is written like priors: numbers are the true values. Whatever it leaves open is
-        drawn from its prior.
+        Parameters
+        ----------
+        truth : mapping or path, optional
+            Written like priors: numbers are the true values. Whatever it leaves open is drawn from
+            its prior.
+        seed : int, optional
+            The same seed gives the same data.
+
+        Returns
+        -------
+        Simulation
+
+        Examples
+        --------
+        >>> simulation = model.simulate({"M": 0.3}, seed=1)
+        >>> simulation.truth.query("parameter == 'M'")["value"].tolist()
+        [0.3]
         """
         seed, source = some_seed(seed), changed(definition_of(self), {"priors": truth})
         given = PriorSet(truth, source.quantities).unused() if isinstance(truth, Mapping) else []
@@ -237,9 +332,26 @@ class Model(Generic[DataT]):
         return Simulation(model, label_table(labels).assign(value=values.ravel()))
 
     def log_likelihood(self, values: Any, *, coefficient: bool = True) -> float:
-        """The log-likelihood at `values`, which are written like priors and fix every parameter.
+        """The log-likelihood at given values of every parameter.
 
-        fishmethods and MARK leave out the multinomial `coefficient`.
+        Parameters
+        ----------
+        values : mapping or path
+            Written like priors, with a number for each.
+        coefficient : bool
+            Whether to include the multinomial coefficient, which fishmethods and MARK leave out.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        After `fishmort example cjs`:
+
+        >>> model = fm.read_model("cjs/model.toml")
+        >>> values = {"survival": 0.6, "capture": 0.5}
+        >>> deviance = -2 * model.log_likelihood(values, coefficient=False)
         """
         definition_of(self).require_function()
         layout = changed(definition_of(self), {"priors": values}).layout
@@ -295,9 +407,18 @@ class Model(Generic[DataT]):
 class Simulation:
     """A simulated study.
 
-    `model` is the original model, priors and all, with the simulated data: fit it, or fit
-    another with `other.replace(data=simulation.model)`. `truth` has the summary's label
-    columns and each true `value`.
+    Attributes
+    ----------
+    model : Model
+        The original model, priors and all, with the simulated data. Fit it, or fit another with
+        `other.replace(data=simulation.model)`.
+    truth : pandas.DataFrame
+        The summary's label columns, and each true `value`.
+
+    Examples
+    --------
+    >>> model.simulate({"M": 0.3}, seed=1).model.simulated
+    True
     """
 
     model: Model

@@ -22,7 +22,27 @@ _FUNCTIONS = "extension_functions"  # only ever in a job for a worker, and never
 def read_model(path: PathLike) -> Model:
     """Read a model file. Paths inside it are relative to the file.
 
-    Raises `InputError`, naming the file, the row and the remedy, if anything is amiss.
+    Parameters
+    ----------
+    path : path
+        A TOML file.
+
+    Returns
+    -------
+    Model
+        Of the class that the file's `kind` names.
+
+    Raises
+    ------
+    InputError
+        If anything is amiss. It names the file, the row and the remedy.
+
+    Examples
+    --------
+    After `fishmort example pikeperch`:
+
+    >>> fm.read_model("pikeperch/model.toml").kind
+    'tag-return'
     """
     spec = read_toml(path)
     try:
@@ -32,7 +52,23 @@ def read_model(path: PathLike) -> Model:
 
 
 def load(path: PathLike) -> Fit:
-    """Read a fit written by `Fit.save`. It needs none of the original files."""
+    """Read a fit written by `Fit.save`. It needs none of the original files.
+
+    Parameters
+    ----------
+    path : path
+        A netCDF file, from this release of fishmort or an earlier one.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit.save("fit.nc")
+    >>> fm.load("fit.nc").model.kind
+    'tag-return'
+    """
     saved = storage.read(path)
     model_class(saved.spec.get("kind"))  # an unknown kind is no sign of damage
     try:

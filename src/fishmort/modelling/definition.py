@@ -42,7 +42,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
     kind: ClassVar[str]
     quantities: ClassVar[Mapping[str, Quantity]]  # in the order of the summary
     schema: type[StructureT]  # of the keys that not every kind has
-    data_keys: ClassVar[Mapping[str, FieldInfo | None]] = {}  # of [data], for the class's docstring
+    data_keys: ClassVar[Mapping[str, FieldInfo]] = {}  # of [data], for the class's docstring
 
     data: DataT
     structure: StructureT

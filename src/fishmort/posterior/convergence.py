@@ -6,7 +6,7 @@ import xarray as xr
 from fishmort.modelling import Array, Definition
 from fishmort.posterior.checks import Check, listed
 from fishmort.posterior.diagnostics import Diagnostics
-from fishmort.posterior.summary import element_draws, name_of, summarised_draws
+from fishmort.posterior.summary import Labels, element_draws, name_of, summarised_draws
 
 MAX_R_HAT = 1.01
 SEPARATE_R_HAT = 1.2
@@ -14,16 +14,23 @@ MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 
 
+def diagnosed(
+    definition: Definition, posterior: xr.Dataset, diagnostics: Diagnostics
+) -> tuple[list[Labels], Array]:
+    """The rows of the summary and the free parameters outside it, with their diagnostics."""
+    hidden = [(v, v.free & ~v.summarised) for v in definition.layout.parameters]
+    labels, draws = summarised_draws(definition, posterior)
+    hidden_labels, hidden_draws = element_draws(hidden, posterior)
+    return labels + hidden_labels, np.vstack([diagnostics(draws), diagnostics(hidden_draws)])
+
+
 def convergence_checks(
     definition: Definition, idata: xr.DataTree, diagnostics: Diagnostics
 ) -> list[Check]:
     """R-hat, ESS and divergences, over every free parameter and every row of the summary."""
-    posterior = idata["posterior"].to_dataset()
-    hidden = [(v, v.free & ~v.summarised) for v in definition.layout.parameters]
-    labels, draws = summarised_draws(definition, posterior)
-    hidden_labels, hidden_draws = element_draws(hidden, posterior)
-    names = np.array([name_of(row) for row in labels + hidden_labels])
-    bulk, tail, r_hat = np.vstack([diagnostics(draws), diagnostics(hidden_draws)]).T
+    labels, values = diagnosed(definition, idata["posterior"].to_dataset(), diagnostics)
+    names = np.array([name_of(row) for row in labels])
+    bulk, tail, r_hat = values.T
     longer = "Fit again with more draws."
     apart = (
         "The chains disagree, so the posterior may have several modes. Look at the traces, then "

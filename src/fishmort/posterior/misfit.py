@@ -130,9 +130,12 @@ def _in_words(series: Series, pattern: Pattern) -> str:
 
     def part(first: int, end: int) -> str:
         ends = dict.fromkeys(map(_label, (series.labels[first][0], series.labels[end - 1][-1])))
+        # What is counted from 0 has no last value but the one at which the model stops.
+        is_tail = len(ends) > 1 and end == len(observed) and series.labels[0][0] == 0
+        span = f"{next(iter(ends))} or more" if is_tail else " to ".join(ends)
         return (
             f"{observed[first:end].sum():,.0f} were seen against {expected[first:end].sum():,.0f} "
-            f"expected for {series.grouping.by} {' to '.join(ends)}"
+            f"expected for {series.grouping.by} {span}"
         )
 
     at, count = pattern.at, len(observed)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import kl_div, softmax
 
 from fishmort.core import Fit, posterior_of
 from fishmort.errors import InputError
@@ -13,6 +13,7 @@ from fishmort.modelling import Array
 from fishmort.posterior import Posterior, label_table, listed
 from fishmort.posterior.diagnostics import varying_rows
 from fishmort.posterior.provenance import warn_unconverged
+from fishmort.posterior.summary import Labels
 from fishmort.studies.loo import k_limit, psis
 from fishmort.studies.results import Study
 
@@ -55,7 +56,7 @@ class PriorScreen(Study):
 def screen_priors(fit: Fit) -> PriorScreen:
     """Find which estimates move when a prior is made a little stronger or weaker.
 
-    The draws are reweighted by ArviZ's power-scaling, so nothing is refitted. It cannot see what a
+    The draws are reweighted by power-scaling, so nothing is refitted. It cannot see what a
     fixed value, a flat prior or a prior's bounds do: use `sweep` for those.
 
     Parameters
@@ -75,11 +76,16 @@ def screen_priors(fit: Fit) -> PriorScreen:
     >>> verdict = fm.studies.screen_priors(fit).verdict
     """
     posterior = posterior_of(fit, "screen_priors")
-    labels, draws = posterior.rows()
-    if draws[0].size < _FEWEST_DRAWS:
-        raise InputError(f"The screen needs {_FEWEST_DRAWS} draws or more. Fit again with more.")
+    screen = screen_rows(posterior, *posterior.rows())
     if not posterior.converged:
         warn_unconverged("This fit did not converge, so its screen is no result.")
+    return screen
+
+
+def screen_rows(posterior: Posterior, labels: list[Labels], draws: Array) -> PriorScreen:
+    """The screen of some rows of the summary. Its cost is in proportion to their number."""
+    if draws[0].size < _FEWEST_DRAWS:
+        raise InputError(f"The screen needs {_FEWEST_DRAWS} draws or more. Fit again with more.")
     varying = varying_rows(draws)
     draws, priors = draws[varying], _log_priors(posterior)
     pointwise = posterior.idata["log_likelihood"].to_dataset().values()
@@ -148,18 +154,30 @@ def _limit(draws: Array, log_density: Array) -> float:
 
 
 def sensitivity(draws: Array, log_density: Array) -> Array:
-    """Of each row of `draws`, to raising a density to a power near 1."""
-    from arviz_stats.base import array_stats
+    """Of each row of `draws`, to raising a density to a power near 1.
 
+    The tests hold this to ArviZ's `psense`, whose import would add a second to every report.
+    """
     if not np.isfinite(log_density).all() or np.ptp(log_density) < 1e-9:
         return np.zeros(len(draws))
-    lower, upper = (
-        np.exp(array_stats.power_scale_lw(log_density, alpha=power, axis=(0, 1)))
-        for power in _POWERS
-    )
-    with np.errstate(all="ignore"):
-        values = [array_stats.power_scale_sense(row, lower, upper, *_POWERS) for row in draws]
+    weights = np.array([softmax((power - 1) * log_density.ravel()) for power in _POWERS])
+    values = []
+    for row in draws:
+        order = np.argsort(row, axis=None)
+        gaps, in_order = np.diff(row.ravel()[order].astype(float)), weights[:, order]
+        from_each_end = _distance(gaps, in_order), _distance(gaps[::-1], in_order[:, ::-1])
+        values.append(np.mean(np.maximum(*from_each_end) / np.abs(np.log2(_POWERS))))
     return np.nan_to_num(np.array(values, dtype=float))
+
+
+def _distance(gaps: Array, weights: Array) -> Array:
+    """The cumulative Jensen-Shannon distance from sorted draws to each weighting of them."""
+    plain = np.arange(1, len(gaps) + 1) / (len(gaps) + 1)
+    weighted = np.cumsum(weights, axis=1)[:, :-1]
+    middle = (plain + weighted) / 2
+    divergence = (kl_div(plain, middle) + kl_div(weighted, middle)) @ gaps / np.log(2)
+    with np.errstate(all="ignore"):
+        return np.sqrt(np.maximum(divergence, 0) / (2 * middle @ gaps))
 
 
 def _log_priors(posterior: Posterior) -> dict[str, Array]:

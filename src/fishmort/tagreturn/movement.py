@@ -82,18 +82,17 @@ def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check
 
 def _uncertain_moves(posterior: Posterior) -> dict[str, Array]:
     weights = posterior.layout.variables.get("movement_weight")
-    return {
-        f"movement[{move['from_area']}, {move['to_area']}]": posterior["movement"]
-        .sel(move)
-        .values.ravel()
-        for move in (weights.labels if weights else [])
-    }
+    moves = {}
+    for move in weights.labels if weights else []:
+        name = f"movement[{move['from_area']}, {move['to_area']}]"
+        moves[name] = posterior["movement"].sel(move).values.ravel()
+    return moves
 
 
 def _trades(posterior: Posterior, moves: dict[str, Array]) -> Check:
     """The returns tell the product of movement, F and reporting."""
-    F = np.log(posterior["F"].mean("year") + 1e-300)
-    others = {f"F[{fleet}]": F.sel(fleet=fleet).values.ravel() for fleet in F["fleet"].values}
+    F = posterior["F"].mean("year") + 1e-300
+    others = {f"F[{x}]": np.log(F.sel(fleet=x).values.ravel()) for x in F["fleet"].values}
     rates = posterior.layout.variables["reporting_rate"]
     draws = np.log(posterior["reporting_rate"].values.reshape(-1, rates.free.size) + 1e-300)
     others |= {f"reporting[{row['fleet']}]": draws[:, at] for at, row in enumerate(rates.labels)}

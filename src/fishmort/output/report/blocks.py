@@ -51,7 +51,7 @@ class Picture:
 
     @classmethod
     def of(cls, drawn: Drawn) -> Picture:
-        """The caption is what the drawing function's docstring says that is not about code."""
+        """The caption is the drawing function's description, less any paragraph about code."""
         if isinstance(figure := drawn.figure, str):
             return cls(b"", drawn.drawing.stem, figure, 0)
         figure.set_dpi(_DPI)

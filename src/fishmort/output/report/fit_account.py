@@ -2,20 +2,27 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from fishmort._kinds import KINDS, is_registered
 from fishmort.core import Fit, definition_of, posterior_of
 from fishmort.core.figures import draw_all, drawings
+from fishmort.drawing.elements import every_element
 from fishmort.output.report.blocks import Picture, Table, data_address, decimals, estimates, rounded
-from fishmort.posterior import Check
-from fishmort.posterior.summary import row_names
+from fishmort.output.report.plain_names import PlainNames
+from fishmort.output.report.screen_account import screen_account
+from fishmort.output.report.shown_checks import ShownCheck, shown_checks
+from fishmort.output.report.study_accounts import StudyAccount
+from fishmort.posterior.convergence import diagnosed
+from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_names
 
 _SHORT_QUANTITY = 12  # rows; a longer one gets a table of its own
+_WORST_SHOWN = 6
 _NUMERIC = ("Median", "95% interval", "Mean", "SD", "R-hat", "Bulk ESS", "Tail ESS")
 
 
@@ -23,24 +30,49 @@ class FitAccount:
     def __init__(self, name: str, fit: Fit) -> None:
         self.name, self.fit, self.model = name, fit, fit.model
         self.definition, self.posterior = definition_of(fit.model), posterior_of(fit)
+        self.names = PlainNames(self.definition)
         self.findings = self.definition.findings(self.posterior) if fit.converged else []
         self.pictures = {each.drawing: Picture.of(each) for each in draw_all(fit, drawings(fit))}
 
     def pictures_of(self, section: str) -> list[Picture]:
         return [picture for drawing, picture in self.pictures.items() if drawing.section == section]
 
-    def checks(self, *statuses: str) -> list[Check]:
-        return [
-            check for status in statuses for check in self.fit.check() if check.status == status
-        ]
+    @property
+    def main_picture(self) -> Picture | None:
+        """The first of the kind's own figures, of results if it has any."""
+        own = [self.pictures.get(drawing) for drawing in self.definition.figures]
+        drawn = [each for each in (*self.pictures_of("estimates"), *own) if each and each.png]
+        return drawn[0] if drawn and self.fit.converged else None
+
+    @cached_property
+    def checks(self) -> list[ShownCheck]:
+        return shown_checks(self.fit.check(), self.names, self.fit.converged)
+
+    def checks_of(self, section: str) -> list[ShownCheck]:
+        return [check for check in self.checks if check.section == section]
+
+    @property
+    def warnings(self) -> list[ShownCheck]:
+        return [check for check in self.checks if check.number]
+
+    def unsaid(self, warnings: Iterable[str]) -> list[str]:
+        """Those that do not repeat one of the fit's checks, which the findings give."""
+        said = [" ".join(check.message.split()) for check in self.fit.check()]
+        return [self.names.in_text(x) for x in warnings if not any(one in x for one in said)]
+
+    @property
+    def misfits(self) -> list[ShownCheck]:
+        return [check for check in self.warnings if check.name.startswith("misfit")]
+
+    @property
+    def screen(self) -> StudyAccount | None:
+        if not self.fit.converged or not self.has_observations:
+            return None
+        return screen_account(self.posterior, self.definition.headline, self.names)
 
     @property
     def has_observations(self) -> bool:
         return any(len(each.observed) for each in self.definition.layout.observations.values())
-
-    @property
-    def fit_checks(self) -> list[Check]:
-        return [check for check in self.fit.check() if check.name.startswith("misfit")]
 
     @property
     def data(self) -> list[Table]:
@@ -84,17 +116,29 @@ class FitAccount:
 
     @property
     def worst_mixed(self) -> Table:
-        summary = self.posterior.summary
-        rows = summary.dropna(subset="ess_bulk").sort_values("ess_bulk")
-        rows = rows.drop_duplicates("ess_bulk").head(8)  # multiples of one parameter tie
+        """Of all that the checks of convergence cover, with the rows that they quote."""
+        labels, values = diagnosed(
+            self.definition, self.posterior.draws, self.posterior.diagnostics
+        )
+        every = pd.DataFrame(values, columns=list(DIAGNOSTICS)).dropna(subset="ess_bulk")
+        every = every.sort_values("ess_bulk", kind="stable")
+        quoted = [*every.nsmallest(1, "ess_tail").index, *every.nlargest(1, "r_hat").index]
+        fewest = every.drop_duplicates("ess_bulk").index[:_WORST_SHOWN]  # multiples of one tie
+        rows = every[every.index.isin([*fewest, *quoted])]
         columns = {
-            "Parameter": row_names(rows),
+            "Parameter": [name_of(labels[at]) for at in rows.index],
+            "Meaning": [self.names.of(labels[at]) for at in rows.index],
             "R-hat": decimals(rows["r_hat"], 3),
             "Bulk ESS": decimals(rows["ess_bulk"], 0),
             "Tail ESS": decimals(rows["ess_tail"], 0),
         }
-        title = "The estimates with the fewest effective draws"
-        return Table.of(title, pd.DataFrame(columns), numeric=_NUMERIC)
+        note = (
+            "The effective sample size (ESS) is the number of independent draws that these are "
+            "worth, for the middle of the posterior (bulk) and for its interval (tail). R-hat is "
+            "near 1 where the chains agree."
+        )
+        title = "The parameters with the fewest effective draws"
+        return Table.of(title, pd.DataFrame(columns), note, _NUMERIC)
 
     @property
     def model_file(self) -> str:
@@ -107,16 +151,37 @@ class FitAccount:
         home = KINDS[own.kind] if is_registered(own) else f"{own.__module__}:{own.__name__}"
         module, name = home.split(":")
         settings = ", ".join(f"{key}={value}" for key, value in asdict(self.fit.settings).items())
-        return (
-            f"import json\nfrom {module} import {name}\n\n"
-            f'with open("model.json") as file:\n    model = {name}(**json.load(file))\n'
-            f"fit = model.fit({settings})"
-        )
+        lines = [
+            f"import json\nfrom {module} import {name}\n",
+            f'with open("model.json") as file:\n    model = {name}(**json.load(file))',
+        ]
+        if extension := self.definition.extension:
+            # A saved fit may give a function any name, and a name must not become code.
+            lines += [
+                f"model = model.extend({function if function.isidentifier() else 'function'})"
+                "  # your own function, which this page does not hold"
+                for function in extension.record["functions"]
+            ]
+        return "\n".join([*lines, f"fit = model.fit({settings})"])
+
+    @cached_property
+    def _warned_rows(self) -> dict[int | None, set[str]]:
+        """What each warning names, and the rows that repeat it, as fleets repeat a shared rate."""
+        summary, draws = self.posterior.summary, self.posterior.draws
+        elements = every_element(self.posterior) if self.warnings else {}
+        warned = {check.number: set(check.parameters) for check in self.warnings}
+        for names in warned.values():
+            for element in [elements[name] for name in names if name in elements]:
+                if not element.variable.summarised[element.index]:
+                    same = np.isclose(summary["mean"], element.draws(draws).mean(), 1e-9, 0)
+                    own = summary["parameter"] == element.variable.quantity
+                    names.update(row_names(summary[same & own]))
+        return warned
 
     def _estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
-        warnings = self.checks("warn")
+        warned = self._warned_rows.items()
         cautions = [
-            ", ".join(c.name for c in warnings if sd and {name, quantity} & set(c.parameters))
+            ", ".join(str(number) for number, names in warned if sd and {name, quantity} & names)
             for name, quantity, sd in zip(rows["name"], rows["parameter"], rows["sd"], strict=True)
         ]
         columns = {
@@ -125,7 +190,7 @@ class FitAccount:
             "Mean": list(map(rounded, rows["mean"], rows["sd"])),
             "SD": list(map(rounded, rows["sd"])),
         }
-        frame = pd.DataFrame(columns | ({"Warnings": cautions} if any(cautions) else {}))
+        frame = pd.DataFrame(columns | ({"See warnings": cautions} if any(cautions) else {}))
         uninformed = ~rows["informed"].to_numpy(bool)
         frame.loc[uninformed, frame.columns[1:]] = ""
         frame.loc[uninformed, "95% interval"] = "not informed by the data"

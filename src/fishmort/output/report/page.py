@@ -10,6 +10,7 @@ from fishmort.core import Fit
 from fishmort.core.figures import drawings
 from fishmort.core.storage import installed_versions
 from fishmort.errors import InputError
+from fishmort.output.report.blocks import Picture
 from fishmort.output.report.fit_account import FitAccount
 from fishmort.output.report.stock_account import StockAccount, stock_account
 from fishmort.output.report.study_accounts import StudyAccount, comparison_account, sweep_account
@@ -125,6 +126,7 @@ def page(
     return templates.get_template("report.html").render(
         title=_title(fits, comparison),
         fits=fits,
+        lead=_lead(fits, comparison, sweep),
         comparison=comparison,
         sweep=sweep,
         stocks=stocks or {},
@@ -132,6 +134,18 @@ def page(
         simulated_study=any(SIMULATED in study.caveat for study in studies),
         version=installed_versions()["fishmort"],
     )
+
+
+def _lead(
+    fits: list[FitAccount], comparison: StudyAccount | None, sweep: StudyAccount | None
+) -> Picture | None:
+    """The one figure that goes with the first findings, and not in its own section."""
+    pictures = [
+        *(comparison.pictures if comparison else []),
+        *(account.main_picture for account in fits),
+        *(sweep.pictures if sweep else []),
+    ]
+    return next((picture for picture in pictures if picture and picture.png), None)
 
 
 def _title(fits: list[FitAccount], comparison: StudyAccount | None) -> str:

@@ -1,5 +1,6 @@
 """One recruit followed year by year, as an oracle for yield and spawners per recruit."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,7 +20,9 @@ AGES = pd.DataFrame(
 def spawners_and_yield(F, ages, plus_group=True, F_before_spawning=0, M_before_spawning=0):
     rows = ages.to_dict("records") if isinstance(ages, pd.DataFrame) else ages
     alive, spawners, landed = 1.0, 0.0, 0.0
-    for row in rows + rows[-1:] * (400 if plus_group else 0):
+    for row in itertools.chain(rows, itertools.repeat(rows[-1], 100_000 if plus_group else 0)):
+        if alive < 1e-15:
+            break
         fishing = F * row["selectivity"]
         before = math.exp(-F_before_spawning * fishing - M_before_spawning * row["M"])
         spawners += alive * before * row["weight"] * row["mature"]

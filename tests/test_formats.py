@@ -38,7 +38,10 @@ def test_a_saved_fit_opens_whole(path):
     # The stored model still means the same: it gives the stored draws their stored likelihood.
     evaluator = definition_of(fit.model).evaluator
     again = evaluator.log_likelihood(posterior_of(fit).points, fit.settings.chains)
-    xr.testing.assert_allclose(again, fit.idata["log_likelihood"].to_dataset())
+    stored = fit.idata["log_likelihood"].to_dataset()
+    if extension := definition_of(fit.model).extension:  # whose code is not saved
+        stored = stored[[name for name in stored if name not in extension.record["observed"]]]
+    xr.testing.assert_allclose(again, stored)
     assert list(fit.check())
 
 

@@ -6,12 +6,15 @@ import typing
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pydantic
 import typer
+import xarray as xr
 
 import fishmort as fm
 from fishmort import cli
 from fishmort.core import definition_of
+from fishmort.core.forecast import Forecast
 
 TESTS = Path(__file__).parent
 PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
@@ -19,7 +22,7 @@ PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
 
 @cache
 def saved_fits():
-    return {path.stem: fm.load(path) for path in sorted(TESTS.glob("formats/1/*.nc"))}
+    return {path.stem: fm.load(path) for path in sorted(TESTS.glob("formats/*/*.nc"))}
 
 
 def importable():
@@ -38,9 +41,10 @@ def returned():
     yield "Model", fit.model
     yield "Fit.settings", fit.settings
     yield "Checks[]", fit.check()["r_hat"]
+    yield "Fit.forecast()", Forecast(pd.DataFrame(), xr.Dataset(), "")
     yield "recycling:data.tags[]", saved_fits()["recycling"].model.data.tags["standard"]
     for fit in saved_fits().values():
-        if not isinstance(fit.model.data, fm.TagData):
+        if type(fit.model.data) is not fm.TagData:
             yield f"{fit.model.kind}:data", fit.model.data
 
 

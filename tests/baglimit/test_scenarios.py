@@ -77,7 +77,7 @@ def test_a_scenario_of_saved_fits_is_the_python_call(fits, scenario, tmp_path):
     )
     pd.testing.assert_frame_equal(advice.reductions, same.reductions)
     assert advice.converged
-    assert "the split comes from the priors" in " ".join(advice.notes)
+    assert fits["pikeperch_1"].check()["F_and_reporting"].message in " ".join(advice.notes)
     assert "(simulated data)" in advice.text
 
     own = scenario(f"{QUESTION}abundance = 1e5\nk = 1\n{files}")

@@ -95,7 +95,8 @@ def test_it_is_saved_simulated_and_drawn(tmp_path):
     fit().save(tmp_path / "fit.nc")
     assert fm.load(tmp_path / "fit.nc").summary().equals(fit().summary())
     small = fit().model.simulate({"abundance": 400}, seed=1).model.data
-    assert schnabel(vars(small)).estimate == pytest.approx(400, rel=0.15)
+    table = {name: getattr(small, name) for name in ("marks_at_large", "caught", "recaptured")}
+    assert schnabel(table).estimate == pytest.approx(400, rel=0.15)
     assert "Schnabel" in fm.plots.abundance(fit()).legends[0].get_texts()[1].get_text()
 
 

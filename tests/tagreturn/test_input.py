@@ -95,7 +95,7 @@ def test_a_cohort_with_no_returns_counts_as_evidence():
     empty = {"year": [2001, 2002, 2003], "released": [400, 300, 500]}
     without, with_it = (
         small_model(data=tables).fit(seed=1, progress=False)
-        for tables in (data(), data(releases=empty))
+        for tables in (data(), data(releases=empty, last_year=2003))
     )
     assert with_it.converged
     assert with_it.idata["posterior"]["F"].mean() < 0.8 * without.idata["posterior"]["F"].mean()

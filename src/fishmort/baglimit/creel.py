@@ -21,7 +21,7 @@ from fishmort.data.spare_columns import (
     with_aliases,
 )
 from fishmort.data.tagging.labels import Labels, fold
-from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.tagging.ledger import Line, saved_news, whole_table_lines
 from fishmort.data.tagging.section import Saved
 from fishmort.errors import InputError, suggest
 
@@ -98,13 +98,6 @@ class Creel:
             "catches": cells.where(cells.notna(), None).to_dict("list"),
             **saved_news(self._lines),
         }
-
-
-def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:
-    """The key of [data] in which a saved fit keeps its ledger, if any row was left out."""
-    if not news(ledger_frame(list(lines))):
-        return {}
-    return {"saved": {"ledger": [list(line) for line in lines]}}
 
 
 def read_creel(section: Mapping[str, Any], base: Path) -> Creel:

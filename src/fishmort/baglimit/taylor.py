@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.baglimit.creel import Creel, read_creel, saved_news
+from fishmort.baglimit.creel import Creel, read_creel
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_table
 from fishmort.data.filters import Where
 from fishmort.data.other_tables import expected
 from fishmort.data.spare_columns import with_aliases
-from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.tagging.ledger import Line, ledger_frame, news, saved_news, whole_table_lines
 from fishmort.data.tagging.section import Saved
 from fishmort.engine import ops
 from fishmort.errors import InputError

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from fishmort._schema import Schema
@@ -15,6 +16,8 @@ from fishmort.classic.estimators import FEW_RECAPTURES, Samples
 from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability
 from fishmort.classic.series import Series, read_series
 from fishmort.core import Drawing, Kind, Model
+from fishmort.data.tagging.ledger import ledger_frame, saved_news
+from fishmort.data.tagging.section import Saved
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.posterior import Check, Posterior, in_words
@@ -47,6 +50,7 @@ class _TableSection(Schema):
         description="In place of those three, a table with a row for each of several samples, "
         "as for `schnabel`."
     )
+    saved: Saved | None = None
 
 
 class Petersen(Kind[Samples | Series, Schema]):
@@ -89,10 +93,15 @@ class Petersen(Kind[Samples | Series, Schema]):
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Samples | Series:
         if "samples" in section:
-            if len(section) > 1 and section.keys() & _Section.model_fields.keys():
+            if section.keys() & _Section.model_fields.keys():
                 raise InputError("data: give samples, or marked, caught and recaptured. Not both.")
-            return read_series(_TableSection.parse(section, "data").samples, base)
+            spec = _TableSection.parse(section, "data")
+            series = read_series(spec.samples, base)
+            return replace(series, _lines=tuple(spec.saved.ledger)) if spec.saved else series
         return Samples._checked("data.", **dict(_Section.parse(section, "data")))
+
+    def ledger(self) -> pd.DataFrame:
+        return ledger_frame(list(self.series._lines))
 
     def define(self, b: Builder) -> None:
         samples = self.series
@@ -104,7 +113,9 @@ class Petersen(Kind[Samples | Series, Schema]):
     def data_spec(self) -> dict[str, Any]:
         if isinstance(self.data, Samples):
             return asdict(self.data)
-        return {"samples": {name: list(counts) for name, counts in asdict(self.data).items()}}
+        columns = ("marks_at_large", "caught", "recaptured")
+        samples = {name: list(getattr(self.data, name)) for name in columns}
+        return {"samples": samples, **saved_news(self.data._lines)}
 
     def data_with(self, observed: Mapping[str, Array]) -> Samples | Series:
         """The marks at large are part of the design, and stay as they are."""

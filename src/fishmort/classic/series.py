@@ -1,7 +1,7 @@
 """Several samples of a closed population, read from a table."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from fishmort.classic.estimators import Samples, caution_for
 from fishmort.data import Table, read_table
+from fishmort.data.tagging.ledger import Line, whole_table_lines
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
@@ -24,6 +25,7 @@ class Series:
     marks_at_large: tuple[int, ...]
     caught: tuple[int, ...]
     recaptured: tuple[int, ...]
+    _lines: tuple[Line, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def _of(cls, data: "Samples | Series") -> "Series":
@@ -72,7 +74,10 @@ def read_series(source: Any, base: Path = Path()) -> Series:
             f"{table.name}: the column {table.heading(name)!r} may bear on the marks at large, "
             f"and would not be used. Give them by one of {', '.join(_MARKS)}, and remove it."
         )
-    series = Series(*(tuple(counts.tolist()) for counts in (marks, caught, recaptured)))
+    lines = tuple(whole_table_lines("samples", table, "samples"))
+    series = Series(
+        tuple(marks.tolist()), tuple(caught.tolist()), tuple(recaptured.tolist()), lines
+    )
     if not len(series._telling):
         raise InputError(f"{table.name}: no sample was taken with marks at large. Add a later one.")
     return series

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -199,6 +200,13 @@ def news(ledger: pd.DataFrame) -> list[str]:
         more = len(lines) - _MOST_NEWS + 1
         lines[-more:] = [f"{more} more reasons, for fewer rows: see `fishmort inspect`"]
     return lines
+
+
+def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:
+    """The key of [data] in which a saved fit keeps its ledger, if any row was left out."""
+    if not news(ledger_frame(list(lines))):
+        return {}
+    return {"saved": {"ledger": [list(line) for line in lines]}}
 
 
 def _weightiest_first(entry: tuple[tuple[str, str], int]) -> tuple[bool, int]:

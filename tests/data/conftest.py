@@ -36,3 +36,16 @@ def study(tmp_path):
         return read_tag_data(words, tmp_path, inspect=inspect, fleets=fleets)
 
     return read
+
+
+@pytest.fixture(params=["one table", "joined"])
+def per_tag(request, study):
+    """Read a frame with a row for each tag as one table, or as releases and recaptures."""
+
+    def read(tags, **keys):
+        if request.param == "one table":
+            return study(tags=tags.to_csv(index=False), **keys)
+        returns = tags.dropna(subset="recapture_date")[["tag_id", "recapture_date"]]
+        return study(releases=tags.drop(columns="recapture_date"), recaptures=returns, **keys)
+
+    return read

@@ -23,19 +23,6 @@ RELEASES = "year,released\n1997,100\n1998,200\n"
 COUNTS = "release_year,recapture_year,fleet,count\n1997,1997,{},9\n1997,1998,{},4\n1998,1998,{},8\n"
 
 
-@pytest.fixture(params=["one table", "joined"])
-def per_tag(request, study):
-    """Read a frame like TAGS as one table, or as releases and recaptures."""
-
-    def read(tags, **keys):
-        if request.param == "one table":
-            return study(tags=tags.to_csv(index=False), **keys)
-        returns = tags.dropna(subset="recapture_date")[["tag_id", "recapture_date"]]
-        return study(releases=tags.drop(columns="recapture_date"), recaptures=returns, **keys)
-
-    return read
-
-
 def sightings(tmp_path, text, **keys):
     (tmp_path / "d.csv").write_text(text)
     return rows(read_double_tags({"double_tags": "d.csv", **keys}, tmp_path)[0])

@@ -53,7 +53,14 @@ def is_numbering(values: np.ndarray) -> bool:
 
 def named_as_count(table: Table, things: str) -> str | None:
     """An unread column whose heading says that it is a count, or counts `things` (a pattern)."""
-    return named_for(table, f"{things}|{_COUNT_WORDS}")
+    return named_for(table, f"{things}|{_COUNT_WORDS}") or _from_aggregate(table)
+
+
+def _from_aggregate(table: Table) -> str | None:
+    """R's `aggregate` heads its counts x, as R does row numbers, and a map a coordinate."""
+    values = whole_columns(table).get("x")
+    is_count = values is not None and not table.has("y") and (np.diff(values) <= 0).any()
+    return "x" if is_count else None
 
 
 def named_for(table: Table, things: str) -> str | None:

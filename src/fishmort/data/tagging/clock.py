@@ -14,6 +14,9 @@ from fishmort.data.table import Table
 from fishmort.errors import InputError
 
 UNKNOWN = r"unknown|unk\.?|not known|undated|no date"
+_NEVER = (
+    r"no|n|never|not (?:re)?(?:caught|captured|returned|recovered)|no (?:return|recapture)|at large"
+)
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,12 @@ class Clock:
             return self._from_years(table, prefix)
         days, cells = table.days(date), table.cells(date)
         years, period, gone = self._place(days)
-        unreadable = np.isnat(days) & ~cells.missing
-        if unreadable.any():
-            unreadable &= ~cells.matches(UNKNOWN)
         stated = ~cells.missing
+        unreadable = np.isnat(days) & stated
+        if unreadable.any():
+            if event == "recapture" and table.has("release_date"):
+                stated &= ~cells.matches(_NEVER)
+            unreadable &= stated & ~cells.matches(UNKNOWN)
         if table.has(year) and np.isnan(years).any():
             given = read_years(table, year)
             stated = stated | ~np.isnan(given)

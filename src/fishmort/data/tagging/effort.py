@@ -15,6 +15,7 @@ from fishmort.errors import InputError
 _TIMES = ("year", "month", "quarter", "period")
 _PERCENT = r"%|per ?cent|pct"
 _CV = r"^cv_(?:percent_|pct_)?|_cv(?:_percent|_pct)?$"
+_ERRORS = r"(?:effort_)?(?:[pr]?se|sd|var(?:iance)?|std?_?(?:err|error|dev)|standard_error)"
 _LARGEST_CV = 2
 
 
@@ -44,6 +45,11 @@ def _effort_in(reading: Reading, given: Table) -> Records:
     cv = effort * np.nan
     if table.has("cv"):  # those beside each fleet of a wide table have been read already
         cv = _cvs(reading, table, "cv") if given.has("cv") else table.array("cv", optional=True)
+    elif errors := [name for name in table.unread() if re.fullmatch(_ERRORS, name)]:
+        doubt = (
+            f"effort is exact, since a column cv is read but not {table.heading(errors[0])!r:.40}"
+        )
+        reading.ledger.note("effort", given.name, ASSUMED + doubt)
     reading.ledger.used(ids[np.isnan(effort)], "empty effort: missing")
     return Records(
         id=ids,

@@ -12,6 +12,8 @@ from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records
 from fishmort.errors import InputError
 
+_MANY_BAD_DATES = 10  # so many may be a database's stand-in for no date, such as 1900-01-01
+
 
 def release_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
     """When and in which group each row's fish were released, and the columns finer than a step."""
@@ -129,6 +131,11 @@ def with_bad_dates(
             'keep such returns, with their time unknown, by bad_dates = "undated" under [data]. '
             f"That costs no returns, whereas dropping {held} would lower F"
         )
+        if reading.section.tags is not None and bad.sum() >= _MANY_BAD_DATES:
+            remedy = (
+                "empty these cells if they stand for fish that never came back, which would "
+                f"raise F as returns. If they are returns, {remedy}"
+            )
         return reading.refuse(returns, bad, reason, fault, remedy)
     reading.ledger.used(returns["id"][bad], f"{ASSUMED}a {reason} is undated")
     times = ("recapture_year", "recapture_period", "recapture_day")

@@ -5,6 +5,7 @@ import pyarrow.compute as pc
 
 from fishmort.data.table import Table
 from fishmort.data.tagging import events, tagged_fish
+from fishmort.data.tagging.never_returned import check_classes_return
 from fishmort.data.tagging.reading import Reading, Source
 from fishmort.data.tagging.records import Records
 from fishmort.data.tagging.row_counts import fish_per_row
@@ -50,6 +51,7 @@ def _releases(
         tagged = tagged_fish.tagged_only(reading, records, table, numbers, returned is not None)
         records["released"] = fish_per_row(reading.ledger, "releases", table, identified=True)
         rows = table if tagged.all() else table.take(np.flatnonzero(tagged))
+        check_classes_return(reading, records.take(tagged), rows)
         parts.append(events.placed_releases(reading, records.take(tagged), rows))
     records = tagged_fish.with_first_releases(reading, Records.join(parts), numbers)
     if not numbers.repeated:

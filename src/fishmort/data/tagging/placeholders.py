@@ -9,7 +9,7 @@ from fishmort.data.table import Table
 UNTAGGED = r"no[ _-]?tags?|not[ _-]?(?:tagged|marked)|un-?(?:tagged|marked)|no[ _-]?mark"
 _NO_NUMBER = (
     rf"{UNTAGGED}|unk(?:nown|n)?\.?|not (?:known|read|recorded|given)|no (?:number|id|data|read)|"
-    r"unread(?:able)?|illegible|lost|shed|tag lost|lost tag|\?+|x{3,}|-1|-9+|#[a-z/0]+[!?]"
+    r"unread(?:able)?|illegible|lost|shed|tag lost|lost tag|.*\?.*|x{3,}|-1|-9+|#[a-z/0]+[!?]"
 )
 _FILLER = r"0+(?:\.0+)?|9{3,}(?:\.0+)?"
 _SCIENTIFIC = r"\d(?:[.,]\d+e\+?|e\+)\d\d?"

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from fishmort.data.columns import Column, key, key_without_unit
+from fishmort.data.spare_columns import named_as_count
 from fishmort.data.table import Table
 from fishmort.data.tagging.headings import FISH_COUNTS, is_remark
 from fishmort.data.tagging.ledger import ASSUMED, Ledger
@@ -14,7 +15,8 @@ from fishmort.data.tagging.records import group_rows
 _COUNTS = {*map(key, FISH_COUNTS), "count"}
 # These may hold counts, or something else.
 _PERHAPS = re.compile(
-    r"(?:n|no|num|number|total)?(?:of)?(?:fish|total|sum|tagged|released|releases|marked|cases)"
+    r"(?:n|no|num|number|total)?(?:of)?(?:fish|total|sum|tagged|released|releases|marked|cases)|"
+    r"(?:count|sum)of.+"  # as a pivot table heads them
 )
 _MEASURES = re.compile(
     r"(?:.*_)?(?:length|len|[tfs]l|size|weight|wt|mass|girth|age|sex|depth|temp\w*|lat\w*|lon\w*|"
@@ -39,6 +41,8 @@ def fish_per_row(
         ledger.note(role, table.name, f"{ASSUMED}{table.heading(named[0])!r:.40} counts the fish")
         return table.array(named[0], minimum=0, whole=True)
     doubtful = named or _numeric(table, [n for n in unread if _PERHAPS.fullmatch(key(n))])
+    if not doubtful and not identified and (other := named_as_count(table, "tags")) in unread:
+        doubtful = [str(other)]
     if identified:
         doubtful = [name for name in doubtful if name != "fish"]
     others = [name for name in unread if not _MEASURES.fullmatch(name) and not is_remark(name)]

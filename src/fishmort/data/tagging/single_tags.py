@@ -6,6 +6,7 @@ from fishmort.data.table import Table
 from fishmort.data.tagging import events, tagged_fish
 from fishmort.data.tagging.headings import NO, YES
 from fishmort.data.tagging.labels import MISSING
+from fishmort.data.tagging.never_returned import check_classes_return
 from fishmort.data.tagging.reading import NO_FLEET, Reading, Source
 from fishmort.data.tagging.records import Records
 from fishmort.data.tagging.row_counts import fish_per_row
@@ -51,6 +52,8 @@ def _rows(reading: Reading, source: Source, tag: np.ndarray, numbers: TagNumbers
     records["returns_held"] *= records["count"]
     if not tagged.all():
         records, table = records.take(tagged), table.take(np.flatnonzero(tagged))
+    if (records["count"] == 1).all():
+        check_classes_return(reading, records, table)
     return events.placed_releases(reading, records, table)
 
 

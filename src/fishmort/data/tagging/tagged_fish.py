@@ -10,7 +10,7 @@ from fishmort.data.tagging.reading import Reading
 from fishmort.data.tagging.records import Records, same
 from fishmort.data.tagging.tag_numbers import TagNumbers
 
-_FLAGS = ("tagged", "is_tagged", "was_tagged", "tag_applied", "released")
+_FLAGS = ("tagged", "is_tagged", "was_tagged", "tag_applied", "marked", "released")
 _FEW = 5  # rows without a number that a list of tagged fish may well have
 _MOST_LISTINGS = 5  # of one release
 _KEEP_FIRST = (

@@ -238,7 +238,7 @@ def test_an_operation_that_the_kernel_lacks_is_compiled_and_named():
 @pytest.mark.slow
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_a_sweep_fits_the_extended_model(extended, fit, on_dask):
-    grid = {"high": {"reporting": 0.7}}
+    grid, mode = {"high": {"reporting": 0.7}}, pytensor.config.mode
     if on_dask:
         from distributed import Client
 
@@ -247,6 +247,7 @@ def test_a_sweep_fits_the_extended_model(extended, fit, on_dask):
             swept = fm.sweep(extended, grid, seed=1, client=client)
     else:
         swept = fm.sweep(extended, grid, seed=1, cores=2)
+    assert pytensor.config.mode == mode
     rows = swept.table.query("parameter == 'bias'")
     assert len(rows) >= 2
     assert rows["mean"].iloc[0] == pytest.approx(

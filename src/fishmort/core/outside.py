@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fishmort._uncompiled import uncompiled
 from fishmort.core.added_checks import OUTSIDE
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
@@ -129,7 +130,7 @@ def _statistics(stats: xr.Dataset | None, given: xr.Dataset, draws: xr.Dataset) 
 
 def _same_density(built: Any, draws: xr.Dataset, recorded: Array) -> bool:
     """Up to a constant and a sign, with or without the Jacobians of PyMC's transforms."""
-    from fishmort.modelling.extending.graphs import in_python, substituted, uncompiled
+    from fishmort.modelling.extending.graphs import in_python, substituted
 
     rvs = built.free_RVs
     leaves = {rv: rv.type() for rv in rvs}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishmort._uncompiled import uncompiled
 from fishmort.errors import InputError
 from fishmort.priors.families import FAMILIES, OWN_BOUNDS
 from fishmort.priors.tables import Numbers
@@ -112,16 +113,15 @@ def from_pymc(distribution: Any) -> Foreign:
 
 def _function(inputs: list[Any], output: Any) -> Callable[..., Any]:
     """Evaluated by PyTensor's Python, with nothing compiled."""
-    import pytensor
     from pymc.pytensorf import compile as function_of
     from pytensor.compile.mode import Mode
 
     mode = Mode(linker="py", optimizer="stabilize")
-    with pytensor.config.change_flags(cxx="", mode=mode):
+    with uncompiled(mode):
         function = function_of(inputs, output, mode=mode, random_seed=0)
 
     def evaluate(*values: Any) -> Any:
-        with pytensor.config.change_flags(cxx="", mode=mode), np.errstate(all="ignore"):
+        with uncompiled(mode):
             return function(*values)
 
     return evaluate

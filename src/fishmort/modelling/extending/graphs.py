@@ -2,18 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as pymc_compile, find_rng_nodes, reseed_rngs
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 
+from fishmort._uncompiled import uncompiled
 from fishmort.engine import opcodes, ops
 from fishmort.engine.graphs import UnsupportedOperationError, trace_graph
 from fishmort.engine.ops import Array
@@ -55,13 +54,6 @@ def substituted(graph: Graph, given: Mapping[Graph, Graph], fresh: bool = False)
             for old, new in zip(node.outputs, made.outputs, strict=True):
                 known.setdefault(old, new)
     return known[graph]
-
-
-@contextmanager
-def uncompiled() -> Iterator[None]:
-    """An operation with a graph inside it would otherwise compile that when it first runs."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), np.errstate(all="ignore"):
-        yield
 
 
 def in_python(inputs: Sequence[Graph], outputs: Any) -> Any:

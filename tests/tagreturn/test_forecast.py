@@ -117,3 +117,39 @@ def test_the_thesis_study_is_forecast(pikeperch_fit):
 def test_a_faulty_plan_is_refused(constant, plan, message):
     with pytest.raises(fm.InputError, match=message):
         constant[0].forecast(**plan)
+
+
+def test_a_covariate_acts_at_its_planned_value_about_the_fits_own_mean():
+    covariates = {"year": [2001, 2002, 2003, 2004], "heat": [1.0, 3.0, 2.0, 6.0]}
+    data = {"releases": RELEASES, "recaptures": RECAPTURES, "covariates": covariates}
+    fit, draws = fitted(small_model(data=data, effects={"M": "heat"}), 200)
+    result = fit.forecast(F={"year": [2004], "fleet": ["net"], "F": [0.3]})
+    M = draws["M_base"].values * np.exp(draws["effect"].values[..., 0] * (6 - 2))
+    np.testing.assert_allclose(result.draws["survival"][..., 0], np.exp(-0.3 - M), atol=1e-12)
+    with pytest.raises(fm.InputError, match="no row for year 2005"):
+        fit.forecast(last_year=2005)
+
+
+def test_planned_releases_of_one_group_return_at_that_groups_rate():
+    releases = {"year": [2001, 2001], "sex": ["f", "m"], "released": [400, 400]}
+    recaptures = {"release_year": [2001] * 4, "recapture_year": [2001, 2002] * 2}
+    recaptures |= {"sex": list("ffmm"), "fleet": ["net"] * 4, "count": [30, 20, 70, 35]}
+    data = {"releases": releases, "recaptures": recaptures}
+    fit, draws = fitted(small_model(data=data, effects={"F": "sex"}), 500)
+    result = fit.forecast(releases={"year": [2003], "sex": ["m"], "released": [10**6]})
+    F = draws["F"].values[..., 0, 0] * np.exp(draws["effect"].values[..., 0] / 2)
+    expected = 0.5 * 10**6 * caught(F, draws["M"].values)
+    np.testing.assert_allclose(result.draws["returns"][..., 0, 0], expected, rtol=0.03)
+
+
+def test_planned_releases_move_between_areas(pytestconfig):
+    fit, draws = fitted(fm.read_model(pytestconfig.rootpath / "models/two_areas.toml"), 200)
+    year, (area,) = fit.model.data.last_year + 1, fit.model.data.groups
+    F = {"year": [year] * 2 + [year + 1] * 2, "fleet": ["north_net", "south_net"] * 2}
+    F["F"] = [0.4, 0.1] * 2
+    releases = {"year": [year], area: ["north"], "released": [10**8]}
+    returns = fit.forecast(releases=releases, F=F).draws["returns"]
+    M, moved = draws["M"].values, draws["movement"].sel(from_area="north", to_area="south").values
+    reporting = draws["reporting"].sel(fleet="south_net").values
+    expected = 10**8 * np.exp(-0.4 - M) * moved * caught(0.1, M) * reporting
+    np.testing.assert_allclose(returns[..., 1, 1], expected, rtol=0.01)

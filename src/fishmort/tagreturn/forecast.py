@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishmort.core.effects_kind import EffectsKind
 from fishmort.core.forecast import Forecast
 from fishmort.engine import ops
 from fishmort.errors import InputError
@@ -45,7 +46,7 @@ class _Forecaster(Continuation):
 
 
 def forecast(
-    definition: Definition, design: Design, posterior: Posterior, seed: int, **given: Any
+    definition: EffectsKind, design: Design, posterior: Posterior, seed: int, **given: Any
 ) -> Forecast:
     if not design.has_tags:
         raise InputError("forecast: this study released no tags for fishers to return.")
@@ -53,6 +54,8 @@ def forecast(
     data = plan.longer(definition.spec()["data"])
     try:
         longer = definition.with_additions(None, None).changed({"data": data})
+        for new, old in zip(longer.effects, definition.effects, strict=True):
+            new.centre_like(old)
         b = _Forecaster(longer, posterior, plan, rng)
         longer.define(b)
     except InputError as error:
@@ -118,7 +121,7 @@ def _returns(
         if not np.allclose(p[:, same[past]], p_old[:, past], rtol=1e-6, atol=1e-12):
             raise InputError(
                 f"forecast: {_CANNOT} Its parameters would mean something else in a longer study, "
-                "as with a prior of your own by year, or covariates that are scaled to its years."
+                "as with a prior of your own by year."
             )
         p[:, same] -= p_old  # which leaves the undated returns that are still to come
         shares = np.maximum(p @ adding, 0).reshape(len(p), -1, width)

@@ -83,6 +83,12 @@ class Predictor:
     def x_by_year(self) -> Array:
         return np.asarray(pd.DataFrame(self.x_by_step).groupby(self.year_of_step).mean())
 
+    def centre_like(self, other: "Predictor") -> None:
+        """Measure the terms from another design's means, so that its bases keep their meaning."""
+        if self.coefficients != other.coefficients:
+            raise InputError(f"{self.key}: has a level of a factor that the fit never saw.")
+        self.x, self.centre = self.x + self.centre - other.centre, other.centre
+
     def x_at(self, values: Mapping[str, Any]) -> Array:
         """The terms where some columns have these `values`, and the others are as on average."""
         return np.asarray(self._mean(self._terms_at(values)) - self.centre)

@@ -99,7 +99,7 @@ def check_some_never_returned(reading: Reading, releases: Records) -> None:
     """Refuse a list of single tags that holds only the fish that came back."""
     if "returns_held" not in releases:
         return
-    years, group = np.unique(releases["release_year"], return_inverse=True)
+    group, years = pd.factorize(releases["release_year"], sort=True, use_na_sentinel=False)
     released, returned = (np.bincount(group, releases[n]) for n in ("released", "returns_held"))
     whole = released.sum() >= _TELLING and returned.sum() > 0.95 * released.sum()
     complete = (released >= 2 * _TELLING) & (returned == released)

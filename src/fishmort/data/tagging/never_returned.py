@@ -1,6 +1,7 @@
 """Classes of fish in a per-tag table of which none came back, as if they had no tags."""
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from fishmort.data.columns import Column
@@ -33,7 +34,7 @@ def check_classes_return(reading: Reading, records: Records, table: Table) -> No
                 f'returns. If they were, set ignore = ["{heading}"].'
             )
     if table.has("tag_id"):
-        series = Column.of_text(pc.utf8_rtrim(table.peek("tag_id").cells, "0123456789"))
+        series = Column(pc.ascii_rtrim(table.peek("tag_id").cells, "0123456789"))
         if (found := _barren(series, records)) and found[1]:
             _, word, evidence = found
             doubt = f"tags that start with {word!r:.40} are like the rest, though {evidence}"
@@ -67,7 +68,7 @@ def _barren(cells: Column, records: Records) -> tuple[int, str, str] | None:
 
 def _returns_due(doubted: np.ndarray, returned: np.ndarray, years: np.ndarray) -> np.ndarray:
     """For each doubted fish, the share returned among the other fish of its year."""
-    distinct, year = np.unique(years, return_inverse=True)
+    year, distinct = pd.factorize(years, sort=True, use_na_sentinel=False)
     others, back = (np.bincount(year, x, len(distinct)) for x in (~doubted, returned))
     share = back / (others + 1)
     if len(distinct) > 1:  # the last year's fish may have gone out too late to come back

@@ -1,6 +1,6 @@
 """fishmort against JAGS on the pike perch case, and against Stan. Needs `jags` on PATH.
 
-    python benchmarks/speed.py [--jags-iterations N] [--stan model.stan] [--no-sweep]
+    python benchmarks/speed.py [--jags-iterations N] [--stan FILE.stan ...] [--no-sweep]
 
 Use a machine that is doing nothing else. docs/performance.md explains each figure.
 """
@@ -128,7 +128,7 @@ def start_up():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jags-iterations", type=int, default=60_000, help="for each chain")
-    parser.add_argument("--stan", type=Path, help="a Stan model of the case, which needs rstan")
+    parser.add_argument("--stan", type=Path, nargs="+", default=[], help="these need R's rstan")
     parser.add_argument("--no-sweep", action="store_true", help="skip four more runs of JAGS")
     arguments = parser.parse_args()
     iterations = arguments.jags_iterations
@@ -150,11 +150,11 @@ def main():
         if not arguments.no_sweep:
             table_6_sweep(model, jags_seconds, iterations, Path(name))
     start_up()
-    if arguments.stan:
-        stan = stan_runs.run(model, arguments.stan.resolve(), cores)
+    for source in arguments.stan:
+        stan = stan_runs.run(model, source.resolve(), cores)
         print(
-            f"Stan {stan.version}: {stan.compiling:.0f} s to compile, "
-            f"ESS {stan.ess:.0f}, {stan.divergences} divergences"
+            f"Stan {stan.version}, {source.name}: {stan.compiling:.0f} s to compile, "
+            f"ESS {stan.ess:.0f}, {stan.divergences} divergences; mean M {stan.mean_M:.3f}"
         )
         line("Stan, running", stan.running * max(1, TARGET_ESS / stan.ess), jags_seconds, "none")
 

@@ -1,4 +1,4 @@
-"""Running the reference folder's Stan model of the pike perch case through R's rstan."""
+"""Running a Stan model of the pike perch case through R's rstan."""
 
 import json
 import subprocess
@@ -12,13 +12,16 @@ from jags_runs import FLEETS, MONITORED
 _SCRIPT = """
 suppressMessages(library(rstan))
 arguments <- commandArgs(TRUE)
-compiling <- system.time(model <- stan_model(arguments[1]))[["elapsed"]]
+# Debian's BH has no headers of its own, and leaves them to the system's Boost.
+boost <- if (!nzchar(system.file("include", package = "BH"))) "/usr/include"
+compiling <- system.time(model <- stan_model(arguments[1], boost_lib = boost))[["elapsed"]]
 data <- jsonlite::fromJSON("data.json")
 running <- system.time(
   fit <- sampling(model, data, chains = 4, cores = as.integer(arguments[2]), seed = 1, refresh = 0)
 )[["elapsed"]]
 draws <- as.array(fit, pars = strsplit(arguments[3], ",")[[1]])
 result <- list(compiling, running, min(apply(draws, 3, ess_bulk)), get_num_divergent(fit))
+result <- c(result, mean(draws[, , "M"]))
 writeLines(jsonlite::toJSON(c(result, stan_version()), auto_unbox = TRUE), "result.json")
 """
 
@@ -28,6 +31,7 @@ class StanRun(NamedTuple):
     running: float
     ess: float
     divergences: int
+    mean_M: float
     version: str
 
 
@@ -38,7 +42,9 @@ def run(model, source, cores):
         (folder / "data.json").write_text(json.dumps(_data(model.data), default=np.ndarray.tolist))
         (folder / "run.R").write_text(_SCRIPT)
         command = ["Rscript", "run.R", str(source), str(cores), ",".join(MONITORED)]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"Stan failed: {done.stderr}")
         return StanRun(*json.loads((folder / "result.json").read_text()))
 
 

@@ -180,3 +180,31 @@ def test_two_areas_agree_with_jags():
     case = CASES / "two_areas"
     fit = fm.read_model(case / "model.toml").fit(seed=1, progress=False)
     assert disagreements(fit.summary(), case / "expected.csv").empty
+
+
+@pytest.mark.slow
+def test_sablefish_move_as_in_an_independent_fit(reference):
+    """Each tag was followed for 15 years, so its later cells were not observed."""
+    folder = reference / "data/sablefish_three_areas"
+    releases = pd.read_csv(folder / "releases.csv").rename(columns={"area": "release_area"})
+    counts = pd.read_csv(folder / "recaptures.csv").rename(columns={"recapture_area": "fleet"})
+    years = pd.DataFrame({"recapture_year": counts["recapture_year"].unique()})
+    cells = counts[["release_year", "release_area", "fleet"]].drop_duplicates()
+    cells = cells.merge(years, how="cross").query("recapture_year >= release_year")
+    fleets = {area: {"area": area, "F_by": "constant", "reporting": "tags"} for area in "123"}
+    model = fm.TagReturnModel(
+        data={
+            "releases": releases.assign(timing=0.5),
+            "recaptures": cells.merge(counts, how="left"),
+        },
+        movement="release_area",
+        mixing="incomplete",
+        fleets=fleets,
+        priors={"M": 0.12, "reporting": "Beta(alpha=1, beta=1)"},
+    )
+    fit = model.fit(seed=1, progress=False)
+    assert fit.converged
+    expected = pd.read_csv(folder / "expected.csv").set_index("parameter")["estimate"]
+    moves = fit.summary().query("parameter == 'movement' and from_area != to_area")
+    theirs = expected["move_" + moves["from_area"] + moves["to_area"]]
+    np.testing.assert_allclose(moves["mean"], theirs, atol=0.015)

@@ -67,7 +67,7 @@ def test_the_output_says_what_the_tags_cannot_tell(pikeperch_fit):
     checks = pikeperch_fit.check()
     assert "shedding[1]" in checks["prior_dominated"].parameters
     assert "fleet_known[recreational]" not in checks["prior_dominated"].parameters
-    assert "reporting[professional] with q[professional]" in checks["confounded"].message
+    assert "reporting[professional] from q[professional]" in checks["confounded"].message
     assert checks["M_and_shedding"].status == checks["F_and_reporting"].status == "warn"
     assert checks["prior_conflict"].parameters == ("reporting[recreational]",)
 

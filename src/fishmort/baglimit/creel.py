@@ -11,7 +11,7 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.other_tables import ALIASES, expected
 from fishmort.data.spare_columns import (
     may_count,
@@ -41,17 +41,9 @@ class CreelKeys(Schema):
     limit: _Limit | dict[str, _Limit] | None = Field(
         default=None, description="The limit in force during the survey, or one for each group."
     )
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"catch": '
-        '"Kept"}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[str, str] = columns_key("catch", "Kept")
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
     saved: Saved | None = None
 
 

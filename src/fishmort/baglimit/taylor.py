@@ -14,7 +14,7 @@ from fishmort._schema import Schema
 from fishmort.baglimit.creel import Creel, read_creel
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_table
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.other_tables import expected
 from fishmort.data.spare_columns import with_aliases
 from fishmort.data.tagging.ledger import Line, ledger_frame, news, saved_news, whole_table_lines
@@ -43,16 +43,9 @@ class _Section(Schema):
     limit: Any = Field(
         default=None, description="Leave it out: the law needs catches that no limit has cut."
     )
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"mean": "CPUE"}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[str, str] = columns_key("mean", "CPUE")
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
     saved: Saved | None = None
 
 

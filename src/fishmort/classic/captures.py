@@ -12,7 +12,7 @@ from fishmort._schema import Schema
 from fishmort.classic.m_array import CAUGHT, MISSED, NO_SAMPLE, m_array
 from fishmort.data import Table, TagData, read_table, read_tag_data
 from fishmort.data.columns import normalise
-from fishmort.data.filters import Where, holds
+from fishmort.data.filters import Where, columns_key, holds, ignore_key, where_key
 from fishmort.data.fish_numbers import fish_numbers
 from fishmort.data.other_tables import ALIASES, expected
 from fishmort.data.spare_columns import named_as_count, with_aliases
@@ -58,17 +58,9 @@ class CaptureKeys(Schema):
         description="With `captures`, the values in a column which mean that a fish was not put "
         "back alive.",
     )
-    columns: dict[Literal["tag_id", "date", "year", "released", "died"], str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"tag_id": '
-        '"Tag no."}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[Literal["tag_id", "date", "year", "released", "died"], str] = columns_key()
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
 
 
 def read_captures(spec: Mapping[str, Any], base: Path) -> TagData:

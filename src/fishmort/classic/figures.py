@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from fishmort.classic.abundance import Petersen
+from fishmort.classic.brownie import Brownie
+from fishmort.classic.cjs import CJS
 from fishmort.classic.estimators import Samples, chapman
 from fishmort.classic.rates import Rate
 from fishmort.classic.several_samples import schnabel
-from fishmort.classic.survival import CJS, Brownie
 from fishmort.core import Fit
 from fishmort.core.figures import require
 from fishmort.drawing.marks import interval, legend

@@ -16,7 +16,7 @@ from fishmort.classic.m_array import CAUGHT, MISSED, NO_SAMPLE, gaps_of_some, m_
 from fishmort.classic.mark_histories import read_mark_histories, refuse_live_dead, spaced
 from fishmort.data import Table, TagData, read_table, read_tag_data
 from fishmort.data.columns import normalise
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.mark_files import has_states
 from fishmort.data.other_tables import ALIASES, expected
 from fishmort.data.sources import FileOptions, names_a_file
@@ -64,17 +64,9 @@ class HistoryKeys(Schema):
         description="False says that every digit is a live capture, in histories that look like "
         "live-dead pairs.",
     )
-    columns: dict[Literal["history", "count", "freq", "tag_id"], str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"tag_id": '
-        '"Tag no."}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[Literal["history", "count", "freq", "tag_id"], str] = columns_key()
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
 
 
 def read_histories(spec: Mapping[str, Any], base: Path) -> TagData:

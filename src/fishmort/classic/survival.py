@@ -1,58 +1,29 @@
-"""The Cormack-Jolly-Seber and Brownie models, which differ only in how a tag is seen again."""
+"""What the Cormack-Jolly-Seber and Brownie models share: all but how a tag is seen again."""
 
-import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from fishmort._schema import Schema
-from fishmort.classic.captures import CaptureKeys
 from fishmort.classic.estimability import Estimability, Product
 from fishmort.classic.hints import departure_hint, random_year_hint
-from fishmort.classic.histories import HistoryKeys, read_histories
 from fishmort.classic.matrix import Matrix
 from fishmort.classic.rates import Rate
-from fishmort.core import Drawing, Model, Relation
-from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
+from fishmort.classic.survival_keys import SurvivalStructure
+from fishmort.core import Relation
+from fishmort.core.effects_kind import EffectsKind
 from fishmort.data import TagData, read_tag_data
-from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.tagging.display import headline
 from fishmort.data.tagging.ledger import ASSUMED, USED, news
-from fishmort.data.tagging.section import DataSection
 from fishmort.data.tagging.tables import why_it_ends
 from fishmort.engine import ops
-from fishmort.errors import InputError, suggest
+from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
-from fishmort.modelling.blocks import By, Starts
-from fishmort.modelling.effects import Effects, Formulas, effect_quantities, formulas_by_rate
-from fishmort.modelling.groups import GroupName
+from fishmort.modelling.effects import Effects, formulas_by_rate
 from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.posterior.effects import effect_checks, effect_sentences
 from fishmort.posterior.repeated import repeated_prior_checks
-from fishmort.priors.distributions import PROBABILITY, REAL
-from fishmort.priors.sets import Quantity
-
-_NOT_FOR_SURVIVAL = {
-    "effort",
-    "planted",
-    "double_tags",
-    "years_at_liberty",
-    "time_step",
-    "last_period",
-    "gears",
-}
-_RECOVERY_KEYS = {
-    key: field for key, field in DataSection.model_fields.items() if key not in _NOT_FOR_SURVIVAL
-}
-_M_ARRAY_KEYS = {key: _RECOVERY_KEYS[key] for key in ("releases", "recaptures", "not_observed")}
-
-_FLAT = "Beta(alpha=1, beta=1)"
-_SPREAD = "LogNormal(median=0.4, sigma=0.75)"
-_SURELY = 20  # so many tags do not all come back by chance
 
 _EARLIER_DEFAULTS = Check(
     "earlier_defaults",
@@ -61,94 +32,6 @@ _EARLIER_DEFAULTS = Check(
     "yearly rates towards 0.5.",
     "Unless you gave priors for the yearly rates, fit again with defaults = 2 and compare.",
 )
-
-
-def _quantities(detection: str, apparent: str, typical: float) -> dict[str, Quantity]:
-    def product(label: str) -> Quantity:
-        return Quantity(label, "probability", PROBABILITY, takes_prior=False)
-
-    def parts(name: str, label: str, typical: float) -> dict[str, Quantity]:
-        level = Quantity(f"the level of {label}", "probability", PROBABILITY, _FLAT, typical)
-        spread = Quantity(f"sd of logit {name} about its level", default=_SPREAD, nuisance=True)
-        return {
-            f"{name}_base": product(f"{label} at average covariates"),
-            f"{name}_level": replace(level, excluded=(0, 1)),
-            f"{name}_spread": replace(spread, excluded=(0,)),
-            f"{name}_departure": Quantity(
-                f"departure of logit {name} from its level", support=REAL, takes_prior=False
-            ),
-        }
-
-    return {
-        "survival": Quantity(
-            f"{apparent}survival", "probability per year", PROBABILITY, _FLAT, 0.5, excluded=(0,)
-        ),
-        detection: Quantity(detection, "probability", PROBABILITY, _FLAT, typical),
-        "Z": Quantity(f"{apparent}total mortality", "per year", takes_prior=False),
-        "survival_product": product(f"{apparent}survival over several years"),
-        f"survival_times_{detection}": product(f"survival times {detection}"),
-        **effect_quantities(["survival", detection]),
-        **parts("survival", f"{apparent}survival", 0.5),
-        **parts(detection, detection, typical),
-    }
-
-
-class SurvivalStructure(Schema):
-    survival_by: By = Field(
-        default="constant",
-        description="How survival varies. A list gives the first year of each block.",
-    )
-    survival_by_group: GroupName | None = Field(
-        default=None,
-        description='A group, such as "sex", each of whose values has its own survival.',
-    )
-    effects: Formulas | None = Field(
-        default=None,
-        description="A formula for each rate that has covariates or random years, such as "
-        '{"survival": "flow + (1 | year)"}.',
-    )
-    defaults: Literal[1, 2] = Field(
-        default=2,
-        description="The set of default priors. In set 2, rates that differ by year share a "
-        "level. In set 1 they are independent.",
-    )
-
-
-class _CJSStructure(SurvivalStructure):
-    capture_by: By = Field(
-        default="constant",
-        description="How capture varies, from the second year on. A list gives the first year "
-        "of each block.",
-    )
-    capture_by_group: GroupName | None = Field(
-        default=None, description="A group, each of whose values has its own chance of capture."
-    )
-    survival_by_liberty: Starts | None = Field(
-        default=None,
-        description="The first interval of each class of time since release. [1, 2] gives the "
-        "first interval its own survival.",
-    )
-    intervals: list[Annotated[float, Field(gt=0, le=100, strict=True)]] | None = Field(
-        default=None, description="The years from each occasion to the next. By default all are 1."
-    )
-
-
-class _BrownieStructure(SurvivalStructure):
-    recovery_by: By = Field(
-        default="constant",
-        description="How the recovery rate varies. A list gives the first year of each block.",
-    )
-    recovery_by_group: GroupName | None = Field(
-        default=None, description="A group, each of whose values has its own recovery rate."
-    )
-    survival_by_age: Starts | None = Field(
-        default=None,
-        description="The first age of each class of survival. It needs a release group `age`.",
-    )
-    recovery_by_age: Starts | None = Field(
-        default=None,
-        description="The first age of each class of recovery. It needs a release group `age`.",
-    )
 
 
 class Survival(EffectsKind[SurvivalStructure]):
@@ -346,101 +229,3 @@ class Survival(EffectsKind[SurvivalStructure]):
         if names := self._unidentified()[0]:
             sentences.append(f"The design cannot estimate {listed(names)}.")
         return sentences
-
-
-class CJS(Survival):
-    """Live recaptures."""
-
-    kind = "cjs"
-    figures = (
-        Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),
-        EFFECTS_FIGURE,
-    )
-    schema = _CJSStructure
-    data_keys = HistoryKeys.model_fields | CaptureKeys.model_fields | _M_ARRAY_KEYS | COVARIATE_KEYS
-    quantities = _quantities("capture", "apparent ", typical=0.5)
-    detection = "capture"
-    _assumption = Check(
-        "apparent_survival",
-        "note",
-        "A fish that leaves for good, or sheds its tag, counts as dead: true survival is at "
-        "least this high, and Z at most this high.",
-        parameters=("survival", "Z"),
-    )
-
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
-        if "histories" in section or "captures" in section:
-            return read_histories(section, base)
-        known = ["histories", "captures", "covariates", *DataSection.model_fields]
-        if unknown := [key for key in section if key not in known]:
-            raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
-        if "tags" in section or "recaptures" not in section:
-            raise InputError(
-                "data: give `histories` (a table or a MARK .inp file), `captures` (a row for "
-                "each capture), or an m-array as `releases` and `recaptures`."
-            )
-        return read_tag_data(section, base, inspect=inspect)
-
-
-class CJSModel(Model[TagData], definition=CJS):
-    """Apparent survival and capture probability, from fish that are caught and put back alive.
-
-    It takes the keys of a `kind = "cjs"` model file. The data are `histories`, or `captures`, or an
-    m-array as `releases` and `recaptures`. Its likelihood is Program MARK's for the dippers of
-    Lebreton et al. (1992).
-
-    Examples
-    --------
-    After `fishmort example cjs`:
-
-    >>> data = {"histories": "cjs/histories.csv", "first_year": 2015, "simulated": True}
-    >>> model = fm.classic.CJSModel(data=data, survival_by="year")
-    """
-
-
-class Brownie(Survival):
-    """Recoveries from dead fish."""
-
-    kind = "brownie"
-    figures = (
-        Drawing("survival_and_recovery", "fishmort.classic.figures:survival_rates"),
-        EFFECTS_FIGURE,
-    )
-    schema = _BrownieStructure
-    data_keys = _RECOVERY_KEYS | COVARIATE_KEYS
-    quantities = _quantities("recovery", "", typical=0.05)
-    detection = "recovery"
-    _assumption = Check(
-        "tag_loss",
-        "note",
-        "A fish that sheds its tag or leaves the fishery counts as dead, and recovery is the "
-        "harvest rate times reporting.",
-        'To separate these, or F from M, use kind = "tag-return".',
-        ("survival", "Z", "recovery"),
-    )
-
-    def data_with(self, observed: Mapping[str, Array]) -> TagData:
-        counts, cells = self.layout.primary, observed["recaptures"]
-        message = "survival + recovery cannot exceed 1, or more tags come back than were released."
-        if not self.layout.parameters:
-            if np.bincount(counts.unit, counts.at_start[0]).max() > 1:
-                raise InputError(f"{message} Lower one of them.")
-        elif (np.nansum(cells, axis=1) == self.matrix.cohorts["released"].clip(_SURELY)).any():
-            remedy = "The priors gave such values: narrow them, or give the true values."
-            warnings.warn(f"{message} {remedy}", stacklevel=4)
-        return super().data_with(observed)
-
-
-class BrownieModel(Model[TagData], definition=Brownie):
-    """Survival and recovery rate, from tags that are returned once, when the fish is killed.
-
-    It takes the keys of a `kind = "brownie"` model file. Its likelihood peaks at the estimates of
-    Brownie et al. (1985) for adult male mallards.
-
-    Examples
-    --------
-    After `fishmort example brownie`:
-
-    >>> data = {"recaptures": "brownie/recoveries.csv", "simulated": True}
-    >>> model = fm.classic.BrownieModel(data=data, survival_by="year", recovery_by="year")
-    """

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from fishmort.data.columns import Column, cell_text, key
 from fishmort.data.table import Table
@@ -25,6 +25,27 @@ def _as_texts(given: Any) -> list[str]:
 
 # The type of a `where` key: for each column, the values that a row may have.
 Where = dict[str, Annotated[list[str], BeforeValidator(_as_texts)]]
+
+
+def where_key() -> Any:
+    """The key `where` of a [data] table. The next two go with it."""
+    return Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+
+
+def ignore_key() -> Any:
+    return Field(default_factory=list, description="Columns that are never read.")
+
+
+def columns_key(ours: str = "tag_id", theirs: str = "Tag no.") -> Any:
+    example = f'{{"{ours}": "{theirs}"}}'
+    return Field(
+        default_factory=dict,
+        description=f"Your heading for each column that has another name, such as {example}.",
+    )
 
 
 def rows_where(table: Table, where: Mapping[str, list[str]], mapping: Mapping[str, str]) -> Table:

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from fishmort._schema import Schema
 from fishmort.data.columns import normalise
 from fishmort.data.dates import DAYS_PER_YEAR, DateOrder
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.tagging.counts import releases_and_returns
 from fishmort.data.tagging.doubts import check_some_never_returned
@@ -62,17 +62,9 @@ class TagSection(Schema):
         "the last date in the data.",
     )
 
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"tag_id": '
-        '"Tag no."}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[str, str] = columns_key()
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
     unnumbered: Literal["tagged", "untagged"] | None = Field(
         default=None,
         description="What fish with no tag number were. By default it is judged from their "

@@ -138,5 +138,5 @@ def _in_words(test: _Test) -> str:
     share = f"{tail:.1%}" if tail >= 0.001 else "under 0.1%"
     return (
         f"The estimate of {first.described} is {in_words(first.values)}, and its prior, "
-        f"{first.prior}, has {share} of its weight {side} that."
+        f"{first.prior}, has {share} of its weight {side} that estimate."
     )

@@ -47,7 +47,7 @@ def _confounded(names: list[str], scores: np.ndarray) -> Check:
     )
     if not pairs:
         return Check("confounded", "pass", "No two parameters are strongly correlated.")
-    texts = [f"{names[i]} with {names[j]} ({correlation[i, j]:+.2f})" for i, j in pairs]
+    texts = [f"{names[i]} from {names[j]} ({correlation[i, j]:+.2f})" for i, j in pairs]
     return Check(
         "confounded",
         "warn",

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.fish_numbers import fish_numbers
 from fishmort.data.layout import NO_VALUE
 from fishmort.data.other_tables import ALIASES, expected
@@ -53,17 +53,9 @@ class _Batch(Schema):
         description="In place of `reported`, a table with a row for each report: `tag_id`, and "
         "any `date`.",
     )
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"tag_id": '
-        '"Tag no."}.',
-    )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    columns: dict[str, str] = columns_key()
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
     duplicates: Literal["stop", "add"] = Field(
         default="stop", description="What to do about two reports of one tag on one date."
     )

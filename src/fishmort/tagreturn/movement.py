@@ -106,12 +106,12 @@ def _trades(posterior: Posterior, moves: dict[str, Array]) -> Check:
             strong.append((move, names[int(np.abs(logs @ x / logs.std(axis=1)).argmax())]))
     if not strong:
         return Check("movement_and_F", "pass", "The tags tell movement apart from F and reporting.")
-    texts = [f"{move} with {other}" for move, other in strong]
+    texts = [f"{move} from {other}" for move, other in strong]
     return Check(
         "movement_and_F",
         "warn",
         "Few returns from an area can mean that few fish go there, or that few are caught and "
-        f"reported. The tags hardly separate these: {listed(texts, most=3)}.",
+        f"reported. The tags hardly separate {listed(texts, most=3)}.",
         "Release tags in every area, or add planted or high-reward tags. Sweep over those priors.",
         tuple(dict.fromkeys(name for pair in strong for name in pair)),
     )

@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool
 
 from fishmort._schema import Schema
 from fishmort.data.dates import DateOrder
-from fishmort.data.filters import Where
+from fishmort.data.filters import Where, columns_key, ignore_key, where_key
 from fishmort.data.numerals import DecimalMark
 from fishmort.data.sources import FileOptions
 
@@ -106,20 +106,12 @@ class DataSection(Schema):
         description="The columns that divide a year's releases into cohorts. In tables of "
         "counts, the default is the extra columns that releases and recaptures share.",
     )
-    columns: dict[str, str] = Field(
-        default_factory=dict,
-        description='Your heading for each column that has another name, such as {"tag_id": '
-        '"Tag no."}.',
-    )
+    columns: dict[str, str] = columns_key()
     gears: dict[str, str] = Field(
         default_factory=dict, description='The fleet of each gear, such as {"gill net": "net"}.'
     )
-    where: Where = Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
 
     unnumbered: Literal["tagged", "untagged"] | None = Field(
         default=None,

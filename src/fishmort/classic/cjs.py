@@ -1,0 +1,92 @@
+"""The Cormack-Jolly-Seber model of live recaptures."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from fishmort.classic.captures import CaptureKeys
+from fishmort.classic.histories import HistoryKeys, read_histories
+from fishmort.classic.survival import Survival
+from fishmort.classic.survival_keys import RECOVERY_KEYS, SurvivalStructure, survival_quantities
+from fishmort.core import Drawing, Model
+from fishmort.core.effects_kind import EFFECTS_FIGURE
+from fishmort.data import TagData, read_tag_data
+from fishmort.data.covariates import COVARIATE_KEYS
+from fishmort.data.tagging.section import DataSection
+from fishmort.errors import InputError, suggest
+from fishmort.modelling.blocks import By, Starts
+from fishmort.modelling.groups import GroupName
+from fishmort.posterior import Check
+
+_M_ARRAY_KEYS = {key: RECOVERY_KEYS[key] for key in ("releases", "recaptures", "not_observed")}
+
+
+class _CJSStructure(SurvivalStructure):
+    capture_by: By = Field(
+        default="constant",
+        description="How capture varies, from the second year on. A list gives the first year "
+        "of each block.",
+    )
+    capture_by_group: GroupName | None = Field(
+        default=None, description="A group, each of whose values has its own chance of capture."
+    )
+    survival_by_liberty: Starts | None = Field(
+        default=None,
+        description="The first interval of each class of time since release. [1, 2] gives the "
+        "first interval its own survival.",
+    )
+    intervals: list[Annotated[float, Field(gt=0, le=100, strict=True)]] | None = Field(
+        default=None, description="The years from each occasion to the next. By default all are 1."
+    )
+
+
+class CJS(Survival):
+    """Live recaptures."""
+
+    kind = "cjs"
+    figures = (
+        Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),
+        EFFECTS_FIGURE,
+    )
+    schema = _CJSStructure
+    data_keys = HistoryKeys.model_fields | CaptureKeys.model_fields | _M_ARRAY_KEYS | COVARIATE_KEYS
+    quantities = survival_quantities("capture", "apparent ", typical=0.5)
+    detection = "capture"
+    _assumption = Check(
+        "apparent_survival",
+        "note",
+        "A fish that leaves for good, or sheds its tag, counts as dead: true survival is at "
+        "least this high, and Z at most this high.",
+        parameters=("survival", "Z"),
+    )
+
+    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+        if "histories" in section or "captures" in section:
+            return read_histories(section, base)
+        known = ["histories", "captures", "covariates", *DataSection.model_fields]
+        if unknown := [key for key in section if key not in known]:
+            raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
+        if "tags" in section or "recaptures" not in section:
+            raise InputError(
+                "data: give `histories` (a table or a MARK .inp file), `captures` (a row for "
+                "each capture), or an m-array as `releases` and `recaptures`."
+            )
+        return read_tag_data(section, base, inspect=inspect)
+
+
+class CJSModel(Model[TagData], definition=CJS):
+    """Apparent survival and capture probability, from fish that are caught and put back alive.
+
+    It takes the keys of a `kind = "cjs"` model file. The data are `histories`, or `captures`, or an
+    m-array as `releases` and `recaptures`. Its likelihood is Program MARK's for the dippers of
+    Lebreton et al. (1992).
+
+    Examples
+    --------
+    After `fishmort example cjs`:
+
+    >>> data = {"histories": "cjs/histories.csv", "first_year": 2015, "simulated": True}
+    >>> model = fm.classic.CJSModel(data=data, survival_by="year")
+    """

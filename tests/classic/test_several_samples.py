@@ -168,3 +168,8 @@ def test_pymc_has_the_same_likelihood():
     logp = pm.logp(built["recaptured"], built.rvs_to_values[built["recaptured"]]).sum()
     assert logp.eval({built["abundance"]: 800.0}) == pytest.approx(ours)
     assert pm.draw(built["recaptured"], random_seed=1).shape == (5,)
+
+
+def test_remarks_are_not_taken_for_marks():
+    samples = netted(1)
+    assert schnabel(samples.assign(Remarks="windy")) == schnabel(samples)

@@ -175,7 +175,7 @@ def test_a_catch_meets_only_the_fleets_that_landed_it():
 
     assert size(catch=[70]).draws("abundance") == pytest.approx(70 / (net + line))
     assert size(fleet=["line"], catch_weight=[2.5]).draws("biomass") == pytest.approx(2.5 / line)
-    both = size(fleet=["net", "line"], catch=[30, 40])
+    both = size(fleet=["NET", "line"], catch=[30, 40])
     assert both.draws("abundance") == pytest.approx(70 / (net + line))
     faults = {
         "releases its fish": {"fleet": ["fly"], "catch": [1]},

@@ -8,7 +8,7 @@ from scipy import special, stats
 from study_models import Binomial, Normal, small_study
 
 import fishmort as fm
-from fishmort.core import definition_of
+from fishmort.core import definition_of, posterior_of
 from fishmort.studies import compare, loo, same_data
 from fishmort.studies.figures import comparison
 
@@ -205,7 +205,7 @@ def test_pikeperch_loo_agrees_with_brute_force():
     scores = compare({"1": fitted(model)}).pointwise
     for unit, row in scores.iterrows():
         refit = fitted(model, seed=100 + unit, left_out=[unit], draws=2500)
-        density = np.exp(loo.unit_log_likelihood(refit)[..., unit])
+        density = np.exp(loo.unit_log_likelihood(posterior_of(refit))[..., unit])
         batches = density.reshape(40, -1).mean(axis=1)
         error = np.hypot(stats.sem(batches) / density.mean(), row["mcse"])
         print(row["left_out"], row["method"], row["elpd"], np.log(density.mean()), error)

@@ -14,7 +14,7 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array
 
 _MARKS = ("released_with_marks", "newly_marked", "marks_at_large")
-_ABOUT_MARKS = re.compile("mark|tag|releas|return|remov|dead|death|died|mort")
+_ABOUT_MARKS = re.compile("(?<!re)mark|tag|releas|return|remov|dead|death|died|mort")
 _MOST_FISH = 10**9
 
 

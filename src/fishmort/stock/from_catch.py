@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import Fit
+from fishmort.data.tagging.labels import fold
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.posterior import in_words, listed
@@ -88,11 +89,13 @@ def _fleets(rates: Rates, row: dict[str, Any]) -> list[int]:
     if "fleet" not in row:
         return list(keeping)
     known = {name: [name] for name in rates.fleets} | rates.definition.design.pools
-    if row["fleet"] not in known:
+    alike = [name for name in known if fold(name) == fold(row["fleet"])]
+    fleet = alike[0] if len(alike) == 1 else row["fleet"]
+    if fleet not in known:
         raise InputError(
             f"{row['where']}: the fit has no fleet {row['fleet']!r}. {suggest(row['fleet'], known)}"
         )
-    positions = [at for at in keeping if rates.fleets[at] in known[row["fleet"]]]
+    positions = [at for at in keeping if rates.fleets[at] in known[fleet]]
     if not positions:
         raise InputError(
             f"{row['where']}: {row['fleet']!r} releases its fish, and the catch is of landed fish. "
@@ -126,7 +129,7 @@ def _size(rates: Rates, rows: pd.DataFrame, caught: Array) -> Array:
     if len(set(fleets)) < len(fleets):
         raise InputError(
             f"{rows['where'].iloc[-1]}: {first['year']} has a catch for both a pool and one of its "
-            "fleets. Give the pool's whole catch, or each fleet's."
+            "fleets, or two for one fleet. Give the pool's whole catch, or each fleet's once."
         )
     if not caught.any():
         return caught

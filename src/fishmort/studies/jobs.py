@@ -33,8 +33,11 @@ class Job:
     @property
     def order(self) -> str:
         """All that a worker needs, data included."""
-        task = [self.task.__module__, self.task.__name__]
-        return json.dumps([installed_versions()["fishmort"], KINDS, task, self.arguments])
+        return json.dumps([installed_versions()["fishmort"], KINDS, *self._work])
+
+    @property
+    def _work(self) -> list[Any]:
+        return [[self.task.__module__, self.task.__name__], self.arguments]
 
     @cached_property
     def key(self) -> str:
@@ -43,8 +46,8 @@ class Job:
 
     def key_with(self, versions: Mapping[str, str]) -> str:
         """A digest of everything that decides the result, for a worker with these `versions`."""
-        context = json.dumps([versions, asdict(Settings(0))])
-        return hashlib.sha256((self.order + context).encode()).hexdigest()[:32]
+        text = json.dumps([*self._work, versions, asdict(Settings(0))])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def execute(order: str, cores: int) -> bytes:

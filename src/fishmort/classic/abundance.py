@@ -113,9 +113,7 @@ class Petersen(Kind[Samples | Series, Schema]):
     def data_spec(self) -> dict[str, Any]:
         if isinstance(self.data, Samples):
             return asdict(self.data)
-        columns = ("marks_at_large", "caught", "recaptured")
-        samples = {name: list(getattr(self.data, name)) for name in columns}
-        return {"samples": samples, **saved_news(self.data._lines)}
+        return {"samples": self.data._columns, **saved_news(self.data._lines)}
 
     def data_with(self, observed: Mapping[str, Array]) -> Samples | Series:
         """The marks at large are part of the design, and stay as they are."""

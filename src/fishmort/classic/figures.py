@@ -82,7 +82,7 @@ def abundance(fit: Fit) -> Figure:
         if isinstance(samples, Samples):
             name, classic = "Chapman's estimate, exact", chapman(**vars(samples))
         else:
-            name, classic = "Schnabel's estimate,", schnabel(vars(samples))
+            name, classic = "Schnabel's estimate,", schnabel(samples._columns)
         exact = classic.lower, classic.estimate, classic.upper
         intervals: dict[str, Any] = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),

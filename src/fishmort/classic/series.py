@@ -34,6 +34,12 @@ class Series:
         return cls((data.marked,), (data.caught,), (data.recaptured,))
 
     @property
+    def _columns(self) -> dict[str, list[int]]:
+        """The table from which `read_series` gives the same counts."""
+        names = ("marks_at_large", "caught", "recaptured")
+        return {name: list(getattr(self, name)) for name in names}
+
+    @property
     def _telling(self) -> Array:
         """The positions of the samples that could have held a mark."""
         return np.flatnonzero(np.minimum(self.marks_at_large, self.caught) > 0)

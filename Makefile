@@ -14,7 +14,7 @@ test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-slow: $(VENV)/.has-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

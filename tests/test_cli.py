@@ -6,6 +6,7 @@ import sys
 
 import pandas as pd
 import pytest
+from marks import slow_except
 
 from fishmort import cli
 from fishmort.output.examples import example_names
@@ -24,7 +25,10 @@ def run(monkeypatch, capsys, tmp_path):
     return command
 
 
-@pytest.mark.parametrize("name", [n for n in example_names() if not n.startswith("pikeperch-")])
+EXAMPLES = [name for name in example_names() if not name.startswith("pikeperch-")]
+
+
+@pytest.mark.parametrize("name", slow_except(EXAMPLES, ("pikeperch", "bag-limit", "schnabel")))
 def test_each_example_runs_as_its_message_says(run, tmp_path, name):
     status, said, _ = run(f"example {name} d")
     assert status == 0

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from marks import slow_except
 
 from fishmort._kinds import model_class
 from fishmort.tagreturn.quantities import TAG_RETURN
@@ -14,6 +15,7 @@ from fishmort.tagreturn.structure import Fleet, Structure
 ROOT = Path(__file__).parent.parent
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]}
+QUICK_PAGES = ("README.md", "CONTRIBUTING.md", "pymc.md")
 KEYS_OF_EVERY_KIND = {"kind", "title", "data", "priors"}
 
 
@@ -22,7 +24,7 @@ def blocks(page, language="python"):
 
 
 @pytest.mark.filterwarnings("error::fishmort.ConvergenceWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+@pytest.mark.parametrize("page", slow_except(filter(blocks, PAGES), QUICK_PAGES))
 def test_the_code_runs_and_its_fits_converge(page, tmp_path, monkeypatch):
     for folder in ("models", "priors"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -59,6 +59,7 @@ def test_matches_pymc(effect):
 
 
 @pytest.mark.parametrize("effect", ["gear", "emigration"])
+@pytest.mark.slow
 def test_compare_tells_a_gear_effect_from_emigration(effect):
     fits = fits_of(study(effect, 2000), ["gear", "emigration"])
     assert scores(fits).idxmax() == effect

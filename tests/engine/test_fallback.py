@@ -56,6 +56,7 @@ def test_a_change_in_nutpies_private_class_is_survived(monkeypatch):
 
 
 @pytest.mark.parametrize("trouble", ["Numba is off", "LLVM has changed"])
+@pytest.mark.slow
 def test_sampling_works_in_a_new_process_where(trouble):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     run = subprocess.run([sys.executable, __file__, trouble], env=environment, capture_output=True)

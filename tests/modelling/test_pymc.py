@@ -8,6 +8,7 @@ from small_study import small_model
 pytestmark = pytest.mark.filterwarnings("ignore:The effect of Potentials")
 
 
+@pytest.mark.slow
 def test_the_thesis_model_has_named_dims_and_the_same_density(pikeperch):
     built = pikeperch.build()
     assert built.named_vars_to_dims["F"] == ("fleet", "year")

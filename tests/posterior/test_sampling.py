@@ -64,6 +64,7 @@ def test_the_posterior_matches_quadrature_under_each_prior(text):
 
 
 @pytest.mark.parametrize("text", PRIORS)
+@pytest.mark.slow
 def test_each_prior_is_the_same_in_pymc(text):
     assert_matches_pymc(small_model(priors={"M": text}))
 

@@ -116,6 +116,7 @@ def test_the_likelihood_is_multinomial_with_zeros_above_the_last_class(lake):
         },
     ],
 )
+@pytest.mark.slow
 def test_matches_pymc(lake, changes):
     assert_matches_pymc(lake.replace(**changes))
 

@@ -45,6 +45,7 @@ def test_large_studies_have_the_precision_that_fishers_information_gives(tmp_pat
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "design.csv"), result.table)
 
 
+@pytest.mark.slow
 def test_double_tags_sharpen_M_where_tags_are_shed():
     grid = {"tags": 2000, "reward_tags": 1000, "double_tags": [0, 2000], "F_by": "year"}
     result = fm.stock.design(

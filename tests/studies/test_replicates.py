@@ -48,6 +48,7 @@ def test_a_constant_truth_serves_a_model_by_year():
     assert "no true value for shedding" in result.verdict
 
 
+@pytest.mark.slow
 def test_calibration_passes_the_right_model_and_fails_a_wrong_one():
     right = calibrate(BINOMIAL, replicates=40, **QUIET)
     assert right.passed

@@ -99,6 +99,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(local, executed, tmp_path):
     pd.testing.assert_frame_equal(resumed.table, local, check_exact=True)
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_table_as_threads(local, executed, monkeypatch):
     monkeypatch.setattr(runner, "_JOBS_WORTH_A_PROCESS", 1)
     table = sweep(small_study(), GRID, seed=1, cores=2, progress=False).table

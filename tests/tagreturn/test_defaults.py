@@ -105,6 +105,7 @@ def test_years_without_tags_are_marked_and_left_out_of_the_averages(interrupted)
 
 
 @pytest.mark.parametrize("tags", [5_000, 9_000, 50_000])
+@pytest.mark.slow
 def test_a_bounded_prior_converges_at_the_first_try_however_many_tags_return(tags):
     world = World({"net": lambda now: 0.3}, {"net": lambda now: 0.5}, M=lambda now: 0.3)
     priors = {"reporting": 0.5, "M": "Uniform(lower=0, upper=1)"}

@@ -251,6 +251,7 @@ def test_that_comparison_tells_one_form_of_shedding_from_another():
 
 
 @pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.slow
 def test_truth_is_recovered(name):
     model = model_at_truth(OPTIONS[name], 20_000, seed=2)
     fit = model.replace(priors=OPTIONS[name].free).fit(seed=1, progress=False)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from backends import assert_matches_pymc
+from marks import slow_except
 from random_studies import random_model
 
 import fishmort as fm
@@ -14,7 +15,7 @@ from fishmort.core.model_file import model_from_spec
 from fishmort.modelling.simulation import prior_points
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_except(range(40), range(14)))
 def test_probabilities_are_proper_and_the_density_is_finite(seed):
     model = random_model(seed)
     evaluator, counts = definition_of(model).evaluator, definition_of(model).layout.primary
@@ -39,9 +40,7 @@ def test_probabilities_are_proper_and_the_density_is_finite(seed):
     )
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 60))]
-)
+@pytest.mark.parametrize("seed", slow_except(range(60), range(2)))
 def test_the_fast_path_has_the_density_and_gradient_of_the_pymc_model(seed):
     assert_matches_pymc(random_model(seed), seed)
 
@@ -62,7 +61,7 @@ def test_every_tag_comes_back_when_only_fishing_takes_it():
     np.testing.assert_allclose(by_fleet, [0.25, 0.75], atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_except(range(40), range(14)))
 def test_the_factorised_likelihood_is_that_of_the_cells(seed):
     definition = definition_of(random_model(seed))
     evaluator, points = definition.evaluator, prior_points(definition, 10, seed)

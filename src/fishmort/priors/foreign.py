@@ -70,7 +70,10 @@ def from_preliz(distribution: Any) -> Foreign:
 
     def log_density(x: Numbers) -> Numbers:
         lower, upper = distribution.support
-        return np.where((x >= lower) & (x <= upper), distribution.logpdf(x), -np.inf)
+        # In the PreliZ of Python 3.11, a Mixture's logpdf wrongly averages its parts' logs.
+        with np.errstate(divide="ignore"):
+            logs = np.log(distribution.pdf(x)) if name == "Mixture" else distribution.logpdf(x)
+        return np.where((x >= lower) & (x <= upper), logs, -np.inf)
 
     def draws() -> Numbers:
         return np.asarray(distribution.rvs(_DRAWS, random_state=np.random.default_rng(0)))

@@ -58,9 +58,10 @@ def named_as_count(table: Table, things: str) -> str | None:
 
 def _from_aggregate(table: Table) -> str | None:
     """R's `aggregate` heads its counts x, as R does row numbers, and a map a coordinate."""
+    if not table.has("x") or table.has("y"):
+        return None
     values = whole_columns(table).get("x")
-    is_count = values is not None and not table.has("y") and (np.diff(values) <= 0).any()
-    return "x" if is_count else None
+    return "x" if values is not None and (np.diff(values) <= 0).any() else None
 
 
 def named_for(table: Table, things: str) -> str | None:

@@ -50,9 +50,10 @@ def _releases(
             records["returns_held"] = np.isin(tag, returned).astype(float)
         tagged = tagged_fish.tagged_only(reading, records, table, numbers, returned is not None)
         records["released"] = fish_per_row(reading.ledger, "releases", table, identified=True)
-        rows = table if tagged.all() else table.take(np.flatnonzero(tagged))
-        check_classes_return(reading, records.take(tagged), rows)
-        parts.append(events.placed_releases(reading, records.take(tagged), rows))
+        if not tagged.all():
+            records, table = records.take(tagged), table.take(np.flatnonzero(tagged))
+        check_classes_return(reading, records, table)
+        parts.append(events.placed_releases(reading, records, table))
     records = tagged_fish.with_first_releases(reading, Records.join(parts), numbers)
     if not numbers.repeated:
         return records

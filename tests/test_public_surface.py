@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pydantic
+import pytest
 import typer
 import xarray as xr
 
@@ -15,6 +16,8 @@ import fishmort as fm
 from fishmort import cli
 from fishmort.core import definition_of
 from fishmort.core.forecast import Forecast
+from fishmort.core.model_file import blank_definition
+from fishmort.data.tagging.section import TagFile
 
 TESTS = Path(__file__).parent
 PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
@@ -68,12 +71,14 @@ def arguments(path, function):
         yield from (f"{path}({name})" for name in names if name != "self")
 
 
-def keys(path, schema):
-    for name, field in schema.model_fields.items():
+def keys(path, fields):
+    for name, field in fields.items():
+        if name == "saved":  # only a saved fit has it
+            continue
         yield f"{path}{name}"
         for inner in typing.get_args(field.annotation):
             if inspect.isclass(inner) and issubclass(inner, pydantic.BaseModel):
-                yield from keys(f"{path}{name}.", inner)
+                yield from keys(f"{path}{name}.", inner.model_fields)
 
 
 def surface(inherited):
@@ -90,7 +95,10 @@ def surface(inherited):
         yield from (f"{path}.{member}" for member in members(cls, inherited))
         yield from (f"{path}.{name}" for name in vars(thing) if not name.startswith("_"))
     for fit in saved_fits().values():
-        yield from keys(f"{fit.model.kind}:", definition_of(fit.model).schema)
+        definition = definition_of(fit.model)
+        yield from keys(f"{fit.model.kind}:", definition.schema.model_fields)
+        yield from keys(f"{fit.model.kind}:[data].", definition.data_keys)
+    yield from keys("[data].TABLE.", TagFile.model_fields)
     for name, command in typer.main.get_command(cli.app).commands.items():
         yield f"fishmort:{name}"
         flags = (flag for option in command.params for flag in option.opts)
@@ -107,6 +115,20 @@ def test_every_listed_name_is_kept():
 
 def test_every_public_name_is_listed():
     assert sorted(set(surface(inherited=False)) - listed()) == []
+
+
+def is_known(kind, *keys):
+    with pytest.raises(fm.InputError) as stop:  # no key takes such a value
+        blank_definition(kind).take_data(dict.fromkeys(keys, object()), Path())
+    return "unknown key" not in str(stop.value)
+
+
+def test_every_listed_key_of_data_is_taken_by_its_reader():
+    for name in sorted(listed()):
+        kind, _, key = name.partition(":[data].")
+        if key and "." not in key:
+            beside = (key, "histories", "captures")
+            assert any(is_known(kind, key, table) for table in beside), name
 
 
 def test_every_public_name_has_a_docstring():

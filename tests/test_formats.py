@@ -42,7 +42,18 @@ def test_a_saved_fit_opens_whole(path):
     if extension := definition_of(fit.model).extension:  # whose code is not saved
         stored = stored[[name for name in stored if name not in extension.record["observed"]]]
     xr.testing.assert_allclose(again, stored)
+    assert_reports_its_stored_draws(fit)
     assert list(fit.check())
+
+
+def assert_reports_its_stored_draws(fit):
+    """Every reported variable, worked out again from the stored parameters."""
+    posterior = posterior_of(fit)
+    again = posterior.definition.evaluator.dataset(posterior.points, fit.settings.chains)
+    derived_by_the_user = {name for name, x in posterior.draws.items() if x.attrs.get("derived")}
+    assert set(again) == set(posterior.draws) - derived_by_the_user
+    for name, draws in again.items():
+        xr.testing.assert_allclose(draws, posterior[name], rtol=1e-8, atol=1e-12)
 
 
 def test_a_recycling_fit_without_tags_opens_with_the_prior_that_it_was_sampled_under():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from backends import assert_matches_pymc
 from marks import slow_except
-from random_studies import random_model
+from random_studies import random_model, random_survival_model
 
 import fishmort as fm
 from fishmort.core import definition_of
@@ -43,6 +43,11 @@ def test_probabilities_are_proper_and_the_density_is_finite(seed):
 @pytest.mark.parametrize("seed", slow_except(range(60), range(2)))
 def test_the_fast_path_has_the_density_and_gradient_of_the_pymc_model(seed):
     assert_matches_pymc(random_model(seed), seed)
+
+
+@pytest.mark.parametrize("seed", slow_except(range(12), range(1)))
+def test_that_holds_for_cjs_and_brownie_models_too(seed):
+    assert_matches_pymc(random_survival_model(seed), seed)
 
 
 def test_every_tag_comes_back_when_only_fishing_takes_it():

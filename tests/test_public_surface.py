@@ -17,7 +17,7 @@ from fishmort import cli
 from fishmort.core import definition_of
 from fishmort.core.forecast import Forecast
 from fishmort.core.model_file import blank_definition
-from fishmort.data.tagging.section import TagFile
+from fishmort.data.records.section import TagFile
 
 TESTS = Path(__file__).parent
 PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")

@@ -7,7 +7,7 @@ from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model, Relation
 from fishmort.core.figures import require
 from fishmort.data import read_table
-from fishmort.data.tagging.ledger import ledger_frame, whole_table_lines
+from fishmort.data.ledger import ledger_frame, whole_table_lines
 from fishmort.drawing.style import panels
 from fishmort.engine import ops
 from fishmort.modelling import Axis

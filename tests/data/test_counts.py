@@ -8,8 +8,8 @@ import pytest
 from tag_tables import TABLES, cells, counted, rows, same_tables
 
 from fishmort.data import read_tag_data
-from fishmort.data.tagging.stored import tag_data_spec, with_counts
-from fishmort.data.tagging.tables import where
+from fishmort.data.canonical import where
+from fishmort.data.stored import tag_data_spec, with_counts
 from fishmort.errors import InputError
 
 RELEASES = "year,released\n1997,100\n1998,200\n"

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from fishmort.data import read_tag_data
-from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.data.stored import tag_data_spec
 from fishmort.errors import InputError
 
 TRIALS = 120

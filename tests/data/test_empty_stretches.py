@@ -8,9 +8,9 @@ import pytest
 from tag_tables import cells, same_tables
 
 from fishmort.data import read_tag_data
-from fishmort.data.tagging.ledger import news
-from fishmort.data.tagging.stored import tag_data_spec, with_counts
-from fishmort.data.tagging.tables import why_it_ends
+from fishmort.data.canonical import why_it_ends
+from fishmort.data.ledger import news
+from fishmort.data.stored import tag_data_spec, with_counts
 from fishmort.errors import InputError
 
 YEARS = range(1990, 1996)

@@ -3,7 +3,7 @@
 import pytest
 
 from fishmort import InputError
-from fishmort.data.mark_files import read_mark_file
+from fishmort.data.tables.mark_files import read_mark_file
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from fishmort.data.tagging.ledger import news
+from fishmort.data.ledger import news
 from fishmort.errors import InputError
 
 YEARS = range(1990, 1998)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from tag_tables import same_tables
 
-from fishmort.data.tagging.ledger import news
+from fishmort.data.ledger import news
 from fishmort.errors import InputError
 
 

@@ -1,6 +1,6 @@
 """What a fit says of the rows that were left out."""
 
-from fishmort.data.tagging.ledger import ledger_frame, news
+from fishmort.data.ledger import ledger_frame, news
 
 RELEASES = "Tagging\n\nyear,released,notes\n1997,100,a\n\nTotal,100,\n"
 RETURNS = "release_year,recapture_year,count\n1997,1997,9\n1997,1998,4\n"

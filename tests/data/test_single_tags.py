@@ -9,7 +9,7 @@ import pytest
 from tag_tables import cells, counted, rows, same_tables
 
 from fishmort.data import read_double_tags, read_tag_data
-from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.data.stored import tag_data_spec
 from fishmort.errors import InputError
 
 HEADER = "tag_id,release_date,recapture_date,fleet\n"

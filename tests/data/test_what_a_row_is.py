@@ -8,7 +8,7 @@ from tag_tables import cells, counted, rows, same_tables
 
 import fishmort as fm
 from fishmort.data import read_double_tags
-from fishmort.data.tagging.ledger import news
+from fishmort.data.ledger import news
 from fishmort.errors import InputError
 
 TAGS = pd.DataFrame(

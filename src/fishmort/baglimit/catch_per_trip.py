@@ -16,7 +16,7 @@ from fishmort._schema import Schema
 from fishmort.baglimit.creel import ONLY_GROUP, Creel, CreelKeys, read_creel
 from fishmort.baglimit.savings import group_draws, savings_in_words
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data.tagging.ledger import ledger_frame, news
+from fishmort.data.ledger import ledger_frame, news
 from fishmort.engine import ops
 from fishmort.modelling import Axis, Builder, Tensor
 from fishmort.posterior import Check, Posterior, in_words, listed

@@ -11,18 +11,18 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.filters import Where, columns_key, ignore_key, where_key
-from fishmort.data.other_tables import ALIASES, expected
-from fishmort.data.spare_columns import (
+from fishmort.data.ledger import Line, saved_news, whole_table_lines
+from fishmort.data.records.other_tables import ALIASES, expected
+from fishmort.data.records.section import Saved
+from fishmort.data.records.spare_columns import (
     may_count,
     named_as_count,
     named_for,
     whole_columns,
     with_aliases,
 )
-from fishmort.data.tagging.labels import Labels, fold
-from fishmort.data.tagging.ledger import Line, saved_news, whole_table_lines
-from fishmort.data.tagging.section import Saved
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.labels import Labels, fold
 from fishmort.errors import InputError, suggest
 
 ONLY_GROUP = "all"

@@ -14,11 +14,11 @@ from fishmort._schema import Schema
 from fishmort.baglimit.creel import Creel, read_creel
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_table
-from fishmort.data.filters import Where, columns_key, ignore_key, where_key
-from fishmort.data.other_tables import expected
-from fishmort.data.spare_columns import with_aliases
-from fishmort.data.tagging.ledger import Line, ledger_frame, news, saved_news, whole_table_lines
-from fishmort.data.tagging.section import Saved
+from fishmort.data.ledger import Line, ledger_frame, news, saved_news, whole_table_lines
+from fishmort.data.records.other_tables import expected
+from fishmort.data.records.section import Saved
+from fishmort.data.records.spare_columns import with_aliases
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Hint, Layout, Variable

@@ -16,8 +16,8 @@ from fishmort.classic.estimators import FEW_RECAPTURES, Samples
 from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability
 from fishmort.classic.series import Series, read_series
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data.tagging.ledger import ledger_frame, saved_news
-from fishmort.data.tagging.section import Saved
+from fishmort.data.ledger import ledger_frame, saved_news
+from fishmort.data.records.section import Saved
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.posterior import Check, Posterior, in_words

@@ -11,17 +11,17 @@ from pydantic import Field
 from fishmort._schema import Schema
 from fishmort.classic.m_array import CAUGHT, MISSED, NO_SAMPLE, m_array
 from fishmort.data import Table, TagData, read_table, read_tag_data
-from fishmort.data.columns import normalise
-from fishmort.data.filters import Where, columns_key, holds, ignore_key, where_key
-from fishmort.data.fish_numbers import fish_numbers
-from fishmort.data.other_tables import ALIASES, expected
-from fishmort.data.spare_columns import named_as_count, with_aliases
-from fishmort.data.tagging import short_years
-from fishmort.data.tagging.clock import Clock
-from fishmort.data.tagging.headings import NO, YES
-from fishmort.data.tagging.labels import MISSING, Labels
-from fishmort.data.tagging.ledger import Ledger
-from fishmort.data.tagging.section import LATEST_YEAR, MAX_YEARS
+from fishmort.data.ledger import Ledger
+from fishmort.data.records import short_years
+from fishmort.data.records.clock import Clock
+from fishmort.data.records.fish_numbers import fish_numbers
+from fishmort.data.records.headings import NO, YES
+from fishmort.data.records.other_tables import ALIASES, expected
+from fishmort.data.records.section import LATEST_YEAR, MAX_YEARS
+from fishmort.data.records.spare_columns import named_as_count, with_aliases
+from fishmort.data.tables.columns import normalise
+from fishmort.data.tables.filters import Where, columns_key, holds, ignore_key, where_key
+from fishmort.data.tables.labels import MISSING, Labels
 from fishmort.errors import InputError
 
 _DEAD = r"dead|died|mort\w*|killed|kept|harvest\w*|removed|retained|sacrificed"

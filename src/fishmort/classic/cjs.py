@@ -14,7 +14,7 @@ from fishmort.core import Drawing, Model
 from fishmort.core.effects_kind import EFFECTS_FIGURE
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.covariates import COVARIATE_KEYS
-from fishmort.data.tagging.section import DataSection
+from fishmort.data.records.section import DataSection
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.blocks import By, Starts
 from fishmort.modelling.groups import GroupName

@@ -15,24 +15,24 @@ from fishmort.classic.captures import read_captures
 from fishmort.classic.m_array import CAUGHT, MISSED, NO_SAMPLE, gaps_of_some, m_array
 from fishmort.classic.mark_histories import read_mark_histories, refuse_live_dead, spaced
 from fishmort.data import Table, TagData, read_table, read_tag_data
-from fishmort.data.columns import normalise
-from fishmort.data.filters import Where, columns_key, ignore_key, where_key
-from fishmort.data.mark_files import has_states
-from fishmort.data.other_tables import ALIASES, expected
-from fishmort.data.sources import FileOptions, names_a_file
-from fishmort.data.spare_columns import (
+from fishmort.data.ledger import ASSUMED, Ledger
+from fishmort.data.records.clock import full_year
+from fishmort.data.records.headings import is_remark, year_columns
+from fishmort.data.records.other_tables import ALIASES, expected
+from fishmort.data.records.placeholders import placeholders
+from fishmort.data.records.section import LATEST_YEAR, MAX_YEARS
+from fishmort.data.records.spare_columns import (
     is_numbering,
     may_count,
     named_as_count,
     whole_columns,
     with_aliases,
 )
-from fishmort.data.tagging.clock import full_year
-from fishmort.data.tagging.headings import is_remark, year_columns
-from fishmort.data.tagging.labels import MISSING, Labels
-from fishmort.data.tagging.ledger import ASSUMED, Ledger
-from fishmort.data.tagging.placeholders import placeholders
-from fishmort.data.tagging.section import LATEST_YEAR, MAX_YEARS
+from fishmort.data.tables.columns import normalise
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.labels import MISSING, Labels
+from fishmort.data.tables.mark_files import has_states
+from fishmort.data.tables.sources import FileOptions, names_a_file
 from fishmort.errors import InputError
 
 _EXACT_DIGITS = 15  # all that a spreadsheet keeps of a number

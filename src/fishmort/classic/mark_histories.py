@@ -7,11 +7,11 @@ import pandas as pd
 
 from fishmort.classic.m_array import CAUGHT, NO_SAMPLE
 from fishmort.data import Table
-from fishmort.data.columns import Column
-from fishmort.data.mark_files import MarkFile, read_mark_file
-from fishmort.data.sources import FileOptions
-from fishmort.data.table import Origin
-from fishmort.data.tagging.ledger import ASSUMED
+from fishmort.data.ledger import ASSUMED
+from fishmort.data.tables.columns import Column
+from fishmort.data.tables.mark_files import MarkFile, read_mark_file
+from fishmort.data.tables.sources import FileOptions
+from fishmort.data.tables.table import Origin
 from fishmort.errors import InputError
 
 _AS_BROWNIE = 'For dead recoveries, use kind = "brownie" and give the file as `recaptures`'

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
-from fishmort.data.tagging.stored import with_counts
-from fishmort.data.tagging.tables import where
+from fishmort.data.canonical import where
+from fishmort.data.stored import with_counts
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Fates, Tensor

@@ -9,7 +9,7 @@ import numpy as np
 
 from fishmort.classic.estimators import Samples, caution_for
 from fishmort.data import Table, read_table
-from fishmort.data.tagging.ledger import Line, whole_table_lines
+from fishmort.data.ledger import Line, whole_table_lines
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 

@@ -14,9 +14,9 @@ from fishmort.classic.survival_keys import SurvivalStructure
 from fishmort.core import Relation
 from fishmort.core.effects_kind import EffectsKind
 from fishmort.data import TagData, read_tag_data
-from fishmort.data.tagging.display import headline
-from fishmort.data.tagging.ledger import ASSUMED, USED, news
-from fishmort.data.tagging.tables import why_it_ends
+from fishmort.data.canonical import why_it_ends
+from fishmort.data.display import headline
+from fishmort.data.ledger import ASSUMED, USED, news
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.data.tagging.section import DataSection
+from fishmort.data.records.section import DataSection
 from fishmort.modelling.blocks import By
 from fishmort.modelling.effects import Formulas, effect_quantities
 from fishmort.modelling.groups import GroupName

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fishmort.core.kind import Drawing, TaggingKind
 from fishmort.data.covariates import ROLE, Covariates, read_covariates
+from fishmort.data.ledger import ledger_frame
 from fishmort.data.shown import ShownTable
-from fishmort.data.tagging.ledger import ledger_frame
 from fishmort.modelling.definition import StructureT
 from fishmort.modelling.effects import Effects
 

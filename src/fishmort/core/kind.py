@@ -8,11 +8,11 @@ import pandas as pd
 
 from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
+from fishmort.data.display import ledger_lines
+from fishmort.data.ledger import ledger_frame
+from fishmort.data.overview import tag_tables
 from fishmort.data.shown import ShownTable, spec_tables
-from fishmort.data.tagging.display import ledger_lines
-from fishmort.data.tagging.ledger import ledger_frame
-from fishmort.data.tagging.overview import tag_tables
-from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.data.stored import tag_data_spec
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
 from fishmort.modelling.definition import DataT, StructureT

@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 
 from fishmort._schema import Schema
 from fishmort.core.kind import Kind, TaggingKind
-from fishmort.data.sources import FileOptions
-from fishmort.data.tagging.section import TagFile
+from fishmort.data.records.section import TagFile
+from fishmort.data.tables.sources import FileOptions
 from fishmort.priors.sets import Quantity
 
 _REQUIRED = inspect.Parameter.empty

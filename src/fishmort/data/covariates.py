@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort.data.columns import key, key_without_unit
-from fishmort.data.numerals import parse_number
-from fishmort.data.sources import read_table
-from fishmort.data.table import Table
-from fishmort.data.tagging.clock import Clock
-from fishmort.data.tagging.labels import Labels, fold, plain_number
-from fishmort.data.tagging.ledger import Ledger, Line
-from fishmort.data.tagging.tagdata import TagData
+from fishmort.data.ledger import Ledger, Line
+from fishmort.data.records.clock import Clock
+from fishmort.data.tables.columns import key, key_without_unit
+from fishmort.data.tables.labels import Labels, fold, plain_number
+from fishmort.data.tables.numerals import parse_number
+from fishmort.data.tables.sources import read_table
+from fishmort.data.tables.table import Table
+from fishmort.data.tagdata import TagData
 from fishmort.errors import InputError
 
 ROLE = "covariates"

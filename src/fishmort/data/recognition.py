@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fishmort.data import text, workbook
-from fishmort.data.mark_files import read_mark_file
-from fishmort.data.other_tables import ALIASES, expected
-from fishmort.data.sources import read_table
-from fishmort.data.spare_columns import with_aliases
-from fishmort.data.table import Table
-from fishmort.data.tagging import headings
+from fishmort.data.records import headings
+from fishmort.data.records.other_tables import ALIASES, expected
+from fishmort.data.records.spare_columns import with_aliases
+from fishmort.data.tables import text, workbook
+from fishmort.data.tables.mark_files import read_mark_file
+from fishmort.data.tables.sources import read_table
+from fishmort.data.tables.table import Table
 
 _EXPECTED = [word for words in headings.EXPECTED.values() for word in words]
 _EXPECTED += [word for role in ALIASES for word in expected(role)]

@@ -12,9 +12,9 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort._schema import Schema
-from fishmort.data.dates import DAYS_PER_YEAR
-from fishmort.data.tagging.display import ledger_lines
-from fishmort.data.tagging.ledger import Line, ledger_frame
+from fishmort.data.display import ledger_lines
+from fishmort.data.ledger import Line, ledger_frame
+from fishmort.data.tables.dates import DAYS_PER_YEAR
 from fishmort.dome.records import TagSection, read_tags
 from fishmort.errors import InputError
 from fishmort.modelling import Array

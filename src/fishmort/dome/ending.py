@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fishmort.data.dates import DAYS_PER_YEAR
-from fishmort.data.tagging.ledger import Ledger
-from fishmort.data.tagging.records import Records
+from fishmort.data.ledger import Ledger
+from fishmort.data.records.records import Records
+from fishmort.data.tables.dates import DAYS_PER_YEAR
 
 _SURELY_SOME = 7  # where so many returns are expected, none comes once in a thousand times
 _STRAY_SHARE, _STRAYS = 0.02, 3

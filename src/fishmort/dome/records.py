@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from fishmort._schema import Schema
-from fishmort.data.columns import normalise
-from fishmort.data.dates import DAYS_PER_YEAR, DateOrder
-from fishmort.data.filters import Where, columns_key, ignore_key, where_key
-from fishmort.data.numerals import DecimalMark
-from fishmort.data.tagging.counts import releases_and_returns
-from fishmort.data.tagging.doubts import check_some_never_returned
-from fishmort.data.tagging.labels import fold
-from fishmort.data.tagging.ledger import Ledger
-from fishmort.data.tagging.reading import Reading
-from fishmort.data.tagging.records import Records, group_rows
+from fishmort.data.doubts.together import check_some_never_returned
+from fishmort.data.ledger import Ledger
+from fishmort.data.records.counts import releases_and_returns
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.records import Records, group_rows
+from fishmort.data.tables.columns import normalise
+from fishmort.data.tables.dates import DAYS_PER_YEAR, DateOrder
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.labels import fold
+from fishmort.data.tables.numerals import DecimalMark
 from fishmort.dome.ending import check_the_end
 from fishmort.errors import InputError
 from fishmort.modelling import Array

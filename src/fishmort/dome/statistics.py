@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import betaincinv, exprel, gammainc, ndtri, stdtrit
 
 from fishmort.data.arguments import tail_of
-from fishmort.data.tagging.ledger import ledger_frame, news
+from fishmort.data.ledger import ledger_frame, news
 from fishmort.dome.records import Tags, TagSection, read_tags
 from fishmort.dome.theory import checked
 from fishmort.errors import InputError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fishmort.data.tagging.ledger import news
+from fishmort.data.ledger import news
 from fishmort.dome.binned import BinnedReturns
 from fishmort.posterior import Check, Posterior, in_words
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator
 
-from fishmort.data.columns import normalise
+from fishmort.data.tables.columns import normalise
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
 

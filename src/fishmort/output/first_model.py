@@ -9,7 +9,7 @@ from pathlib import Path
 from fishmort._files import write_text
 from fishmort.core import read_model
 from fishmort.data.recognition import Recognised, recognise
-from fishmort.data.tagging.labels import Labels, fold
+from fishmort.data.tables.labels import Labels, fold
 from fishmort.errors import InputError
 from fishmort.output.starting_points import STARTING_POINTS, StartingPoint
 

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data.tagging.ledger import ledger_frame
+from fishmort.data.ledger import ledger_frame
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable

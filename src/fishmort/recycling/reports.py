@@ -14,12 +14,17 @@ from pydantic import BeforeValidator, Field
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
-from fishmort.data.filters import Where, columns_key, ignore_key, where_key
-from fishmort.data.fish_numbers import fish_numbers
-from fishmort.data.layout import NO_VALUE
-from fishmort.data.other_tables import ALIASES, expected
-from fishmort.data.spare_columns import may_count, named_as_count, whole_columns, with_aliases
-from fishmort.data.tagging.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.ledger import Line, ledger_frame, news, whole_table_lines
+from fishmort.data.records.fish_numbers import fish_numbers
+from fishmort.data.records.other_tables import ALIASES, expected
+from fishmort.data.records.spare_columns import (
+    may_count,
+    named_as_count,
+    whole_columns,
+    with_aliases,
+)
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.layout import NO_VALUE
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.recycling.estimators import MOST_REPORTS

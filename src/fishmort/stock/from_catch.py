@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import Fit
-from fishmort.data.tagging.labels import fold
+from fishmort.data.tables.labels import fold
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.posterior import in_words, listed

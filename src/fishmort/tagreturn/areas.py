@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishmort.data.tagging.labels import fold
+from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Tensor

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
+from fishmort.data.canonical import where
 from fishmort.data.covariates import Covariates
-from fishmort.data.tagging.tables import where
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
 from fishmort.modelling.groups import group_levels

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_double_tags
-from fishmort.data.tagging.ledger import news
-from fishmort.data.tagging.section import DataSection
+from fishmort.data.ledger import news
+from fishmort.data.records.section import DataSection
 from fishmort.modelling import Array, Builder
 from fishmort.modelling.groups import group_levels
 from fishmort.posterior import Grouping, Posterior, in_words

@@ -10,9 +10,9 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort.data import TagData, read_tag_data
-from fishmort.data.columns import normalise
-from fishmort.data.tagging.stored import tag_data_spec
-from fishmort.data.tagging.tables import where, with_tables
+from fishmort.data.canonical import where, with_tables
+from fishmort.data.stored import tag_data_spec
+from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 

@@ -9,9 +9,9 @@ from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
 from fishmort.data.covariates import COVARIATE_KEYS
+from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
-from fishmort.data.tagging.section import DataSection
-from fishmort.data.tagging.stored import with_counts
+from fishmort.data.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.effects import effect_sentences

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fishmort.data.tagging.ledger import news
-from fishmort.data.tagging.tables import why_it_ends
+from fishmort.data.canonical import why_it_ends
+from fishmort.data.ledger import news
 from fishmort.modelling import Layout
 from fishmort.modelling.blocks import by_in_words
 from fishmort.posterior import Posterior, in_words

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple, NoReturn
 
 from pydantic import BeforeValidator
 
-from fishmort.data.columns import normalise
+from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError, suggest
 
 _TOKEN = re.compile(r"`[^`]*`|\*\*|-?\d+\.?\d*(?!\w)|\w[\w.]*|\S")

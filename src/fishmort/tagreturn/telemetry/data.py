@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
-from fishmort.data.tagging.display import headline
-from fishmort.data.tagging.stored import tag_data_spec
+from fishmort.data.display import headline
+from fishmort.data.stored import tag_data_spec
 from fishmort.modelling import Array
 
 # The marks of a history. A harvest stands at the first search after it.

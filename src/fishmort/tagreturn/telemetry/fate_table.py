@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import Table
-from fishmort.data.spare_columns import whole_columns
-from fishmort.data.tagging.ledger import ASSUMED
-from fishmort.data.tagging.records import Records
+from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.records import Records
+from fishmort.data.records.spare_columns import whole_columns
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.sources import Sources
 from fishmort.tagreturn.telemetry.span import Span

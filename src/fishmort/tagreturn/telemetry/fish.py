@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import Table
-from fishmort.data.tagging.records import Records
+from fishmort.data.records.records import Records
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.marks import RELEASED, yes_or_no
 from fishmort.tagreturn.telemetry.sightings import fish_names

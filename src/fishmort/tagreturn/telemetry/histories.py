@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from fishmort.data.tagging.ledger import ASSUMED
-from fishmort.data.tagging.reading import Reading
-from fishmort.data.tagging.records import Records
+from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.records import Records
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, NOT_FOUND, OUTSIDE
 from fishmort.tagreturn.telemetry.fish import read_fish, with_limits

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fishmort.data.tagging.labels import fold
+from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder

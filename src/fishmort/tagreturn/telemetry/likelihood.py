@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from fishmort.data import TagData
-from fishmort.data.tagging.ledger import USED, ledger_frame
+from fishmort.data.ledger import USED, ledger_frame
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Builder, Tensor
 from fishmort.tagreturn.areas import Areas

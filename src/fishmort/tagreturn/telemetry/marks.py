@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from fishmort.data import Table
-from fishmort.data.tagging.headings import NO, YES
-from fishmort.data.tagging.labels import fold
+from fishmort.data.records.headings import NO, YES
+from fishmort.data.tables.labels import fold
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, NOT_FOUND
 

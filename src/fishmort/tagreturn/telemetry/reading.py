@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData, read_tag_data
-from fishmort.data.tagging.ledger import ledger_frame
-from fishmort.data.tagging.section import DataSection
+from fishmort.data.ledger import ledger_frame
+from fishmort.data.records.section import DataSection
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import TABLES, tracked, without_cohorts
 from fishmort.tagreturn.telemetry.fate_table import read_known_fates

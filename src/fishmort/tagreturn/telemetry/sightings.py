@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import Table
-from fishmort.data.fish_numbers import fish_numbers
-from fishmort.data.tagging.ledger import ASSUMED
-from fishmort.data.tagging.records import Records
-from fishmort.data.tagging.section import STEPS_PER_YEAR
+from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.fish_numbers import fish_numbers
+from fishmort.data.records.records import Records
+from fishmort.data.records.section import STEPS_PER_YEAR
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, NOT_FOUND
 from fishmort.tagreturn.telemetry.marks import history_marks, status_column, statuses

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from fishmort.data import Table, read_table
-from fishmort.data.columns import normalise
-from fishmort.data.sources import FileOptions, names_a_file
-from fishmort.data.spare_columns import with_aliases
-from fishmort.data.tagging.clock import Clock
-from fishmort.data.tagging.reading import Reading
-from fishmort.data.tagging.section import STEPS_PER_YEAR, DataSection
+from fishmort.data.records.clock import Clock
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.section import STEPS_PER_YEAR, DataSection
+from fishmort.data.records.spare_columns import with_aliases
+from fishmort.data.tables.columns import normalise
+from fishmort.data.tables.sources import FileOptions, names_a_file
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.options import TelemetryKeys
 

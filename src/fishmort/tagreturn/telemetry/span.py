@@ -3,9 +3,9 @@
 import numpy as np
 
 from fishmort.data import TagData
-from fishmort.data.tagging.reading import Reading
-from fishmort.data.tagging.records import Records
-from fishmort.data.tagging.section import LATEST_YEAR, MAX_YEARS
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.records import Records
+from fishmort.data.records.section import LATEST_YEAR, MAX_YEARS
 
 SLACK = 1e-9  # of a year, for rounding
 _LONGEST_GAP = 30  # years. A time this far from every other is a slip of the pen

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
+from fishmort.data.display import ledger_lines
+from fishmort.data.ledger import news
+from fishmort.data.overview import tag_tables
 from fishmort.data.shown import ShownTable
-from fishmort.data.tagging.display import ledger_lines
-from fishmort.data.tagging.ledger import news
-from fishmort.data.tagging.overview import tag_tables
 from fishmort.modelling import Layout
 from fishmort.modelling.blocks import by_in_words
 from fishmort.tagreturn.design import Design

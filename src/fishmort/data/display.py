@@ -1,0 +1,79 @@
+"""A study's recovery matrices and ledger, for people to read."""
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data.canonical import Tables, why_it_ends
+from fishmort.data.tables.table import nullable
+
+_WIDTH = 120
+
+
+def headline(data: Tables) -> str:
+    cohorts = "1 cohort" if len(data.releases) == 1 else f"{len(data.releases):,} cohorts"
+    return (
+        f"{data.releases['released'].sum():,} tags in {cohorts}, "
+        f"{data.recaptures['count'].sum():,} returns, {data.first_year} to {data.last_year}"
+    )
+
+
+def _step(data: Tables, year: pd.Series, period: pd.Series) -> np.ndarray:
+    steps = (year - data.first_year) * data.steps_per_year + period - 1
+    return np.asarray(steps.to_numpy(float, na_value=np.nan))
+
+
+def _before_release(data: Tables, steps: int) -> np.ndarray:
+    return np.arange(steps) < _step(data, data.releases["year"], data.releases["period"])[:, None]
+
+
+def recovery_matrix(data: Tables, fleet: str | None) -> pd.DataFrame:
+    returns, per_year = data.recaptures, data.steps_per_year
+    if fleet is not None:
+        returns = returns[returns["fleet"] == fleet]
+    steps = (data.last_year - data.first_year) * per_year + data.last_period
+    cohorts = pd.MultiIndex.from_frame(data.releases[["year", "period", *data.groups]])
+    keys = returns[["release_year", "release_period", *data.groups]]
+    rows = cohorts.get_indexer(pd.MultiIndex.from_frame(keys)) if len(keys) else np.zeros(0, int)
+    step = _step(data, returns["recapture_year"], returns["recapture_period"])
+    cells = (rows, np.nan_to_num(step, nan=steps).astype(int))
+    count = returns["count"].to_numpy(float, na_value=np.nan)
+    counts, unseen = np.zeros((2, len(cohorts), steps + 1))
+    np.add.at(counts, cells, np.nan_to_num(count))
+    np.add.at(unseen, cells, np.isnan(count))
+    counts[unseen >= max(returns["fleet"].nunique(), 1)] = np.nan
+    counts[_before_release(data, steps + 1)] = np.nan
+    years = [data.first_year + index // per_year for index in range(steps)]
+    labels = [y if per_year == 1 else f"{y}-{i % per_year + 1}" for i, y in enumerate(years)]
+    labels += ["unknown"] if np.isnan(step).any() else []
+    columns = {label: nullable(counts[:, place]) for place, label in enumerate(labels)}
+    index = cohorts.droplevel("period") if per_year == 1 else cohorts
+    return pd.DataFrame({"released": data.releases["released"].to_numpy(), **columns}, index=index)
+
+
+def describe(data: Tables) -> str:
+    period = f", period {data.last_period}" if data.steps_per_year > 1 else ""
+    lines = [
+        f"{headline(data)}.",
+        f"The study ends in {data.last_year}{period} ({why_it_ends(data)}).",
+    ]
+    for fleet, count in data.recaptures.groupby("fleet")["count"].sum().items():
+        matrix = recovery_matrix(data, str(fleet))
+        missing = matrix.isna().to_numpy()
+        cells = np.where(missing, "?", matrix.fillna(0).to_numpy(np.int64).astype(str))
+        cells[:, 1:][_before_release(data, matrix.shape[1] - 1)] = ""
+        shown = pd.DataFrame(cells, index=matrix.index, columns=matrix.columns)
+        key = "; ? is a cell not observed" if (cells == "?").any() else ""
+        lines += ["", f"Returns from {fleet} ({count:,}), by release and time of return{key}"]
+        lines += [line.rstrip() for line in shown.to_string(line_width=_WIDTH).splitlines()]
+    lines += ["", *ledger_lines(data.ledger)]
+    return "\n".join(lines)
+
+
+def ledger_lines(ledger: pd.DataFrame) -> list[str]:
+    lines = []
+    for table, part in ledger.groupby("table", sort=False):
+        lines.append(f"{table}: {part['rows'].sum():,} rows")
+        for _, outcome, reason, rows, examples in part.itertuples(index=False):
+            where = f"  [{examples}]" if examples else ""
+            lines.append(f"{f'{rows:,}' if rows else '':>11}  {outcome:<9}  {reason}{where}")
+    return lines

@@ -1,0 +1,1 @@
+"""What may be wrong with records that are each sound."""

@@ -1,0 +1,220 @@
+"""Sightings of double-tagged fish, as intervals in which a tag was kept or lost."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data.ledger import ASSUMED, ledger_frame
+from fishmort.data.records.frames import canonical_frame
+from fishmort.data.records.headings import NO, YES
+from fishmort.data.records.placeholders import placeholders
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.records import Records
+from fishmort.data.records.row_counts import fish_per_row
+from fishmort.data.records.section import MAX_YEARS
+from fishmort.data.tables.dates import DAYS_PER_YEAR
+from fishmort.data.tables.table import Table
+from fishmort.errors import InputError
+
+_COUNTS = ("both", "one")
+_EACH_TAG = ("tag_1_present", "tag_2_present")
+_IDS = ("fish_id", "tag_id", "fish")
+
+
+def read_double_tags(
+    section: Mapping[str, Any], base: Path, *, inspect: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read the table `double_tags` of a [data] section, and the ledger of its rows.
+
+    A row of the result counts the fish that had two tags at `start` (years at liberty; 0 is the
+    release) and were seen at `end` with `both` or `one`. The result is itself valid input.
+    With `inspect`, impossible records are listed in the ledger instead of stopping the read.
+    """
+    reading = Reading(section, base, inspect)
+    if reading.section.double_tags is None:
+        raise InputError("the key 'data.double_tags' is missing. Add it.")
+    table, _ = double_tag_table(reading, all_groups=True)
+    reading.check_names()
+    if table.empty:
+        raise InputError("data.double_tags: no sighting can be used. Check the table.")
+    saved = reading.section.saved
+    return table, ledger_frame(saved.ledger if saved else reading.ledger.lines())
+
+
+def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.DataFrame, list[str]]:
+    sources = reading.open("double_tags")
+    if len(sources) > 1:
+        raise InputError(
+            "data.double_tags: give one table, so that each fish is followed through it."
+        )
+    records = Records(
+        {name: np.zeros(0) for name in ("start", "end", *_COUNTS)}, id=np.zeros(0, int)
+    )
+    groups: list[str] = []
+    if sources:
+        table = reading.without_totals(sources[0].table)
+        if not table.has("fish_id") and (name := _identifier(table)):
+            table = table.renamed({"fish_id": name})
+        codes = reading.group_codes(table, only_present=not all_groups)
+        groups = list(codes)
+        records = Records(id=reading.ledger.open("double_tags", table, "sightings"), **codes)
+        summarised = all(map(table.has, ("end", *_COUNTS)))
+        records = (_intervals if summarised else _sightings)(reading, table, records)
+        records = reading.with_labels(records, groups)
+    keys = ["start", "end", *groups]
+    types = dict.fromkeys(keys[:2], "float64") | dict.fromkeys([*groups, *_COUNTS], "label")
+    return canonical_frame(reading, records.summed(keys, _COUNTS), keys, types)
+
+
+def _identifier(table: Table) -> str | None:
+    """Another column that names each fish. One headed "fish" may be a count instead."""
+    if table.has("fish") and not table.peek("fish").mostly_numbers():
+        return "fish"
+    return next(filter(table.has, ("tag_id", "fish_no", "fish_number")), None)
+
+
+def _intervals(reading: Reading, table: Table, records: Records) -> Records:
+    end = table.array("end", minimum=0)
+    start = table.array("start", minimum=0) if table.has("start") else np.zeros(len(table))
+    counts = {name: table.array(name, minimum=0, whole=True) for name in _COUNTS}
+    return reading.refuse(
+        Records(records, start=start, end=end, **counts),
+        (end < start) | (end > MAX_YEARS),
+        "not an interval of years at liberty",
+        lambda at: f"{start[at]:g} to {end[at]:g} is not an interval of years at liberty",
+    )
+
+
+def _sightings(reading: Reading, table: Table, records: Records) -> Records:
+    tags, years = _tags_present(table), _years_at_liberty(reading, table)
+    fish = -1 - np.arange(len(table))
+    if table.has("fish_id"):
+        codes = table.cells("fish_id").rewritten(str.upper).distinct[0]
+        fish = np.where(_nameless(reading, table, "fish_id"), fish, codes)
+    identified = table.has("fish_id") and not table.has("count")
+    count = fish_per_row(reading.ledger, "double_tags", table, identified)
+    seen = Records(records, end=years, tags=tags, count=count, fish=fish)
+    if reading.section.years_at_liberty is not None:
+        seen = _with_assumed_time(reading, seen, reading.section.years_at_liberty)
+    seen = reading.set_aside(seen, np.isnan(seen["end"]), "time at liberty not known")
+    known = reading.set_aside(seen, np.isnan(seen["tags"]), "number of tags not known")
+    seen = reading.refuse(
+        known,
+        (known["end"] < 0) | (known["end"] > MAX_YEARS),
+        "time at liberty is negative or absurd",
+        lambda at: f"a time at liberty of {known['end'][at]:g} years cannot be",
+    )
+    seen = reading.refuse(
+        seen,
+        ~np.isin(seen["tags"], (1, 2)),
+        "neither one tag nor two",
+        lambda _: "tags_present must be 1 or 2, since a fish that lost both is not recognised",
+    )
+    seen = seen.take(np.lexsort((-seen["tags"], seen["end"], seen["fish"])))
+    group, first = seen.grouped(["fish"])
+    singles = np.cumsum(seen["tags"] == 1) - (seen["tags"] == 1)
+    seen["lost"] = singles > singles[first[group]]
+    later = first[group] != np.arange(seen.size)
+    seen["start"] = np.where(later, np.roll(seen["end"], 1), 0.0)
+    seen["same_day"] = later & (seen["start"] == seen["end"])
+    seen = reading.refuse(
+        seen,
+        seen["lost"] & (seen["tags"] == 2),
+        "two tags after a sighting with one",
+        lambda _: "the fish has two tags, but was seen earlier with one",
+    )
+    seen = reading.set_aside(seen, seen["lost"], "later sighting of a fish already down to one tag")
+    seen = reading.refuse(
+        seen,
+        seen["same_day"] & (seen["tags"] == 1),
+        "one tag and two at the same time",
+        lambda _: "the fish has one tag here, and two in another row of the same time",
+    )
+    seen = reading.set_aside(seen, seen["same_day"], "sighting listed again")
+    return Records(
+        seen, both=seen["count"] * (seen["tags"] == 2), one=seen["count"] * (seen["tags"] == 1)
+    )
+
+
+def _nameless(reading: Reading, table: Table, column: str) -> np.ndarray:
+    table.cells(column)
+    try:
+        return placeholders(table, column)
+    except InputError as error:
+        reading.ledger.stop(str(error))
+        return np.ones(len(table), bool)
+
+
+def _tags_present(table: Table) -> np.ndarray:
+    """The column `tags_present`, or the sum of a yes/no column for each tag."""
+    if table.has("tags_present") or not any(map(table.has, _EACH_TAG)):
+        return table.array("tags_present", minimum=0, optional=True, whole=True)
+    tags = np.zeros(len(table))
+    for name in _EACH_TAG:
+        cells = table.cells(name)
+        yes = cells.matches(f"{YES}|present|retained")
+        no = cells.matches(f"{NO}|absent|lost|shed")
+        if (odd := ~(yes | no | cells.missing)).any():
+            at = int(np.argmax(odd))
+            raise table.error(at, f"{table.heading(name)} {cells[at]!r:.40} should be yes or no.")
+        if cells.missing.any() and not no.any():
+            raise table.error(
+                int(np.argmax(cells.missing)),
+                f"{table.heading(name)} has no value, and no row says no, so it could mean a lost "
+                "tag or one not looked for. Write no for each lost tag.",
+            )
+        tags += np.where(yes | no, yes, np.nan)
+    return tags
+
+
+def _years_at_liberty(reading: Reading, table: Table) -> np.ndarray:
+    if table.has("days_at_liberty"):
+        return table.array("days_at_liberty", optional=True) / DAYS_PER_YEAR
+    if table.has("years_at_liberty"):
+        return table.array("years_at_liberty", optional=True)
+    caught = next(filter(table.has, ("recapture_date", "date")), None)
+    if caught and (released := _release_dates(reading, table)) is not None:
+        days = (table.dates(caught, optional=True) - released).dt.days
+        return np.asarray(days, float) / DAYS_PER_YEAR
+    if reading.section.years_at_liberty is None:
+        raise InputError(
+            f"{table.name}: has no time at liberty. Give a column days_at_liberty or "
+            "years_at_liberty; or release_date and recapture_date, of which the first may be in "
+            "`releases` beside the fish's number; or one time for all under [data], such as "
+            "years_at_liberty = 1."
+        )
+    return np.full(len(table), np.nan)
+
+
+def _release_dates(reading: Reading, table: Table) -> pd.Series | None:
+    """The table's own dates of release, or each fish's first in the study's releases."""
+    if table.has("release_date"):
+        return table.dates("release_date", optional=True)
+    ours = next(filter(table.has, _IDS), None)
+    dates = [
+        source.table.dates("release_date", optional=True).set_axis(_names(source.table, theirs))
+        for source in (*reading.open("releases"), *reading.open("tags"))
+        if (theirs := next(filter(source.table.has, (ours or "fish_id", *_IDS)), None))
+        and source.table.has("release_date")
+    ]
+    if not ours or not dates:
+        return None
+    first = pd.concat(dates).groupby(level=0).min().drop("", errors="ignore")
+    return first.reindex(_names(table, ours)).reset_index(drop=True)
+
+
+def _names(table: Table, column: str) -> pd.Series:
+    return table.text(column).str.upper()
+
+
+def _with_assumed_time(reading: Reading, seen: Records, years: float) -> Records:
+    """Sightings with no time take the one given, which can stand only for a fish's first."""
+    untimed = np.isnan(seen["end"])
+    group, first = seen.grouped(["fish"])
+    has_time = np.bincount(group, ~untimed)[group] > 0
+    chosen = untimed & ~has_time & (first[group] == np.arange(seen.size))
+    reading.ledger.used(seen["id"][chosen], f"{ASSUMED}years at liberty are {years:g}")
+    return Records(seen, end=np.where(chosen, years, seen["end"]))

@@ -1,0 +1,160 @@
+"""Program MARK's dead recoveries, as a table with a row for each cohort."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fishmort.data.ledger import ADDED_UP, ASSUMED
+from fishmort.data.records.section import TagFile
+from fishmort.data.tables.columns import Column
+from fishmort.data.tables.inp import InpRecord
+from fishmort.data.tables.mark_files import MarkFile, read_mark_file
+from fishmort.data.tables.table import Origin, Table
+from fishmort.errors import InputError
+
+_HEADING = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
+_UNOBSERVED = "NA"
+# A cohort: its line, group and place among the years, then its release and recoveries as text.
+_Cohort = tuple[int, str, int, list[str]]
+
+
+def read_recovery_matrices(base: Path, options: TagFile) -> Table:
+    """Read recovery matrices, or histories with a live and a dead mark for each year."""
+    file = read_mark_file(base / options.file, str(options.file), options.encoding)
+    origin = Origin(file.name, decimal=".")
+    if _HEADING.fullmatch(" ".join(file.records[0].fields)):
+        cohorts = _from_matrices(origin, file)
+    else:
+        groups = _number_of_groups(file)
+        cohorts = _from_pairs(origin, file, groups)
+        if not file.groups and len(file.records[0].fields) > 2:
+            note = f"{ASSUMED}after each history, {groups} of the columns count fish"
+            origin = replace(origin, notes=(note,))
+    if not cohorts:
+        raise InputError(f"{file.name}: no fish were released. Check the frequencies.")
+    first_year = 1 if options.first_year is None else options.first_year
+    if options.first_year is None:
+        note = "years are numbered from 1: first_year names them"
+        origin = replace(origin, notes=(*origin.notes, note))
+    rows = [
+        [file.labels.get(int(group), group), str(first_year + index), *cells]
+        for _, group, index, cells in cohorts
+    ]
+    years = (str(first_year + index) for index in range(len(rows[0]) - 3))
+    names = ["group", "release_year", "released", *years]
+    columns = [(n, Column.of_text(c)) for n, c in zip(names, zip(*rows, strict=True), strict=True)]
+    is_grouped = len({group for _, group, _, _ in cohorts}) > 1
+    # Each record that does not stand for a cohort is still part of the data, like a header.
+    rest = [record.line for record in file.records]
+    for line, *_ in cohorts:
+        if line in rest:
+            rest.remove(line)
+    is_matrix = _HEADING.fullmatch(" ".join(file.records[0].fields))
+    skipped = [("header" if is_matrix else ADDED_UP, np.array(rest))] if rest else []
+    lines = np.array([line for line, *_ in cohorts])
+    return Table(origin, columns if is_grouped else columns[1:], lines, skipped + file.skipped)
+
+
+def _from_matrices(origin: Origin, file: MarkFile) -> list[_Cohort]:
+    """Each matrix is a heading, a record of recoveries for each cohort, then one of releases."""
+    blocks: list[tuple[str, InpRecord, list[InpRecord]]] = []
+    for record in file.records:
+        if heading := _HEADING.fullmatch(" ".join(record.fields)):
+            blocks.append((heading[1] or str(len(blocks) + 1), record, []))
+        else:
+            blocks[-1][2].append(record)
+    found: list[_Cohort] = []
+    for group, title, records in blocks:
+        if len(records) < 2:
+            raise _fault(origin, title, "the matrix needs its recoveries and then its releases.")
+        *cohorts, released = records
+        width = len(blocks[0][2][0].fields)
+        if len(released.fields) != len(cohorts) or len(cohorts) > width:
+            raise _fault(
+                origin,
+                released,
+                f"the last record must give the number released in each of the {len(cohorts)} "
+                f"cohorts above it, but has {len(released.fields)} numbers. Check the semicolons.",
+            )
+        for index, cohort in enumerate(cohorts):
+            # Cells before release are left out, or are written as zeros.
+            if len(cohort.fields) not in (width, width - index):
+                message = f"expected {width - index} recoveries but found {len(cohort.fields)}."
+                raise _fault(origin, cohort, f"{message} Write 0 for a year with none.")
+            padding = [""] * (width - len(cohort.fields))
+            cells = [_UNOBSERVED if word == "." else word for word in cohort.fields]
+            found.append((cohort.line, group, index, [released.fields[index], *padding, *cells]))
+        for record in records:
+            allowed = r"\d+" if record is released else r"\d+|\.|-1"
+            if odd := [word for word in record.fields if not re.fullmatch(allowed, word)]:
+                raise _fault(origin, record, f"{odd[0]!r:.40} is not a count. Correct it.")
+    return found
+
+
+def _from_pairs(origin: Origin, file: MarkFile, groups: int) -> list[_Cohort]:
+    """Add up histories such as 100001, in which each year has a release and a recovery."""
+    years = len(file.records[0].fields[0]) // 2
+    released = np.zeros((groups, years), np.int64)
+    recovered = np.zeros((groups, years, years), np.int64)
+    dotted = np.zeros(recovered.shape, bool)
+    lines: dict[tuple[int, int], int] = {}
+    for record in file.records:
+        history, frequencies = record.fields[0], record.fields[1 : groups + 1]
+        if fault := _fault_of_pairs(history, years):
+            raise _fault(origin, record, fault)
+        if len(frequencies) < groups or not all(map(str.isdecimal, frequencies)):
+            message = f"expected {groups} frequencies after the history, each a count. Correct it."
+            raise _fault(origin, record, message)
+        start, dead = history[::2].index("1"), history[1::2]
+        for group, fish in enumerate(map(int, frequencies)):
+            if fish:
+                lines.setdefault((group, start), record.line)
+                released[group, start] += fish
+                recovered[group, start] += [fish * (mark == "1") for mark in dead]
+                dotted[group, start] |= [mark == "." for mark in dead]
+    if (dotted & (recovered > 0)).any():
+        raise InputError(
+            f"{file.name}: a year has a dot in some histories of a cohort, and recoveries in "
+            "others. A year is observed for the whole cohort or not at all. Correct it."
+        )
+    cells = np.where(dotted, _UNOBSERVED, recovered.astype(str))
+    return [
+        (line, str(group + 1), start, [str(released[group, start]), *cells[group, start].tolist()])
+        for (group, start), line in sorted(lines.items())
+    ]
+
+
+def _fault_of_pairs(history: str, years: int) -> str:
+    live, dead = history[::2], history[1::2]
+    if not re.fullmatch(r"[01.]+", history):
+        return 'expected "recovery matrix group=1;", or a history of 0 and 1 such as 100001.'
+    if len(history) != 2 * years:
+        return (
+            "the histories do not all have a live and a dead mark for each year. If they are "
+            'capture histories of live fish, use kind = "cjs".'
+        )
+    if live.count("1") != 1 or dead.count("1") > 1 or 0 <= dead.find("1") < live.find("1"):
+        return (
+            f"{history!r:.40} is not one release and at most one recovery after it. Joint live and "
+            'dead data are not fitted. For capture histories of live fish, use kind = "cjs".'
+        )
+    return ""
+
+
+def _number_of_groups(file: MarkFile) -> int:
+    """How many columns are frequencies. Those after them are covariates of single fish."""
+    if file.groups or file.labels:
+        return file.groups or max(file.labels)
+    rows = [record.fields[1:] for record in file.records]
+    whole = 0
+    while all(len(row) > whole and row[whole].isdecimal() for row in rows):
+        whole += 1
+        if all(sum(map(int, row[:whole])) == 1 for row in rows):
+            break
+    return max(whole, 1)
+
+
+def _fault(origin: Origin, record: InpRecord, message: str) -> InputError:
+    return InputError(f"{origin.name}, line {record.line}: {message}")

@@ -1,0 +1,163 @@
+"""The keys of a model file's [data] table, and the limits on a study's size."""
+
+from typing import Any, Literal
+
+from pydantic import Field, StrictBool
+
+from fishmort._schema import Schema
+from fishmort.data.tables.dates import DateOrder
+from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.numerals import DecimalMark
+from fishmort.data.tables.sources import FileOptions
+
+STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+MAX_YEARS = 200
+MAX_FLEETS = 50
+MAX_CELLS = 10_000_000
+LATEST_YEAR = 2300
+
+
+class TagFile(FileOptions):
+    """A file of a tagging study."""
+
+    fleet: str | None = Field(
+        None, min_length=1, description="The fleet of a file that has no such column."
+    )
+    empty: Literal["zero", "not observed"] | None = Field(
+        default=None, description="What an empty count means."
+    )
+    across: Literal["year", "liberty"] | None = Field(
+        default=None,
+        description="Whether a matrix's numbered columns are years, or start with each cohort's "
+        "year of release.",
+    )
+    first_year: int | None = Field(
+        None,
+        ge=0,
+        le=LATEST_YEAR,
+        description="The year of a MARK file's first cohort. By default it is 1.",
+    )
+
+
+class Saved(Schema):
+    """What a saved fit remembers of the original files."""
+
+    ledger: list[tuple[str, str, str, int, str]]
+    inferred_last_year: int | None = None
+
+
+class DataSection(Schema):
+    """The [data] table of a model that uses tag returns."""
+
+    tags: Any = Field(
+        default=None,
+        description="A table with a row for each tag: `tag_id`, `release_date`, "
+        "`recapture_date`, `fleet` and any groups. Any table may be a path or a DataFrame.",
+    )
+    releases: Any = Field(
+        default=None,
+        description="A table of `year`, `released` and any groups, or one with a row for each tag.",
+    )
+    recaptures: Any = Field(
+        default=None,
+        description="A table of `release_year`, `recapture_year`, `count`, and any `fleet` and "
+        "groups. It may also be a matrix, or have a row for each return.",
+    )
+    effort: Any = Field(
+        default=None, description="A table of `year` and `effort`, and any `fleet` and `cv`."
+    )
+    planted: Any = Field(
+        default=None,
+        description="A table of planted tags: `year`, `planted`, `reported`, and any `fleet` "
+        "and groups.",
+    )
+    double_tags: Any = Field(
+        default=None,
+        description="A table of sightings of double-tagged fish, with `tags_present` and "
+        "`days_at_liberty` or `years_at_liberty`.",
+    )
+
+    time_step: Literal["year", "quarter", "month"] = Field(
+        default="year", description="The model's step. Rates are always reported per year."
+    )
+    year_start: str | int = Field(
+        default=1,
+        description='When the fishing year starts: a month, or a month and day such as "04-01".',
+    )
+    last_year: int | None = Field(
+        None,
+        ge=0,
+        le=LATEST_YEAR,
+        description="The last year in which returns were collected. By default it is that of "
+        "the last return.",
+    )
+    last_period: int | None = Field(
+        None,
+        ge=1,
+        description="The last observed period of `last_year`. By default the whole year is "
+        "observed.",
+    )
+    not_observed: list[int] = Field(
+        default_factory=list, description="The years in which returns were not collected."
+    )
+
+    groups: list[str] | None = Field(
+        default=None,
+        description="The columns that divide a year's releases into cohorts. In tables of "
+        "counts, the default is the extra columns that releases and recaptures share.",
+    )
+    columns: dict[str, str] = columns_key()
+    gears: dict[str, str] = Field(
+        default_factory=dict, description='The fleet of each gear, such as {"gill net": "net"}.'
+    )
+    where: Where = where_key()
+    ignore: list[str] = ignore_key()
+
+    unnumbered: Literal["tagged", "untagged"] | None = Field(
+        default=None,
+        description="What fish with no tag number were. By default it is judged from their "
+        "returns.",
+    )
+    handled_again: Literal["stop", "keep first"] = Field(
+        default="stop", description="What to do about a tag that was released again later."
+    )
+    bad_dates: Literal["undated"] | None = Field(
+        default=None, description="Keep a return whose date cannot be right, with its year unknown."
+    )
+    round_releases: StrictBool = Field(
+        default=False, description="Round each cohort to whole fish."
+    )
+    years_at_liberty: float | None = Field(
+        None,
+        gt=0,
+        le=MAX_YEARS,
+        description="The time at liberty of double-tagged fish that have none.",
+    )
+    undated: Literal["unknown year", "set aside"] | None = Field(
+        default=None,
+        description="What becomes of a return with no date. By default it counts, with its year "
+        "unknown. Setting it aside lowers F.",
+    )
+    duplicates: Literal["stop", "add"] = Field(
+        default="stop",
+        description="What to do about several rows that give one cell different values.",
+    )
+    impossible: Literal["stop", "set aside"] = Field(
+        default="stop",
+        description="What to do about records that cannot be right, such as the return of a tag "
+        "that was never released.",
+    )
+
+    encoding: str | None = Field(
+        default=None,
+        description='The code page of every file, such as "cp1251". By default it is detected.',
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="The decimal mark of every file. By default it is detected."
+    )
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="The order of day, month and year in every file. By default it is detected.",
+    )
+
+    saved: Saved | None = None

@@ -1,0 +1,161 @@
+"""Which rows of a per-tag table are releases: not untagged fish, and not a fish handled again."""
+
+import numpy as np
+
+from fishmort.data.ledger import ASSUMED, counted_returns
+from fishmort.data.records.headings import NO, YES
+from fishmort.data.records.placeholders import UNTAGGED
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.records import Records, same
+from fishmort.data.records.tag_numbers import TagNumbers
+from fishmort.data.tables.table import Table
+
+_FLAGS = ("tagged", "is_tagged", "was_tagged", "tag_applied", "marked", "released")
+_FEW = 5  # rows without a number that a list of tagged fish may well have
+_MOST_LISTINGS = 5  # of one release
+_KEEP_FIRST = (
+    'keep each tag\'s first release with handled_again = "keep first" under [data]. That is right '
+    "for fish that were caught and put back, and it costs 0 returns of those releases"
+)
+
+
+def said_untagged(table: Table) -> np.ndarray:
+    """The rows that say, in a yes/no column or in place of a number, that no tag went out."""
+    untagged = np.zeros(len(table), bool)
+    for name in filter(table.has, _FLAGS):
+        cells = table.peek(name)
+        if (cells.matches(f"{YES}|{NO}") | cells.missing).all():
+            # In a row that also holds the return, "released" may be what its finder did.
+            if name == "released" and any(n.startswith("recapture") for n in table.columns):
+                continue
+            untagged |= table.cells(name).matches(NO)
+    if table.has("tag_id") and not table.has("tag_id_2"):
+        cells = table.peek("tag_id")
+        wordy = np.flatnonzero(~cells.codelike)
+        untagged[wordy] |= cells.take(wordy).matches(UNTAGGED)
+    return untagged
+
+
+def tagged_only(
+    reading: Reading, records: Records, table: Table, numbers: TagNumbers, returns_known: bool
+) -> np.ndarray:
+    """Which of a table's records are of tagged fish. The others are entered as set aside."""
+    untagged = said_untagged(table)
+    unnumbered = records["tag"] >= numbers.numbered
+    if returns_known and records["returns_held"][untagged].any():
+        # A numbered fish that came back had a tag, so its "no" means that it had one already.
+        untagged &= unnumbered
+        if (returned := untagged & (records["returns_held"] > 0)).any():
+            reading.ledger.stop(
+                f"{table.where(int(np.argmax(returned)))}: says that the fish was not tagged, but "
+                "has a return. Correct it."
+            )
+    blank = unnumbered & ~untagged
+    reading.ledger.set_aside(records["id"][untagged], "not tagged")
+    choice: str | None = reading.section.unnumbered
+    if not blank.any() or (blank | untagged).all():
+        return ~untagged
+    if choice is None:
+        choice = _unnumbered_are(reading, records.take(~untagged), blank[~untagged], returns_known)
+    if choice == "tagged":
+        reading.ledger.used(records["id"][blank], f"{ASSUMED}a fish with no tag number was tagged")
+        return ~untagged
+    reading.ledger.set_aside(records["id"][blank], "no tag number, so taken to be untagged")
+    return np.asarray(~(untagged | blank))
+
+
+def _unnumbered_are(
+    reading: Reading, records: Records, blank: np.ndarray, returns_known: bool
+) -> str:
+    """Fish with no number were tagged if they came back about as often as the others."""
+    size = int(blank.sum())
+    if size < _FEW:
+        return "tagged"
+    evidence, cost = "", ""
+    if returns_known:
+        returned = records["returns_held"] > 0
+        seen, expected = int(returned[blank].sum()), size * returned[~blank].mean()
+        if not seen:
+            return "untagged"
+        if abs(np.sqrt(seen) - np.sqrt(expected)) < 1.5:  # three standard deviations
+            return "tagged"
+        evidence = f" Of these {seen:,} came back, where tagged fish would give {expected:,.0f}."
+        cost = f", which costs {counted_returns(seen)}"
+    reading.ledger.stop(
+        f"{reading.ledger.where(records['id'][np.argmax(blank)])}: has no tag number, as have "
+        f"{size:,} rows in all.{evidence} Untagged fish among the releases would lower F. Under "
+        f'[data], leave these rows out with unnumbered = "untagged"{cost}, or count them with '
+        'unnumbered = "tagged".'
+    )
+    return "untagged"
+
+
+def with_first_releases(reading: Reading, records: Records, numbers: TagNumbers) -> Records:
+    """The records, each with its tag's first release, and `later` if it gave another."""
+    if not numbers.repeated:
+        return Records(records, later=np.zeros(records.size, bool))
+    _refuse_shared_numbers(reading, records, numbers)
+    times = ("release_day", "release_period", "release_year")
+    order = np.lexsort([records[name] for name in times])
+    group, first = records.take(order).grouped(["tag"])
+    earliest = np.empty(records.size, np.int64)
+    earliest[order] = order[first[group]]
+
+    def differ_in(names: list[str] | tuple[str, ...]) -> np.ndarray:
+        apart = [~same(records[name], records[name][earliest]) for name in names]
+        return np.asarray(np.logical_or.reduce([np.zeros(records.size, bool), *apart]))
+
+    def fault(at: int) -> str:
+        other = records["id"][np.argmax(clash & (records["tag"] == records["tag"][at]))]
+        return (
+            f"tag {numbers.name(records['tag'][at])!r:.40} has another, different release in "
+            f"{reading.ledger.where(other)}"
+        )
+
+    later = differ_in(times)
+    section = reading.section
+    if later.any() and section.handled_again == "stop" and section.impossible == "stop":
+        clash = later
+        others = f" ({later.sum():,} later releases in all)" if later.sum() > 1 else ""
+        at = earliest[np.argmax(later)]
+        reading.ledger.stop(
+            f"{reading.ledger.where(records['id'][at])}: {fault(at)}{others}. Correct the table, "
+            f"or {_KEEP_FIRST}."
+        )
+    clash = differ_in(reading.group_keys) & ~later
+    release = {name: records[name][earliest] for name in (*times, "timing", *reading.group_keys)}
+    return reading.refuse(
+        Records(records, later=later, **release),
+        np.isin(records["tag"], records["tag"][clash]),
+        "tag number released twice at one time",
+        fault,
+    )
+
+
+def _refuse_shared_numbers(reading: Reading, records: Records, numbers: TagNumbers) -> None:
+    """A number that heads many like rows is a batch mark or a stand-in, and not one fish's."""
+    rows = records.take(~records["returned"]) if "returned" in records else records
+    if not rows.size:
+        return
+    group, first = rows.grouped(["tag", "release_year", "release_period", "release_day"])
+    sizes = np.bincount(group)
+    if sizes.max() > _MOST_LISTINGS:
+        at = first[np.argmax(sizes)]
+        reading.ledger.stop(
+            f"{reading.ledger.where(rows['id'][at])}: the tag number "
+            f"{numbers.name(rows['tag'][at])!r:.40} is released on {sizes.max():,} rows at one "
+            "time, which would count as one fish. If it is a stand-in, a batch mark or a rounded "
+            "number, give each fish its own number or empty those cells."
+        )
+
+
+def listed_once(reading: Reading, records: Records, counted: np.ndarray) -> Records:
+    """One record for each tag. The rows that are `counted` as returns are not set aside."""
+    again = np.ones(records.size, bool)
+    again[records.grouped(["tag"])[1]] = False
+    for later, reason in (
+        (records["later"], "a fish handled again, whose first release counts"),
+        (~records["later"], "release listed again"),
+    ):
+        reading.ledger.set_aside(records["id"][again & later & ~counted], reason)
+    return records.take(~again)

@@ -1,0 +1,59 @@
+"""A TagData written out as plain values, and read back with other counts."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fishmort.data.ledger import USED, Line, ledger_frame
+from fishmort.data.records.section import STEPS_PER_YEAR
+from fishmort.data.study import read_tag_data
+from fishmort.data.tagdata import TagData
+from fishmort.errors import InputError
+
+_TABLES = ("releases", "recaptures", "effort", "planted", "double_tags")
+
+
+def tag_data_spec(data: TagData) -> dict[str, Any]:
+    """A [data] section of plain values, from which `read_tag_data` makes an equal TagData."""
+    if data._refusal:
+        raise InputError(data._refusal)
+    spec: dict[str, Any] = {
+        "time_step": {n: step for step, n in STEPS_PER_YEAR.items()}[data.steps_per_year],
+        "last_year": data.last_year,
+        "last_period": data.last_period,
+        "groups": list(data.groups),
+        "saved": {"ledger": [list(line) for line in _lines(data)]},
+    }
+    if not data._last_year_given:
+        spec["saved"]["inferred_last_year"] = data.last_year
+    for name in _TABLES:
+        table = getattr(data, name)
+        if len(table) or name == "recaptures":
+            spec[name] = {
+                column: [None if v is pd.NA or v != v else v for v in values.tolist()]
+                for column, values in table.items()
+            }
+    return spec
+
+
+def with_counts(
+    data: TagData,
+    *,
+    recaptures: pd.DataFrame | None = None,
+    planted: pd.DataFrame | None = None,
+    double_tags: pd.DataFrame | None = None,
+) -> TagData:
+    """The same study with simulated canonical tables in place of these, checked and sorted."""
+    given = {"recaptures": recaptures, "planted": planted, "double_tags": double_tags}
+    new: dict[str, Any] = {name: table for name, table in given.items() if table is not None}
+    lines = [line for line in _lines(data) if line[0] not in new]
+    lines += [(name, USED, "simulated counts", len(t), "") for name, t in new.items() if len(t)]
+    spec = tag_data_spec(replace(data, ledger=ledger_frame(lines), **new))
+    kept = {name: places for name, places in data._places.items() if name not in new}
+    return replace(read_tag_data(spec, Path()), _places=kept)
+
+
+def _lines(data: TagData) -> list[Line]:
+    return list(zip(*(values.tolist() for _, values in data.ledger.items()), strict=True))

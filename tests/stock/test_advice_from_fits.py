@@ -127,6 +127,40 @@ def test_M_by_year_and_a_fleet_that_releases_its_fish():
         assert result.draws(f"F_ratio[{year}]")[at] == pytest.approx(killed / point, 1e-5)
 
 
+def test_the_reference_may_be_a_number_or_each_years_M_and_years_are_judged_together():
+    fit, draws = three_fleets()
+    years = [2002, 2003, 2004]
+    others = draws["F[line]"] + 0.25 * draws["F[fly]"]
+    F = np.array([draws[f"F[net, {year}]"] + others for year in years])
+    M = np.array([draws[f"M[{year}]"] for year in years])
+    for reference, points in ((0.4, 0.4), ("M", M)):
+        result = fm.stock.status(fit, AGES, reference=reference, years=range(2002, 2005))
+        assert result.draws("F_ratio[2004]") == pytest.approx((F / points)[-1])
+        mean = (F / points).mean(axis=0)
+        assert result.draws("F_ratio_mean") == pytest.approx(mean)
+        row = result.table.set_index("parameter").loc["F_ratio_mean"]
+        assert row["p_above"] == (mean > 1).mean()
+        assert result.verdict.startswith("On average over 2002 to 2004, F was")
+        assert f"F was {np.median(mean):#.3g} (95%" in result.verdict
+    aged, draws = by_age()
+    ratio = fm.stock.status(aged, AGES, reference="M").draws("F_ratio[2003]")
+    assert ratio == pytest.approx(draws["F[net]"] / draws["M[3]"])  # age 4 is in the first class
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"years": [2003, 2009]}, "say nothing of 2009. Choose from 2001 to 2003"),
+        ({"reference": 0}, "reference = 0"),
+        ({"reference": True}, "reference = True"),
+        ({"reference": "Fmsy"}, "'F_max' or 'M', or should be a valid number"),
+    ],
+)
+def test_a_reference_or_years_that_cannot_be_meant_are_refused(options, message):
+    with pytest.raises(fm.InputError, match=message):
+        fm.stock.status(plain()[0], AGES, **options)
+
+
 def test_selectivity_and_M_by_age_are_each_draws_own():
     fit, draws = by_age()
     result = fm.stock.status(fit, AGES.assign(M=0.7))

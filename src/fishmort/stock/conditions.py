@@ -66,6 +66,12 @@ class Conditions:
             [self.equilibrium(i).reference(name, self.options.spr) for i in range(count)]
         )
 
+    def M(self, rates: Rates) -> Array:
+        """By year and draw, the M of the fish whose F is `F`. One row if it is the same in all."""
+        age = rates.reference_age
+        M = rates.M[:, :, -1 if age is None else rates.class_of(age)].T
+        return M[:1] if np.allclose(M, M[0], rtol=1e-7, atol=1e-9) else M
+
     def F(self, rates: Rates) -> Array:
         """By year and draw, the F that kills fish whose selectivity is 1."""
         tagged_ages = self.options.tagged_ages

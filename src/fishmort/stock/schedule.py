@@ -17,6 +17,7 @@ _WEIGHT_UNITS = ("", "_kg", "_g", "_lb")
 _ROUNDING = 1e-6
 
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+Rate = Annotated[float, Field(gt=0, strict=True)]
 
 
 class Options(Schema):
@@ -26,18 +27,22 @@ class Options(Schema):
     spr: float = Field(0.3, gt=0, lt=1)
     F_before_spawning: Share = 0.0
     M_before_spawning: Share = 0.0
-    reference: Literal["F_spr", "F_0.1", "F_max"] = "F_spr"
+    reference: Literal["F_spr", "F_0.1", "F_max", "M"] | Rate = "F_spr"
+    years: list[int] | None = Field(None, min_length=1)
     tagged_ages: list[int] | None = Field(None, min_length=1)
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
-        """From arguments, which may be NumPy's numbers or any sequence of ages."""
+        """From arguments, which may be NumPy's numbers or any sequence of ages or years."""
         plain = {key: np.asarray(value).tolist() for key, value in given.items()}
-        if isinstance(plain.get("tagged_ages"), int):
-            plain["tagged_ages"] = [plain["tagged_ages"]]
+        for key in ("tagged_ages", "years"):
+            if isinstance(plain.get(key), int):
+                plain[key] = [plain[key]]
         return cls.parse(plain)
 
-    def in_words(self, reference: str) -> str:
+    def in_words(self, reference: str | float) -> str:
+        if not isinstance(reference, str):
+            return f"the reference point of {reference:g}"
         return f"F_{100 * self.spr:g}%" if reference == "F_spr" else reference
 
 

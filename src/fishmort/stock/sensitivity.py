@@ -11,6 +11,7 @@ from fishmort._files import PathLike
 from fishmort.core import Model, definition_of
 from fishmort.errors import InputError
 from fishmort.posterior import Posterior, in_words, name_of
+from fishmort.posterior.summary import spans
 from fishmort.stock.advice import Answer, summary_of
 from fishmort.stock.catch import Catch
 from fishmort.stock.fishing_status import judgement, probability_in_words
@@ -23,7 +24,7 @@ from fishmort.studies.sweeps import Sweep, run_sweep
 
 _SWEPT = {
     "reference_points": ("F_max", "F_0.1", "F_spr"),
-    "status": ("F_ratio", "SPR"),
+    "status": ("F_ratio", "F_ratio_mean", "SPR"),
     "abundance": ("abundance", "biomass"),
 }
 _QUANTITIES = {
@@ -31,6 +32,7 @@ _QUANTITIES = {
     "F_0.1": ["F_0.1", "per year"],
     "F_spr": ["F at the chosen SPR", "per year"],
     "F_ratio": ["F over the reference point", ""],
+    "F_ratio_mean": ["mean F over the reference point", ""],
     "SPR": ["spawning potential ratio", ""],
     "abundance": ["abundance", "units of the catch"],
     "biomass": ["biomass", "units of the catch"],
@@ -119,8 +121,9 @@ def _in_brief(answers: dict[str, Answer], options: Options) -> tuple[str, str]:
         last = max(at for at, columns in enumerate(status.columns) if "p_above" in columns)
         above, word = status.columns[last]["p_above"], options.in_words(options.reference)
         judged = judgement(above)
+        years = sorted(set(options.years or [status.labels[last]["year"]]))
         parts.append(
-            f"F in {status.labels[last]['year']} was {judged}, at "
+            f"F in {spans(years)} was {judged}, at "
             f"{np.median(status.draws[last]):.2f} times {word} (probability above it "
             f"{probability_in_words(above)})"
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fishmort.core import Fit, posterior_of, provenance_of
 from fishmort.errors import InputError
 from fishmort.modelling import Array
-from fishmort.posterior import Labels, Provenance, label_table, listed, name_of
+from fishmort.posterior import Labels, Posterior, Provenance, label_table, listed, name_of
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.selecting import select
 from fishmort.posterior.summary import DIAGNOSTICS, row_labels, row_names, statistics
@@ -51,6 +51,7 @@ class Advice(Study):
     warnings: tuple[str, ...]
     _title: str
     _draws: Array  # by row and draw
+    _posterior: Posterior | None  # that the draws came from
 
     def draws(self, name: str) -> NDArray[np.float64]:
         """The draws of one row of the table.
@@ -78,6 +79,9 @@ class Advice(Study):
                 f"{name!r} means {listed([name_of(rows[i]) for i in found])}. Name one."
             )
         return self._draws[found[0]].copy()
+
+    def _drawn_from(self) -> tuple[Posterior, Array] | None:
+        return None if self._posterior is None else (self._posterior, self._draws)
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         table = self.table
@@ -123,6 +127,7 @@ class Answer:
             warnings,
             self.title,
             np.array(self.draws),
+            posterior_of(source) if isinstance(source, Fit) else None,
         )
 
 

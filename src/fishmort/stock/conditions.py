@@ -33,6 +33,7 @@ class Conditions:
             M, selectivity = self._known_M(source), self._given_selectivity()
             kept = np.ones(1) if schedule.kept is None else schedule.kept
         self._by_year = np.broadcast_arrays(M, selectivity, selectivity * kept)
+        self._references: dict[str, Array] = {}
         self._check_oldest_age(M)
 
     def equilibrium(self, at: int) -> Equilibrium:
@@ -61,10 +62,12 @@ class Conditions:
 
     def reference(self, name: str) -> Array:
         """A reference point by year and draw, with one row if it is the same in every year."""
-        count = len(self.years) if self.varies(name) else 1
-        return np.array(
-            [self.equilibrium(i).reference(name, self.options.spr) for i in range(count)]
-        )
+        if name not in self._references:
+            count = len(self.years) if self.varies(name) else 1
+            self._references[name] = np.array(
+                [self.equilibrium(i).reference(name, self.options.spr) for i in range(count)]
+            )
+        return self._references[name]
 
     def M(self, rates: Rates) -> Array:
         """By year and draw, the M of the fish whose F is `F`. One row if it is the same in all."""

@@ -15,14 +15,7 @@ from fishmort.stock.conditions import Conditions
 from fishmort.stock.rates import Rates
 from fishmort.stock.references import add_reference, scale_in_words
 from fishmort.stock.schedule import Options, read_schedule
-
-_JUDGEMENTS = (  # each from its probability that F is above the reference point
-    (0.95, "too high"),
-    (0.75, "probably too high"),
-    (0.25, "too close to call"),
-    (0.05, "probably not too high"),
-    (0.0, "not too high"),
-)
+from fishmort.studies.judgements import JUDGEMENTS, judgement, probability_in_words
 
 
 def status(
@@ -152,22 +145,11 @@ def _mean_over(chosen: list[int], years: list[int], ratio: Array) -> Array:
     return np.asarray(ratio[np.isin(years, chosen)].mean(axis=0))
 
 
-def judgement(probability: float) -> str:
-    return next(words for least, words in _JUDGEMENTS if probability >= least)
-
-
-def probability_in_words(probability: float) -> str:
-    """Draws cannot show that anything is certain."""
-    if probability > 0.99:
-        return "over 0.99"
-    return "under 0.01" if probability < 0.01 else f"{probability:.2f}"
-
-
 def _by_year(years: list[int], above: Array) -> str:
     judged = np.array([judgement(probability) for probability in above])
     parts = [
         f"{words} in {spans(np.array(years)[judged == words])}"
-        for _, words in _JUDGEMENTS
+        for _, words in JUDGEMENTS
         if words in judged
     ]
     return f"Year by year, F was {'; '.join(parts)}."

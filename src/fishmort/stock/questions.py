@@ -39,6 +39,26 @@ class Questions:
     schedule: Schedule | None
     catch: Catch | None
     options: Options
+    curves: Curves | None = None  # if the schedule was made from them
+
+    def changed(self, spec: Mapping[str, Any], base: Path, place: str = "") -> "Questions":
+        """With the keys of a stock file laid over these. Paths are relative to `base`."""
+        keys = {**self.options.model_dump(), **spec}
+        if self.curves and isinstance(spec.get("curves"), Mapping):
+            keys["curves"] = {**self.curves.model_dump(exclude_unset=True), **spec["curves"]}
+        try:
+            file = _StockFile.parse(keys)
+            if file.ages is not None and file.curves:
+                raise InputError("give ages or [curves], not both.")
+            ages = file.curves.table() if file.curves else file.ages
+        except InputError as error:
+            raise InputError(f"{place}{error}") from None
+        return Questions(
+            self.schedule if ages is None else read_schedule(ages, base),
+            self.catch if file.catch is None else read_catch(file.catch, base),
+            Options.parse({key: getattr(file, key) for key in Options.model_fields}),
+            self.curves if ages is None else file.curves,
+        )
 
     def answers(self, rates: Rates, seed: int, with_curves: bool = False) -> dict[str, Answer]:
         """Each under the name of the function that gives it."""
@@ -78,17 +98,9 @@ def read_questions(stock: Stock) -> Questions:
         raise InputError(
             'stock: give the path of a stock file, or a mapping such as {"ages": ...}.'
         )
-    try:
-        file = _StockFile.parse(spec)
-        if file.ages is not None and file.curves:
-            raise InputError("give ages or [curves], not both.")
-        ages = file.curves.table() if file.curves else file.ages
-        if ages is None and file.catch is None:
-            raise InputError('there is nothing to ask. Give ages = "ages.csv", a catch, or both.')
-    except InputError as error:
-        raise InputError(f"{place}{error}") from None
-    return Questions(
-        None if ages is None else read_schedule(ages, base),
-        None if file.catch is None else read_catch(file.catch, base),
-        Options.parse({key: getattr(file, key) for key in Options.model_fields}),
-    )
+    questions = Questions(None, None, Options.parse({})).changed(spec, base, place)
+    if not questions.schedule and not questions.catch:
+        raise InputError(
+            f'{place}there is nothing to ask. Give ages = "ages.csv", a catch, or both.'
+        )
+    return questions

@@ -14,10 +14,10 @@ from fishmort.posterior import Posterior, in_words, name_of
 from fishmort.posterior.summary import spans
 from fishmort.stock.advice import Answer, summary_of
 from fishmort.stock.catch import Catch
-from fishmort.stock.fishing_status import judgement, probability_in_words
 from fishmort.stock.questions import Questions, Stock, read_questions
 from fishmort.stock.rates import Rates, require_tag_returns
 from fishmort.stock.schedule import Options, Schedule
+from fishmort.studies.judgements import judgement, probability_in_words
 from fishmort.studies.runner import Runner
 from fishmort.studies.sweep_advice import Advised, Adviser
 from fishmort.studies.sweeps import Sweep, run_sweep

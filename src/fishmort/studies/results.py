@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike, together, write_csv, write_text
+from fishmort.modelling import Array
 from fishmort.modelling.simulation import some_seed
 from fishmort.posterior import Posterior
 
@@ -61,6 +62,10 @@ class Study(ABC):
     @abstractmethod
     def _overview(self) -> tuple[str, pd.DataFrame]:
         """A heading, and a table short enough to print."""
+
+    def _drawn_from(self) -> tuple[Posterior, Array] | None:
+        """If each row was worked out draw by draw from one posterior: that, and the rows' draws."""
+        return None
 
     def __repr__(self) -> str:
         heading, table = self._shown()

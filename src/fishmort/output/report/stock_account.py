@@ -11,8 +11,8 @@ from fishmort.output.report.blocks import Picture, Table, estimates
 from fishmort.posterior.summary import row_names
 from fishmort.stock import Advice, figures
 from fishmort.stock.advice import sentences_of
-from fishmort.stock.fishing_status import probability_in_words
 from fishmort.stock.questions import Questions
+from fishmort.studies.judgements import probability_in_words
 
 FIGURES = {  # by the function whose result each draws
     "status": Drawing("stock_status", figures.stock_status),

@@ -114,7 +114,7 @@ class Tape:
         with np.errstate(all="ignore"):
             value = np.asarray(NUMPY[code](*self.slots["value"][operands]), dtype=float)
         live = ~self.is_constant(operands).all(axis=0)
-        result = np.empty(len(live), dtype=np.int64)
+        result = np.empty(operands.shape[1], dtype=np.int64)
         if not live.all():
             result[~live] = self._constant(value[~live])
         first, operands = self._size, operands[:, live]

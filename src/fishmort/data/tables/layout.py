@@ -71,7 +71,7 @@ def _continues(top: list[str], low: list[str]) -> bool:
 def other_rows(columns: list[Column], headings: list[str]) -> dict[str, np.ndarray]:
     """Masks, by reason, of the rows under the header that hold no data."""
     size = len(columns[0])
-    filled = np.sum([~column.blank for column in columns], axis=0, dtype=np.int32)
+    filled = np.asarray(np.sum([~column.blank for column in columns], axis=0, dtype=np.int32))
     wordy = np.flatnonzero(~columns[0].codelike)
     blank, repeated, total, note = np.zeros((4, size), bool)
     blank[_rows_where(wordy, columns, lambda _, cells: cells.missing)] = True

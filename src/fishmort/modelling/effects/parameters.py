@@ -191,7 +191,7 @@ def _steps(x: Array, priors: Sequence[Prior]) -> Array:
         scaled = x[:, unbounded] / _FIRST_STEP / np.sqrt(len(x))
         root = np.linalg.qr(np.vstack([scaled, np.diag(1 / widths)]), mode="r")
         inverse = np.triu(np.linalg.inv(root))
-        steps[np.ix_(unbounded, unbounded)] = inverse * np.sign(root.diagonal())
+        steps[np.ix_(unbounded, unbounded)] = inverse * np.sign(np.diag(root))
     return steps
 
 

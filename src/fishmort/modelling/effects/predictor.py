@@ -131,7 +131,7 @@ class Predictor:
         sizes = np.linalg.norm(x[:, trend:] + self.centre, axis=0) + 1e-300
         new = np.zeros(x.shape[1])
         if x.size:
-            new[: min(x.shape)] = np.abs(np.linalg.qr(left, mode="r").diagonal())
+            new[: min(x.shape)] = np.abs(np.diag(np.linalg.qr(left, mode="r")))
         if not (lost := new[trend:] < _ALIKE * sizes).any():
             return
         at = int(lost.argmax())

@@ -48,7 +48,7 @@ def _normal(joint: Joint) -> Iterator[str]:
         yield "fishmort.x[1:2] ~ dmnorm(fishmort.mean, fishmort.precision)"
         return
     yield "# A dmnorm written through the Cholesky root of its covariance, so that it mixes well."
-    yield from _matrix("fishmort.root", np.linalg.cholesky(covariance))
+    yield from _matrix("fishmort.root", np.linalg.cholesky(covariance).astype(float))
     yield f"for (fishmort.i in 1:{count}) {{ fishmort.z[fishmort.i] ~ dnorm(0, 1) }}"
     yield f"fishmort.x[1:{count}] <- fishmort.mean + fishmort.root %*% fishmort.z"
 

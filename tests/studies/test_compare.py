@@ -95,6 +95,17 @@ def test_influential_cohorts_are_refitted_and_match_the_closed_form():
     assert "unreliable" in lazy.verdict
 
 
+@pytest.mark.parametrize(("leverage", "y"), [(0.3, 0), (0.5, 0), (0.6, 1), (0.65, 1)])
+def test_reweighting_reports_its_own_monte_carlo_error(leverage, y):
+    """One normal measurement, `y` sds out, which gives its mean this share of the precision."""
+    rng, sd = np.random.default_rng(1), (1 / leverage - 1) ** 0.5
+    y *= np.hypot(1, sd)
+    draws = rng.normal(leverage * y, (1 - leverage) ** 0.5, (100, 4, 1000))
+    elpd, mcse, k = np.transpose([loo.psis(stats.norm.logpdf(y, mu, sd)) for mu in draws])
+    scores = ((elpd - stats.norm.logpdf(y, 0, np.hypot(1, sd))) / mcse)[k <= loo.k_limit(4000)]
+    assert 0.5 < np.sqrt(np.mean(scores**2)) < 2
+
+
 def test_the_bridge_reports_its_own_monte_carlo_error():
     rng, y, sd = np.random.default_rng(1), 1.5, 0.05
     variance = 1 / (1 + sd**-2)

@@ -24,6 +24,7 @@ _FEW_UNITS = 20
 _UNANIMOUS_UNITS = 6  # the fewest for which winning in all is significant by a sign test
 _BOOTSTRAPS = 2000
 _NOISY_MCSE = 1.0
+_MCSE_WORTH_A_REFIT = 0.15
 _REASONS = {
     "psis": "Pareto k is too high",
     "refit": "the fits with and without it hardly overlap",
@@ -182,13 +183,17 @@ def _unit(posterior: Posterior, leave_out: str) -> str:
     return leave_out if np.count_nonzero(observation.totals) > 1 else "tag"
 
 
+def _needs_refit(score: pd.DataFrame) -> pd.Series:
+    return ~score["reliable"] | (score["mcse"] > _MCSE_WORTH_A_REFIT)
+
+
 def _refit_unreliable(
     posteriors: Mapping[str, Posterior], scores: Mapping[str, pd.DataFrame], runner: Runner
 ) -> None:
     doubtful = [
         (name, row, int(unit))
         for name, score in scores.items()
-        for row, unit in score["unit"][~score["reliable"]].items()
+        for row, unit in score["unit"][_needs_refit(score)].items()
         if posteriors[name].converged
     ]
     refits = runner.run(
@@ -292,7 +297,7 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
         if len(left_out := score["left_out"][score["method"].str.startswith("refit")])
     ]
     if refitted:
-        yield f"Where Pareto k was too high, the model was refitted exactly: {'; '.join(refitted)}."
+        yield f"Where reweighting was poor, the model was refitted exactly: {'; '.join(refitted)}."
     for row in table[table["converged"]].itertuples():
         score = ranked[row.model]
         if not row.reliable:

@@ -18,6 +18,8 @@ from fishmort.posterior.sampling import sample
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.results import derived_seed
 
+_HEAVIEST_TAIL = 0.95  # at a Pareto k of 1 the weights have no mean
+
 
 def pointwise(posterior: Posterior, by_tag: bool) -> pd.DataFrame:
     """PSIS-LOO for each unit, or for each cell's tags, of which `count` are alike."""
@@ -56,7 +58,20 @@ def psis(log_likelihood: Array) -> tuple[float, float, float]:
     elpd = logsumexp(log_weights + flat)
     errors = np.exp(log_weights + flat - elpd) - np.exp(log_weights)
     variance = (errors**2).sum() / _efficiency(errors.reshape(log_likelihood.shape))
-    return float(elpd), float(np.sqrt(variance)), float(k)
+    unseen = _unseen_weight(np.exp(log_weights), k, efficiency)
+    return float(elpd), float(np.hypot(np.sqrt(variance), np.log1p(unseen))), float(k)
+
+
+def _unseen_weight(weights: Array, k: float, efficiency: float) -> float:
+    """The weight that may lie beyond the largest draw's, as a share of all that was drawn.
+
+    The weights' own variance cannot show it, and it makes the left-out density too high. It is a
+    Pareto tail's mean excess. A few hundred draws often put k at 0.6 where it is 0.9, so k is taken
+    two standard errors above its estimate.
+    """
+    in_tail = min(weights.size / 5, 3 * np.sqrt(weights.size / efficiency))
+    shape = np.clip(k + 2 * (1 + k) / np.sqrt(in_tail), 0, _HEAVIEST_TAIL)
+    return float((weights.max() - weights.mean()) * shape / (1 - shape))
 
 
 def bridge(with_unit: Array, without_unit: Array) -> tuple[float, float]:

@@ -14,7 +14,7 @@ The examples in this package's docstrings start from these `fm`, `model` and `fi
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # The names in __init__.pyi are imported on first use, so that `import fishmort` is quick.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

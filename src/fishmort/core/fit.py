@@ -37,7 +37,8 @@ class Fit:
     Attributes
     ----------
     versions : dict
-        The versions of the software that fitted it.
+        The versions of the software that fitted it. The first two releases of fishmort are
+        "0.1.0+format1" and "0.1.0+format2".
 
     Examples
     --------
@@ -323,9 +324,10 @@ class Fit:
         return f"<p><b>{escape(heading)}</b></p><ul>{items}</ul>"
 
     def _overview(self) -> list[str]:
-        run = self.settings
+        run, version = self.settings, self.versions.get("fishmort", "of unknown version")
         heading = (
-            f"{self.model.kind} fit: {run.chains} chains of {run.draws} draws, seed {run.seed}"
+            f"{self.model.kind} fit by fishmort {version}: {run.chains} chains of {run.draws} "
+            f"draws, seed {run.seed}"
         )
         lines = [heading + (f" ({self.caveat})" if self.caveat else "")]
         if self.converged:

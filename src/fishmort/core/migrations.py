@@ -19,6 +19,17 @@ def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:
     return spec
 
 
+def told_apart(versions: dict[str, str], version: int) -> dict[str, str]:
+    """The versions that made a fit in format `version`, with a name of its own for each release.
+
+    The first two releases both call themselves 0.1.0. The new name is kept when the fit is saved
+    again, in a later format.
+    """
+    if versions.get("fishmort") != "0.1.0":
+        return versions
+    return versions | {"fishmort": f"0.1.0+format{version}"}
+
+
 def _with_available_as_sampled(spec: dict[str, Any]) -> dict[str, Any]:
     """In format 1, a recycling model without tags listed `available` as 1, but sampled it."""
     if spec.get("kind") != "recycling" or spec["data"].keys() & {"tagged", "reward"}:

@@ -11,32 +11,24 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from fishmort import __version__
 from fishmort._files import PathLike, atomic, note_input
 from fishmort.core.checksums import has_broken_seal, seal, text_checksum
 from fishmort.core.edits import fingerprint
-from fishmort.core.migrations import FORMAT_VERSION, migrated
+from fishmort.core.migrations import FORMAT_VERSION, migrated, told_apart
 from fishmort.core.netcdf import write_netcdf
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 
-_PACKAGES = (
-    "fishmort",
-    "nutpie",
-    "llvmlite",
-    "numba",
-    "numpy",
-    "scipy",
-    "pymc",
-    "arviz-stats",
-    "xarray",
-)
+_LIBRARIES = ("nutpie", "llvmlite", "numba", "numpy", "scipy", "pymc", "arviz-stats", "xarray")
 _TEXTS = ("model", "resolved_priors", "settings", "versions")
 
 
 @cache
 def installed_versions() -> dict[str, str]:
-    versions = {package: metadata.version(package) for package in _PACKAGES}
-    return {**versions, "python": platform.python_version()}
+    """Our own is taken from the code, because an editable install's metadata goes stale."""
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"fishmort": __version__, **libraries, "python": platform.python_version()}
 
 
 class Saved(NamedTuple):
@@ -91,7 +83,8 @@ def read(path: PathLike) -> Saved:
         texts = {name: idata.attrs.pop(name) for name in _TEXTS}
         stored = json.loads(idata.attrs.pop("checksums", "{}"))  # format 1 has none
         is_whole = not stored or stored.items() <= _checksums(idata, texts).items()
-        spec, versions = json.loads(texts["model"]), json.loads(texts["versions"])
+        spec = json.loads(texts["model"])
+        versions = told_apart(json.loads(texts["versions"]), version)
         settings = Settings(**json.loads(texts["settings"]))
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise damaged(path) from error

@@ -1,9 +1,17 @@
 """`build()` gives a model that PyMC's own tools accept."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from backends import UNCOMPILED, assert_matches_pymc
 from small_study import small_model
+
+import fishmort as fm
+from fishmort._kinds import KINDS
+from fishmort._uncompiled import uncompiled
+
+SAVED = Path(__file__).parents[1] / "formats/2"
 
 pytestmark = pytest.mark.filterwarnings("ignore:The effect of Potentials")
 
@@ -45,20 +53,39 @@ def test_pymc_samples_the_same_posterior(name, pikeperch):
     assert float(returned.mean()) == pytest.approx(model.data.recaptures["count"].sum(), rel=0.1)
 
 
-@pytest.mark.parametrize("overdispersion", [False, True])
-def test_compiling_the_density_puts_it_on_the_kernel(overdispersion):
+def runs_on_the_kernel(model):
+    """Whether `build()` does. `build(kernel=False)` must not, and must have the same density."""
     from pytensor.compile.mode import Mode
 
+    mode = Mode(linker="py", optimizer="fast_compile").including("fishmort_for_numba")
+    mode = mode.excluding("canonicalize", "fusion")  # in Python, a sum takes only 32 terms
+    results, on_kernel = {}, {}
+    for kernel in (True, False):
+        built = model.build(kernel=kernel)
+        with uncompiled():
+            point = built.initial_point()
+            density = built.logp_dlogp_function(ravel_inputs=True, initial_point=point, mode=mode)
+            function = density._pytensor_function
+            x = np.concatenate([np.ravel(value) for value in point.values()])
+            results[kernel] = function(x + np.random.default_rng(0).uniform(-0.1, 0.1, len(x)))
+        operations = {type(node.op).__name__ for node in function.maker.fgraph.apply_nodes}
+        on_kernel[kernel] = "OnKernel" in operations
+    for ours, theirs in zip(results[True], results[False], strict=True):
+        assert np.isfinite(ours).all()
+        np.testing.assert_allclose(ours, theirs, rtol=1e-8)
+    assert not on_kernel[False]
+    return on_kernel[True]
+
+
+@pytest.mark.parametrize("overdispersion", [False, True])
+def test_compiling_the_density_puts_it_on_the_kernel(overdispersion):
     priors = {"F": {"2001": "Gamma(mean=0.3, sd=0.2)", "2002": 0.3}}
     yearly = {"fleets": {"net": {"F_by": "year"}}, "M_by": "year"}
-    built = small_model(overdispersion=overdispersion, priors=priors, **yearly).build()
-    point = built.initial_point()
-    rewritten = Mode(linker="py", optimizer="fast_compile").including("fishmort_for_numba")
-    short, whole = (
-        built.logp_dlogp_function(ravel_inputs=True, initial_point=point, mode=m)._pytensor_function
-        for m in (rewritten, UNCOMPILED)
-    )
-    assert "OnKernel" in {type(node.op).__name__ for node in short.maker.fgraph.apply_nodes}
-    x = np.random.default_rng(0).uniform(-1.5, -0.5, sum(x.size for x in point.values()))
-    for ours, theirs in zip(short(x), whole(x), strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-8)
+    assert runs_on_the_kernel(small_model(overdispersion=overdispersion, priors=priors, **yearly))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", list(KINDS))
+def test_every_kind_builds_without_the_kernel(kind):
+    always_whole = {"recycling", "petersen", "catch-per-trip", "taylor"}  # these saved models
+    assert runs_on_the_kernel(fm.load(SAVED / f"{kind}.nc").model) or kind in always_whole

@@ -44,6 +44,19 @@ def test_posterior_agrees_with_jags(reference, name):
     agrees_with_jags(reference / "cases" / name)
 
 
+@pytest.mark.slow
+def test_lake_trout_agrees_with_jags_when_pymc_alone_samples_it(reference, monkeypatch):
+    import pymc as pm
+
+    model = case(reference, "lake_trout")
+    with monkeypatch.context() as patched, model.build(kernel=False):
+        patched.delattr("fishmort.engine.tape.Tape.program")  # so that no kernel can run
+        idata = pm.sample(cores=1, random_seed=1, progressbar=False)
+    fit = model.fit_from(idata)
+    assert fit.converged
+    assert disagreements(fit.summary(), reference / "cases/lake_trout/expected.csv").empty
+
+
 def test_lake_trout_log_likelihood_is_fishmethods(reference):
     values = {"M": 0.128514, "F": estimates(reference, "hoenig_lake_trout", "F")}
     log_likelihood = case(reference, "lake_trout").log_likelihood(values, coefficient=False)

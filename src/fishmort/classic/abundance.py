@@ -72,11 +72,11 @@ class Petersen(Kind[Samples | Series, Schema]):
             return Axis("sample", sample=["second"])
         return Axis("sample", sample=(self.data._telling + 1).tolist())
 
-    def build(self) -> pm.Model:
+    def build(self, kernel: bool = True) -> pm.Model:
         import pymc as pm
 
         samples = self.series
-        with super().build() as model:
+        with super().build(kernel) as model:
             model.add_coord("sample", self.sample_axis.coordinate)
             # pm.HyperGeometric would round the population, and leave NUTS without a gradient.
             pm.CustomDist(

@@ -228,8 +228,14 @@ class Model(Generic[DataT]):
         complete(posterior)
         return fit_of(self, posterior)
 
-    def build(self) -> pm.Model:
+    def build(self, *, kernel: bool = True) -> pm.Model:
         """The same model as an ordinary PyMC model with named dims, for PyMC's own tools.
+
+        Parameters
+        ----------
+        kernel : bool
+            Whether fishmort's kernel runs the density, which leaves PyMC little to compile. With
+            False, PyMC compiles all of it: that is slower, and checks a fit in PyMC alone.
 
         Returns
         -------
@@ -240,7 +246,7 @@ class Model(Generic[DataT]):
         >>> "M" in model.build().named_vars
         True
         """
-        return definition_of(self).build()
+        return definition_of(self).build(kernel)
 
     def replace(self, **words: Any) -> Self:
         """A copy with some keys of the model file changed.

@@ -181,14 +181,14 @@ class Definition(ABC, Generic[DataT, StructureT]):
     def evaluator(self) -> Evaluator:
         return Evaluator(self.trace())
 
-    def build(self) -> pm.Model:
+    def build(self, kernel: bool = True) -> pm.Model:
         import pymc as pm
 
         from fishmort.modelling.pymc_builder import PyMCBuilder
 
         self.require_function()
         with pm.Model() as model:
-            self.run(PyMCBuilder(self._priors_to_run(), self.hint))
+            self.run(PyMCBuilder(self._priors_to_run(), self.hint, kernel))
         return model
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.modelling import densities
 from fishmort.modelling.axes import Axis, element_labels
-from fishmort.modelling.builder import Builder
+from fishmort.modelling.builder import Builder, Hints
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Variable
 from fishmort.modelling.observations import Counts, Measurements, Observation
@@ -21,13 +21,18 @@ from fishmort.modelling.pymc_priors import custom_variable, pymc_lacks
 from fishmort.modelling.pymc_shortcut import marked
 from fishmort.priors import Prior
 from fishmort.priors.distributions import FAMILIES, is_truncated
+from fishmort.priors.sets import PriorSet
 
 # PyMC's counts are rectangular and its Dirichlet takes no zero, so impossible cells hold this.
 _NOTHING = 1e-100
 
 
 class PyMCBuilder(Builder):
-    """Use inside a `pm.Model` context."""
+    """Use inside a `pm.Model` context. Without `kernel`, PyMC compiles the whole graph."""
+
+    def __init__(self, priors: PriorSet, hint: Hints, kernel: bool) -> None:
+        super().__init__(priors, hint)
+        self._kernel = kernel
 
     def random_walk(
         self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
@@ -68,13 +73,16 @@ class PyMCBuilder(Builder):
         return value
 
     def _report(self, variable: Variable, value: Tensor) -> Tensor:
+        return pm.Deterministic(variable.name, self._graph(value), dims=dims_of(variable.axes))
+
+    def _graph(self, value: Tensor) -> Tensor:
         tensor = pt.as_tensor_variable(value, dtype="float64")
-        return pm.Deterministic(variable.name, marked(tensor), dims=dims_of(variable.axes))
+        return marked(tensor) if self._kernel else tensor
 
     def observe(self, observation: Observation) -> None:
         super().observe(observation)
         if isinstance(observation, Counts):
-            _counts(observation)
+            _counts(observation, self._graph(observation.p))
         elif isinstance(observation, Measurements):
             mu, sigma, dims = observation.mu, observation.sigma, dims_of(observation.axes)
             pm.Normal(observation.name, mu, sigma, observed=observation.observed, dims=dims)
@@ -131,10 +139,9 @@ def _logit_normal(mu: Any, sigma: Any) -> Tensor:
     return pm.CustomDist.dist(mu, sigma, dist=squashed)
 
 
-def _counts(counts: Counts) -> None:
+def _counts(counts: Counts, p: Any) -> None:
     cells = [", ".join(map(str, labels.values())) for labels in element_labels(counts.axes[1:])]
     dims = dims_of([counts.axes[0], Axis(f"{counts.name}_cell", cell=[*cells, "rest"])])
-    p = marked(pt.as_tensor_variable(counts.p))
     p = pt.concatenate([p, pt.maximum(1 - p.sum(axis=1, keepdims=True), 0)], axis=1) + _NOTHING
     table = np.column_stack([counts.table, counts.rest])
     if counts.overdispersed:

@@ -3,7 +3,8 @@
 The model stays an ordinary graph, which can be inspected, changed or sent to JAX. Only when a
 function of it is compiled for C or Numba does a rewrite put that function on the tape, gradient
 and all, which leaves one operation to compile. A function that the tape cannot hold, such as one
-with a random draw or a `pm.Data`, is compiled as usual.
+with a random draw or a `pm.Data`, is compiled as usual. So is every function of
+`build(kernel=False)`, whose graph is not marked.
 """
 
 import math

@@ -54,8 +54,8 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
     data_keys = ReportKeys.model_fields
     quantities = QUANTITIES
 
-    def build(self) -> pm.Model:
-        model = super().build()
+    def build(self, kernel: bool = True) -> pm.Model:
+        model = super().build(kernel)
         if model.potentials:  # PyMC's own start may be where the catch is impossible
             for variable in self.layout.parameters:
                 model.set_initval(model[variable.name], variable.value)

@@ -129,6 +129,53 @@ def test_unequal_intervals_and_time_since_release_match_single_fish():
     assert definition_of(model)._unidentified() == ([], [])
 
 
+UNEQUAL = [0.25, 1, 2, 0.5, 1.5]
+
+
+def interval_checks(model):
+    fit = model.fit(seed=1, draws=20, tune=20, chains=2, progress=False)
+    return [check for check in fit.check() if check.name == "unequal_intervals"]
+
+
+def test_a_loss_at_handling_that_unequal_intervals_misread_is_warned_of():
+    def survives(t, since, _):
+        return np.where(since == 1, 0.78, 1) * 0.67 ** UNEQUAL[t]
+
+    data = live_fish(3000, survives, lambda *_: 0.4)
+    model = CJSModel(data=data, intervals=UNEQUAL, survival_by_liberty=[1, 2])
+    fit = model.fit(seed=1, progress=False)
+    assert rows(fit).loc["capture", "upper"] < 0.38  # the fish were caught at 0.4
+    check = fit.check()["unequal_intervals"]
+    assert check.status == "warn"
+    assert check.parameters == ("survival[1]", "survival[2]", "capture")
+
+
+@pytest.mark.parametrize(
+    ("words", "statuses"),
+    [
+        ({"intervals": UNEQUAL}, []),
+        ({"intervals": UNEQUAL, "survival_by": "year", "capture_by": "year"}, []),
+        ({"intervals": [0.5] * 5, "survival_by_liberty": [1, 2]}, []),
+        (
+            {"intervals": UNEQUAL, "survival_by_liberty": [1, 2], "priors": {"capture": 0.5}},
+            ["note"],
+        ),
+        ({"intervals": UNEQUAL, "survival_by_liberty": [1, 2, 3]}, ["warn"]),
+        (
+            {"intervals": UNEQUAL, "survival_by_liberty": [1, 2], "effects": {"capture": "sex"}},
+            ["note"],  # two chances of capture with one survival tell it, with equal intervals too
+        ),
+        (
+            {"intervals": UNEQUAL, "survival_by_liberty": [1, 2], "effects": {"capture": "sex"}}
+            | {"survival_by_group": "sex"},
+            ["warn"],
+        ),
+    ],
+)
+def test_only_what_equal_intervals_would_lose_is_warned_of(words, statuses):
+    assert [check.status for check in interval_checks(small(**words))] == statuses
+
+
 def test_a_product_spans_its_intervals():
     data = live_fish(100, lambda *_: 0.6, lambda *_: 0.5, occasions=3)
     model = CJSModel(data=data, intervals=[1, 2], survival_by="year", capture_by="year")

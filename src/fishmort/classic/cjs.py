@@ -1,6 +1,6 @@
 """The Cormack-Jolly-Seber model of live recaptures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,9 +18,10 @@ from fishmort.data.records.section import DataSection
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.blocks import By, Starts
 from fishmort.modelling.groups import GroupName
-from fishmort.posterior import Check
+from fishmort.posterior import Check, Posterior, listed
 
 _M_ARRAY_KEYS = {key: RECOVERY_KEYS[key] for key in ("releases", "recaptures", "not_observed")}
+_STEADY_DEATHS = "fish die at a steady rate, so that more die in a longer interval"
 
 
 class _CJSStructure(SurvivalStructure):
@@ -74,6 +75,41 @@ class CJS(Survival):
                 "each capture), or an m-array as `releases` and `recaptures`."
             )
         return read_tag_data(section, base, inspect=inspect)
+
+    def checks(self, posterior: Posterior) -> Iterable[Check]:
+        yield from super().checks(posterior)
+        if len(set(getattr(self.structure, "intervals", None) or ())) > 1:
+            yield from self._unequal_intervals()
+
+    def _unequal_intervals(self) -> Iterable[Check]:
+        """What this design estimates, and the same design with equal intervals does not."""
+        try:
+            equal = self.with_additions(None, None).changed({"intervals": None})
+        except InputError:  # an effect that cannot be estimated is refused
+            names = [f"the effects on {rate}" for rate in self.structure.effects or ()]
+        else:
+            lost_anyway = self._unidentified()[0]
+            names = [name for name in equal._unidentified()[0] if name not in lost_anyway]
+        if names:
+            yield Check(
+                "unequal_intervals",
+                "warn",
+                f"With equal intervals, this design could not estimate {listed(names)}. It does so "
+                f"only by assuming that {_STEADY_DEATHS}. A loss that comes once, as at handling, "
+                "breaks that, and these estimates can then be far off although the model fits.",
+                "Do not report them as they are. Fix capture or one of the survivals from other "
+                "data, or let the rates vary less.",
+                tuple(names),
+            )
+        elif len(getattr(self.structure, "survival_by_liberty", None) or ()) > 1:
+            yield Check(
+                "unequal_intervals",
+                "note",
+                f"Survival after release is a yearly rate, which assumes that {_STEADY_DEATHS}. A "
+                "loss that comes once, at handling, is the same in short and long intervals.",
+                "If handling kills at once, compare with a fit to evenly spaced occasions.",
+                ("survival",),
+            )
 
 
 class CJSModel(Model[TagData], definition=CJS):

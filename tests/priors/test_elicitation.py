@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -15,9 +16,48 @@ def test_consistent_answers_give_back_their_beta(alpha, beta):
 
 
 def test_inconsistent_answers_show_in_the_match():
-    expert = elicit_beta(quartiles=[0.2, 0.3, 0.4], mode=0.7)
+    with pytest.warns(UserWarning, match="mode, 0.7, lies far outside the quartiles"):
+        expert = elicit_beta(quartiles=[0.2, 0.3, 0.4], mode=0.7)
     assert expert.match["error"].abs().idxmax() == "mode"
     assert expert.largest_error > 0.2
+
+
+def test_lopsided_quartiles_are_named_but_a_skewed_betas_low_mode_is_not(recwarn):
+    elicit_beta(quartiles=stats.beta(1.1, 9).ppf([0.25, 0.5, 0.75]), mode=0.1 / 8.1)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="median is missed"):
+        elicit_beta(quartiles=[0.3, 0.305, 0.5])
+
+
+@pytest.mark.parametrize(
+    "quartiles",
+    [
+        {0.75: 0.8, 0.25: 0.6, 0.5: 0.7},
+        {"25%": "60%", "50%": "70 %", "75%": "80%"},
+        ["0,6", "0,7", " 0.8"],
+        pd.Series([0.8, 0.7, 0.6], index=[0.75, 0.5, 0.25]),
+        pd.Series([0.6, 0.7, 0.8], index=["q1", "q2", "q3"]),
+    ],
+)
+def test_answers_are_read_as_meant(quartiles):
+    plain = elicit_beta(quartiles=[0.6, 0.7, 0.8], mode=0.72)
+    assert elicit_beta(quartiles=quartiles, mode="72%").prior == plain.prior
+
+
+@pytest.mark.parametrize(
+    "quartiles",
+    [
+        {0.05: 0.6, 0.5: 0.7, 0.95: 0.8},
+        pd.Series([0.6, 0.7, 0.8], index=[0.05, 0.5, 0.95]),
+        {"least": 0.6, "likeliest": 0.7, "most": 0.8},
+        [60, 70, 80],
+        ["low", 0.7, None],
+        0.5,
+    ],
+)
+def test_what_may_not_be_quartiles_is_refused(quartiles):
+    with pytest.raises(InputError, match="quartiles"):
+        elicit_beta(quartiles=quartiles)
 
 
 def test_pooling_averages_the_parameters():

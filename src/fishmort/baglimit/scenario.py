@@ -1,5 +1,6 @@
 """A scenario file: the manager's question, with inputs as numbers, distributions or saved fits."""
 
+import warnings
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from fishmort.core import load
 from fishmort.errors import InputError
 from fishmort.posterior import Provenance
 from fishmort.priors import parse_prior
+from fishmort.priors.doubts import cvs_in_percent
 
 _Uncertain = float | str | dict[str, float | str] | None
 _UNCERTAIN = (
@@ -142,6 +144,8 @@ def _drawn(key: str, entry: Any, scenario: _Scenario) -> Any:
         distribution = parse_prior(entry)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+    for doubt in cvs_in_percent({key: distribution.text}):
+        warnings.warn(str(doubt), stacklevel=2)
     # Evenly spaced quantiles, shuffled by key: editing one input leaves the others' draws alone.
     rng = np.random.default_rng([scenario.seed, zlib.crc32(key.encode())])
     shares = (rng.permutation(scenario.draws) + 0.5) / scenario.draws

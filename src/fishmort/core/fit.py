@@ -15,8 +15,10 @@ from fishmort._kinds import is_registered
 from fishmort.core import storage
 from fishmort.core.added_checks import added_checks
 from fishmort.core.derived import with_arrays, with_derived
+from fishmort.core.doubtful_priors import doubtful_prior_checks
 from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
 from fishmort.core.forecast import Forecast
+from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
 from fishmort.core.pointwise import pointwise_tree
 from fishmort.core.unused_priors import unused_prior_checks
@@ -123,10 +125,9 @@ class Fit:
         >>> fit.check().passed
         True
         """
-        posterior, definition = self._posterior, self.model._definition
+        posterior = self._posterior
         if self._checks is None:
-            found = (*definition.all_checks(posterior), *added_checks(posterior))
-            self._checks = Checks((*found, *unused_prior_checks(definition)))
+            self._checks = checks_of(self.model._definition, posterior)
         return self._checks
 
     @property
@@ -347,6 +348,12 @@ def _warn_of_missing_predictions(posterior: Posterior) -> None:
 
 def _substance(definition: Definition) -> dict[str, object]:
     return {**definition.spec(), "title": ""}
+
+
+def checks_of(definition: Kind, posterior: Posterior) -> Checks:
+    """All that `Fit.check` gives."""
+    found = (*definition.all_checks(posterior), *added_checks(posterior))
+    return Checks((*found, *unused_prior_checks(definition), *doubtful_prior_checks(posterior)))
 
 
 def fit_of(model: Model, posterior: Posterior, versions: dict[str, str] | None = None) -> Fit:

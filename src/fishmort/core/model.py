@@ -17,6 +17,7 @@ import xarray as xr
 from fishmort._schema import refuse_deep_nesting
 from fishmort.core.added_checks import complete
 from fishmort.core.derived import without_derived
+from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
@@ -154,6 +155,7 @@ class Model(Generic[DataT]):
         definition.require_function()
         refuse_large_fit(definition, draws, tune, chains)
         seed, chosen = some_seed(seed), sampler_choices(draws, tune, chains, target_accept)
+        warn_of_doubtful_priors([definition])
         posterior = sample(definition, seed, cores=cores, progress=progress, **chosen)
         complete(posterior)
         return fit_of(self, posterior)
@@ -327,11 +329,7 @@ class Model(Generic[DataT]):
         >>> simulation.truth.query("parameter == 'M'")["value"].tolist()
         [0.3]
         """
-        seed, source = some_seed(seed), changed(definition_of(self), {"priors": truth})
-        given = PriorSet(truth, source.quantities).unused() if isinstance(truth, Mapping) else []
-        if ignored := sorted(set(source.priors.unused()) & set(given)):
-            message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
-            warnings.warn(message, stacklevel=2)
+        seed, (source, _) = some_seed(seed), with_truth(definition_of(self), truth)
         point = prior_points(source, 1, seed)
         model = self._holding(simulate_at(self._definition, source, point[0], seed))
         labels, values = summarised_draws(source, source.evaluator.dataset(point))
@@ -441,6 +439,21 @@ def definition_of(model: object, argument: str = "model") -> Kind:
     if model._has_edited_data():
         raise InputError(_EDITED)
     return model._definition
+
+
+def with_truth(definition: Kind, truth: Any) -> tuple[Kind, str]:
+    """The model that simulates, and a sentence on any true values that it lacks, which it warns."""
+    source = changed(definition, {"priors": truth})
+    warn_of_doubtful_priors([source], stacklevel=4)
+    layers = definition.prior_layers(truth, Path())
+    tables = (x if isinstance(x, Mapping) else x.marginals(source.quantities) for x in layers)
+    given = {key for table in tables for key in PriorSet(table, source.quantities).unused()}
+    ignored = [key for key in source.priors.unused() if key in given]
+    if not ignored:
+        return source, ""
+    message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
+    warnings.warn(message, stacklevel=3)
+    return source, message
 
 
 def changed(definition: Kind, spec: Mapping[str, Any], base: Path = Path()) -> Kind:

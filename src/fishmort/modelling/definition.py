@@ -99,7 +99,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         new.structure = self.schema.parse(new.structure_spec)
 
         priors = self.priors.spec
-        for layer in self._prior_layers(spec.get("priors"), base):
+        for layer in self.prior_layers(spec.get("priors"), base):
             if isinstance(layer, JointPrior):
                 new.joint_prior = layer.after(new.joint_prior)
                 priors = self.layer_priors(priors, layer.marginals(self.quantities))
@@ -237,7 +237,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         self.layout = builder.layout
         retire_priors(self.layout, self.priors, targets.idle())
 
-    def _prior_layers(self, priors: Any, base: Path) -> Iterable[Mapping[str, Any] | JointPrior]:
+    def prior_layers(self, priors: Any, base: Path) -> Iterable[Mapping[str, Any] | JointPrior]:
         for layer in priors if isinstance(priors, list | tuple) else [priors]:
             if isinstance(layer, Mapping):
                 yield PriorSet(layer, self.quantities).spec

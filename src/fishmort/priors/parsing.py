@@ -13,13 +13,14 @@ from fishmort.errors import InputError, suggest
 from fishmort.priors.distributions import FIXED, Prior, is_truncated, kept_share
 from fishmort.priors.families import FAMILIES, OWN_BOUNDS
 from fishmort.priors.foreign import Foreign, from_preliz, from_pymc
+from fishmort.priors.notations import NUMBER, translations
 from fishmort.priors.table_text import read_table, table_text
 from fishmort.priors.tables import TABULATED
 from fishmort.priors.tabulating import tabulate
 
-_NUMBER = r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf)"
 _CALL = re.compile(r"\s*([A-Za-z_]\w*)\s*\((.*)\)\s*", re.DOTALL)
-_ARGUMENT = re.compile(rf"\s*([A-Za-z_]\w*)\s*=\s*({_NUMBER})\s*")
+_ARGUMENT = re.compile(rf"\s*([A-Za-z_]\w*)\s*=\s*({NUMBER})\s*")
+_CV_IN_PERCENT = re.compile(rf"\bcv\s*=\s*({NUMBER})\s*%")
 _EXAMPLE = 'Write a number, or a distribution such as "Beta(alpha=2, beta=5)".'
 
 _BY_MOMENTS = ("Beta", "Gamma", "InverseGamma", "LogNormal", "Normal")
@@ -92,7 +93,25 @@ def _fixed(value: float) -> Prior:
 
 @lru_cache(maxsize=4096)
 def _parse_text(text: str) -> Prior:
-    if re.fullmatch(rf"\s*{_NUMBER}\s*", text):
+    try:
+        return _read(_CV_IN_PERCENT.sub(lambda cv: f"cv={float(cv[1]) / 100:.12g}", text))
+    except InputError:
+        if ways := [f'"{ours}"{when}' for when, ours in translations(text).items() if _reads(ours)]:
+            raise InputError(
+                f"{text.strip()!r:.80}: a prior here names its family and each argument, as "
+                f"name=number, in PyMC's words. Write {', or '.join(ways)}."
+            ) from None
+        raise
+
+
+def _reads(text: str) -> bool:
+    with suppress(InputError):
+        return bool(_read(text))
+    return False
+
+
+def _read(text: str) -> Prior:
+    if re.fullmatch(rf"\s*{NUMBER}\s*", text):
         return _fixed(float(text))
     call = _CALL.fullmatch(text)
     if not call:

@@ -141,7 +141,8 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         ]
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        return verdicts.checks(posterior, self.data, self.fishery_priors)
+        yield from verdicts.checks(posterior, self.data, self.fishery_priors)
+        yield from verdicts.overruled_catch(self.priors)
 
     def findings(self, posterior: Posterior) -> list[str]:
         return verdicts.findings(posterior, self.data, self.fishery_priors)

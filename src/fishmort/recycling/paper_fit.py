@@ -1,5 +1,6 @@
 """The least-squares fit and bootstrap of Jones et al. (2022), to set beside the posterior."""
 
+import warnings
 from collections.abc import Mapping
 from typing import cast
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import definition_of
+from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.modelling.simulation import some_seed
@@ -15,6 +17,7 @@ from fishmort.recycling.availability import bootstrapped, by_least_squares, repo
 from fishmort.recycling.estimators import rate_at
 from fishmort.recycling.fishery import is_zero, prior_draws
 from fishmort.recycling.model import Recycling, RecyclingModel
+from fishmort.recycling.verdicts import overruled_catch
 
 
 def least_squares(
@@ -52,6 +55,9 @@ def least_squares(
         raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")
     definition = cast(Recycling, definition_of(model))
     _refuse_extensions(definition.priors.uses)
+    warn_of_doubtful_priors([definition])
+    for check in overruled_catch(definition.priors):
+        warnings.warn(f"{check.message} {check.remedy}", stacklevel=2)
     resamples = whole("resamples", resamples, 2, 10**6, strict=True)
     rng = np.random.default_rng(some_seed(seed))
     priors, selectivity = definition.fishery_priors, definition.selectivity

@@ -8,6 +8,7 @@ from fishmort.modelling import Array
 from fishmort.posterior import Check, Posterior, in_words
 from fishmort.posterior.identifiability import mostly_prior
 from fishmort.priors import Prior
+from fishmort.priors.sets import PriorSet
 from fishmort.recycling.fishery import is_zero, possible_shares
 from fishmort.recycling.reports import ReportData
 
@@ -101,6 +102,20 @@ def _piled_up(draws: Array, prior: Prior) -> Check:
         "fewer than even that predicts, look for lost tags, harvest or hooking mortality.",
         ("available",),
     )
+
+
+def overruled_catch(priors: PriorSet) -> Iterator[Check]:
+    """A later Q takes `catch` out of the priors, and leaves `population` behind to show it."""
+    if priors.entry("Q") is not None and priors.entry("population") is not None:
+        yield Check(
+            "Q_replaces_catch",
+            "warn",
+            f"Q = {priors.find('Q')} is used in place of catch and population, so those priors "
+            "count for nothing.",
+            "If Q is from another season's export, delete it there, or list this season's catch "
+            "after that file. If Q is meant, leave out catch and population.",
+            ("Q",),
+        )
 
 
 def _catch_possible(posterior: Posterior, priors: Mapping[str, Prior]) -> Check:

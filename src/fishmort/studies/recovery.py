@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishmort._files import PathLike
 from fishmort.core import Model, definition_of
+from fishmort.core.model import with_truth
 from fishmort.posterior import listed
 from fishmort.posterior.sampling import sampler_choices
 from fishmort.studies.replicates import LOG_LIKELIHOOD, Replicated, run_replicates
@@ -107,13 +108,20 @@ def recover(
     runner = Runner(out, cores, client, scheduler, progress)
     chosen = sampler_choices(draws, tune, chains, target_accept)
     fitted = definition if fit_with is None else definition_of(fit_with, "fit_with")
-    source = definition.changed({"priors": truth})
+    source, ignored = with_truth(definition, truth)
     run = run_replicates(source, fitted, replicates, seed, chosen, runner)
     labels, groups = run.by_row()
     table = pd.concat([labels, pd.DataFrame(map(_errors, groups), columns=_COLUMNS)], axis=1)
     table["replicates"] = [len(rows) for rows in groups]
     table = table[table["parameter"] != LOG_LIKELIHOOD].reset_index(drop=True)
-    recovery = Recovery(*run.parts(table, _verdict(table)))
+    lines = _verdict(table)
+    if ignored:
+        lines.insert(
+            0,
+            f"{ignored} What follows says nothing of the bias that it would cause. To see that, "
+            "simulate from a model that has it, and give this one as fit_with.",
+        )
+    recovery = Recovery(*run.parts(table, lines))
     if out is not None:
         recovery.to_csv(Path(out) / "recovery.csv")
     return recovery

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import Kind, definition_from_spec
+from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
 from fishmort.data.arguments import whole
@@ -86,6 +87,7 @@ def run_replicates(
 ) -> Replicates:
     """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
     require_replicable(source, fitted, count, chosen)
+    warn_of_doubtful_priors([fitted], stacklevel=4)
     seed = results.study_seed(seed, runner.out)
     jobs = replicate_jobs(source, fitted, count, seed, chosen)
     run = gathered(fitted, seed, runner.run(jobs, "Fitting replicates"))

@@ -1,0 +1,31 @@
+"""Naming the priors that may be slips: before sampling, and again among a fit's checks."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+from fishmort.modelling import Definition
+from fishmort.posterior import Check, Posterior
+from fishmort.priors.doubts import Doubt, cvs_in_percent, vague_priors
+
+
+def warn_of_doubtful_priors(definitions: Iterable[Definition], stacklevel: int = 3) -> None:
+    found = (doubts for definition in definitions for doubts in _doubts(definition).values())
+    for doubt in dict.fromkeys(doubt for doubts in found for doubt in doubts):
+        warnings.warn(str(doubt), stacklevel=stacklevel)
+
+
+def doubtful_prior_checks(posterior: Posterior) -> Iterator[Check]:
+    """A vague prior with which the sampler had no trouble is left to the checks of the draws."""
+    had_trouble = any(check.status in ("warn", "fail") for check in posterior.convergence)
+    for name, doubts in _doubts(posterior.definition).items():
+        if doubts and (had_trouble or name != "vague_prior"):
+            yield Check(name, "warn", " ".join(x.message for x in doubts), doubts[0].remedy)
+
+
+def _doubts(definition: Definition) -> dict[str, list[Doubt]]:
+    """By the name of their check."""
+    given = {key: use.prior for key, use in definition.priors.uses.items() if not use.is_default}
+    return {
+        "cv_in_percent": list(cvs_in_percent({key: str(prior) for key, prior in given.items()})),
+        "vague_prior": list(vague_priors(given)),
+    }

@@ -3,24 +3,35 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST = $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint docs gallery notebooks benchmark
+# The groups of faults in the reference folder that pass. Add a group when it has been mended.
+FAULT_GROUPS = files models
+FISHMORT_REFERENCE ?= ../shared
+
+# Without bytecode, every test that starts a process would compile all that it imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-slow faults lint docs gallery notebooks benchmark
 
 demo: $(VENV)/.has-fishmort
 	$(BIN)/fishmort example pikeperch demo
 	$(BIN)/fishmort fit demo/model.toml --out demo/out --seed 1
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST)
 
 test-slow: $(VENV)/.has-dev
-	$(BIN)/pytest -m slow -n 2 --dist loadfile
+	$(PYTEST) -m slow --durations 10
+
+faults: $(VENV)/.has-test
+	echo $(FAULT_GROUPS) | xargs -t -n 1 -P 2 $(BIN)/python "$(FISHMORT_REFERENCE)/faults/check.py"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 # Every warning is an error, so a broken link fails the build.
 docs: $(VENV)/.has-docs

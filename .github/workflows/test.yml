@@ -1,4 +1,5 @@
 # This workflow has not been run. The project's own runs use .ci/run, on Linux.
+# It has no reference folder, so it skips the tests of real data and leaves out `make faults`.
 name: test
 
 on:
@@ -30,9 +31,32 @@ jobs:
       - if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install -y jags
       - run: python -m pip install --constraint constraints.txt --editable ".[test]"
-      - run: python -m pytest -n 2 --dist loadfile
+      - run: python -m pytest -n 2 --dist worksteal
 
-  lint-and-manual:
+  slow:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: make test-slow
+
+  lint:
+    strategy:
+      matrix:
+        python: ["3.11", "3.13"]
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: make lint
+
+  manual:
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
@@ -40,7 +64,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: make lint docs
+      - run: make docs
       - uses: actions/upload-artifact@v4
         with:
           name: manual

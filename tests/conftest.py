@@ -3,7 +3,10 @@ from pathlib import Path
 
 import pytest
 
-import fishmort
+# The tests run side by side on small matrices, where a pool of BLAS threads only spins. NumPy reads
+# these when it is imported, so nothing at the top of this file may import it.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 ROOT = Path(__file__).parent.parent
 
@@ -20,9 +23,31 @@ def reference():
 @pytest.fixture(scope="session")
 def pikeperch():
     """The thesis's model 1, on simulated data."""
-    return fishmort.read_model(ROOT / "models/pikeperch_1.toml")
+    from fishmort import read_model
+
+    return read_model(ROOT / "models/pikeperch_1.toml")
 
 
 @pytest.fixture(scope="session")
-def pikeperch_fit(pikeperch):
-    return pikeperch.fit(seed=1, progress=False)
+def pikeperch_fit():
+    from shared_fits import example_fit
+
+    return example_fit("pikeperch_1")
+
+
+@pytest.fixture
+def reused_fits(monkeypatch):
+    """For running users' code: a fit that has been made before is copied, and not sampled again."""
+    from shared_fits import copy_of_shared_fit
+
+    monkeypatch.setattr("fishmort.Model.fit", copy_of_shared_fit)
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests of a report's text. Its figures are made, but not painted, which is slow."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    blank = Image.new("L", (1, 1))
+    monkeypatch.setattr(FigureCanvasAgg, "print_png", lambda _, file: blank.save(file, "png"))

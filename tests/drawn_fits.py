@@ -22,11 +22,6 @@ def short_fit(model):
 
 
 @cache
-def pikeperch():
-    return fm.read_model(MODELS / "pikeperch_1.toml").fit(seed=1, progress=False)
-
-
-@cache
 def one_cell(count=40):
     returned = {"release_year": [2000], "recapture_year": 2000, "fleet": "net", "count": [count]}
     priors = {"reporting": 0.5, "M": 0.2}

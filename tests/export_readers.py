@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,6 @@ from fishmort.core import posterior_of
 from fishmort.posterior import name_of
 
 MODELS = Path(__file__).parent.parent / "models"
-
-
-@cache
-def pikeperch():
-    return fm.read_model(MODELS / "pikeperch_1.toml").fit(seed=1, progress=False)
 
 
 def study(fleets=("net",), *, first=2001, years=5, released=2000, effort=False, ages=(), **words):

@@ -29,7 +29,10 @@ EXAMPLES = [name for name in example_names() if not name.startswith("pikeperch-"
 
 
 @pytest.mark.parametrize("name", slow_except(EXAMPLES, ("pikeperch", "bag-limit", "schnabel")))
-def test_each_example_runs_as_its_message_says(run, tmp_path, name):
+@pytest.mark.usefixtures("reused_fits")
+def test_each_example_runs_as_its_message_says(run, tmp_path, name, request):
+    if name == "pikeperch":  # the tests of the report paint this fit's figures
+        request.getfixturevalue("blank_pictures")
     status, said, _ = run(f"example {name} d")
     assert status == 0
     status, said, _ = run(said.split("Next: fishmort ")[1] + " --seed 1" * (name != "bag-limit"))
@@ -47,6 +50,7 @@ def test_each_of_the_thesis_models_is_an_example(run, letter):
     assert f"model {letter.upper()}" in said
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_from_fits_to_comparison_sweep_export_and_report(run, tmp_path):
     run("example brownie d")
     (tmp_path / "scenarios.toml").write_text('[low]\nsurvival = "Beta(alpha=20, beta=60)"')

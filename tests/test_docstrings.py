@@ -3,7 +3,6 @@
 import ast
 import doctest
 import inspect
-import json
 import re
 import warnings
 from pathlib import Path
@@ -12,7 +11,6 @@ import pytest
 from test_public_surface import PROTOCOLS, importable, members
 
 import fishmort as fm
-from fishmort.core import definition_of
 from fishmort.output.examples import write_example
 
 PACKAGE = Path(fm.__file__).parent
@@ -72,16 +70,6 @@ def test_every_function_says_what_it_returns():
     assert silent == []
 
 
-@pytest.fixture(scope="module")
-def fits(pikeperch_fit):
-    """The fits made so far, so that examples share them."""
-    return {key_of(pikeperch_fit.model, {"seed": 1}): pikeperch_fit}
-
-
-def key_of(model, settings):
-    return json.dumps([definition_of(model).spec(), settings], sort_keys=True, default=str)
-
-
 def cases():
     for path, thing in PUBLIC.items():
         slow = path in SLOW or LONG.search(sections(thing).get("Examples", ""))
@@ -89,16 +77,9 @@ def cases():
 
 
 @pytest.mark.parametrize("path", list(cases()))
-def test_the_example_runs(path, fits, pikeperch_fit, tmp_path, monkeypatch):
-    text, real_fit = sections(PUBLIC[path])["Examples"], fm.Model.fit
-
-    def shared_fit(model, **settings):
-        if (key := key_of(model, settings)) not in fits:
-            fits[key] = real_fit(model, **settings)
-        return fits[key]
-
-    if not LONG.search(text):
-        monkeypatch.setattr(fm.Model, "fit", shared_fit)
+@pytest.mark.usefixtures("reused_fits")
+def test_the_example_runs(path, pikeperch_fit, tmp_path, monkeypatch):
+    text = sections(PUBLIC[path])["Examples"]
     monkeypatch.chdir(tmp_path)
     for name in re.findall(r"`fishmort example ([\w-]+)`", text):
         write_example(name, name)

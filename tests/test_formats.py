@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from shared_fits import saved_fit
 
 import fishmort as fm
 from fishmort._kinds import KINDS
@@ -25,7 +26,7 @@ def test_this_format_has_a_fit_of_each_kind():
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_saved_fit_opens_whole(path):
-    fit = fm.load(path)
+    fit = saved_fit(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fm.ConvergenceWarning)  # the chains are short
         summary = fit.summary()

@@ -3,7 +3,6 @@
 import dataclasses
 import inspect
 import typing
-from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +10,7 @@ import pydantic
 import pytest
 import typer
 import xarray as xr
+from shared_fits import saved_fit
 
 import fishmort as fm
 from fishmort import cli
@@ -23,9 +23,10 @@ TESTS = Path(__file__).parent
 PROTOCOLS = ("__bool__", "__getitem__", "__iter__", "__len__")
 
 
-@cache
 def saved_fits():
-    return {path.stem: fm.load(path) for path in sorted(TESTS.glob("formats/*/*.nc"))}
+    """The latest of each name."""
+    paths = {path.stem: path for path in sorted(TESTS.glob("formats/*/*.nc"))}
+    return {name: saved_fit(path) for name, path in paths.items()}
 
 
 def importable():

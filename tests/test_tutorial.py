@@ -80,6 +80,7 @@ def test_a_wrong_value_or_word_is_noticed():
     assert not shows("M in 13 rows", "M in 12 rows")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_tutorial_works(tmp_path, monkeypatch, capsys):
     def run(words, folder):
         monkeypatch.chdir(folder)

@@ -28,6 +28,7 @@ def test_a_new_fit_names_this_release(pikeperch_fit, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::fishmort.ConvergenceWarning")
 @pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_first_two_releases_are_told_apart_after_a_second_save(number, tmp_path):
     fm.load(FORMATS / f"{number}/petersen.nc").save(tmp_path / "again.nc")
     fit, name = fm.load(tmp_path / "again.nc"), f"0.1.0+format{number}"

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from internals import own_figures
 from scipy import stats
+from shared_fits import example_fit
 
 import fishmort as fm
 from fishmort.baglimit import CatchPerTripModel, TaylorModel, harvest_savings
@@ -32,12 +33,12 @@ def fitted(model):
 
 @pytest.fixture(scope="module")
 def capped():
-    return fitted(fm.read_model(MODELS / "catch_per_trip.toml"))
+    return example_fit("catch_per_trip")
 
 
 @pytest.fixture(scope="module")
 def law():
-    return fitted(fm.read_model(MODELS / "taylor.toml"))
+    return example_fit("taylor")
 
 
 def assert_posterior(draws, grid, log_density):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from shared_fits import example_fit
 
 import fishmort as fm
 from fishmort.baglimit import choose_limit, harvest_savings, inputs_from, project, run_scenario
@@ -22,7 +23,7 @@ def fit_of(name, **settings):
 
 @pytest.fixture(scope="module")
 def fits():
-    return {name: fit_of(name) for name in ("pikeperch_1", "catch_per_trip", "taylor")}
+    return {name: example_fit(name) for name in ("pikeperch_1", "catch_per_trip", "taylor")}
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from backends import assert_matches_pymc
 from internals import own_figures
+from shared_fits import shared_fit
 
 import fishmort as fm
 
@@ -19,7 +20,7 @@ def test_matches_pymc(model):
 
 
 def test_fits_and_draws_from_the_saved_file(model, tmp_path):
-    fit = model.fit(seed=1, progress=False)
+    fit = shared_fit(model)
     fit.save(tmp_path / "fit.nc")
     loaded = fm.load(tmp_path / "fit.nc")
     assert loaded.summary().equals(fit.summary())

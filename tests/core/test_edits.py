@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from shared_fits import saved_fit
 from small_study import RECAPTURES, small_model
 
 import fishmort as fm
@@ -70,7 +71,7 @@ def test_other_data_cannot_be_assigned(fit):
 
 def test_looking_at_the_data_of_any_kind_is_no_edit(pytestconfig):
     for path in sorted((pytestconfig.rootpath / "tests/formats/1").glob("*.nc")):
-        model = fm.load(path).model
+        model = copy.copy(saved_fit(path).model)
         repr(model.data)
         for same in (model, copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
             assert definition_of(same).kind == model.kind

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from backends import UNCOMPILED, assert_matches_pymc
+from shared_fits import saved_fit, shared_fit
 from small_study import small_model
 
-import fishmort as fm
 from fishmort._kinds import KINDS
 from fishmort._uncompiled import uncompiled
 
@@ -43,7 +43,7 @@ def test_pymc_samples_the_same_posterior(name, pikeperch):
     with model.build():
         theirs = pm.sample(500, tune=500, chains=2, cores=1, target_accept=0.95, random_seed=1)
         predictive = pm.sample_posterior_predictive(theirs, random_seed=1)
-    ours = model.fit(seed=1, progress=False).idata["posterior"]
+    ours = shared_fit(model).idata["posterior"]
     for variable in ("M", "Z"):
         draws = [np.asarray(posterior[variable]) for posterior in (ours, theirs["posterior"])]
         assert abs(draws[0].mean() - draws[1].mean()) < 0.25 * draws[0].std()
@@ -88,4 +88,4 @@ def test_compiling_the_density_puts_it_on_the_kernel(overdispersion):
 @pytest.mark.parametrize("kind", list(KINDS))
 def test_every_kind_builds_without_the_kernel(kind):
     always_whole = {"recycling", "petersen", "catch-per-trip", "taylor"}  # these saved models
-    assert runs_on_the_kernel(fm.load(SAVED / f"{kind}.nc").model) or kind in always_whole
+    assert runs_on_the_kernel(saved_fit(SAVED / f"{kind}.nc").model) or kind in always_whole

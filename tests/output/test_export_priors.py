@@ -7,7 +7,8 @@ import tomllib
 
 import numpy as np
 import pytest
-from export_readers import MODELS, pikeperch, posterior, read_ss3, rough_fit, run_jags, study
+from export_readers import MODELS, posterior, read_ss3, rough_fit, run_jags, study
+from shared_fits import pikeperch
 
 import fishmort as fm
 from fishmort.priors import parse_prior

@@ -9,8 +9,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from export_readers import MODELS, pikeperch, posterior, read_ss3, rough_fit, run_jags, study
+from export_readers import MODELS, posterior, read_ss3, rough_fit, run_jags, study
 from scipy import special, stats
+from shared_fits import pikeperch, saved_fit
 
 import fishmort as fm
 from fishmort.core import definition_of
@@ -300,7 +301,7 @@ def test_a_saved_fit_exports_the_same_without_matplotlib_or_pymc(tmp_path):
 
 @pytest.mark.parametrize("name", ["tag-return", "tag-return-options", "cjs", "brownie", "dome"])
 def test_the_relations_that_a_kind_declares_hold_in_its_draws(name):
-    fit = fm.load(MODELS.parent / f"tests/formats/1/{name}.nc")
+    fit = saved_fit(MODELS.parent / f"tests/formats/1/{name}.nc")
     declared, offered = definition_of(fit.model).relations, summarised(fit)
     # With a free selectivity or hooking mortality, F_total is no fixed sum of the fleets' F.
     exact = [relation.total for relation in declared if name == "tag-return" or not relation.times]

@@ -147,6 +147,7 @@ def test_the_command_ends_with_status_2_on_a_full_disk(out, pytestconfig):
         "report a.nc --out soft.html",
     ],
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_no_command_writes_over_its_input(fit, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     write_csv("tables/summary.csv", pd.DataFrame(RELEASES))
@@ -184,6 +185,7 @@ def test_only_a_csv_file_that_needs_the_mark_has_it(tmp_path):
         assert pd.read_csv(tmp_path / "t.csv").equals(table)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_our_own_readers_take_the_mark(fit, tmp_path):
     other = small_model(priors={"M": 0.3}).fit(seed=1, draws=50, chains=2, progress=False)
     fm.compare({"Järvi": fit, "b": other}, refit=False, progress=False).to_csv(tmp_path / "c.csv")

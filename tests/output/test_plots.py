@@ -9,6 +9,7 @@ import pytest
 from internals import own_figures, standard_figures
 from matplotlib.figure import Figure
 from scipy import stats
+from shared_fits import pikeperch
 
 import fishmort as fm
 from fishmort._kinds import KINDS
@@ -64,7 +65,7 @@ def test_a_fit_gets_the_figures_that_apply(make, expected):
 
 
 def test_fishing_mortality_shows_the_summary():
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     *fleets, total = plots.fishing_mortality(fit).axes
     for panel in fleets:
         F = rows(fit, "F", fleet=panel.get_title())
@@ -78,7 +79,7 @@ def test_fishing_mortality_shows_the_summary():
 
 
 def test_causes_of_death_stack_to_the_harvest_rate_and_then_to_all_deaths():
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     *_, last_fleet, natural = (
         p.get_data().values for p in plots.causes_of_death(fit).axes[0].patches
     )
@@ -87,7 +88,7 @@ def test_causes_of_death_stack_to_the_harvest_rate_and_then_to_all_deaths():
 
 
 def test_imputed_effort_keeps_recorded_and_imputed_apart():
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     effort = fit.model.data.effort.dropna(subset="effort")
     for panel in plots.imputed_effort(fit).axes:
         recorded = effort["effort"][effort["fleet"] == panel.get_title()]
@@ -96,7 +97,7 @@ def test_imputed_effort_keeps_recorded_and_imputed_apart():
         assert bars(panel) == pytest.approx(imputed[["lower", "upper"]].to_numpy().T)
 
 
-@pytest.mark.parametrize("make", [drawn_fits.pikeperch, drawn_fits.awkward])
+@pytest.mark.parametrize("make", [pikeperch, drawn_fits.awkward])
 def test_returns_draws_every_tag_once(make):
     fit = make()
     lines = [each for panel in plots.returns(fit).axes for each in panel.lines]
@@ -143,9 +144,7 @@ def test_selectivity_shows_the_summary():
 
 
 def test_the_prior_curve_is_the_priors_density():
-    x, density = line(
-        plots.prior_posterior(drawn_fits.pikeperch(), "M").axes[0], "prior"
-    ).get_data()
+    x, density = line(plots.prior_posterior(pikeperch(), "M").axes[0], "prior").get_data()
     assert density == pytest.approx(stats.lognorm(5.2**-0.5, scale=np.exp(-1.65)).pdf(x))
 
 
@@ -159,7 +158,7 @@ def test_on_a_log_scale_a_posterior_without_data_lies_on_its_prior():
 
 
 def test_parameters_can_be_named():
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     shown = titles(plots.prior_posterior(fit, ["Z[2005]", "q", "F[net, 1998]"]))
     assert shown == ["Z[2005]", "q[professional]", "q[net]", "q[line]", "F[net, 1998]"]
     assert titles(plots.traces(fit, "F[net]")) == [f"F[net, {y}]" for y in range(1997, 2013)]
@@ -167,7 +166,7 @@ def test_parameters_can_be_named():
 
 
 def test_default_pairs_show_the_ridge_of_q_and_reporting():
-    figure = plots.pairs(drawn_fits.pikeperch())
+    figure = plots.pairs(pikeperch())
     assert min(float(panel.texts[0].get_text()) for panel in figure.axes) < -0.9
 
 
@@ -178,7 +177,7 @@ def test_traces_start_with_what_failed():
 
 
 def test_residual_maps_hold_every_cell():
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     cells = fit.fitted()
     maps = {p.get_title(): p.images[0].get_array() for p in plots.residuals(fit).axes if p.images}
     assert set(maps) == set(cells["fleet"])
@@ -199,13 +198,13 @@ def test_the_prior_predictive_interval_of_a_fixed_model_is_binomial():
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda: plots.traces(drawn_fits.pikeperch(), "sheding"), "shedding"),
+        (lambda: plots.traces(pikeperch(), "sheding"), "shedding"),
         (lambda: plots.traces(drawn_fits.one_cell(), "M"), "fixed"),
         (lambda: plots.traces(drawn_fits.one_cell(), []), "0 parameters"),
-        (lambda: plots.pairs(drawn_fits.pikeperch(), "F"), "48 parameters"),
+        (lambda: plots.pairs(pikeperch(), "F"), "48 parameters"),
         (lambda: plots.returns(drawn_fits.double_tag()), "needs a tag-return fit"),
         (lambda: plots.traces(drawn_fits.one_cell().model), "not a TagReturnModel"),
-        (lambda: plots.selectivity(drawn_fits.pikeperch()), "no selectivity"),
+        (lambda: plots.selectivity(pikeperch()), "no selectivity"),
         (lambda: plots.residuals(drawn_fits.one_cell(None)), "no observations"),
     ],
 )
@@ -235,6 +234,7 @@ def gallery():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.usefixtures("reused_fits")
 def test_every_public_name_draws_a_figure(gallery, name):
     figure = gallery["figure_of"](name)
     assert isinstance(figure, Figure)

@@ -13,6 +13,7 @@ from internals import findings
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from random_studies import random_model
+from shared_fits import example_fit, pikeperch
 
 import fishmort as fm
 from fishmort._kinds import KINDS
@@ -88,12 +89,12 @@ def folder(tmp_path_factory):
     (folder / "figures").mkdir()
     for name in ("selectivity.png", "my_own.png"):
         (folder / "figures" / name).write_text("earlier")
-    assert write_figures_and_report(drawn_fits.pikeperch(), folder) == folder / "report.html"
+    assert write_figures_and_report(pikeperch(), folder) == folder / "report.html"
     return folder
 
 
 def test_the_report_opens_with_the_findings_and_their_warnings(folder):
-    fit, page = drawn_fits.pikeperch(), Page(folder / "report.html")
+    fit, page = pikeperch(), Page(folder / "report.html")
     assert list(page.text)[1:] == SECTIONS
     assert "Simulated data" in page.text[""]
     for sentence in findings(fit):
@@ -102,8 +103,9 @@ def test_the_report_opens_with_the_findings_and_their_warnings(folder):
     assert "Fishing mortality (simulated data)" not in page.images["estimates"]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_each_check_is_said_once_and_in_the_readers_words(tmp_path):
-    fit, stock = drawn_fits.pikeperch(), drawn_fits.MODELS / "data/pikeperch_stock/stock.toml"
+    fit, stock = pikeperch(), drawn_fits.MODELS / "data/pikeperch_stock/stock.toml"
     page = Page(fm.report(fit, tmp_path / "report.html", stock=stock))
     whole = " ".join(page.text.values())
     assert sorted(page.values("title")) == sorted(f'fit.check()["{c.name}"]' for c in fit.check())
@@ -131,12 +133,12 @@ def test_each_check_is_said_once_and_in_the_readers_words(tmp_path):
     ],
 )
 def test_names_are_put_into_words_and_keys_are_left(text, expected):
-    names = PlainNames(definition_of(drawn_fits.pikeperch().model))
+    names = PlainNames(definition_of(pikeperch().model))
     assert names.in_text(text, about=["F_total[2005]"]) == expected
 
 
 def test_without_a_sweep_the_report_screens_a_few_estimates(folder):
-    fit, page = drawn_fits.pikeperch(), Page(folder / "report.html")
+    fit, page = pikeperch(), Page(folder / "report.html")
     every = fm.studies.screen_priors(fit).table.query("parameter == 'M'").iloc[0]
     shown = page.row("natural mortality")
     assert shown[1:3] == [f"{every['prior']:.2f}", f"{every['likelihood']:.2f}"]
@@ -149,7 +151,7 @@ def test_without_a_sweep_the_report_screens_a_few_estimates(folder):
 
 @pytest.mark.parametrize("hidden", [False, True])
 def test_the_table_of_fewest_draws_holds_the_figures_that_the_checks_quote(hidden):
-    fit = drawn_fits.pikeperch()
+    fit = pikeperch()
     if hidden:  # a parameter that the summary leaves out mixes worst
         posterior = posterior_of(fit)
         name = next(v.name for v in posterior.layout.parameters if not v.summarised.any())
@@ -169,7 +171,7 @@ def test_the_table_of_fewest_draws_holds_the_figures_that_the_checks_quote(hidde
 
 
 def test_a_recycling_report_has_no_empty_tail_of_times_reported():
-    fit = fm.read_model(drawn_fits.MODELS / "mille_lacs.toml").fit(seed=1, progress=False)
+    fit = example_fit("mille_lacs")
     (panel,) = fm.plots.prior_predictive(fit).axes
     assert [label.get_text() for label in panel.get_xticklabels()] == ["0", "1", "2", "3+"]
     assert "times reported 2 or more" in fit.check()["misfit_totals"].message
@@ -184,7 +186,7 @@ def test_no_caption_holds_code_or_a_section_of_its_docstring():
 
 
 def test_the_tables_hold_the_data_the_priors_and_the_estimates(folder):
-    fit, page = drawn_fits.pikeperch(), Page(folder / "report.html")
+    fit, page = pikeperch(), Page(folder / "report.html")
     table = pd.read_csv(drawn_fits.MODELS / "data/pikeperch_simulated/recaptures.csv")
     returned = table[table["release_year"] == 1999].groupby("fleet")["count"].sum()
     shown = dict(zip(page.row("year"), page.row("1999"), strict=True))
@@ -208,6 +210,7 @@ def test_the_figure_files_are_the_pages_pictures(folder):
     assert imread(files["fishing_mortality"]).shape[1] > 800
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_page_alone_reproduces_the_fit(tmp_path, monkeypatch):
     fit = drawn_fits.one_cell()
     page = Page(fm.report(fit, tmp_path / "report.html"))
@@ -219,6 +222,7 @@ def test_the_page_alone_reproduces_the_fit(tmp_path, monkeypatch):
     assert names["fit"].idata["posterior"].equals(fit.idata["posterior"])
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_unconverged_fit_gives_no_result(tmp_path):
     fit = drawn_fits.short_fit(drawn_fits.one_cell().model)
     page = Page(fm.report(fit, tmp_path / "report.html"))
@@ -229,6 +233,7 @@ def test_an_unconverged_fit_gives_no_result(tmp_path):
     assert not any("Fishing mortality" in text for text in page.values("alt"))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_fit_without_observations_says_so(tmp_path):
     page = Page(fm.report(drawn_fits.one_cell(None), tmp_path / "report.html"))
     assert "No observation entered the likelihood" in page.text["findings"]
@@ -271,6 +276,7 @@ def test_a_comparison_reads_the_same_from_its_file(tmp_path):
 
 
 @pytest.mark.parametrize("simulated", [True, False, None])
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_comparisons_file_says_whether_it_is_simulated(tmp_path, simulated):
     table = comparison().table.drop(columns="simulated", errors="ignore")
     table = table if simulated is None else table.assign(simulated=simulated)
@@ -303,6 +309,7 @@ def test_a_sweep_alone_gives_a_report(tmp_path):
     assert float(filed.row("<script>x</script>")[2]) == pytest.approx(shift, abs=0.005)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_unconverged_sweep_shows_no_estimate(tmp_path):
     short = {"draws": 40, "tune": 60, "chains": 2, "cores": 1, "progress": False}
     with pytest.warns(fm.ConvergenceWarning):
@@ -366,7 +373,7 @@ def examples():
 
 @pytest.mark.parametrize("path", examples(), ids=lambda path: path.stem)
 def test_every_kind_has_a_report(path, tmp_path):
-    fit = fm.read_model(path).fit(seed=1, progress=False)
+    fit = example_fit(path.stem)
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
         page = Page(write_figures_and_report(fit, tmp_path))
     assert list(page.text)[1:] == SECTIONS

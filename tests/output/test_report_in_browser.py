@@ -88,6 +88,7 @@ def test_the_watch_notices_a_request_and_an_error(browser, tmp_path):
     assert "ReferenceError" in json.dumps(complaints)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_report_asks_for_nothing_and_logs_nothing(browser, tmp_path):
     assert browser.open(fm.report(drawn_fits.awkward(), tmp_path / "report.html")) == (set(), [])
     assert browser.evaluate("document.scripts.length") == 0

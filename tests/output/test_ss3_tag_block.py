@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from export_readers import pikeperch, posterior, rough_fit, study
+from export_readers import posterior, rough_fit, study
 from scipy.special import expit, logit
+from shared_fits import pikeperch
 from typer.testing import CliRunner
 
 import fishmort as fm

@@ -17,6 +17,7 @@ EXAMPLE = Path(__file__).parents[2] / "models/data/pikeperch_stock"
 STOCK = {"ages": AGES, "catch": {"year": [2002], "catch": [900]}, "spr": 0.35}
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_command_prints_and_writes_the_advice(pikeperch_fit, tmp_path):
     pikeperch_fit.save(tmp_path / "fit.nc")
     stock = shutil.copytree(EXAMPLE, tmp_path / "in") / "stock.toml"
@@ -35,6 +36,7 @@ def test_the_command_prints_and_writes_the_advice(pikeperch_fit, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_report_advises_from_sound_fits_alone(tmp_path):
     model = small_model()
     fits = {"<b>sound": model.fit(seed=1, progress=False), "short": rough_fit(model)}

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from agreement import CASES, disagreements
 from backends import assert_matches_pymc
-from conftest import ROOT
 from scipy import stats
 from scipy.special import expit, logit
+from shared_fits import example_fit
 from single_fish import YEARS, World, study
 
 import fishmort as fm
@@ -278,7 +278,7 @@ def test_a_trend_is_not_fitted_twice():
 
 @pytest.fixture(scope="module")
 def fit():
-    return fm.read_model(ROOT / "models/effects.toml").fit(seed=1, progress=False)
+    return example_fit("effects")
 
 
 def test_the_example_recovers_its_truth_and_says_so(fit):

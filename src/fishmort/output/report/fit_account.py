@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort._kinds import KINDS, is_registered
-from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.core import Drawing, Fit, definition_of, posterior_of
 from fishmort.core.figures import draw_all, drawings
 from fishmort.drawing.elements import every_element
 from fishmort.output.report.blocks import Picture, Table, data_address, decimals, estimates, rounded
@@ -32,7 +32,10 @@ class FitAccount:
         self.definition, self.posterior = definition_of(fit.model), posterior_of(fit)
         self.names = PlainNames(self.definition)
         self.findings = self.definition.findings(self.posterior) if fit.converged else []
-        self.pictures = {each.drawing: Picture.of(each) for each in draw_all(fit, drawings(fit))}
+
+    @cached_property
+    def pictures(self) -> dict[Drawing, Picture]:
+        return {each.drawing: Picture.of(each) for each in draw_all(self.fit, drawings(self.fit))}
 
     def pictures_of(self, section: str) -> list[Picture]:
         return [picture for drawing, picture in self.pictures.items() if drawing.section == section]

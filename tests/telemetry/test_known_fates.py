@@ -258,6 +258,7 @@ def test_enough_transmitters_free_M_from_the_prior_of_shedding(pytestconfig, sha
 def test_compare_says_that_it_scores_only_the_returns():
     fit = joint().fit(seed=1, progress=False)
     comparison = fm.compare({"one": fit, "other": fit}, leave_out="tag")
+    assert comparison.verdict.count("are scored") == 1
     assert "Only the returns are scored. The other data (known fates)" in str(comparison).replace(
         "\n", " "
     )

@@ -139,13 +139,6 @@ def compare(
     lines += _not_scored(posteriors)
     if leave_out == "cohort" and unit == "tag":
         lines.append("The data are a single cohort, so single tags were left out instead.")
-    observed = [list(posterior.layout.observations) for posterior in posteriors.values()]
-    if unscored := dict.fromkeys(name for names in observed for name in names[1:]):
-        scored, others = (listed(x).replace("_", " ") for x in (observed[0][:1], list(unscored)))
-        lines.append(
-            f"Only the {scored} are scored. The other data ({others}) inform the fits, but the "
-            "ranking does not say how well they are predicted."
-        )
     if unconverged := [name for name in posteriors if name not in ranked]:
         message = f"Not converged, so not ranked and not results: {', '.join(unconverged)}."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -1,5 +1,7 @@
 """An extended model is a model like any other, and its density is the one that PyMC would give."""
 
+import pickle
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -192,6 +194,16 @@ def test_the_same_function_makes_it_fit_again(fit, saved):
     loaded.model = loaded.model.extend(surveys)
     again = loaded.model.fit(seed=1, progress=False)
     assert again.idata["posterior"].equals(fit.idata["posterior"])
+
+
+def test_an_extended_fit_can_be_pickled(fit):
+    checks = list(fit.check())
+    copy = pickle.loads(pickle.dumps(fit))
+    assert list(copy.check()) == checks
+    assert copy.model.fit(seed=1, progress=False).summary().equals(fit.summary())
+    model = small_model().extend(lambda _: {"M": pm.Uniform("own", 0.5, 0.6)})
+    copy = pickle.loads(pickle.dumps(model)).replace(priors={"reporting": 0.4})
+    assert copy.prior_predictive(draws=20, seed=1)["prior"]["M"].min() > 0.5
 
 
 def test_a_function_keeps_the_values_that_it_had():

@@ -21,7 +21,7 @@ def scored(name, prior, values, **labels):
     prior, variable = parse_prior(prior), Variable(name, name, (), None, np.ones(1), np.ones(1))
     ranks, labels = prior.cdf(values), {"parameter": name, **labels}
     scores = ndtri(ranks.clip(1e-15, 1 - 1e-15))
-    return Scored(variable, TAG_RETURN[name], labels, prior, True, values, ranks, scores)
+    return Scored(variable, 0, TAG_RETURN[name], labels, prior, True, values, ranks, scores, scores)
 
 
 def yearly(scores):

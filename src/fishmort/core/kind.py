@@ -28,6 +28,12 @@ _SINCE_RELEASE = (
     "Newly marked fish differ from the rest, or survival changes with age or marks are lost. Use "
     "a model that goes by time since release, or split the releases into groups."
 )
+_PRIORS_UNCHECKED = Check(
+    "priors_unchecked",
+    "warn",
+    "This fit holds no draws of its extension's priors, so what rests on them is not checked.",
+    "Pass the function again, in Python: fit.model = fit.model.extend(function).",
+)
 
 
 class Drawing(NamedTuple):
@@ -100,6 +106,8 @@ class Kind(Definition[DataT, StructureT]):
             *bound_checks(posterior.scored),
             *identifiability_checks(posterior.scored),
         ]
+        if not posterior.has_prior_draws:
+            general.append(_PRIORS_UNCHECKED)
         return Checks((*posterior.convergence, *general, *self.checks(posterior)))
 
 

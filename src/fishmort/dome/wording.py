@@ -68,7 +68,7 @@ def checks(posterior: Posterior, data: BinnedReturns, effect: str) -> Iterator[C
         message = "Selectivity may well be flat: alpha is positive only because its prior is."
         remedy = "Do not report this fit as evidence of a gear effect."
         yield Check("alpha_near_zero", "warn", message, remedy, ("alpha",))
-    fixed = not posterior.layout.variables["reporting"].free.any()
+    fixed = posterior.is_fixed("reporting")
     yield Check(
         "F_and_reporting",
         "note" if fixed else "warn",
@@ -113,14 +113,16 @@ def _strained(posterior: Posterior) -> tuple[str, ...]:
     """Which of a high M and a low reporting rate the fit needs, against its priors."""
     names = []
     for name in ("M", "reporting"):
-        (prior,) = posterior.layout.variables[name].priors
-        below = float(prior.cdf(np.median(posterior[name])))
-        if not prior.fixed and (1 - below if name == "M" else below) < _FAR_TAIL:
-            names.append(name)
+        for element in posterior.estimated(name):
+            below = float(element.prior.cdf(np.median(posterior[name])))
+            if (1 - below if name == "M" else below) < _FAR_TAIL:
+                names.append(name)
     return tuple(names)
 
 
 def _M(posterior: Posterior) -> str:
+    if np.any(posterior.layout.variables["M"].replaced):
+        return ", ".join(["the prior for M", *(str(e.prior) for e in posterior.estimated("M"))])
     use = next(
         use for key, use in posterior.definition.priors.uses.items() if key.split(".")[0] == "M"
     )

@@ -1,7 +1,9 @@
 """A definition's draws, with all that follows from them alone."""
 
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -34,6 +36,10 @@ class Posterior:
         self.diagnostics = Diagnostics()
         self._predictive_tests: dict[str, PredictiveTest] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickles leave behind the predictive tests, which hold the model's tape."""
+        return {**vars(self), "_predictive_tests": {}}
+
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.draws[name]
 
@@ -48,6 +54,12 @@ class Posterior:
     def points(self) -> Array:
         """The free parameters: a row for each draw, with the chains end to end."""
         return self.definition.evaluator.points(self.draws)
+
+    @property
+    def has_prior_draws(self) -> bool:
+        """A sweep's fit keeps none, and an extended one needs its function to make them."""
+        extension = self.definition.extension
+        return "prior" in self.idata.children or not (extension and extension.refusal)
 
     def prior_draws(self) -> xr.Dataset:
         """The draws from the prior that were kept, or else new ones."""
@@ -70,7 +82,19 @@ class Posterior:
 
     @cached_property
     def scored(self) -> list[Scored]:
-        return scored_elements(self.definition, self.draws)
+        needs_draws = self.definition.additions and self.has_prior_draws
+        prior = self.prior_draws() if needs_draws else None
+        return scored_elements(self.definition, self.draws, prior)
+
+    def is_fixed(self, quantity: str) -> bool:
+        """Whether nothing that is sampled, or given by an addition, varies for this quantity."""
+        own = [v for v in self.layout.variables.values() if v.quantity == quantity]
+        given = (self[v.name].values for v in own if np.any(v.replaced))
+        return not (any(v.free.any() for v in own) or any(np.ptp(x, (0, 1)).any() for x in given))
+
+    def estimated(self, quantity: str) -> list[Scored]:
+        """The elements of a quantity that have priors, wherever those came from."""
+        return [element for element in self.scored if element.variable.quantity == quantity]
 
     @cached_property
     def mixing(self) -> list[Check]:

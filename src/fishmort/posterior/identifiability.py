@@ -41,8 +41,11 @@ def _unmoved(names: list[str], ranks: list[Array]) -> Check:
 def _confounded(names: list[str], scores: np.ndarray) -> Check:
     with np.errstate(all="ignore"):
         correlation = np.triu(np.nan_to_num(np.atleast_2d(np.corrcoef(scores))), k=1)
+    strong = np.argwhere(np.abs(correlation) > CONFOUNDED_CORRELATION).tolist()
+    # A joint prior may give one parameter to several names, whose draws are then in one order.
+    order = np.argsort(scores, axis=1) if strong else scores
     pairs = sorted(
-        np.argwhere(np.abs(correlation) > CONFOUNDED_CORRELATION).tolist(),
+        ([i, j] for i, j in strong if not np.array_equal(order[i], order[j])),
         key=lambda pair: -abs(correlation[tuple(pair)]),
     )
     if not pairs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fishmort.modelling import Array, thinned
 from fishmort.posterior.checks import Check
+from fishmort.posterior.drawn_priors import DrawnPrior
 from fishmort.posterior.scores import Scored
 from fishmort.posterior.summary import name_of, rounded
 
@@ -54,7 +55,8 @@ def _repeats(
     repeats: dict[tuple[str, str, object], list[Scored]] = defaultdict(list)
     for element in elements:
         quantity, labels = element.variable.quantity, element.labels
-        if quantity in quantities and element.informed:
+        is_independent = not isinstance(element.prior, DrawnPrior)
+        if quantity in quantities and element.informed and is_independent:
             if "year" in labels:
                 repeats[quantity, "years", _without(labels, "year")].append(element)
             if "fleet" in labels:

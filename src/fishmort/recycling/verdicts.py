@@ -19,7 +19,7 @@ _NEARLY_ALL = 0.9
 
 
 def findings(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> list[str]:
-    draws = posterior.draws
+    draws, priors = posterior.draws, _in_force(posterior, priors)
     lines = [
         f"The recycling rate is {in_words(draws['recycling_rate'])} captures per fish caught.",
         f"The share of fish caught at least once is {in_words(draws['fraction_caught'])}.",
@@ -33,6 +33,7 @@ def findings(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]
 
 
 def checks(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> Iterator[Check]:
+    priors = _in_force(posterior, priors)
     available = priors["available"]
     if data.tags:
         yield _return_rate(posterior, data, estimates_available=not available.fixed)
@@ -42,6 +43,12 @@ def checks(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) 
             yield _piled_up(posterior["available"].values.ravel(), available)
     if not is_zero(priors["hooking_mortality"]):
         yield _catch_possible(posterior, priors)
+
+
+def _in_force(posterior: Posterior, priors: Mapping[str, Prior]) -> Mapping[str, Prior]:
+    """With the prior of the available fraction that a joint prior or an extension gave it."""
+    estimated = posterior.estimated("available")
+    return {**priors, "available": estimated[0].prior} if estimated else priors
 
 
 def _return_rate(posterior: Posterior, data: ReportData, estimates_available: bool) -> Check:

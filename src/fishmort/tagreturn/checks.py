@@ -13,11 +13,12 @@ from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.checks import tell_M
 
 RESTS_ON_PRIORS = 0.35  # the share of a parameter's posterior variance that the priors supply
+_MAY_BE_FIXED = ("shedding", "reporting", "tagging_mortality", "hooking_mortality")
 
 
 def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
     """The limits that hold for any tag-return data, however well the chains mixed."""
-    free = {variable.quantity for variable in posterior.layout.parameters}
+    free = {name for name in _MAY_BE_FIXED if not posterior.is_fixed(name)}
     M_is_free = bool(np.ptp(posterior["M"].values, axis=(0, 1)).any())
     if design.has_tags:
         yield from _M_and_shedding(posterior, design, M_is_free, "shedding" in free)
@@ -101,9 +102,8 @@ def _left_to_priors(posterior: Posterior, quantity: str, by: str) -> dict[str, f
     that only passes on another parameter's prior counts for nothing.
     """
     levels = defaultdict(list)
-    for element in posterior.scored:
-        if element.variable.quantity == quantity:
-            levels[str(element.labels[by])].append(element.scores)
+    for element in posterior.estimated(quantity):
+        levels[str(element.labels[by])].append(element.scores)
     shares = {
         level: share_from_priors(np.mean(scores, axis=0), posterior.scored)
         for level, scores in levels.items()

@@ -42,6 +42,10 @@ class Function:
     def __call__(self, model: Any) -> Any:
         return (pickle.loads(self._pickled) if self._pickled else self._function)(model)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The copy by value serves, because pickle cannot name a lambda or a local function."""
+        return {**vars(self), "_function": None} if self._pickled else vars(self)
+
     @property
     def parcel(self) -> str:
         """For a worker process. It is never written to a file."""

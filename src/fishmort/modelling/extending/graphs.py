@@ -1,11 +1,13 @@
 """Running pieces of a user's PyTensor graph: in Python, on the tape, or in another PyMC model."""
 
 import math
+import pickle
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as pymc_compile, find_rng_nodes, reseed_rngs
@@ -150,5 +152,9 @@ class Drawer:
     def _function(self) -> Any:
         return in_python(self._leaves, self._graph)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_graph": self._graph, "_leaves": self._leaves}
+    def __getstate__(self) -> bytes:
+        """PyMC's graphs hold functions that only cloudpickle can copy."""
+        return bytes(cloudpickle.dumps((self._graph, self._leaves)))
+
+    def __setstate__(self, state: bytes) -> None:
+        self._graph, self._leaves = pickle.loads(state)

@@ -25,7 +25,7 @@ from fishmort.priors import parse_prior
 from fishmort.priors.distributions import REAL
 from fishmort.priors.sets import OTHERS, Quantity, layered_priors
 
-_SCORE = "joint_prior_score"
+JOINT_SCORE = "joint_prior_score"
 _JOINT_KEYS = ("ids", "ranges", "mean", "covariance", "fixed", "derived")
 _PARAMETER_KEYS = ("name", "id", "parameter", "labels", "prior")
 
@@ -36,7 +36,7 @@ class JointPrior:
 
     key: ClassVar[str] = "joint_prior"
     quantities: ClassVar[Mapping[str, Quantity]] = {
-        _SCORE: Quantity("a standard score in the joint prior", "", REAL)
+        JOINT_SCORE: Quantity("a standard score in the joint prior", "", REAL)
     }
 
     record: dict[str, Any]
@@ -120,7 +120,7 @@ class JointPrior:
         if kept:
             priors = [parse_prior("Normal(mu=0, sigma=1)")] * len(kept)
             scores = b.parameter(
-                _SCORE, Axis("joint_term", term=words), priors=priors, summary=False
+                JOINT_SCORE, Axis("joint_term", term=words), priors=priors, summary=False
             )
             root = np.linalg.cholesky(np.array(record["covariance"])[np.ix_(kept, kept)])
             normal = np.array(record["mean"])[kept] + (scores * root).sum(1)

@@ -1,8 +1,10 @@
 """Running the user's function once, and keeping what it added as graphs over named variables."""
 
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -79,6 +81,13 @@ class Recipe:
             graph = self._isolated(x, x.name)
             self.derived[x.name] = self._axes_of(x.name, self.at_start(graph).shape), graph
         self._refuse_improper_priors()
+
+    def __getstate__(self) -> bytes:
+        """PyMC's graphs hold functions that only cloudpickle can copy."""
+        return bytes(cloudpickle.dumps(vars(self)))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def reads(self, graph: Graph) -> list[str]:
         return reads(graph, self.leaves)

@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -38,16 +39,15 @@ def pikeperch_fit():
 @pytest.fixture
 def reused_fits(monkeypatch):
     """For running users' code: a fit that has been made before is copied, and not sampled again."""
-    from shared_fits import copy_of_shared_fit
+    from shared_fits import shared_fit
 
-    monkeypatch.setattr("fishmort.Model.fit", copy_of_shared_fit)
+    monkeypatch.setattr("fishmort.Model.fit", shared_fit)
 
 
 @pytest.fixture
 def blank_pictures(monkeypatch):
     """For tests of a report's text. Its figures are made, but not painted, which is slow."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
-    blank = Image.new("L", (1, 1))
-    monkeypatch.setattr(FigureCanvasAgg, "print_png", lambda _, file: blank.save(file, "png"))
+    canvas = SimpleNamespace(print_png=lambda file: Image.new("L", (1, 1)).save(file, "png"))
+    monkeypatch.setattr("fishmort.output.report.blocks.FigureCanvasAgg", lambda figure: canvas)

@@ -1,4 +1,4 @@
-"""Fits that are made or opened once in each process, for any test that only reads them."""
+"""Fits that are sampled or opened once in each process."""
 
 import json
 from functools import cache
@@ -10,21 +10,27 @@ from fishmort.core import definition_of, posterior_of
 MODELS = Path(__file__).parent.parent / "models"
 
 _sample = fm.Model.fit
-_fits = {}
+_posteriors = {}
 
 
-def shared_fit(model, seed=1, **settings):
-    settings = {name: value for name, value in settings.items() if value is not None}
-    key = json.dumps([definition_of(model).spec(), seed, settings], sort_keys=True, default=str)
-    if key not in _fits:
-        _fits[key] = _sample(model, seed=seed, progress=False, **settings)
-    return _fits[key]
+def shared_fit(model, *, seed=None, progress=False, **settings):
+    """As `Model.fit`, but draws that have been made before are copied."""
+    definition = definition_of(model)
+    if seed is None or definition.extension:
+        return _sample(model, seed=seed, progress=progress, **settings)
+    spec, chosen = definition.spec(), {k: v for k, v in settings.items() if v is not None}
+    if "saved" in spec["data"]:  # the ledger holds the paths of the files
+        spec["data"]["saved"] = spec["data"]["saved"] | {"ledger": None}
+    key = json.dumps([spec, seed, chosen], sort_keys=True, default=str)
+    if key not in _posteriors:
+        _posteriors[key] = posterior_of(_sample(model, seed=seed, progress=False, **chosen))
+    return fm.Fit(model, _posteriors[key].idata.copy(deep=True), _posteriors[key].settings)
 
 
 @cache
 def example_fit(name):
-    """Of a bundled model, with seed 1."""
-    return shared_fit(fm.read_model(MODELS / f"{name}.toml"))
+    """Of a bundled model. Every test gets the same object, so none may edit it."""
+    return shared_fit(fm.read_model(MODELS / f"{name}.toml"), seed=1)
 
 
 def pikeperch():
@@ -33,12 +39,5 @@ def pikeperch():
 
 @cache
 def saved_fit(path):
+    """Every test gets the same object, so none may edit it."""
     return fm.load(path)
-
-
-def copy_of_shared_fit(model, *, seed=None, progress=True, **settings):
-    """A stand-in for `Model.fit`, whose result may be edited."""
-    if seed is None or definition_of(model).extension:
-        return _sample(model, seed=seed, progress=progress, **settings)
-    posterior = posterior_of(shared_fit(model, seed, **settings))
-    return fm.Fit(model, posterior.idata.copy(deep=True), posterior.settings)

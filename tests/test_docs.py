@@ -25,7 +25,7 @@ def blocks(page, language="python"):
 
 @pytest.mark.filterwarnings("error::fishmort.ConvergenceWarning")
 @pytest.mark.parametrize("page", slow_except(filter(blocks, PAGES), QUICK_PAGES))
-@pytest.mark.usefixtures("reused_fits")
+@pytest.mark.usefixtures("reused_fits", "blank_pictures")
 def test_the_code_runs_and_its_fits_converge(page, tmp_path, monkeypatch):
     for folder in ("models", "priors"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -77,7 +77,7 @@ def cases():
 
 
 @pytest.mark.parametrize("path", list(cases()))
-@pytest.mark.usefixtures("reused_fits")
+@pytest.mark.usefixtures("reused_fits", "blank_pictures")
 def test_the_example_runs(path, pikeperch_fit, tmp_path, monkeypatch):
     text = sections(PUBLIC[path])["Examples"]
     monkeypatch.chdir(tmp_path)

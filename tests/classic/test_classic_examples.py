@@ -20,7 +20,7 @@ def test_matches_pymc(model):
 
 
 def test_fits_and_draws_from_the_saved_file(model, tmp_path):
-    fit = shared_fit(model)
+    fit = shared_fit(model, seed=1)
     fit.save(tmp_path / "fit.nc")
     loaded = fm.load(tmp_path / "fit.nc")
     assert loaded.summary().equals(fit.summary())

@@ -268,6 +268,7 @@ def test_a_sweep_fits_the_extended_model(extended, fit, on_dask):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_pictures")
 def test_recovery_and_the_report_take_it(extended, saved, tmp_path):
     table = fm.studies.recover(extended, replicates=4, seed=1, cores=1).table
     assert "bias" in table["parameter"].tolist()

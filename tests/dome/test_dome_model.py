@@ -1,17 +1,15 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 from backends import assert_matches_pymc
 from internals import own_figures
 from marked_fish import dome_tags
+from shared_fits import example_fit
 
 import fishmort as fm
 from fishmort.core import definition_of
 from fishmort.dome import DomeModel, return_proportion
 
-EXAMPLE = Path(__file__).parents[2] / "models/dome.toml"
 END = "2020-12-31"
 PRIORS = {"M": "LogNormal(median=0.2, sigma=0.2)", "reporting": "Beta(mean=0.8, sd=0.05)"}
 TRUTHS = {"flat": {}, "gear": {"alpha": 0.35}, "emigration": {"emigration": 0.35}}
@@ -81,7 +79,7 @@ def test_compare_is_right_in_most_studies(effect, known, margin):
 
 
 def test_the_example_says_what_emigration_rests_on(tmp_path):
-    fm.read_model(EXAMPLE).fit(seed=1, progress=False).save(tmp_path / "fit.nc")
+    example_fit("dome").save(tmp_path / "fit.nc")
     fit = fm.load(tmp_path / "fit.nc")
     assert "rests on the prior for M, LogNormal(median=0.2, sigma=0.2)" in repr(fit)
     assert fit.check()["emigration_and_M"].status == "warn"

@@ -43,7 +43,7 @@ def test_pymc_samples_the_same_posterior(name, pikeperch):
     with model.build():
         theirs = pm.sample(500, tune=500, chains=2, cores=1, target_accept=0.95, random_seed=1)
         predictive = pm.sample_posterior_predictive(theirs, random_seed=1)
-    ours = shared_fit(model).idata["posterior"]
+    ours = shared_fit(model, seed=1).idata["posterior"]
     for variable in ("M", "Z"):
         draws = [np.asarray(posterior[variable]) for posterior in (ours, theirs["posterior"])]
         assert abs(draws[0].mean() - draws[1].mean()) < 0.25 * draws[0].std()

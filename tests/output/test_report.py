@@ -372,6 +372,7 @@ def examples():
 
 
 @pytest.mark.parametrize("path", examples(), ids=lambda path: path.stem)
+@pytest.mark.usefixtures("blank_pictures")  # the tests of the commands paint every example
 def test_every_kind_has_a_report(path, tmp_path):
     fit = example_fit(path.stem)
     with warnings.catch_warnings(action="error", category=RuntimeWarning):

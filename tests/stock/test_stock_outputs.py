@@ -58,6 +58,7 @@ def test_a_bad_stock_file_stops_a_sweep_before_any_fit(stock, message):
         fm.stock.sweep(small_model(), {"other": {"M": 0.3}}, stock)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_sweep_shows_that_the_advice_rests_on_reporting(tmp_path):
     model, scenarios = small_model(), {"few": {"reporting": 0.3}, "all": {"reporting": 1}}
     swept = fm.stock.sweep(model, scenarios, STOCK, seed=1, out=tmp_path, progress=False)

@@ -1,6 +1,6 @@
 """Giving a prior another mean, median, sd or cv, however it was written.
 
-A prior is moved, and stretched, within its own family. docs/studies.md says what is held fixed.
+A prior is moved, and stretched, within its own family.
 """
 
 import math

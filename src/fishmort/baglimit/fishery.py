@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import exprel
 
-from fishmort.baglimit.inputs import aligned, labelled, labelled_limits, read_anglers
+from fishmort.baglimit.inputs import aligned, labelled, labelled_limits
+from fishmort.baglimit.parties import CORRELATION, for_parties, read_anglers
 from fishmort.baglimit.season import Season, accurate, porch_fox
 from fishmort.baglimit.trip import Anglers, Array, Values
 from fishmort.data.arguments import whole
@@ -20,7 +21,7 @@ from fishmort.posterior import Provenance
 
 # Each method, with its default number of steps a year.
 _METHODS = {"accurate": (accurate, 1), "porch-fox": (porch_fox, 52)}
-_BEHAVIOUR = ("alpha", "beta", "k", "disobey", "release_mortality", "dropout")
+_BEHAVIOUR = ("alpha", "beta", "k", CORRELATION, "disobey", "release_mortality", "dropout")
 _BY_SPECIES = ("abundance", "F", "M", "other_F", "growth", "recruitment")
 _BATCH = 4096  # cases solved together: few enough to stay in the processor's cache
 _MEANINGS = {
@@ -38,7 +39,10 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class Fishery:
-    """Everything that `project` was told. `inputs` holds the limit under the name `bag`."""
+    """Everything that `project` was told. `inputs` holds the limit under the name `bag`.
+
+    Its `mean_catch` is that of one of the `trips`, whether that is an angler's or a party's.
+    """
 
     inputs: xr.Dataset
     years: int
@@ -66,7 +70,7 @@ class Fishery:
         if not isinstance(method, str) or method not in _METHODS:
             raise InputError(f"unknown method {method!r}. {suggest(method, _METHODS)}")
         steps = _METHODS[method][1] if steps is None else whole("steps", steps)
-        for optional in ("abundance", "mean_catch", "k"):
+        for optional in ("abundance", "mean_catch", "k", CORRELATION):
             if numbers.get(optional, 0) is None:
                 del numbers[optional]
         if ("abundance" in numbers) == ("mean_catch" in numbers):
@@ -82,12 +86,16 @@ class Fishery:
         arrays = {name: labelled(name, value, years) for name, value in numbers.items()}
         if excess is not None and not np.any(arrays.get("disobey", 0)):
             raise InputError("excess applies to parties that disobey. Set disobey, or remove it.")
+        anglers = read_anglers(arrays, parties, party_catch, excess)
+        provenance = Provenance.of_arrays(arrays)
+        arrays, notes = for_parties(arrays, anglers)
         inputs = _with_effort(aligned(arrays | {"limit": labelled_limits(limit, years)}))
         if "mean_catch" in inputs:
             inputs = _with_abundance(inputs)
         _check_dimensions(inputs)
-        anglers = read_anglers(parties, party_catch, excess)
-        return cls(inputs, years, anglers, recruit, method, steps, Provenance.of_arrays(arrays))
+        return cls(
+            inputs, years, anglers, recruit, method, steps, Provenance(notes=notes) + provenance
+        )
 
     def having(self, **changes: Any) -> Fishery:
         return replace(self, inputs=self.inputs.assign(changes))

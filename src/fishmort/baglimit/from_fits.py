@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from fishmort.baglimit.parties import CORRELATION, any_correlation, marked_as_one_anglers
 from fishmort.baglimit.savings import group_draws, warn_unless_converged
 from fishmort.baglimit.trip import Values
 from fishmort.core import Fit, posterior_of, provenance_of
@@ -29,8 +31,9 @@ def inputs_from(
     ----------
     *fits : Fit
         A tag-return fit gives `M`, `F` and `other_F`. Where those vary by age or time at liberty,
-        they are the oldest class's. A catch-per-trip fit gives `mean_catch` and `k`. A Taylor fit
-        gives `taylor`, in place of `k`.
+        they are the oldest class's. A catch-per-trip fit gives one angler's `mean_catch` and `k`,
+        and `party_correlation` if the survey has party sizes. A Taylor fit gives `taylor`, in
+        place of `k`.
     fleets : str or sequence of str, optional
         The fleets under the limit, whose sum is `F`. The rest make `other_F`.
     year : int or sequence of int, optional
@@ -43,7 +46,8 @@ def inputs_from(
     Returns
     -------
     dict
-        Arrays by the name of the argument. Each fit's caveat travels with them into the results.
+        Arrays by the name of the argument. Each fit's caveat travels with them into the results,
+        and so do the parties of a creel survey, which pool their limits.
 
     Warns
     -----
@@ -81,6 +85,8 @@ def inputs_from(
         )
         for name, value in values.items():
             inputs[name] = xr.DataArray(value[np.resize(order, draws)], dims="draw", attrs=attrs)
+    if creel := by_kind.get("catch-per-trip"):
+        inputs |= marked_as_one_anglers(inputs, _surveyed(creel, group)[1])
     if "alpha" in inputs:
         inputs["taylor"] = inputs.pop("alpha"), inputs.pop("beta")
     return inputs
@@ -113,17 +119,25 @@ def _chosen(name: str, given: Any, known: list[Any]) -> list[Any]:
     return wanted
 
 
-def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
-    groups = fit.model.data.groups
-    (chosen,) = _chosen("group", None if group is None else str(group), groups)
-    values = {n: v for n, v in group_draws(posterior_of(fit), chosen).items() if with_k or n != "k"}
+def _surveyed(fit: Fit, group: Any) -> tuple[str, pd.DataFrame]:
+    """The group that was asked for, and its rows of the creel survey."""
     rows = fit.model.data.table
-    limits = rows.loc[rows["group"] == chosen, "limit"].dropna().unique()
-    note = "Catch per trip is from a creel fit" + (f" of {chosen}" if len(groups) > 1 else "")
-    if len(limits):
+    (chosen,) = _chosen("group", None if group is None else str(group), fit.model.data.groups)
+    return chosen, rows[rows["group"] == chosen]
+
+
+def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
+    posterior, (chosen, rows) = posterior_of(fit), _surveyed(fit, group)
+    values = {n: v for n, v in group_draws(posterior, chosen).items() if with_k or n != "k"}
+    note = "Catch per trip is from a creel fit"
+    note += f" of {chosen}" if len(fit.model.data.groups) > 1 else ""
+    if len(limits := rows["limit"].dropna().unique()):
         note += f", surveyed under a limit of {' or '.join(f'{limit:g}' for limit in limits)}"
-    if "party_size" in rows:
-        note += ". It is for one angler, so `trips` must count angler-trips"
+    if CORRELATION in posterior:
+        values[CORRELATION] = posterior[CORRELATION].values.ravel()
+    elif "party_size" in rows:  # a Poisson fit has none, and another law of variance needs one
+        values[CORRELATION] = any_correlation(len(values["mean_catch"]))
+        note += ". It is Poisson, so with k or taylor, party_correlation takes any value"
     return values, f"{note}."
 
 

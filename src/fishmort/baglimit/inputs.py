@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishmort.baglimit.trip import Anglers, Party
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 
@@ -21,6 +20,7 @@ _RANGES: dict[str, tuple[Any, str]] = {
     "disobey": _SHARE,
     "release_mortality": _SHARE,
     "dropout": _SHARE,
+    "party_correlation": _SHARE,
     "alpha": _POSITIVE,
     "k": _POSITIVE,
     "mean_catch": _POSITIVE,
@@ -119,33 +119,16 @@ def aligned(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
     return xr.Dataset({"bag" if name == "limit" else name: a for name, a in arrays.items()})
 
 
-def read_anglers(parties: Any, party_catch: Any, excess: Any) -> Anglers:
-    """Party sizes and the extra fish of disobedient parties, with shares that sum to 1."""
-    shares = _shares("parties", 1 if parties is None else parties, least=1)
-    catch: dict[int, float] = {size: size for size in shares}
-    if party_catch is not None:
-        catch = _weights("party_catch", party_catch, least=1)
-        if not all(catch.get(size, 0) > 0 for size in shares):
-            raise InputError(
-                f"party_catch: give a mean catch above 0 for each party size, {sorted(shares)}."
-            )
-    average = sum(share * catch[size] for size, share in shares.items())
-    extras = {math.inf: 1.0} if excess is None else _shares("excess", excess, least=0)
-    return Anglers(
-        tuple(Party(size, share, catch[size] / average) for size, share in shares.items()),
-        tuple(extras.items()),
-    )
-
-
-def _shares(name: str, given: Any, least: int) -> dict[int, float]:
-    weights = _weights(name, given if isinstance(given, Mapping) else {None: given}, least)
+def read_shares(name: str, given: Any, least: int) -> dict[int, float]:
+    """One whole number, or weights by whole number, as shares that sum to 1."""
+    weights = read_weights(name, given if isinstance(given, Mapping) else {None: given}, least)
     total = sum(weights.values())
     if not total > 0:
         raise InputError(f"{name}: the shares are all 0. Give at least one above 0.")
     return {key: weight / total for key, weight in weights.items() if weight}
 
 
-def _weights(name: str, given: Any, least: int) -> dict[int, float]:
+def read_weights(name: str, given: Any, least: int) -> dict[int, float]:
     if not isinstance(given, Mapping):
         raise InputError(f"{name} = {given!r}: should be a mapping, such as {{1: 0.6, 2: 0.4}}.")
     if None in given:

@@ -26,6 +26,7 @@ def project(
     method: Literal["accurate", "porch-fox"] = "accurate",
     parties: int | Mapping[int, float] | None = None,
     party_catch: Mapping[int, float] | None = None,
+    party_correlation: Input | None = None,
     disobey: Input = 0.0,
     excess: int | Mapping[int, float] | None = None,
     release_mortality: Input = 0.0,
@@ -51,8 +52,9 @@ def project(
     M : numeric
         Natural mortality per year.
     trips : numeric
-        Trips a year, a party's outing being one. If it changes by year and F does not, F is that of
-        year 1 and changes in proportion.
+        Trips a year, a party's outing being one of them if `parties` is given, and each angler's
+        otherwise. If it changes by year and F does not, F is that of year 1 and changes in
+        proportion.
     limit : numeric, list or None
         Fish per angler per trip, or None for no limit. A list holds alternatives.
     taylor : pair of numeric, optional
@@ -69,9 +71,14 @@ def project(
     method : {"accurate", "porch-fox"}
         The first solves the differential equation. The second is the paper's stepwise sum.
     parties : int or mapping, optional
-        One size of party, or the share of trips by size. A party pools its limits.
+        One size of party, or the share of trips by size. A party pools its limits. By default
+        anglers fish alone, or in the parties of the survey whose fit `inputs_from` handed on.
     party_catch : mapping, optional
         The relative mean catch by size of party. By default it is in proportion to size.
+    party_correlation : numeric, optional
+        How far the anglers of a party share their luck, from 0 to 1. With it, `mean_catch`, `k` and
+        `taylor` describe one angler, as they always do if they come from a creel fit through
+        `inputs_from`. Otherwise they describe the catch of a whole party.
     disobey : numeric
         The probability that a party ignores the limit.
     excess : int or mapping, optional

@@ -76,7 +76,8 @@ def savings_in_words(posterior: Posterior, creel: Creel, group: str, most: int =
         + ("" if np.isnan(row.empirical) else f" (recorded catches: {row.empirical:.1%})")
         for row in (table if len(table) <= most else rows).itertuples()
     ]
-    return [f"Harvest saved by a limit: {', '.join(parts)}."]
+    unpooled = ", if parties do not pool theirs" if (creel._anglers > 1).any() else ""
+    return [f"Harvest saved by a limit{unpooled}: {', '.join(parts)}."]
 
 
 def _savings(

@@ -24,7 +24,7 @@ from fishmort.priors.doubts import cvs_in_percent
 _Uncertain = float | str | dict[str, float | str] | None
 _UNCERTAIN = (
     *("abundance", "mean_catch", "F", "M", "trips", "k", "other_F", "growth", "recruitment"),
-    *("disobey", "release_mortality", "dropout"),
+    *("disobey", "release_mortality", "dropout", "party_correlation"),
 )
 # A key in the file displaces the fits' other way of saying the same thing.
 _DISPLACED_BY = {"mean_catch": "abundance", "taylor": "k", "k": "taylor"}
@@ -67,6 +67,7 @@ class _Scenario(Schema):
 
     parties: int | dict[str, float] | None = None
     party_catch: dict[str, float] | None = None
+    party_correlation: _Uncertain = None
     disobey: _Uncertain = None
     excess: int | dict[str, float] | None = None
     release_mortality: _Uncertain = None

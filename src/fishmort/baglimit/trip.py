@@ -51,11 +51,12 @@ def spread_of(mean: Array, values: Values) -> Array:
 
 
 class Party(NamedTuple):
-    """Trips made by `size` anglers who pool their limits."""
+    """Outings of `size` anglers who pool their limits."""
 
     size: int
-    share: float
+    share: float  # its outings for each trip of the fishery
     relative_catch: float  # its mean catch over that of all trips
+    trips: int  # that one outing counts as: 1, or its size where trips are angler-trips
 
 
 class Fates(NamedTuple):
@@ -77,15 +78,23 @@ class Anglers:
 
     parties: tuple[Party, ...]
     excess: tuple[tuple[float, float], ...]
+    of_one_angler: bool  # whether k or Taylor's law is that of an angler, or of a whole party
+
+    def spread(self, caught: Array, size: int, values: Values) -> Array:
+        """That of a party's catch. From one angler's k, its shape is y k / (1 + (y - 1) rho)."""
+        if not self.of_one_angler:
+            return spread_of(caught, values)
+        correlation = values.get("party_correlation", 0.0)
+        return spread_of(caught / size, values) * (1 + (size - 1) * correlation)
 
     def fates(self, mean: Array, limit: float, values: Values) -> Fates:
         """What becomes of the catch when trips would average `mean` fish without the limit."""
         mean = np.maximum(mean, _SMALLEST_MEAN)
         legal, illegal, dead, lost = np.zeros((4, *mean.shape))
         stay = 1 - values["dropout"] if "dropout" in values else 1.0
-        for size, share, relative_catch in self.parties:
+        for size, share, relative_catch, trips in self.parties:
             caught = mean * relative_catch
-            spread, cap = spread_of(caught, values), limit * size
+            spread, cap = self.spread(caught, size, values), limit * size
             kept, above = censor(caught, spread, cap)
             legal += share * kept
             if math.isinf(cap):
@@ -102,5 +111,5 @@ class Anglers:
             if "dropout" in values:
                 gone = share * values["dropout"] * above
                 legal -= cap * gone
-                lost += gone
+                lost += trips * gone
         return Fates(np.maximum(legal, 0) / mean, illegal / mean, dead / mean, 1 - lost)

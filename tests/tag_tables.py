@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from fishmort.data.ledger import doubts
+
 TABLES = ("releases", "recaptures", "effort", "planted", "double_tags")
 
 
@@ -28,3 +30,9 @@ def counted(data, reason, outcome=None):
 
 def same_tables(one, other):
     return all(getattr(one, name).equals(getattr(other, name)) for name in TABLES)
+
+
+def doubted(data, check=None):
+    """The text of the doubts in the ledger of some data, or in a ledger."""
+    found = doubts(getattr(data, "ledger", data))
+    return " ".join(f"{d.message} {d.remedy}" for d in found if check in (None, d.check))

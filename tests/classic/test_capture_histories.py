@@ -36,6 +36,7 @@ def m_array(model):
     [
         (lines("{},{}\n".format, "history,count\n"), ".csv", {}),
         (lines("{};{}\n".format, "ch;freq\n"), ".csv", {}),
+        (lines("{},{}\n".format, "history,No. of fish\n"), ".csv", {}),
         (lines(lambda h, n: f"{h}\n" * n, "Capture history\n"), ".csv", {}),
         (lines(lambda h, n: f"{int(h)},{n}\n", "history,count\n"), ".csv", {}),
         (lines(lambda h, n: f"{int(h)}.0,{n}\n", "history,count\n"), ".csv", {}),
@@ -126,8 +127,6 @@ def test_a_study_with_no_recaptures(read):
         ("history\n1.1\n11.\n", ".csv", "dots but no zeros"),
         ("history,count\nA0B,2\nBB0,3\n", ".csv", "multistate"),
         ("101 2;\n000 9;\n", ".inp", "occupancy"),
-        ("history,No. of fish\n101,2\n101,3\n", ".csv", "'No. of fish' may count"),
-        ("tag,history,qty\nA,101,2\nB,101,3\n", ".csv", "'qty' may count"),
         ("2001,2002,2003,total\n1,0,1,8\n1,1,0,3\n", ".csv", "'total' may count"),
         ("history,age,kalat\n101,1,7\n101,2,7\n110,1,4\n", ".csv", "'kalat' may count"),
         ("number,ch\n" + "".join(f"{n},110\n" for n in range(1, 9)), ".csv", "'number' may count"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from tag_tables import doubted
 
 from fishmort import InputError
 from fishmort.classic import CJSModel
@@ -76,11 +77,14 @@ def test_captures_without_a_number_or_a_date_are_misses_and_are_told():
 @pytest.mark.parametrize(
     ("day", "key", "year"), [("2006-05-01", "last_year", 2005), ("1902-05-01", "first_year", 2001)]
 )
-def test_a_stray_year_stops_until_the_study_is_bounded(day, key, year):
+def test_a_stray_year_is_doubted_until_the_study_is_bounded(day, key, year):
     captures, _ = simulated(2)
     stray = pd.concat([captures, pd.DataFrame([("X", day, "F", "yes")], columns=captures.columns)])
-    with pytest.raises(InputError, match=f"only 1 capture.*{key} = {year}"):
-        read(stray)
+    if key == "last_year":  # a last year of little sampling may be true
+        assert f"{key} = {year}" in doubted(read(stray).data)
+    else:
+        with pytest.raises(InputError, match=f"only 1 capture.*{key} = {year}"):
+            read(stray)
     assert_same(read(stray, **{key: year}), read(captures))
     assert getattr(read(stray, **{key: int(day[:4])}).data, key) == int(day[:4])
 
@@ -89,10 +93,8 @@ def test_a_stray_year_stops_until_the_study_is_bounded(day, key, year):
     ("columns", "keys", "message"),
     [
         ({"died": [1, 0, 0]}, {}, "row 2: tag 'A' was not put back in 2001"),
-        ({"released": ["y", "maybe", "y"]}, {}, "row 2: released 'maybe'"),
-        ({"n": [1, 4, 1]}, {}, "'n' may count fish"),
+        ({"released": ["y", "maybe", "y"]}, {}, "row 2: released is 'maybe'"),
         ({"sex": [None, "F", "M"]}, {"groups": ["sex"]}, "row 1: sex has no value.*survivors"),
-        ({"tag": ["07", "7", "8"]}, {}, "may be one tag"),
         ({"year": [2001, 2001, 2001]}, {}, "two years"),
         ({}, {"histories": "h.csv"}, "not both"),
     ],
@@ -100,3 +102,11 @@ def test_a_stray_year_stops_until_the_study_is_bounded(day, key, year):
 def test_doubtful_captures(columns, keys, message):
     with pytest.raises(InputError, match=message):
         read({"tag": ["A", "A", "B"], "year": [2001, 2002, 2001], **columns}, **keys)
+
+
+def test_a_count_or_a_second_spelling_is_doubted():
+    captures = {"tag": ["7", "7", "8"], "year": [2001, 2002, 2001]}
+    assert "'n' may count them" in doubted(read(captures | {"n": [1, 4, 1]}).data)
+    padded = read(captures | {"tag": ["07", "7", "8"]})
+    assert "taken for one tag" in doubted(padded.data)
+    assert_same(padded, read(captures))

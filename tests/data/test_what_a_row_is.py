@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from tag_tables import cells, counted, rows, same_tables
+from tag_tables import cells, counted, doubted, rows, same_tables
 
 import fishmort as fm
 from fishmort.data import read_double_tags
@@ -99,9 +99,9 @@ def test_a_count_under_another_name(study, tmp_path, name):
     double = f"days_at_liberty,tags_present,{name}\n0,2,30\n0,1,4\n1461,2,20\n1461,1,9\n"
     keys = {}
     if name == "Stück":
-        with pytest.raises(InputError, match="'Stück' may count them"):
+        with pytest.raises(InputError, match="'Stück' may count the fish"):
             study(tags=tags)
-        with pytest.raises(InputError, match="'Stück' may count them"):
+        with pytest.raises(InputError, match="'Stück' may count the fish"):
             sightings(tmp_path, double)
         assert study(tags=tags, ignore=[name]).releases["released"].sum() == 4
         keys = {"columns": {"count": name}}
@@ -110,10 +110,10 @@ def test_a_count_under_another_name(study, tmp_path, name):
 
 
 def test_a_count_beside_tag_numbers(per_tag):
-    with pytest.raises(InputError, match="'qty' may count them"):
-        per_tag(TAGS.assign(qty=[1, 3] * 30))
+    assert "'qty' may count them" in doubted(per_tag(TAGS.assign(qty=[1, 3] * 30)))
     harmless = TAGS.assign(qty=1, num=range(1, 61), length=range(300, 900, 10))
     assert same_tables(per_tag(harmless), per_tag(TAGS))
+    assert not doubted(per_tag(harmless.assign(Total=range(400, 700, 5))))
 
 
 @pytest.mark.parametrize("date", ["late June", "2009-06-01", "2911-06-01"])

@@ -37,7 +37,6 @@ def test_reports_from_several_seasons_are_pointed_out(tmp_path):
         (TABLE + "B2,2017-06-01,y\n", "row 7: tag 'B2' is reported twice"),
         (TABLE + "B2,1 June 2017,y\n", "row 7: tag 'B2' is reported twice"),
         (TABLE + ",2017-06-09,y\n", "row 7: Tag No is empty"),
-        ("tag_id\n007\n7\n", "row 3: '7' and '007' may be one tag"),
         ("tag_id\n9.85E+14\n9.85E+14\n", "row 2: .* rounded by a spreadsheet"),
         ("tag_id,count\n1,1\n1,2\n", "row 3: count is not 1"),
         ("tag_id,Times reported\n1,2\n2,3\n", "'Times reported' may count the reports"),

@@ -9,19 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort._schema import Schema
-from fishmort.data import Table, read_table
-from fishmort.data.ledger import Line, saved_news, whole_table_lines
-from fishmort.data.records.other_tables import ALIASES, expected
-from fishmort.data.records.section import Saved
-from fishmort.data.records.spare_columns import (
-    may_count,
-    named_as_count,
-    named_for,
-    whole_columns,
-    with_aliases,
-)
-from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data import Table
+from fishmort.data.doubts.tallies import count_of_each_row, named_for
+from fishmort.data.ledger import Line, saved_news
+from fishmort.data.records.opening import Reader
+from fishmort.data.records.section import CommonKeys
 from fishmort.data.tables.labels import Labels, fold
 from fishmort.errors import InputError, suggest
 
@@ -33,7 +25,7 @@ _PEOPLE = "anglers?|fishers|fishermen|people|persons|party|(?:group|crew)_?size|
 _Limit = Annotated[int, Field(ge=1, le=_LARGEST_CATCH, strict=True)]
 
 
-class CreelKeys(Schema):
+class CreelKeys(CommonKeys):
     catches: Any = Field(
         description="A table (a path or a DataFrame) of `catch`, and any of `trips`, `group`, "
         "`catch_max`, `party_size` and `limit`. Include the trips that caught nothing."
@@ -41,10 +33,6 @@ class CreelKeys(Schema):
     limit: _Limit | dict[str, _Limit] | None = Field(
         default=None, description="The limit in force during the survey, or one for each group."
     )
-    columns: dict[str, str] = columns_key("catch", "Kept")
-    where: Where = where_key()
-    ignore: list[str] = ignore_key()
-    saved: Saved | None = None
 
 
 @dataclass(frozen=True)
@@ -94,25 +82,9 @@ class Creel:
 
 def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     """Read the [data] table. Without a `trips` column, each row is one trip."""
-    spec = CreelKeys.parse(section, "data")
-    table = read_table(
-        spec.catches,
-        name="catches",
-        base=base,
-        columns=spec.columns,
-        expect=expected("catches"),
-        where=spec.where,
-    )
-    table = with_aliases(table, ALIASES["catches"], spec.ignore)
-    catch = table.integers("catch")
-    rows = pd.DataFrame({"group": _groups(table, spec.limit), "catch": catch, "catch_max": catch})
-    rows["trips"] = table.integers("trips") if table.has("trips") else 1
-    if table.has("catch_max"):
-        rows["catch_max"] = table.integers("catch_max", optional=True).fillna(catch).astype(int)
-    rows["limit"] = _limits(table, rows["group"], spec.limit)
-    rows["party_size"] = table.integers("party_size", minimum=1) if table.has("party_size") else 1
-    _check_spare_columns(table, rows)
-    _check_rows(table, rows)
+    reader = Reader(CreelKeys.parse(section, "data"), base)
+    with reader.reporting_problems():
+        table, rows = _trips(reader)
     keys = ["group", "limit", "catch", "catch_max"]
     keys += ["party_size"] if (rows["party_size"] > 1).any() else []
     tally = rows.groupby(keys, sort=False, dropna=False, as_index=False)["trips"].sum()
@@ -121,8 +93,29 @@ def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     for group, trips in tally.groupby("group")["trips"].sum().items():
         if not trips:
             raise InputError(f"{table.name}: group {group!r} has no trips. Remove its rows.")
-    lines = spec.saved.ledger if spec.saved else whole_table_lines("catches", table, "trips")
-    return Creel(tally, tuple(table.unread()), tuple(lines))
+    return Creel(tally, tuple(table.unused()), tuple(reader.lines()))
+
+
+def _trips(reader: Reader[CreelKeys]) -> tuple[Table, pd.DataFrame]:
+    """The rows that tell of a catch, and what each says."""
+    table, limits = reader.until_the_end(reader.table("catches")), reader.section.limit
+    cells = table.cells("catch")  # a blank may be a catch of none, and is asked about
+    is_unrecorded = cells.missing & (~cells.blank | bool(reader.section.missing))
+    table = table.keeping(~is_unrecorded, "the catch was not recorded")
+    if table.has("limit"):
+        is_closed = table.array("limit", minimum=0, optional=True) == 0
+        table = table.keeping(~is_closed, "no fish could be kept, which says nothing of the catch")
+    catch = table.integers("catch")
+    rows = pd.DataFrame({"group": _groups(table, limits), "catch": catch, "catch_max": catch})
+    if table.has("catch_max"):
+        rows["catch_max"] = table.integers("catch_max", optional=True).fillna(catch).astype(int)
+    rows["limit"] = _limits(table, rows["group"], limits)
+    rows["party_size"] = table.integers("party_size", minimum=1) if table.has("party_size") else 1
+    _ask_about_parties(table)
+    rows["trips"] = count_of_each_row(reader, "catches", table, "trips", "trips").astype(np.int64)
+    _check_rows(table, rows)
+    reader.ledger.open("catches", table, "trips")
+    return table, rows
 
 
 def _groups(table: Table, limits: int | dict[str, int] | None) -> pd.Series | str:
@@ -156,10 +149,9 @@ def _limits(table: Table, groups: pd.Series, given: int | dict[str, int] | None)
     return groups.map(given).astype(float)
 
 
-def _check_spare_columns(table: Table, rows: pd.DataFrame) -> None:
-    """Refuse to pass over a column that may count trips, or the anglers who shared a catch."""
-    people = None if table.has("party_size") else named_for(table, _PEOPLE)
-    if people:
+def _ask_about_parties(table: Table) -> None:
+    """Refuse to pass over a column that may count the anglers who shared a catch."""
+    for people in [] if table.has("party_size") else named_for(table, _PEOPLE):
         heading = table.heading(people)
         tally = f'; if it counts the trips with that catch, trips = "{heading}"'
         tally = "" if table.has("trips") else tally
@@ -168,27 +160,6 @@ def _check_spare_columns(table: Table, rows: pd.DataFrame) -> None:
             f'add columns = {{ party_size = "{heading}" }} under [data]'
             f'{tally}; if not, add ignore = ["{heading}"].'
         )
-    if table.has("trips") or rows.empty:
-        return
-    name = named_as_count(table, "trips|parties|interviews|outings")
-    # A frequency table whose counts went unread would pass for a handful of single trips.
-    if name is None and table.unread() and not rows.duplicated().any():
-        name = table.unread()[-1]
-    if name is None:
-        name = _count_of_a_tally(table, rows)
-    if name:
-        raise may_count(table, name, "trips", "trips")
-
-
-def _count_of_a_tally(table: Table, rows: pd.DataFrame) -> str | None:
-    """A column of whole numbers, beside catches that never repeat within a lake, year or such."""
-    for name in reversed(whole_columns(table)):
-        for other in table.unread():
-            codes, values = table.peek(other).distinct
-            several_each = 3 * len(values) <= len(rows)
-            if other != name and several_each and not rows.assign(by=codes).duplicated().any():
-                return name
-    return None
 
 
 def _check_rows(table: Table, rows: pd.DataFrame) -> None:

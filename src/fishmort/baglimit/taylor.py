@@ -13,12 +13,10 @@ from pydantic import Field
 from fishmort._schema import Schema
 from fishmort.baglimit.creel import Creel, read_creel
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data import read_table
-from fishmort.data.ledger import Line, ledger_frame, news, saved_news, whole_table_lines
-from fishmort.data.records.other_tables import expected
-from fishmort.data.records.section import Saved
-from fishmort.data.records.spare_columns import with_aliases
-from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data import Table
+from fishmort.data.ledger import Line, ledger_frame, news, saved_news
+from fishmort.data.records.opening import Reader
+from fishmort.data.records.section import CommonKeys
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Hint, Layout, Variable
@@ -29,7 +27,7 @@ from fishmort.priors.sets import Quantity
 _FEWEST_GROUPS = 3
 
 
-class _Section(Schema):
+class _Section(CommonKeys):
     moments: Any = Field(
         default=None,
         description="A table (a path or a DataFrame) of the `mean` and `variance` of catch per "
@@ -43,10 +41,6 @@ class _Section(Schema):
     limit: Any = Field(
         default=None, description="Leave it out: the law needs catches that no limit has cut."
     )
-    columns: dict[str, str] = columns_key("mean", "CPUE")
-    where: Where = where_key()
-    ignore: list[str] = ignore_key()
-    saved: Saved | None = None
 
 
 @dataclass(frozen=True)
@@ -160,16 +154,16 @@ class TaylorModel(Model[Moments], definition=Taylor):
 
 
 def _read_moments(spec: _Section, base: Path) -> Moments:
-    names = expected("moments")
-    table = read_table(
-        spec.moments,
-        name="moments",
-        base=base,
-        columns=spec.columns,
-        expect=names,
-        where=spec.where,
-    )
-    table = with_aliases(table, {}, spec.ignore)
+    reader = Reader(spec, base)
+    with reader.reporting_problems():
+        table = reader.until_the_end(reader.table("moments"))
+        rows = _moments_in(table)
+        reader.ledger.open("moments", table, "means and variances")
+    return Moments(rows, tuple(reader.lines()))
+
+
+def _moments_in(table: Table) -> pd.DataFrame:
+    names = ["mean", "variance"]
     groups = (
         table.text("group") if table.has("group") else pd.Series(table.rows).map("row {}".format)
     )
@@ -180,8 +174,7 @@ def _read_moments(spec: _Section, base: Path) -> Moments:
     }.items():
         if faulty.any(axis=None):
             raise table.error(int(np.argmax(faulty.any(axis=1))), message)
-    lines = whole_table_lines("moments", table, "means and variances")
-    return Moments(rows, tuple(spec.saved.ledger if spec.saved else lines))
+    return rows
 
 
 def _moments_of(creel: Creel) -> Moments:

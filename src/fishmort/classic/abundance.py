@@ -14,10 +14,9 @@ from pydantic import Field
 from fishmort._schema import Schema
 from fishmort.classic.estimators import FEW_RECAPTURES, Samples
 from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability
-from fishmort.classic.series import Series, read_series
+from fishmort.classic.series import SampleKeys, Series, read_series
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data.ledger import ledger_frame, saved_news
-from fishmort.data.records.section import Saved
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.posterior import Check, Posterior, in_words
@@ -45,21 +44,13 @@ class _Section(Schema):
     recaptured: Any = Field(description="The number of those that had a mark.")
 
 
-class _TableSection(Schema):
-    samples: Any = Field(
-        description="In place of those three, a table with a row for each of several samples, "
-        "as for `schnabel`."
-    )
-    saved: Saved | None = None
-
-
 class Petersen(Kind[Samples | Series, Schema]):
     """Two or more samples of a closed population."""
 
     kind = "petersen"
     figures = (Drawing("abundance", "fishmort.classic.figures:abundance"),)
     schema = Schema
-    data_keys = _Section.model_fields | _TableSection.model_fields
+    data_keys = _Section.model_fields | SampleKeys.model_fields
     quantities = _QUANTITIES
 
     @property
@@ -95,9 +86,9 @@ class Petersen(Kind[Samples | Series, Schema]):
         if "samples" in section:
             if section.keys() & _Section.model_fields.keys():
                 raise InputError("data: give samples, or marked, caught and recaptured. Not both.")
-            spec = _TableSection.parse(section, "data")
-            series = read_series(spec.samples, base)
-            return replace(series, _lines=tuple(spec.saved.ledger)) if spec.saved else series
+            return read_series(section, base)
+        if stray := sorted(section.keys() & SampleKeys.model_fields.keys()):
+            raise InputError(f"data.{stray[0]} needs a table, data.samples. Remove it.")
         return Samples._checked("data.", **dict(_Section.parse(section, "data")))
 
     def ledger(self) -> pd.DataFrame:

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from fishmort.classic.captures import CaptureKeys
-from fishmort.classic.histories import HistoryKeys, read_histories
+from fishmort.classic.live_recaptures import LiveKeys, read_live_recaptures
 from fishmort.classic.survival import Survival
 from fishmort.classic.survival_keys import RECOVERY_KEYS, SurvivalStructure, survival_quantities
 from fishmort.core import Drawing, Model
@@ -52,7 +51,7 @@ class CJS(Survival):
         EFFECTS_FIGURE,
     )
     schema = _CJSStructure
-    data_keys = HistoryKeys.model_fields | CaptureKeys.model_fields | _M_ARRAY_KEYS | COVARIATE_KEYS
+    data_keys = LiveKeys.model_fields | _M_ARRAY_KEYS | COVARIATE_KEYS
     quantities = survival_quantities("capture", "apparent ", typical=0.5)
     detection = "capture"
     _assumption = Check(
@@ -65,8 +64,8 @@ class CJS(Survival):
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
         if "histories" in section or "captures" in section:
-            return read_histories(section, base)
-        known = ["histories", "captures", "covariates", *DataSection.model_fields]
+            return read_live_recaptures(section, base, self.structure_spec.get("intervals"))
+        known = [*self.data_keys, *DataSection.model_fields]
         if unknown := [key for key in section if key not in known]:
             raise InputError(f"unknown key 'data.{unknown[0]}'. {suggest(unknown[0], known)}")
         if "tags" in section or "recaptures" not in section:

@@ -1,31 +1,30 @@
-"""From what befell each fish in each year to releases and next recaptures."""
+"""From encounters of live fish to releases and next recaptures."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmort.data.records.encounters import ALIVE, HARVESTED, NOT_FOUND, NOT_SOUGHT, Encounters
+from fishmort.data.records.histories import gaps_of_some
 from fishmort.errors import InputError
 
-MISSED, CAUGHT, NO_SAMPLE = 0, 1, -1
 _SAMPLING = "group:years_sampled"
 
 
-def m_array(seen: np.ndarray, fish: pd.DataFrame, first_year: int, name: str) -> dict[str, Any]:
-    """The [data] table of a study: each release, and when its fish were next caught.
-
-    `seen` has a row for each history. `fish` has a `row` of it, a `count`, and a column
-    "group:NAME" for each group. A negative count is of fish not put back at their last capture.
-    """
-    fish, unsampled = _by_sampling(seen, fish[fish["count"] != 0], first_year)
+def m_array(encounters: Encounters, name: str) -> dict[str, Any]:
+    """The [data] table of a study: each release, and when its fish were next caught."""
+    if not encounters.size:
+        raise InputError(f"{name}: no fish was released. Check the file.")
+    seen, fish, first_year = _by_year(encounters)
+    fish, unsampled = _by_sampling(seen, fish, first_year)
     keys = [column for column in fish if column.startswith("group:")]
-    entry, occasion = np.nonzero(seen[fish["row"]] == CAUGHT)
+    entry, occasion = np.nonzero(seen == ALIVE)
     events = fish.iloc[entry].reset_index(drop=True).assign(year=first_year + occasion)
     again = np.append(entry[1:] == entry[:-1], False)[: len(entry)]
     events["next"] = np.roll(events["year"], -1)
-    events["fish"] = events["count"].abs()
     last_year = first_year + seen.shape[1] - 1
-    released = events[(again | (events["count"] > 0)) & (events["year"] < last_year)]
+    released = events[(again | ~events["lost"]) & (events["year"] < last_year)]
     if released.empty:
         raise InputError(f"{name}: no fish was released before the last occasion. Check the file.")
     releases = released.groupby(["year", *keys], as_index=False)["fish"].sum()
@@ -43,19 +42,26 @@ def m_array(seen: np.ndarray, fish: pd.DataFrame, first_year: int, name: str) ->
     }
 
 
-def gaps_of_some(seen: np.ndarray) -> np.ndarray:
-    """Where a marked fish was not looked for on an occasion when others were."""
-    # Before a fish is first marked, a blank says the same as a zero.
-    blank, marked = seen == NO_SAMPLE, np.cumsum(seen == CAUGHT, axis=1) > 0
-    return np.asarray(blank & marked & ~blank.all(axis=0))
+def _by_year(encounters: Encounters) -> tuple[np.ndarray, pd.DataFrame, int]:
+    """Each fish's mark in each year; its number, groups and loss; and the first year."""
+    row, first = encounters.grouped(["fish"])
+    first_year = int(encounters["year"].min())
+    year = encounters["year"].astype(int) - first_year
+    # In a year with no encounter at all, nobody was looking.
+    seen = np.tile(np.where(np.bincount(year) > 0, NOT_FOUND, NOT_SOUGHT), (len(first), 1))
+    lost = encounters.are(HARVESTED)
+    seen[row, year] = np.where(lost, ALIVE, encounters["event"])
+    groups = {key: encounters[key][first] for key in encounters if key.startswith("group:")}
+    fish = {"fish": encounters["count"][first].astype(int), "lost": np.bincount(row, lost) > 0}
+    return seen, pd.DataFrame(fish | groups), first_year
 
 
 def _by_sampling(
     seen: np.ndarray, fish: pd.DataFrame, first_year: int
 ) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
     """Fish that were looked for in different years form groups. Also, each group's missed years."""
-    missed = gaps_of_some(seen) | (seen == NO_SAMPLE).all(axis=0)
-    patterns, pattern_of = np.unique(missed[fish["row"]], axis=0, return_inverse=True)
+    missed = gaps_of_some(seen) | (seen == NOT_SOUGHT).all(axis=0)
+    patterns, pattern_of = np.unique(missed, axis=0, return_inverse=True)
     years = [first_year + np.flatnonzero(pattern) for pattern in patterns]
     labels = [f"not in {' '.join(map(str, some))}" if len(some) else "every year" for some in years]
     if len(labels) > 1:

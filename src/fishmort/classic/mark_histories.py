@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishmort.classic.m_array import CAUGHT, NO_SAMPLE
 from fishmort.data import Table
 from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.encounters import ALIVE, NOT_SOUGHT
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.mark_files import MarkFile, read_mark_file
 from fishmort.data.tables.sources import FileOptions
@@ -19,11 +19,16 @@ _UNLIKELY = 0.05
 
 
 def read_mark_histories(
-    options: FileOptions, base: Path, group_names: list[str] | None, notes: list[str]
+    options: FileOptions,
+    base: Path,
+    group_names: list[str] | None,
+    notes: list[str],
+    intervals: object,
 ) -> tuple[Table, pd.DataFrame, MarkFile]:
     """Each record is a history, a frequency for each group, then any covariates."""
     name = str(options.file)
     file = read_mark_file(base / options.file, name, options.encoding, gaps=True)
+    _require_intervals(file, intervals)
     records = file.records
     if records[0].fields[0].lower() == "recovery":
         raise InputError(f"{name}: is a recovery matrix. {_AS_BROWNIE}.")
@@ -65,7 +70,7 @@ def read_mark_histories(
 
 def spaced(seen: np.ndarray, file: MarkFile) -> np.ndarray:
     """The occasions as years, with those that the file's time intervals skip put in."""
-    if not file.intervals:
+    if not file.intervals or any(years % 1 for years in file.intervals):
         return seen
     if len(file.intervals) != seen.shape[1] - 1:
         raise InputError(
@@ -73,16 +78,17 @@ def spaced(seen: np.ndarray, file: MarkFile) -> np.ndarray:
             f"{seen.shape[1]} digits. Correct them. If the digits are live-dead pairs (LDLD): "
             f"{_AS_BROWNIE}."
         )
-    years = np.full((len(seen), sum(file.intervals) + 1), NO_SAMPLE, np.int8)
-    years[:, np.cumsum([0, *file.intervals])] = seen
+    places = np.cumsum([0, *file.intervals]).astype(int)
+    years = np.full((len(seen), places[-1] + 1), NOT_SOUGHT)
+    years[:, places] = seen
     return years
 
 
 def refuse_live_dead(seen: np.ndarray, fish: pd.DataFrame, name: str, notes: list[str]) -> None:
     """Stop at histories in which every second digit may record a death."""
     fish = fish[fish["count"] != 0]
-    caught, count = seen[fish["row"]] == CAUGHT, fish["count"].to_numpy()
-    if caught.shape[1] % 2 or caught.shape[1] < 4 or (seen[:, 1::2] == NO_SAMPLE).all():
+    caught, count = seen[fish["row"]] == ALIVE, fish["count"].to_numpy()
+    if caught.shape[1] % 2 or caught.shape[1] < 4 or (seen[:, 1::2] == NOT_SOUGHT).all():
         return
     live, dead = caught[:, ::2], caught[:, 1::2]
     so_far, captures = caught.cumsum(axis=1)[:, 1::2], caught.sum(axis=1, keepdims=True)
@@ -106,6 +112,22 @@ def refuse_live_dead(seen: np.ndarray, fish: pd.DataFrame, name: str, notes: lis
         )
     if came_back:
         notes.append(f"{ASSUMED}every digit is a live capture, not one of a live-dead pair (LDLD)")
+
+
+def _require_intervals(file: MarkFile, given: object) -> None:
+    """Occasions that are not whole years apart are spaced by the model's key `intervals`."""
+    if not any(years % 1 for years in file.intervals):
+        return
+    if (
+        not isinstance(given, list)
+        or len(given) != len(file.intervals)
+        or not np.allclose(given, file.intervals, rtol=0.01)
+    ):
+        listed = ", ".join(f"{years:g}" for years in file.intervals)
+        raise InputError(
+            f"{file.name}: its occasions are not whole years apart. Write intervals = [{listed}] "
+            "in the model file, above [data]. If those are not in years, convert both."
+        )
 
 
 def _stated_groups(file: MarkFile) -> list[str] | None:

@@ -1,15 +1,19 @@
 """Several samples of a closed population, read from a table."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from fishmort.classic.estimators import Samples, caution_for
-from fishmort.data import Table, read_table
-from fishmort.data.ledger import Line, whole_table_lines
+from fishmort.data import Table
+from fishmort.data.ledger import Line
+from fishmort.data.records.opening import Reader
+from fishmort.data.records.section import CommonKeys
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
@@ -59,8 +63,24 @@ class Series:
         return caution_for(sum(self.recaptured))
 
 
-def read_series(source: Any, base: Path = Path()) -> Series:
-    table = read_table(source, name="samples", base=base, expect=("caught", "recaptured"))
+class SampleKeys(CommonKeys):
+    samples: Any = Field(
+        description="In place of those three, a table with a row for each of several samples, "
+        "as for `schnabel`."
+    )
+
+
+def read_series(section: Mapping[str, Any], base: Path = Path()) -> Series:
+    """Read the table `samples` of a [data] section."""
+    reader = Reader(SampleKeys.parse(section, "data"), base)
+    with reader.reporting_problems():
+        table = reader.until_the_end(reader.table("samples"))
+        series = _series_in(table)
+        reader.ledger.open("samples", table, "samples")
+    return replace(series, _lines=tuple(reader.lines()))
+
+
+def _series_in(table: Table) -> Series:
     if not len(table):
         raise InputError(f"{table.name}: has no rows. Give one for each sample.")
     _require_order(table)
@@ -75,15 +95,13 @@ def read_series(source: Any, base: Path = Path()) -> Series:
         "recaptured is more than the marks at large. Begin with the first sample that was marked, "
         "or give the column marks_at_large.",
     )
-    for name in filter(_ABOUT_MARKS.search, table.unread()):
+    for name in filter(_ABOUT_MARKS.search, table.unused()):
         raise InputError(
             f"{table.name}: the column {table.heading(name)!r} may bear on the marks at large, "
-            f"and would not be used. Give them by one of {', '.join(_MARKS)}, and remove it."
+            f"and would not be used. Give them by one of {', '.join(_MARKS)}, and "
+            f'add ignore = ["{table.heading(name)}"] under [data].'
         )
-    lines = tuple(whole_table_lines("samples", table, "samples"))
-    series = Series(
-        tuple(marks.tolist()), tuple(caught.tolist()), tuple(recaptured.tolist()), lines
-    )
+    series = Series(tuple(marks.tolist()), tuple(caught.tolist()), tuple(recaptured.tolist()))
     if not len(series._telling):
         raise InputError(f"{table.name}: no sample was taken with marks at large. Add a later one.")
     return series

@@ -34,7 +34,7 @@ def schnabel(samples: Any, *, chapman: bool = False, level: float = 0.95) -> Est
     >>> fm.classic.schnabel({"caught": [60, 70, 80], "recaptured": [0, 4, 11]}).estimate
     952.0
     """
-    series, tail = read_series(samples), tail_of(level)
+    series, tail = read_series({"samples": samples}), tail_of(level)
     marks, caught, recaptured = series._counts.astype(float)
     chances, m = float(marks @ caught), float(recaptured.sum())
     if not m and not chapman:
@@ -71,7 +71,7 @@ def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
     >>> round(fm.classic.schumacher_eschmeyer(samples).estimate)
     936
     """
-    series, tail = read_series(samples), tail_of(level)
+    series, tail = read_series({"samples": samples}), tail_of(level)
     marks, caught, recaptured = series._counts.astype(float)
     if len(marks) < 2 or not recaptured.any():
         raise InputError(

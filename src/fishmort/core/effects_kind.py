@@ -29,8 +29,7 @@ class EffectsKind(TaggingKind[StructureT]):
         super().take_data(section if isinstance(data, Mapping) else data, base, inspect)
         if source is None:
             return
-        year_start = section.get("year_start", 1)
-        self.covariates, lines = read_covariates(source, base, self.data, year_start)
+        self.covariates, lines = read_covariates({**section, ROLE: source}, base, self.data)
         if ROLE not in self.data.ledger["table"].tolist():  # a saved ledger has the original's
             ledger = [*self.data.ledger.itertuples(index=False, name=None), *lines]
             self.data = replace(self.data, ledger=ledger_frame(ledger))

@@ -9,7 +9,7 @@ import pandas as pd
 from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
 from fishmort.data.display import ledger_lines
-from fishmort.data.ledger import ledger_frame
+from fishmort.data.ledger import doubts, ledger_frame
 from fishmort.data.overview import tag_tables
 from fishmort.data.shown import ShownTable, spec_tables
 from fishmort.data.stored import tag_data_spec
@@ -108,7 +108,15 @@ class Kind(Definition[DataT, StructureT]):
         ]
         if not posterior.has_prior_draws:
             general.append(_PRIORS_UNCHECKED)
-        return Checks((*posterior.convergence, *general, *self.checks(posterior)))
+        return Checks((*posterior.convergence, *general, *self.checks(posterior), *self.doubts()))
+
+    def doubts(self) -> Iterable[Check]:
+        """A warning for each kind of doubt that reading the data raised. The ledger keeps them."""
+        found = doubts(self.ledger())
+        for name in dict.fromkeys(doubt.check for doubt in found):
+            own = [doubt for doubt in found if doubt.check == name]
+            remedies = dict.fromkeys(doubt.remedy for doubt in own)
+            yield Check(name, "warn", " ".join(d.message for d in own), " ".join(remedies))
 
 
 class TaggingKind(Kind[TagData, StructureT]):
@@ -126,6 +134,9 @@ class TaggingKind(Kind[TagData, StructureT]):
 
     def tables(self) -> Iterable[ShownTable]:
         return tag_tables(self.data)
+
+    def ledger(self) -> pd.DataFrame:
+        return self.data.ledger
 
     def account(self) -> str:
         return self.data.describe()

@@ -13,8 +13,7 @@ from pydantic.fields import FieldInfo
 
 from fishmort._schema import Schema
 from fishmort.core.kind import Kind, TaggingKind
-from fishmort.data.records.section import TagFile
-from fishmort.data.tables.sources import FileOptions
+from fishmort.data.records.section import DataFile, TagFile
 from fishmort.priors.sets import Quantity
 
 _REQUIRED = inspect.Parameter.empty
@@ -103,7 +102,7 @@ def _outer_keys(kind: Kind) -> Iterator[Key]:
 def _inner_keys(kind: Kind) -> Iterator[Key]:
     yield Key("data.simulated", "bool", "Mark every result as that of simulated data.", False)
     yield from _keys_of(kind.data_keys, "data.")
-    file_options = TagFile if isinstance(kind, TaggingKind) else FileOptions
+    file_options = TagFile if isinstance(kind, TaggingKind) else DataFile
     yield from _keys_of(file_options.model_fields, "data.TABLE.")
     yield from (key for key in _keys_of(kind.schema.model_fields, "") if "." in key.name)
     for name, quantity in kind.quantities.items():

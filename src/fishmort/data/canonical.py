@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
+
+from fishmort.data.records.section import PartStep
 
 TablesT = TypeVar("TablesT", bound="Tables")
 
@@ -23,6 +26,7 @@ class Tables:
     planted: pd.DataFrame
     double_tags: pd.DataFrame
     ledger: pd.DataFrame
+    _part_steps: tuple[PartStep, ...] = ()
     _refusal: str | None = None  # why a fit would stop, if read with `inspect=True`
     _places: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
 
@@ -35,6 +39,8 @@ def where(data: Tables, table: str, position: int) -> str:
 
 def why_it_ends(data: Tables) -> str:
     """What decided the study's last year."""
+    if ends := [f"{x.end} for {x.level}" if x.level else x.end for x in data._part_steps]:
+        return f"data.end, {', '.join(ends)}"
     if data._last_year_given:
         return "data.last_year"
     years = {
@@ -47,6 +53,18 @@ def why_it_ends(data: Tables) -> str:
         if (column == data.last_year).any():
             return f"the last year of {name}"
     return "the last year of the original tables"
+
+
+def recorded_share(data: Tables) -> np.ndarray:
+    """By cohort and time step, how much of the step had gone when the record ended, or else 1."""
+    steps = (data.last_year - data.first_year + 1) * data.steps_per_year
+    share = np.ones((len(data.releases), steps))
+    for part in data._part_steps:
+        step = (part.year - data.first_year) * data.steps_per_year + part.period - 1
+        own = data.releases[part.group].astype(str) == part.level if part.group else slice(None)
+        if 0 <= step < steps:
+            share[own, step] = np.minimum(share[own, step], part.share)
+    return share
 
 
 def with_tables(data: TablesT, **tables: Any) -> TablesT:

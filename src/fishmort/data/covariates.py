@@ -1,5 +1,6 @@
 """A table of covariates: a row for each year, period or release group, and a column for each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort.data.ledger import Ledger, Line
+from fishmort.data.ledger import Line
 from fishmort.data.records.clock import Clock
+from fishmort.data.records.opening import Reader
+from fishmort.data.records.section import CommonKeys
 from fishmort.data.tables.columns import key, key_without_unit
 from fishmort.data.tables.labels import Labels, fold, plain_number
 from fishmort.data.tables.numerals import parse_number
-from fishmort.data.tables.sources import read_table
 from fishmort.data.tables.table import Table
 from fishmort.data.tagdata import TagData
 from fishmort.errors import InputError
@@ -27,6 +29,7 @@ COVARIATE_KEYS: dict[str, Any] = {
         "formulas in `effects` name.",
     )
 }
+_SHARED_KEYS = (ROLE, "year_start", "encoding", "decimal", "date_order")
 _PARTS_OF_A_YEAR = ("period", "month", "quarter")
 
 
@@ -73,14 +76,26 @@ class Covariates:
         return self.keys | {column.heading: column.values for column in self.columns}
 
 
+class _Keys(CommonKeys):
+    covariates: Any
+    groups: list[str]
+
+
 def read_covariates(
-    source: Any, base: Path, data: TagData, year_start: str | int = 1
+    section: Mapping[str, Any], base: Path, data: TagData
 ) -> tuple[Covariates, list[Line]]:
-    """The table, and its lines for the ledger of the study `data`."""
-    table = read_table(source, name=ROLE, base=base, expect=["year", "period", *data.groups])
+    """The table under the [data] of a study that has been read, and its lines for the ledger."""
+    # A filter on years picks cohorts, whose later years need their covariates all the same.
+    where = {
+        name: values for name, values in section.get("where", {}).items() if key(name) != "year"
+    }
+    shared = {name: section[name] for name in _SHARED_KEYS if name in section}
+    given = _Keys.parse({**shared, "where": where, "groups": list(data.groups)}, "data")
+    reader = Reader(given, base)
+    table, ledger = reader.table(ROLE), reader.ledger
     keys: dict[str, list[Any]] = {}
     if table.has("year"):
-        keys |= _times(table, Clock.starting(year_start, data.steps_per_year))
+        keys |= _times(table, Clock.starting(given.year_start, data.steps_per_year))
     elif part := next(filter(table.has, _PARTS_OF_A_YEAR), None):
         raise InputError(f"{table.name}: has a column {part!r}, but no column `year`. Add one.")
     for group in filter(table.has, data.groups):
@@ -93,11 +108,10 @@ def read_covariates(
             'names a release group; or map one: { file = "...", columns = { year = "..." } }.'
         )
     _refuse_repeats(table, keys)
-    columns = [_column(table, name) for name in table.unread()]
+    columns = [_column(table, name) for name in table.unused()]
     if not columns or not len(table):
         raise InputError(f"{table.name}: holds no covariates. Add a column for each, with values.")
 
-    ledger = Ledger(stop=True)
     ids = ledger.open(ROLE, table, "values of covariates")
     if "year" in keys:
         years = np.array(keys["year"])

@@ -1,9 +1,9 @@
-"""The account of every input row: used, or set aside and why."""
+"""The account of every input row, and of every problem and doubt that reading them raised."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,28 @@ import pandas as pd
 from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
 
-USED, SET_ASIDE = "used", "set aside"
+USED, SET_ASIDE, DOUBT = "used", "set aside", "doubt"
 # Rows set aside for these reasons never held data, so they are no news.
 ROUTINE = ("blank row", "title row", "total row", "note", "repeated header")
 ADDED_UP = "added up into cohorts"  # like a header, such rows are used but give no record
 ASSUMED = "assumed: "  # starts the reason of a line that says how doubtful cells were read
 _NO_DATA = ("empty cell", "no tags released", "columns not used")
 _MOST_NEWS = 8
+_MOST_PROBLEMS = 12
+_REMEDY = " Remedy: "  # parts the two halves of a doubt
 Line = tuple[str, str, str, int, str]
 _IMPOSSIBLE = "impossible: "
 _LEAVE_OUT = 'leave such records out with impossible = "set aside" under [data]'
 # In a table of single tags, a row set aside for these reasons loses only its return.
 _OF_RETURN = ("return after", "undated", f"{_IMPOSSIBLE}return")
+
+
+class Doubt(NamedTuple):
+    """Something improbable in data that were read all the same. A fit gives it as a warning."""
+
+    check: str
+    message: str
+    remedy: str
 
 
 @dataclass
@@ -37,12 +47,21 @@ class _Account:
 class Ledger:
     """Gives each input record an id, and keeps the verdict on it."""
 
-    def __init__(self, stop: bool, inspect: bool = False) -> None:
-        self._stop, self._inspect = stop, inspect
+    def __init__(self, stop: bool) -> None:
+        self._stop = stop  # at impossible records, which are otherwise only set aside
         self._accounts: list[_Account] = []
         self._verdicts: list[tuple[str, str]] = [(USED, "")]
         self._notes: list[Line] = []
-        self.refusal: str | None = None
+        self.problems: list[str] = []
+
+    @property
+    def refusal(self) -> str | None:
+        """Every reason found so far why the data cannot be fitted."""
+        if len(self.problems) < 2:
+            return next(iter(self.problems), None)
+        lines = [f"{n}. {text}" for n, text in enumerate(self.problems[:_MOST_PROBLEMS], start=1)]
+        rest = ", of which these are the first" if len(self.problems) > len(lines) else ""
+        return "\n".join([f"the data have {len(self.problems)} problems{rest}:", *lines])
 
     def open(
         self, role: str, table: Table, reason: str, rows: np.ndarray | None = None
@@ -71,7 +90,7 @@ class Ledger:
         return InputError(f"{self.where(record)}: {message}")
 
     def nothing_released(self) -> InputError:
-        return InputError(self.refusal or "data: no tags were released. Check the releases.")
+        return InputError([*self.problems, "data: no tags were released. Check the releases."][0])
 
     def used(self, ids: np.ndarray, reason: str) -> None:
         self._enter(ids, USED, reason)
@@ -84,11 +103,19 @@ class Ledger:
         if (role, outcome, reason, 0, name) not in self._notes:
             self._notes.append((role, outcome, reason, 0, name))
 
+    def doubt(self, role: str, check: str, message: str, remedy: str) -> None:
+        """Enter what is improbable, and may yet be true. `check` names the fit's warning."""
+        self.note(role, "", f"{check}: {message}{_REMEDY}{remedy}", DOUBT)
+
     def stop(self, message: str) -> None:
-        """Stop the read. When inspecting, remember the first such message and go on."""
-        self.refusal = self.refusal or message
-        if not self._inspect:
-            raise InputError(message)
+        """Enter a reason why the data cannot be fitted. Reading goes on, to find the others."""
+        if message not in self.problems:
+            self.problems.append(message)
+
+    def in_use(self, ids: np.ndarray) -> np.ndarray:
+        """Which of these records have not been set aside."""
+        used = np.array([outcome == USED for outcome, _ in self._verdicts])
+        return np.asarray(used[np.concatenate([a.verdicts for a in self._accounts])[ids]])
 
     def impossible(
         self, ids: np.ndarray, reason: str, fault: Callable[[], str], remedy: str = _LEAVE_OUT
@@ -96,7 +123,7 @@ class Ledger:
         """Stop with `fault`, which describes the first record, or set the records aside."""
         if not len(ids):
             return
-        if self._stop and self.refusal is None:
+        if self._stop:
             others = (
                 f" ({len(ids):,} records in all; `fishmort inspect` lists them)"
                 if len(ids) > 1
@@ -141,8 +168,8 @@ class Ledger:
                 len(at),
                 _examples(table.name, at),
             )
-        if unread := table.unread():
-            yield SET_ASIDE, f"columns not used: {', '.join(unread)}", 0, table.name
+        if unused := table.unused():
+            yield SET_ASIDE, f"columns not used: {', '.join(unused)}", 0, table.name
         for note in table.origin.notes:
             yield USED, note, 0, table.name
 
@@ -183,10 +210,12 @@ def ledger_frame(lines: list[Line]) -> pd.DataFrame:
 
 
 def news(ledger: pd.DataFrame) -> list[str]:
-    """What was left out or assumed, and why, in a few lines. Rows without data are no news."""
+    """What was doubted, left out or assumed, in a few lines. Rows without data are no news."""
     totals: dict[tuple[str, str], int] = {}
     for table, outcome, reason, rows, _ in ledger.itertuples(index=False):
-        left_out = outcome != USED and reason not in ROUTINE and not reason.startswith(_NO_DATA)
+        left_out = (
+            outcome == SET_ASIDE and reason not in ROUTINE and not reason.startswith(_NO_DATA)
+        )
         if left_out or reason.startswith(ASSUMED):
             totals[table, reason] = totals.get((table, reason), 0) + rows
     lines = []
@@ -199,7 +228,21 @@ def news(ledger: pd.DataFrame) -> list[str]:
     if len(lines) > _MOST_NEWS:
         more = len(lines) - _MOST_NEWS + 1
         lines[-more:] = [f"{more} more reasons, for fewer rows: see `fishmort inspect`"]
-    return lines
+    return [f"doubt: {doubt.message}" for doubt in doubts(ledger)] + lines
+
+
+def doubts(ledger: pd.DataFrame) -> list[Doubt]:
+    found = []
+    for reason in ledger["reason"][ledger["outcome"] == DOUBT]:
+        check, _, rest = reason.partition(": ")
+        message, _, remedy = rest.partition(_REMEDY)
+        found.append(Doubt(check, message, remedy))
+    return found
+
+
+def undoubted(lines: Iterable[Line]) -> list[Line]:
+    """The lines that still hold once the counts have been replaced by simulated ones."""
+    return [line for line in lines if line[1] != DOUBT]
 
 
 def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:

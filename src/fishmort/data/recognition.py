@@ -8,15 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from fishmort.data.records import headings
-from fishmort.data.records.other_tables import ALIASES, expected
-from fishmort.data.records.spare_columns import with_aliases
 from fishmort.data.tables import text, workbook
 from fishmort.data.tables.mark_files import read_mark_file
 from fishmort.data.tables.sources import read_table
 from fishmort.data.tables.table import Table
 
-_EXPECTED = [word for words in headings.EXPECTED.values() for word in words]
-_EXPECTED += [word for role in ALIASES for word in expected(role)]
+_ROLES = (*headings.TAGGING_ROLES, "histories", "captures", "reports", "catches", "moments")
+_EXPECTED = [word for role in _ROLES for word in headings.expected(role)]
 # Words in the name of a file or sheet. They choose only among roles that its columns allow.
 _NAMED = {
     "reports": "report",
@@ -98,7 +96,7 @@ def _described(path: Path, sheet: str | None, role: str, table: Table) -> Recogn
     if not role:
         return Recognised(path, sheet, "", len(table), others=table.headings)
     table = _as(role, table)
-    ours = {*ALIASES.get(role, ()), *headings.COLUMNS.get(role, ()), "year", "date", "group"}
+    ours = {*headings.COLUMNS.get(role, ()), "year", "date", "group"}
     years = headings.year_columns(table) if role in ("recaptures", "histories") else {}
     named = sorted(
         filter(table.has, ours), key=lambda n: (table.headings.index(table.heading(n)), n)
@@ -116,8 +114,6 @@ def _described(path: Path, sheet: str | None, role: str, table: Table) -> Recogn
 
 def _as(role: str, table: Table) -> Table:
     """The table with the names that the reader of this role would give its columns."""
-    if role in ALIASES:
-        return with_aliases(table, ALIASES[role], [])
     return headings.with_our_names(table, role, {}, [])
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fishmort.data.ledger import USED, Line, ledger_frame
+from fishmort.data.ledger import USED, Line, ledger_frame, undoubted
 from fishmort.data.records.section import STEPS_PER_YEAR
 from fishmort.data.study import read_tag_data
 from fishmort.data.tagdata import TagData
@@ -28,6 +28,8 @@ def tag_data_spec(data: TagData) -> dict[str, Any]:
     }
     if not data._last_year_given:
         spec["saved"]["inferred_last_year"] = data.last_year
+    if data._part_steps:
+        spec["saved"]["ends"] = [list(part) for part in data._part_steps]
     for name in _TABLES:
         table = getattr(data, name)
         if len(table) or name == "recaptures":
@@ -48,7 +50,7 @@ def with_counts(
     """The same study with simulated canonical tables in place of these, checked and sorted."""
     given = {"recaptures": recaptures, "planted": planted, "double_tags": double_tags}
     new: dict[str, Any] = {name: table for name, table in given.items() if table is not None}
-    lines = [line for line in _lines(data) if line[0] not in new]
+    lines = [line for line in undoubted(_lines(data)) if line[0] not in new]
     lines += [(name, USED, "simulated counts", len(t), "") for name, t in new.items() if len(t)]
     spec = tag_data_spec(replace(data, ledger=ledger_frame(lines), **new))
     kept = {name: places for name, places in data._places.items() if name not in new}

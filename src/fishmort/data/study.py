@@ -16,25 +16,36 @@ from fishmort.data.records.events import when
 from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.reading import NO_FLEET, Reading
 from fishmort.data.records.records import Records, group_rows
-from fishmort.data.records.span import check_size, within_study
+from fishmort.data.records.section import DataSection
+from fishmort.data.records.span import check_size, part_steps, within_study
 from fishmort.data.records.unobserved import with_unobserved_cells
 from fishmort.data.tagdata import TagData
 
 
 def read_tag_data(
-    section: Mapping[str, Any], base: Path, *, inspect: bool = False, fleets: Iterable[str] = ()
+    section: Mapping[str, Any],
+    base: Path,
+    *,
+    inspect: bool = False,
+    fleets: Iterable[str] = (),
+    whole_steps: bool = False,
 ) -> TagData:
     """Read and check the [data] table of a model file, whose paths are relative to `base`.
 
     With `inspect`, impossible records are listed in the ledger instead of stopping the read.
     `fleets` are the model's names for its fleets and pools: a table's "NET" or "Net" takes the
-    model's spelling.
+    model's spelling. With `whole_steps`, a time step in which the record ends is left out.
     """
-    reading = Reading(section, base, inspect, fleets)
+    reading = Reading(DataSection.parse(section, "data"), base, inspect, fleets, whole_steps)
+    with reading.reporting_problems():
+        return tag_data(reading)
+
+
+def tag_data(reading: Reading) -> TagData:
+    """The tags of a study that is being read."""
     tables = dict(zip(("releases", "recaptures"), releases_and_returns(reading), strict=True))
     tables |= {"effort": read_effort(reading), "planted": read_planted(reading)}
     double_tags = double_tag_table(reading)
-    reading.check_names()
     _name_the_only_fleet(reading, tables)
     as_given = tables
     tables, last_year, last_period = within_study(reading, tables)
@@ -45,8 +56,9 @@ def read_tag_data(
     releases, returns = _matched(reading, tables["releases"], releases, returns, cohort)
     first_year = check_size(reading, releases, returns, tables, last_year)
     end = (last_year, last_period)
-    returns = with_unobserved_cells(reading, releases, returns, end)
-    if not reading.is_saved:
+    returns = with_unobserved_cells(reading, releases, returns, tables["effort"], end)
+    # Records that were set aside as impossible would leave gaps that are no fault of their own.
+    if not reading.is_saved and not reading.ledger.problems:
         together.check_fleet_names(reading, tables)
         together.check_some_never_returned(reading, tables["releases"])
         together.check_years_of_effort(reading, tables | {"effort": as_given["effort"]})
@@ -78,7 +90,7 @@ def read_tag_data(
         steps_per_year=reading.clock.steps,
         first_year=first_year,
         last_year=last_year,
-        _last_year_given=reading.section.last_year not in (None, inferred),
+        _last_year_given=reading.last_year not in (None, inferred),
         last_period=last_period,
         groups=tuple(reading.groups),
         releases=frames["releases"][0],
@@ -87,6 +99,7 @@ def read_tag_data(
         planted=frames["planted"][0],
         double_tags=frames["double_tags"][0],
         ledger=ledger_frame(_lines(reading)),
+        _part_steps=tuple(saved.ends if saved else part_steps(reading)),
         _refusal=reading.ledger.refusal,
         _places={name: places for name, (_, places) in frames.items()},
     )

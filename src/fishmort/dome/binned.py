@@ -156,7 +156,7 @@ def read_binned(spec: Mapping[str, Any], base: Path, inspect: bool) -> BinnedRet
         labels=tags.labels,
         _values=tags.class_means("value"),
         end=str(tags.end),
-        _end_given=section.end is not None,
+        _end_given=section.last_day is not None,
         interval=interval,
         _place=cohorts // (width + 1),
         _followed=cohorts % (width + 1),

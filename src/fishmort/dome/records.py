@@ -9,31 +9,30 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from fishmort._schema import Schema
 from fishmort.data.doubts.together import check_some_never_returned
 from fishmort.data.ledger import Ledger
+from fishmort.data.records.clock import Clock
 from fishmort.data.records.counts import releases_and_returns
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records, group_rows
+from fishmort.data.records.section import CommonKeys, DataSection, Day, Year
 from fishmort.data.tables.columns import normalise
-from fishmort.data.tables.dates import DAYS_PER_YEAR, DateOrder
-from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.dates import DAYS_PER_YEAR
 from fishmort.data.tables.labels import fold
-from fishmort.data.tables.numerals import DecimalMark
 from fishmort.dome.ending import check_the_end
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
 _MOST_CLASSES = 40
 _LONGEST_GAP = 20 * DAYS_PER_YEAR  # a date this far from every other is a slip of the pen
-_OWN_KEYS = {"by", "classes", "end", "interval"}
+_OWN_KEYS = {"by", "classes", "end", "last_year", "interval"}
 _NEEDS_DATES = (
     "times to return need a row for each tag, with its release_date and any recapture_date. "
     'For counts by year, use kind = "tag-return".'
 )
 
 
-class TagSection(Schema):
+class TagSection(CommonKeys):
     """The keys of [data] that say where the tags are and how they are classed."""
 
     tags: Any = Field(
@@ -56,15 +55,15 @@ class TagSection(Schema):
         max_length=_MOST_CLASSES,
         description="The lower edge of each class. By default each value is a class.",
     )
-    end: datetime.date | None = Field(
+    last_year: Year | None = Field(
+        default=None, description="In place of `end`, the last year of the record."
+    )
+    end: Day | None = Field(
         default=None,
         description="The last day on which a return would have been recorded. By default it is "
         "the last date in the data.",
     )
 
-    columns: dict[str, str] = columns_key()
-    where: Where = where_key()
-    ignore: list[str] = ignore_key()
     unnumbered: Literal["tagged", "untagged"] | None = Field(
         default=None,
         description="What fish with no tag number were. By default it is judged from their "
@@ -86,17 +85,16 @@ class TagSection(Schema):
         description="What to do about records that cannot be right, such as the return of a tag "
         "that was never released.",
     )
-    encoding: str | None = Field(
-        default=None,
-        description='The code page of every file, such as "cp1251". By default it is detected.',
-    )
-    decimal: DecimalMark | None = Field(
-        default=None, description="The decimal mark of every file. By default it is detected."
-    )
-    date_order: DateOrder | None = Field(
-        default=None,
-        description="The order of day, month and year in every file. By default it is detected.",
-    )
+
+    @property
+    def last_day(self) -> datetime.date | None:
+        """The end of the record, by whichever of `end` and `last_year` comes first."""
+        days = [self.end] if self.end else []
+        if self.last_year is not None:
+            clock = Clock.starting(self.year_start, 1)
+            start = datetime.date(self.last_year + 1, clock.month, clock.day)
+            days.append(start - datetime.timedelta(1))
+        return min(days, default=None)
 
     @field_validator("classes")
     @classmethod
@@ -104,13 +102,6 @@ class TagSection(Schema):
         if any(later <= earlier for earlier, later in pairwise(edges or [])):
             raise ValueError("should rise, with no repeats")
         return edges
-
-    @field_validator("end", mode="before")
-    @classmethod
-    def _not_a_year(cls, end: Any) -> Any:
-        if isinstance(end, int | float):
-            raise ValueError("should be a date, such as 2020-12-31")
-        return end
 
 
 @dataclass(frozen=True)
@@ -140,15 +131,18 @@ def read_tags(section: TagSection, base: Path, inspect: bool = False) -> Tags:
     spec = {key: value for key, value in section if key not in _OWN_KEYS}
     if section.tags is None and section.recaptures is None:
         raise InputError("the key 'data.tags' is missing. Give a table with a row for each tag.")
-    reading = Reading({**spec, "groups": [by]}, base, inspect)
+    reading = Reading(DataSection.parse({**spec, "groups": [by]}, "data"), base, inspect)
+    with reading.reporting_problems():
+        return _tags(reading, section, by)
+
+
+def _tags(reading: Reading, section: TagSection, by: str) -> Tags:
     releases, returns = releases_and_returns(reading)
-    reading.check_names()
     check_some_never_returned(reading, releases)
     releases = Records(releases, count=releases["released"])
     releases = reading.set_aside(releases, releases["count"] == 0, "no tags released")
     returns = returns.take(returns["count"] > 0)
     _require_dates(reading, releases, returns)
-    releases["release_day"] = _days(releases)
     for records in (releases, returns):
         records["value"] = _values(reading, records, by)
     _require_releases(reading, releases, returns)
@@ -170,9 +164,9 @@ def read_tags(section: TagSection, base: Path, inspect: bool = False) -> Tags:
 
 def _require_dates(reading: Reading, releases: Records, returns: Records) -> None:
     if not releases.size:
-        raise InputError("data: no tags were released. Check the table.")
+        raise reading.ledger.nothing_released()
     for records, undated in (
-        (releases, np.isnan(releases["timing"])),
+        (releases, np.isnan(releases["release_day"])),
         (returns, np.isnan(returns["release_day"])),
     ):
         if undated.any():
@@ -180,13 +174,6 @@ def _require_dates(reading: Reading, releases: Records, returns: Records) -> Non
     dated = ~np.isnan(returns["recapture_day"])
     if returns.size and not dated.any():
         raise reading.ledger.error(returns["id"][0], _NEEDS_DATES)
-
-
-def _days(releases: Records) -> Array:
-    """The day of each release, from its year and the fraction of that year gone."""
-    years = releases["release_year"].astype(np.int64) - 1970 + np.array([[0], [1]])
-    start, end = years.astype("datetime64[Y]").astype("datetime64[D]").astype(float)
-    return np.asarray(start + np.round(releases["timing"] * (end - start)))
 
 
 def _values(reading: Reading, records: Records, by: str) -> Array:
@@ -239,12 +226,13 @@ def _until_the_end(
 
     releases = plausible(releases, "release_day", "release")
     returns = plausible(plausible(returns, "release_day", "release"), "recapture_day", "return")
-    if section.end is None:
+    given = section.last_day
+    if given is None:
         check_the_end(reading.ledger, returns, last)
-    end = float(np.datetime64(section.end, "D").astype(int)) if section.end else last
+    end = float(np.datetime64(given, "D").astype(int)) if given else last
     if not first <= end <= last + 2 * _LONGEST_GAP:
         span = " to ".join(str(np.datetime64(int(day), "D")) for day in (first, last))
-        raise InputError(f"end = {section.end}, but the tags run from {span}. Correct it.")
+        raise InputError(f"end = {given}, but the tags run from {span}. Correct it.")
     releases = reading.set_aside(releases, releases["release_day"] > end, "release after end")
     returns = reading.set_aside(returns, returns["release_day"] > end, "release after end")
     returns = reading.set_aside(returns, returns["recapture_day"] > end, "return after end")

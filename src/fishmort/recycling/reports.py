@@ -9,21 +9,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from fishmort._schema import Schema
-from fishmort.data import Table, read_table
-from fishmort.data.ledger import Line, ledger_frame, news, whole_table_lines
-from fishmort.data.records.fish_numbers import fish_numbers
-from fishmort.data.records.other_tables import ALIASES, expected
-from fishmort.data.records.spare_columns import (
-    may_count,
-    named_as_count,
-    whole_columns,
-    with_aliases,
-)
-from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data import Table
+from fishmort.data.doubts.tallies import count_of_each_row
+from fishmort.data.ledger import Line, doubts, ledger_frame, news
+from fishmort.data.records.encounters import REPORTED, Encounters, numbered_columns
+from fishmort.data.records.opening import Reader
+from fishmort.data.records.section import CommonKeys
+from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.layout import NO_VALUE
 from fishmort.errors import InputError
 from fishmort.modelling import Array
@@ -31,7 +25,7 @@ from fishmort.recycling.estimators import MOST_REPORTS
 
 # Empty classes cost the sampler nothing, and give simulated fish somewhere to go.
 _LEAST_CLASSES = 20
-_REPORTS = "reports?|times|(?:re)?captures|catches|times_?(?:caught|reported)"
+_OF_BOTH = ("encoding", "decimal", "date_order", "year_start", "first_year", "last_year", "end")
 
 
 def _not_boolean(value: Any) -> Any:
@@ -43,7 +37,7 @@ def _not_boolean(value: Any) -> Any:
 _Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_not_boolean)]
 
 
-class _Batch(Schema):
+class _Batch(CommonKeys):
     tagged: _Count | None = Field(default=None, description="The fish tagged before the season.")
     reported: list[_Count] | None = Field(
         default=None, description="The fish reported once, twice and so on."
@@ -58,9 +52,6 @@ class _Batch(Schema):
         description="In place of `reported`, a table with a row for each report: `tag_id`, and "
         "any `date`.",
     )
-    columns: dict[str, str] = columns_key()
-    where: Where = where_key()
-    ignore: list[str] = ignore_key()
     duplicates: Literal["stop", "add"] = Field(
         default="stop", description="What to do about two reports of one tag on one date."
     )
@@ -138,15 +129,22 @@ class ReportData:
 
     def _spec(self) -> dict[str, Any]:
         spec = {name: tags._spec() for name, tags in self.tags.items()}
+        if doubts(ledger_frame(list(self._lines))):
+            spec["saved"] = {"ledger": [list(line) for line in self._lines]}
         return {**spec.pop("standard", {}), **spec}
 
 
 def read_reports(section: Mapping[str, Any], base: Path) -> ReportData:
     spec = ReportKeys.parse(section, "data")
-    lines: list[Line] = []
+    lines = list(spec.saved.ledger) if spec.saved else []
     tags = {"standard": _batch(spec, "data", base, lines)}
     if spec.reward is not None:
-        tags["reward"] = _batch(spec.reward, "data.reward", base, lines)
+        # How files are written, and the years of the study, hold for the reward tags too.
+        shared = {key: getattr(spec, key) for key in spec.model_fields_set.intersection(_OF_BOTH)}
+        own = {key: getattr(spec.reward, key) for key in spec.reward.model_fields_set}
+        tags["reward"] = _batch(
+            spec.reward.model_copy(update=shared | own), "data.reward", base, lines
+        )
     return ReportData({name: batch for name, batch in tags.items() if batch}, tuple(lines))
 
 
@@ -182,34 +180,31 @@ def _batch(spec: _Batch, key: str, base: Path, lines: list[Line]) -> Tags | None
 
 
 def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[int], str]:
-    role = f"{key}.reports".removeprefix("data.")
-    expect = expected("reports")
-    table = read_table(
-        spec.reports, name=role, base=base, columns=spec.columns, expect=expect, where=spec.where
-    )
-    table = with_aliases(table, ALIASES["reports"], spec.ignore)
-    tags = fish_numbers(table)
-    _refuse_unmatched(table, tags)
-    period = _dates(table, tags, key, spec.duplicates) if table.has("date") else ""
-    counts = _reports_in_rows(table, tags, key)
-    times = pd.Series(counts).groupby(tags).sum()
-    if len(times) and times.max() > MOST_REPORTS:
-        raise table.error(
-            int(np.argmax(tags == times.idxmax())),
-            f"tag {times.idxmax()!r:.60} has {times.max():,} reports. Check that tag_id is the "
-            "column of tag numbers.",
-        )
-    own = whole_table_lines(role, table, "reports")
-    lines += own
-    # A saved fit keeps only the counts and this text, so the text says what was left out.
-    source = [f"{counts.sum():,} reports in {table.name}{period}", *news(ledger_frame(own))]
-    return np.bincount(times.to_numpy(dtype=int))[1:].tolist(), "; ".join(source)
+    """The fish reported once, twice and so on, and where those numbers came from."""
+    reader = Reader(spec, base, within=key)
+    with reader.reporting_problems():
+        table = reader.until_the_end(reader.table("reports"))
+        table.require("tag_id")
+        numbers = TagNumbers([table], reader.ledger, seen_again="reports")
+        _refuse_unmatched(table, numbers.codes[0] >= numbers.numbered)
+        reports = _encounters(reader, table, numbers)
+        times = np.bincount(reports["fish"], reports["count"], numbers.size).astype(int)
+        if times.max(initial=0) > MOST_REPORTS:
+            most = int(times.argmax())
+            raise InputError(
+                f"{numbers.place(most)}: tag {numbers.name(most)!r:.60} has {times[most]:,} "
+                "reports. Check that tag_id is the column of tag numbers."
+            )
+    lines += (own := reader.ledger.lines())
+    # A saved fit may keep only the counts and this text, so the text says what was left out.
+    source = [f"{times.sum():,} reports in {table.name}{_period(reports['day'])}"]
+    return np.bincount(times)[1:].tolist(), "; ".join(source + news(ledger_frame(own)))
 
 
-def _refuse_unmatched(table: Table, tags: pd.Series) -> None:
+def _refuse_unmatched(table: Table, unnumbered: np.ndarray) -> None:
     """Reports without a number can be taken neither for one fish nor for several."""
     lost = [row for reason, rows in table.skipped if reason == NO_VALUE for row in rows]
-    unmatched = np.flatnonzero(tags == "")
+    unmatched = np.flatnonzero(unnumbered)
     if not (count := len(lost) + len(unmatched)):
         return
     word = table.cells("tag_id")[unmatched[0]] if len(unmatched) else "not given"
@@ -223,45 +218,63 @@ def _refuse_unmatched(table: Table, tags: pd.Series) -> None:
     )
 
 
-def _reports_in_rows(table: Table, tags: pd.Series, key: str) -> np.ndarray:
-    """One report in each row, unless a table with a row for each fish counts them."""
-    repeated = tags.duplicated(keep=False).to_numpy()
-    if table.has("count"):
-        counts = table.integers("count").to_numpy()
-        if (unclear := repeated & (counts != 1)).any():
-            heading = table.heading("count")
-            raise table.error(
-                int(np.argmax(unclear)),
-                f"{heading} is not 1, and the tag has other rows, so it may number the reports or "
-                f'count them. Give each tag one row, or add ignore = ["{heading}"] under [{key}].',
-            )
-        return counts
-    name = named_as_count(table, _REPORTS)
-    if name is None and not repeated.any():
-        # Where no tag comes twice, the repeats may be in a column that mostly says 1.
-        columns = whole_columns(table).items()
-        name = next((n for n, values in columns if values.min() == np.median(values) == 1), None)
-    if name:
-        raise may_count(table, name, "count", "reports", key)
-    return np.ones(len(table), np.int64)
-
-
-def _dates(table: Table, tags: pd.Series, key: str, duplicates: str) -> str:
-    """Refuse a catch that was entered twice, and say what period the reports cover."""
-    dates, period = table.text("date"), ""
-    with suppress(InputError):  # the order of day and month does not change the counts
-        days = table.days("date")
-        if len(known := days[~np.isnat(days)]):
-            dates = dates.where(np.isnat(days), days.astype(str))
-            period = f", dated {known.min()} to {known.max()}"
-            if np.ptp(known) > np.timedelta64(366, "D"):
-                period += ": over a year, so check that the catch is for the same period"
-    repeated = pd.concat([tags, dates], axis=1).duplicated() & (dates != "")
-    if duplicates == "stop" and repeated.any():
-        at = int(np.argmax(repeated))
+def _encounters(reader: Reader[_Batch], table: Table, numbers: TagNumbers) -> Encounters:
+    """A report for each row, or for each date in a row that has a column for each report."""
+    role = f"{reader.within}.reports".removeprefix("data.")
+    ids, fish = reader.ledger.open(role, table, "reports"), numbers.codes[0]
+    dates = ["date"] * table.has("date") + numbered_columns(table, "reports", "date")
+    parts = [_on_dates(reader, table, column, ids, fish) for column in dates]
+    if len(parts) > 1:
+        reports = Encounters.join(parts)
+        return _listed_once(reader, reports.take(reports["written"] != ""), numbers)
+    reports = parts[0] if parts else Encounters.of_rows(ids, fish, REPORTED, None)
+    reports["count"] = count_of_each_row(reader, "reports", table, "reports")
+    repeated = np.bincount(fish, minlength=1)[fish] > 1
+    if (unclear := repeated & (reports["count"] != 1)).any():
+        heading = table.heading("count")
         raise table.error(
-            at,
-            f"tag {tags[at]!r:.60} is reported twice for {dates[at]!r:.60}. Remove the row if it "
-            f'is one catch; if the fish was caught twice, set duplicates = "add" under [{key}].',
+            int(np.argmax(unclear)),
+            f"{heading} is not 1, and the tag has other rows, so it may number the reports or "
+            f'count them. Give each tag one row, or add ignore = ["{heading}"] under '
+            f"[{reader.within}].",
         )
+    return _listed_once(reader, reports, numbers) if parts else reports
+
+
+def _on_dates(
+    reader: Reader[_Batch], table: Table, column: str, ids: np.ndarray, fish: np.ndarray
+) -> Encounters:
+    """The reports in one column of dates. `written` is each date as ISO text, or as it stands."""
+    written, times = table.text(column).to_numpy(object), None
+    with suppress(InputError):  # the order of day and month does not change the counts
+        times = reader.clock.times(table.renamed({"report_date": column}), "report")
+        days = table.days(column)
+        written = np.where(np.isnat(days), written, days.astype(str))
+    return Encounters.of_rows(ids, fish, REPORTED, times, written=written)
+
+
+def _listed_once(reader: Reader[_Batch], reports: Encounters, numbers: TagNumbers) -> Encounters:
+    """Refuse a catch that was entered twice."""
+    repeated = reports["written"] != ""
+    repeated[reports.grouped(["fish", "written"])[1]] = False
+    if reader.section.duplicates == "stop" and repeated.any():
+        at = int(np.argmax(repeated))
+        others = f" ({repeated.sum():,} such reports in all)" if repeated.sum() > 1 else ""
+        reader.ledger.stop(
+            f"{reader.ledger.where(reports['id'][at])}: tag "
+            f"{numbers.name(reports['fish'][at])!r:.60} is reported twice for "
+            f"{reports['written'][at]!r:.60}{others}. Remove the row if it is one catch; if the "
+            f'fish was caught twice, set duplicates = "add" under [{reader.within}].'
+        )
+    return reports
+
+
+def _period(days: np.ndarray) -> str:
+    """What period the reports cover."""
+    known = days[~np.isnan(days)].astype(np.int64).astype("datetime64[D]")
+    if not len(known):
+        return ""
+    period = f", dated {known.min()} to {known.max()}"
+    if np.ptp(known) > np.timedelta64(366, "D"):
+        period += ": over a year, so check that the catch is for the same period"
     return period

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
-from fishmort.data.canonical import where
+from fishmort.data.canonical import recorded_share, where
 from fishmort.data.covariates import Covariates
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
@@ -38,7 +38,9 @@ class Design:
         timing = timing if structure.release_timing is None else structure.release_timing
         self.timing = timing
         self.at_large, self.first_step = elapsed >= 0, elapsed == 0
-        self.exposure = self.at_large - self.first_step * timing
+        self.exposure = np.maximum(
+            self.at_large * recorded_share(data) - self.first_step * timing, 0
+        )
         self.liberty = np.maximum(elapsed, 0) // self.periods + 1
         self.starts_liberty_year = self.at_large & (elapsed % self.periods == 0)
         self.age = np.zeros_like(self.liberty)

@@ -10,7 +10,7 @@ import pandas as pd
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_double_tags
 from fishmort.data.ledger import news
-from fishmort.data.records.section import DataSection
+from fishmort.data.records.section import described
 from fishmort.modelling import Array, Builder
 from fishmort.modelling.groups import group_levels
 from fishmort.posterior import Grouping, Posterior, in_words
@@ -19,20 +19,6 @@ from fishmort.tagreturn.quantities import SHEDDING
 from fishmort.tagreturn.shedding import Shedding, double_tags_with
 from fishmort.tagreturn.structure import SheddingStructure
 from fishmort.tagreturn.wording import SHEDDING_FORMS
-
-_DATA_KEYS = (
-    "double_tags",
-    "releases",
-    "years_at_liberty",
-    "groups",
-    "columns",
-    "where",
-    "ignore",
-    "impossible",
-    "encoding",
-    "decimal",
-    "date_order",
-)
 
 
 @dataclass(frozen=True)
@@ -47,7 +33,9 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
     kind = "double-tag"
     figures = (Drawing("shedding", "fishmort.tagreturn.figures:shedding"),)
     schema = SheddingStructure
-    data_keys: ClassVar = {key: DataSection.model_fields[key] for key in _DATA_KEYS}
+    data_keys: ClassVar = described(
+        "double_tags", "releases", "years_at_liberty", "groups", "impossible"
+    )
     quantities = SHEDDING
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> DoubleTagData:

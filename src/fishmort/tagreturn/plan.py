@@ -41,6 +41,7 @@ class Plan:
         usual = {"period": 1, "timing": float(releases["timing"].mode().iloc[0])}
         rows = [usual | row for row in self._releases.to_dict("records")]
         spec = {**spec, "last_year": self.years[-1], "last_period": design.periods}
+        spec["saved"] = {**spec["saved"], "ends": []}  # fish go on dying after the record ends
         spec["releases"] = _with_rows(spec["releases"], rows)
         if fleets := design.fleets_with("effort"):
             rows = [row for f in fleets for year in self.years for row in self._efforts(f, year)]

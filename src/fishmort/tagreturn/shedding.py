@@ -49,7 +49,7 @@ class Shedding:
             changes &= design.liberty <= self.classes
         if design.structure.shedding_clock == "calendar":
             return np.zeros(changes.shape)
-        return np.asarray(changes * design.timing)
+        return np.asarray(np.minimum(changes * design.timing, design.exposure))
 
     def observe_double_tags(self, b: Builder, table: pd.DataFrame) -> None:
         """Of fish that had two tags and are seen again, the number down to one.

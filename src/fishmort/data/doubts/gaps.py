@@ -90,7 +90,7 @@ class Gaps:
             if surprise >= bar:
                 self._doubt(returns, (start, stop), expected, fleet)
             elif fleet is None and is_long:
-                is_unstated_end = at_end and self._reading.section.last_year is None
+                is_unstated_end = at_end and self._reading.last_year is None
                 lacks_column = from_matrices(returns) and not at_end
                 if is_unstated_end or lacks_column or surprise >= _WORTH_SAYING:
                     self._assume(f"no tag was returned in {self._span(start, stop)}")
@@ -100,7 +100,7 @@ class Gaps:
         returns, ledger = self._returns, self._reading.ledger
         last = returns.take(returns["recapture_year"] == returns["recapture_year"].max())
         start = int(last["caught"].min()) // self._steps * self._steps
-        if self._reading.section.last_year is not None or not (last["count"] > 0).all():
+        if self._reading.last_year is not None or not (last["count"] > 0).all():
             return
         earlier = returns.take(returns["caught"] < start)
         rates = ReturnRates(self._cohorts, returns, self._size, self._steps)
@@ -126,7 +126,7 @@ class Gaps:
         by = "" if fleet is None else f" by {reading.labels['fleet'].name(fleet)}"
         span, at_end = self._span(start, stop), stop == self._size
         lacks_column = from_matrices(returns) and not (at_end and fleet is None)
-        if reading.section.last_year is not None and not lacks_column:
+        if reading.last_year is not None and not lacks_column:
             self._assume(
                 f"no tag was returned{by} in {span}, though about {expected:,.0f} were due"
             )
@@ -204,7 +204,7 @@ class Gaps:
     def _ask(self, row: int, fault: str, remedy: str) -> None:
         """Stop at an absence of returns, unless `last_year` vouches for the record."""
         ledger = self._reading.ledger
-        if self._reading.section.last_year is not None:
+        if self._reading.last_year is not None:
             self._assume(fault)
             return
         ledger.stop(

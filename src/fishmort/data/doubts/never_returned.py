@@ -23,8 +23,8 @@ def check_classes_return(reading: Reading, records: Records, table: Table) -> No
     """
     if reading.is_saved or "returns_held" not in records:
         return
-    for name in table.unread():
-        if not name.startswith("ignored_") and (found := _barren(table.peek(name), records)):
+    for name in table.unused():
+        if found := _barren(table.peek(name), records):
             at, word, evidence = found
             heading = table.heading(name)
             reading.ledger.stop(

@@ -42,9 +42,7 @@ def check_years_of_effort(reading: Reading, tables: dict[str, Records]) -> None:
     if not effort.size or not len(released):
         return
     first = released.min()
-    last = reading.section.last_year or np.nanmax(
-        np.append(returns["recapture_year"], released.max())
-    )
+    last = reading.last_year or np.nanmax(np.append(returns["recapture_year"], released.max()))
     if last < first:
         return
     inside = (effort["year"] >= first) & (effort["year"] <= last)
@@ -83,7 +81,7 @@ def check_stray_years(reading: Reading, tables: dict[str, Records]) -> None:
         if abs(year - neighbour) <= allowed or not own["fish"].sum() <= _STRAY_FISH:
             continue
         fault = f"{year:.0f} is {abs(year - neighbour):.0f} years from any other record"
-        if reading.section.last_year is None:
+        if reading.last_year is None:
             held = counted_returns(np.nansum(returns["count"][returns["recapture_year"] == year]))
             cut = f", end the study with last_year = {neighbour:.0f} (which costs {held})"
             reading.ledger.stop(

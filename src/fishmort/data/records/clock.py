@@ -31,6 +31,11 @@ class Times:
     stated: np.ndarray  # the user wrote something, if only "unknown"
     finer: list[str]  # columns that divide a step
 
+    @classmethod
+    def unknown(cls, size: int) -> Times:
+        nothing, never = np.full(size, np.nan), np.zeros(size, bool)
+        return cls(nothing, nothing, nothing, nothing, never, never, [])
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -64,7 +69,7 @@ class Clock:
         if not event or not table.has(date):
             return self._from_years(table, prefix)
         days, cells = table.days(date), table.cells(date)
-        years, period, gone = self._place(days)
+        years, period, gone = self.place(days)
         stated = ~cells.missing
         unreadable = np.isnat(days) & stated
         if unreadable.any():
@@ -81,7 +86,15 @@ class Clock:
         instant = np.where(np.isnat(days), np.nan, days.view(np.int64))
         return Times(years, period, gone, instant, unreadable, stated, [date])
 
-    def _place(self, dates: np.ndarray) -> tuple[np.ndarray, ...]:
+    def of_rows(self, table: Table) -> Times:
+        """The times of a table of one event, from its `date` or else its `year`."""
+        if not table.has("date"):
+            return self.times(table)
+        named = {f"event_{unit}": unit for unit in ("date", "year") if table.has(unit)}
+        return self.times(table.renamed(named), "event")
+
+    def place(self, dates: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The fishing year and period of each date, and the fraction of that period gone."""
         codes, distinct = pd.factorize(dates.view(np.int64))
         days = distinct.view("datetime64[D]")
         known = ~np.isnat(days)

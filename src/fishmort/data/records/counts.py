@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fishmort.data.records import events, headings, joined_tags, single_tags, wide
-from fishmort.data.records.reading import Reading, Source
+from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
+from fishmort.data.records import events, headings, tag_returns, wide
+from fishmort.data.records.opening import Source
+from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
-from fishmort.data.records.row_counts import fish_per_row
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.labels import fold
 from fishmort.data.tables.table import Table
@@ -22,7 +23,8 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
     if tags and (releases or recaptures):
         raise InputError("data: give either `tags`, or `releases` and `recaptures`, not both.")
     if tags:
-        return single_tags.from_one_table(reading, tags)
+        encounters, numbers = tag_returns.from_one_table(reading, tags)
+        return tag_returns.releases_and_first_returns(reading, encounters, numbers)
     if not recaptures:
         raise InputError(
             "the key 'data.recaptures' is missing. Add it beside `releases`, or give one table "
@@ -30,10 +32,14 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
         )
     released = [source.table for source in releases]
     if released and all(map(headings.is_per_tag, released)):
-        if all(source.table.has("tag_id") for source in recaptures):
-            tables = [_time_of_return(source.table) for source in recaptures]
-            return joined_tags.releases_and_returns(reading, releases, tables)
-        return joined_tags.releases_alone(reading, released), _returns(reading, recaptures, [])
+        is_joined = all(source.table.has("tag_id") for source in recaptures)
+        tables = [_time_of_return(source.table) for source in recaptures if is_joined]
+        encounters, numbers = tag_returns.from_two_tables(reading, releases, tables)
+        cohorts, returns = tag_returns.releases_and_first_returns(reading, encounters, numbers)
+        if is_joined:
+            return cohorts, returns
+        del cohorts["returns_held"]  # their returns are counted by cohort
+        return cohorts, _returns(reading, recaptures, [])
 
     recaptures = [Source(_named_axis(source.table), source.options) for source in recaptures]
     shared = _shared_columns(released, [source.table for source in recaptures])
@@ -145,7 +151,7 @@ def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Recor
     parts = [_returns_in(reading, s, t, finer) for s, t in zip(sources, tags, strict=True)]
     returns = events.possible_returns(reading, Records.join(parts), per_tag)
     if per_tag:
-        return single_tags.first_returns(reading, returns)
+        return tag_returns.first_returns(reading, returns)
     keys = ["release_year", "release_period", *reading.group_keys]
     keys += ["recapture_year", "recapture_period", "fleet"]
     return reading.without_repeats(returns, keys, ["count"])
@@ -175,8 +181,8 @@ def _returns_in(
         if table.has("recapture_date") or table.has("release_date"):
             extra["part"] = ids
     else:
-        count = fish_per_row(reading.ledger, "recaptures", table, True, reading.groups)
-        extra = {"tag": tags}
+        doubt_counts_beside_numbers(reading, "recaptures", table)
+        count, extra = np.ones(len(table)), {"fish": tags}
     extra["in_matrix"] = np.full(len(table), is_matrix)
     records = Records(id=ids, count=count, **released, **caught, **extra)
     return events.placed_releases(reading, records, table)
@@ -185,7 +191,7 @@ def _returns_in(
 def _counts(reading: Reading, table: Table, source: Source, early: np.ndarray) -> np.ndarray:
     if not table.has("count"):
         if reading.adds_duplicates:
-            return fish_per_row(reading.ledger, "recaptures", table, False, reading.groups)
+            return count_of_each_row(reading, "recaptures", table)
         try:
             table.require("count")
         except InputError as error:

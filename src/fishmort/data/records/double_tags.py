@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
 from fishmort.data.ledger import ASSUMED, ledger_frame
 from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.headings import NO, YES
-from fishmort.data.records.placeholders import placeholders
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
-from fishmort.data.records.row_counts import fish_per_row
-from fishmort.data.records.section import MAX_YEARS
+from fishmort.data.records.section import MAX_YEARS, DataSection
+from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.dates import DAYS_PER_YEAR
 from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
@@ -33,18 +33,17 @@ def read_double_tags(
     release) and were seen at `end` with `both` or `one`. The result is itself valid input.
     With `inspect`, impossible records are listed in the ledger instead of stopping the read.
     """
-    reading = Reading(section, base, inspect)
+    reading = Reading(DataSection.parse(section, "data"), base, inspect)
     if reading.section.double_tags is None:
         raise InputError("the key 'data.double_tags' is missing. Add it.")
-    table, _ = double_tag_table(reading, all_groups=True)
-    reading.check_names()
-    if table.empty:
-        raise InputError("data.double_tags: no sighting can be used. Check the table.")
-    saved = reading.section.saved
-    return table, ledger_frame(saved.ledger if saved else reading.ledger.lines())
+    with reading.reporting_problems():
+        table, _ = double_tag_table(reading, alone=True)
+        if table.empty and not reading.ledger.problems:
+            raise InputError("data.double_tags: no sighting can be used. Check the table.")
+    return table, ledger_frame(reading.lines())
 
 
-def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.DataFrame, list[str]]:
+def double_tag_table(reading: Reading, alone: bool = False) -> tuple[pd.DataFrame, list[str]]:
     sources = reading.open("double_tags")
     if len(sources) > 1:
         raise InputError(
@@ -56,9 +55,8 @@ def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.Dat
     groups: list[str] = []
     if sources:
         table = reading.without_totals(sources[0].table)
-        if not table.has("fish_id") and (name := _identifier(table)):
-            table = table.renamed({"fish_id": name})
-        codes = reading.group_codes(table, only_present=not all_groups)
+        table = reading.until_the_end(table) if alone else table
+        codes = reading.group_codes(table, only_present=not alone)
         groups = list(codes)
         records = Records(id=reading.ledger.open("double_tags", table, "sightings"), **codes)
         summarised = all(map(table.has, ("end", *_COUNTS)))
@@ -67,13 +65,6 @@ def double_tag_table(reading: Reading, all_groups: bool = False) -> tuple[pd.Dat
     keys = ["start", "end", *groups]
     types = dict.fromkeys(keys[:2], "float64") | dict.fromkeys([*groups, *_COUNTS], "label")
     return canonical_frame(reading, records.summed(keys, _COUNTS), keys, types)
-
-
-def _identifier(table: Table) -> str | None:
-    """Another column that names each fish. One headed "fish" may be a count instead."""
-    if table.has("fish") and not table.peek("fish").mostly_numbers():
-        return "fish"
-    return next(filter(table.has, ("tag_id", "fish_no", "fish_number")), None)
 
 
 def _intervals(reading: Reading, table: Table, records: Records) -> Records:
@@ -90,12 +81,12 @@ def _intervals(reading: Reading, table: Table, records: Records) -> Records:
 
 def _sightings(reading: Reading, table: Table, records: Records) -> Records:
     tags, years = _tags_present(table), _years_at_liberty(reading, table)
-    fish = -1 - np.arange(len(table))
-    if table.has("fish_id"):
-        codes = table.cells("fish_id").rewritten(str.upper).distinct[0]
-        fish = np.where(_nameless(reading, table, "fish_id"), fish, codes)
-    identified = table.has("fish_id") and not table.has("count")
-    count = fish_per_row(reading.ledger, "double_tags", table, identified)
+    fish = TagNumbers([table], reading.ledger, "fish_id", seen_again="double_tags").codes[0]
+    if table.has("fish_id") and not table.has("count"):
+        count = np.ones(len(table))
+        doubt_counts_beside_numbers(reading, "double_tags", table)
+    else:
+        count = count_of_each_row(reading, "double_tags", table)
     seen = Records(records, end=years, tags=tags, count=count, fish=fish)
     if reading.section.years_at_liberty is not None:
         seen = _with_assumed_time(reading, seen, reading.section.years_at_liberty)
@@ -137,15 +128,6 @@ def _sightings(reading: Reading, table: Table, records: Records) -> Records:
     return Records(
         seen, both=seen["count"] * (seen["tags"] == 2), one=seen["count"] * (seen["tags"] == 1)
     )
-
-
-def _nameless(reading: Reading, table: Table, column: str) -> np.ndarray:
-    table.cells(column)
-    try:
-        return placeholders(table, column)
-    except InputError as error:
-        reading.ledger.stop(str(error))
-        return np.ones(len(table), bool)
 
 
 def _tags_present(table: Table) -> np.ndarray:
@@ -193,21 +175,16 @@ def _release_dates(reading: Reading, table: Table) -> pd.Series | None:
     """The table's own dates of release, or each fish's first in the study's releases."""
     if table.has("release_date"):
         return table.dates("release_date", optional=True)
-    ours = next(filter(table.has, _IDS), None)
-    dates = [
-        source.table.dates("release_date", optional=True).set_axis(_names(source.table, theirs))
-        for source in (*reading.open("releases"), *reading.open("tags"))
-        if (theirs := next(filter(source.table.has, (ours or "fish_id", *_IDS)), None))
-        and source.table.has("release_date")
-    ]
-    if not ours or not dates:
-        return None
-    first = pd.concat(dates).groupby(level=0).min().drop("", errors="ignore")
-    return first.reindex(_names(table, ours)).reset_index(drop=True)
-
-
-def _names(table: Table, column: str) -> pd.Series:
-    return table.text(column).str.upper()
+    first = None
+    for source in (*reading.open("releases"), *reading.open("tags")):
+        listed = source.table
+        theirs = next(filter(listed.has, _IDS), None)
+        if theirs and table.has("fish_id") and listed.has("release_date"):
+            numbers = TagNumbers([listed], reading.ledger, theirs)
+            dates = listed.dates("release_date", optional=True).groupby(numbers.codes[0]).min()
+            own = dates.reindex(numbers.find(table, "fish_id")).reset_index(drop=True)
+            first = own if first is None else pd.concat([first, own], axis=1).min(axis=1)
+    return first
 
 
 def _with_assumed_time(reading: Reading, seen: Records, years: float) -> Records:

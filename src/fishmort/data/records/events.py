@@ -41,6 +41,7 @@ def return_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray
     columns = {
         "recapture_year": times.year,
         "recapture_period": times.period,
+        "recapture_gone": times.gone,
         "recapture_day": times.instant,
         "unreadable": times.unreadable,
         "fleet": reading.fleets(table),
@@ -138,7 +139,7 @@ def with_bad_dates(
             )
         return reading.refuse(returns, bad, reason, fault, remedy)
     reading.ledger.used(returns["id"][bad], f"{ASSUMED}a {reason} is undated")
-    times = ("recapture_year", "recapture_period", "recapture_day")
+    times = ("recapture_year", "recapture_period", "recapture_gone", "recapture_day")
     undated = Records(returns, **{name: np.where(bad, np.nan, returns[name]) for name in times})
     if "part" in returns:  # they were different cells, so they are not duplicates
         undated["part"] = np.where(bad, returns["id"], returns["part"])

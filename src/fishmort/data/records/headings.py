@@ -1,66 +1,30 @@
-"""The columns that each table may have, and the other names that they commonly go by."""
+"""The one vocabulary of headings: the columns of each table, and the names that they go by.
+
+A table's *role* is its key under [data]. This list is not meant to grow: a column under any other
+heading is judged by its values, and `columns` maps it.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from fishmort.data.records.clock import first_year_of
 from fishmort.data.tables.columns import key, key_without_unit, normalise
 from fishmort.data.tables.table import Table
 
-_UNITS = ("date", "year", "month", "quarter", "period")
+UNITS = ("date", "year", "month", "quarter", "period")
+_MOMENTS = ("datetime", "date_time", "timestamp")
 
 
 def _times(event: str, nouns: str, verbs: str) -> dict[str, list[str]]:
-    return {
-        f"{event}_{unit}": [
+    def spellings(unit: str) -> list[str]:
+        return [
             *(form.format(n, unit) for n in nouns.split() for form in ("{0}_{1}", "{1}_of_{0}")),
             *(f"{unit}_{word}" for word in (*verbs.split(), *nouns.split())),
         ]
-        for unit in _UNITS
-    }
 
-
-_RELEASE = _times(
-    "release", "release tagging tag rel marking banding", "released tagged marked banded"
-)
-_RELEASE["release_year"].append("cohort")
-_RECAPTURE = _times(
-    "recapture", "recapture recovery return recap rec", "recaptured recovered returned"
-)
-_TAG_NAMES = ("tag", "tag_id", "tag_number", "tag_no", "tag_nr", "tag_num", "tag_code")
-_TAG = {
-    "tag_id": [*_TAG_NAMES, *(f"{name}_1" for name in _TAG_NAMES), "first_tag", "tag_1_id"],
-    "tag_id_2": [
-        *(form.format(name) for name in _TAG_NAMES for form in ("{}_2", "second_{}", "2nd_{}")),
-        *("tag_2_id", "tag_2_number", "tag_2_no", "secondary_tag", "other_tag"),
-    ],
-}
-# Names that a column of numbers of fish goes by, in a table of any kind.
-FISH_COUNTS = (
-    *("n", "number", "num", "counts", "freq", "frequency", "qty", "quantity"),
-    *(f"{word}_fish" for word in ("n", "no", "nr", "num", "number", "no_of", "number_of")),
-    *("fish_count", "n_obs", "individuals", "n_individuals", "number_of_individuals"),
-    *("antal", "antall", "anzahl", "aantal", "kpl", "lkm", "effectif", "cantidad"),
-)
-_FLEET = {"fleet": ["gear", "fishery", "recapture_gear"]}
-_RELEASED = [
-    *(
-        f"{n}{verb}"
-        for n in ("", "number_", "no_", "n_")
-        for verb in ("released", "tagged", "marked", "banded")
-    ),
-    *("releases", "tags_released", "fish_tagged", "fish_released"),
-]
-_COUNT = [
-    "recaptures",
-    "returns",
-    "recoveries",
-    "recaptured",
-    "returned",
-    "recovered",
-    "number",
-    *FISH_COUNTS,
-]
+    times = {f"{event}_{unit}": spellings(unit) for unit in UNITS}
+    times[f"{event}_date"] += [name for moment in _MOMENTS for name in spellings(moment)]
+    return times
 
 
 def _present(number: int, *sides: str) -> list[str]:
@@ -69,72 +33,162 @@ def _present(number: int, *sides: str) -> list[str]:
     return [tag + state for state in states for tag in tags]
 
 
-# For each table: our names, most telling first, each with its aliases.
-COLUMNS: dict[str, dict[str, list[str]]] = {
-    "tags": {
-        **_TAG,
-        **_RELEASE,
-        **_RECAPTURE,
-        **_FLEET,
-        "recaptured": ["returned"],
-        "count": [],
-        "timing": [],
-    },
-    "releases": {
-        **_TAG,
-        **{name: [name.removeprefix("release_"), *others] for name, others in _RELEASE.items()},
-        "released": [*_RELEASED, "count", "number", *FISH_COUNTS],
-        "timing": [],
-    },
-    "recaptures": {
-        **_TAG,
-        **_RECAPTURE,
-        "count": _COUNT,
-        **_FLEET,
-        **_RELEASE,
-        "released": _RELEASED,
-        "timing": [],
-    },
-    "effort": {
-        "year": [],
-        "month": [],
-        "quarter": [],
-        "period": [],
-        **_FLEET,
-        "effort": [],
-        "cv": ["cv_percent", "cv_pct", "percent_cv", "pct_cv"],
-    },
-    "planted": {"year": [], **_FLEET, "planted": [], "reported": ["returned"]},
-    "double_tags": {
-        "days_at_liberty": ["days_at_large"],
-        "years_at_liberty": ["years_at_large"],
-        "tags_present": [],
-        "tag_1_present": _present(1, "first", "left"),
-        "tag_2_present": _present(2, "second", "right"),
-        "fish_id": [],
-        "count": [],
-        "release_date": _RELEASE["release_date"],
-        "recapture_date": _RECAPTURE["recapture_date"],
-        **{name: [] for name in ("start", "end", "both", "one")},
-    },
+_RELEASE = _times(
+    "release", "release tagging tag rel marking banding", "released tagged marked banded"
+)
+_RELEASE["release_year"].append("cohort")
+_RELEASE["release_date"].append("surgery_date")
+_RECAPTURE = _times(
+    "recapture", "recapture recovery return recap rec", "recaptured recovered returned"
+)
+_TAGS = ("tag_id", "tag", "tag_number", "tag_no", "tag_nr", "tag_num", "tag_code")
+_TAG_NUMBERS = (*_TAGS, *(f"{name}_1" for name in _TAGS), "first_tag", "tag_1_id")
+_FISH_NUMBERS = ("fish_id", "transmitter", "transmitter_id", "animal_id")
+_ANY_NUMBER = (*_TAG_NUMBERS, *_FISH_NUMBERS, "pit", "pit_tag", "pit_code")
+_ANY_DATE = (
+    *("capture_date", "catch_date", "sample_date", "date_caught", "date_of_capture"),
+    *("report_date", "search_date", "detection_date", "survey_date", *_MOMENTS),
+)
+# Names that a column of numbers of fish goes by, in a table of any kind.
+FISH_COUNTS = (
+    *("n", "number", "num", "counts", "freq", "frequency", "qty", "quantity"),
+    *(f"{word}_fish" for word in ("n", "no", "nr", "num", "number", "no_of", "number_of")),
+    *("fish_count", "n_obs", "individuals", "n_individuals", "number_of_individuals"),
+    *("antal", "antall", "anzahl", "aantal", "kpl", "lkm", "effectif", "cantidad"),
+)
+_RELEASED = [
+    *(
+        f"{n}{verb}"
+        for n in ("", "number_", "no_", "n_")
+        for verb in ("released", "tagged", "marked", "banded")
+    ),
+    *("releases", "tags_released", "fish_tagged", "fish_released"),
+]
+_RETURNED = ("recaptures", "returns", "recoveries", "recaptured", "returned", "recovered")
+
+# The other names of each of our columns, most telling first, in whichever table it stands.
+_HEADINGS: dict[str, Collection[str]] = {
+    **_RELEASE,
+    **_RECAPTURE,
+    "tag_id": _TAG_NUMBERS,
+    "tag_id_2": (
+        *(form.format(name) for name in _TAGS for form in ("{}_2", "second_{}", "2nd_{}")),
+        *("tag_2_id", "tag_2_number", "tag_2_no", "secondary_tag", "other_tag"),
+    ),
+    "fish": (*_FISH_NUMBERS, "tag_id", "tag", "id"),
+    "fleet": ("gear", "fishery", "recapture_gear"),
+    "recaptured": ("returned",),
+    "reported": ("returned",),
+    "cv": ("cv_percent", "cv_pct", "percent_cv", "pct_cv"),
+    "days_at_liberty": ("days_at_large",),
+    "years_at_liberty": ("years_at_large",),
+    "tag_1_present": _present(1, "first", "left"),
+    "tag_2_present": _present(2, "second", "right"),
+    "history": ("ch", "caphistory", "capture_history", "encounter_history", "histories"),
+    "freq": ("frequency",),
+    "status": ("fate", "state"),
+    "detected": ("found", "heard", "seen"),
+    "battery_end": ("transmitter_expires", "expiry_date", "battery_end_date"),
+    "reward": ("reward_tag", "high_reward"),
+    "at_risk": ("number_at_risk", "n_at_risk", "n_risk"),
+    "harvested": ("harvest", "harvests", "fishing_deaths"),
+    "unknown": ("unknown_cause", "cause_unknown", "died_unknown", "unknown_deaths"),
+    "deaths": ("total_deaths",),
+    "survived": ("survivors",),
+    "catch": ("harvest", "kept", "fish_kept"),
+    "party_size": ("anglers_in_party", "size_of_party"),
 }
-KNOWN = {name for columns in COLUMNS.values() for name in columns} | set(_UNITS)
-LABELS = {"fleet", *_UNITS, *_RELEASE, *_RECAPTURE}
-EXPECTED = {
-    role: [word for name, aliases in columns.items() for word in (name, *aliases)]
-    + ["year", "date"]
-    for role, columns in COLUMNS.items()
+
+
+def _columns(*names: str, **own: Collection[str]) -> dict[str, Collection[str]]:
+    """These columns, of which `own` have other names in this table than elsewhere."""
+    return {name: _HEADINGS.get(name, ()) for name in " ".join(names).split()} | own
+
+
+_STEP = "year month quarter period"
+_OF_A_FISH = "fish release_date battery_end reward age"
+COLUMNS = {
+    "tags": _columns("tag_id tag_id_2", *_RELEASE, *_RECAPTURE, "fleet recaptured count timing"),
+    "releases": _columns(
+        "tag_id tag_id_2",
+        *_RELEASE,
+        "released timing",
+        **{name: (name.removeprefix("release_"), *others) for name, others in _RELEASE.items()},
+        released=(*_RELEASED, "count", "number", *FISH_COUNTS),
+    ),
+    "recaptures": _columns(
+        "tag_id tag_id_2",
+        *_RECAPTURE,
+        "count fleet",
+        *_RELEASE,
+        "released timing",
+        count=(*_RETURNED, "number", *FISH_COUNTS),
+        released=_RELEASED,
+    ),
+    "effort": _columns(_STEP, "fleet effort cv"),
+    "planted": _columns("year fleet planted reported"),
+    "double_tags": _columns(
+        "days_at_liberty years_at_liberty tags_present tag_1_present tag_2_present fish_id count",
+        "release_date recapture_date start end both one",
+        fish_id=("fish", "tag_id", "fish_no", "fish_number"),
+    ),
+    "histories": _columns("history count freq tag_id", count=("n", "number")),
+    "captures": _columns(
+        "tag_id date year released died",
+        date=_ANY_DATE[:5],
+        year=("capture_year", "sample_year"),
+        released=("released_alive", "put_back", "alive"),
+        died=("dead", "killed", "harvested", "removed", "kept", "mortality", "mort"),
+    ),
+    "reports": _columns(
+        "tag_id date count", date=("report_date", "catch_date", *_RECAPTURE["recapture_date"])
+    ),
+    "telemetry": _columns(
+        _OF_A_FISH,
+        "date",
+        _STEP,
+        "search status detected history count",
+        date=("search_date", "detection_date", "survey_date"),
+        count=("freq", "frequency", "n"),
+    ),
+    "transmitters": _columns(_OF_A_FISH),
+    "searches": _columns(
+        "date", _STEP, "search", date=("search_date", "detection_date", "survey_date")
+    ),
+    "known_fates": _columns(
+        _STEP,
+        "at_risk harvested died unknown deaths survived age area",
+        died=("natural_deaths", "natural"),
+    ),
+    "catches": _columns("catch trips party_size group catch_max limit"),
+    "moments": _columns("mean variance group"),
+    "samples": _columns(
+        "caught recaptured released_with_marks newly_marked marks_at_large marked sample date"
+    ),
+    "covariates": _columns(_STEP),
 }
-_ALIASES = {
-    role: {name: [key(alias) for alias in aliases] for name, aliases in columns.items()}
-    for role, columns in COLUMNS.items()
-}
+TAGGING_ROLES = ("tags", "releases", "recaptures", "effort", "planted", "double_tags")
+KNOWN = {name for role in TAGGING_ROLES for name in COLUMNS[role]} | set(UNITS)
+LABELS = {"fleet", *UNITS, *_RELEASE, *_RECAPTURE}
+_OF_TRANSMITTERS = {*COLUMNS["telemetry"], *COLUMNS["known_fates"]} - {"reward", "age", "area"}
 _RARER_COUNTS = set(map(key, FISH_COUNTS)) - {"n", "number"}
+_NEARLY_ALL = 0.9
 _REMARKS = re.compile(
     r"(notes?|comments?|remarks?|source|reference|total|sum|id|index|row|x|column|unnamed|ignored)"
     r"(_.*)?"
 )
 YES, NO = r"y|yes|t|true|1|1\.0|x", r"n|no|f|false|0|0\.0"
+
+
+def expected(role: str) -> list[str]:
+    """Every name that tells the header of such a table from a title."""
+    own = [word for name, others in COLUMNS[role].items() for word in (name, *others)]
+    return [*own, *(_ANY_NUMBER if identity(role) else ()), "year", "date"]
+
+
+def identity(role: str) -> str | None:
+    """The column that tells one fish from another, in a table that has single fish."""
+    return next((name for name in ("fish", "fish_id", "tag_id") if name in COLUMNS[role]), None)
 
 
 def is_remark(column: str) -> bool:
@@ -171,46 +225,92 @@ def year_columns(table: Table) -> dict[str, int]:
     return found
 
 
-def with_our_names(table: Table, role: str, mapping: Mapping[str, str], groups: list[str]) -> Table:
-    """Apply those of the study's mappings that fit this table, then the usual aliases."""
-    native = list(COLUMNS[role])
+def with_our_names(
+    table: Table, role: str, mapping: Mapping[str, str], groups: Collection[str] = ()
+) -> Table:
+    """The table with our names: by the user's `mapping`, and then by the vocabulary."""
+    table = table.renamed(_mapped(table, role, mapping, groups))
+    # ReleaseYear and "Age (years)" are ours already, and must not pass for extra columns.
+    spare = _spare(table, role, groups)
+    ours = [name for name in (*COLUMNS[role], *UNITS, "age") if name not in table.columns]
+    table = table.renamed({name: name for name in ours if key(name) in spare})
+
+    spare = _spare(table, role, groups)
+    for name, others in COLUMNS[role].items() if spare else ():
+        if role == "recaptures" and len(year_columns(table)) > 1:
+            # A matrix has its counts under the years, and an N is the number released.
+            others = {"count": (), "released": (*others, "n", "number", "r")}.get(name, others)
+        stems = [stem for stem in map(key, others) if stem in spare]
+        stems = [stem for stem in stems if _is_meant(table, role, stem, spare[stem])]
+        if stems and not table.has(name):
+            table = table.renamed({name: spare.pop(stems[0])})
+    return table.renamed(_number_of_last_resort(table, role, spare) | _date(table, role, spare))
+
+
+def _mapped(
+    table: Table, role: str, mapping: Mapping[str, str], groups: Collection[str]
+) -> dict[str, str]:
+    """The part of the study's `columns` that is about this table."""
+    native = [*COLUMNS[role], *UNITS, *["tag_id"] * bool(identity(role))]
+    foreign = (KNOWN | _OF_TRANSMITTERS) - {*native, *groups}
     chosen: dict[str, str] = {}
     # Two files may each call their own date "Date", so the table's own columns choose first.
-    for ours in sorted(
-        mapping, key=lambda name: native.index(name) if name in native else len(native)
-    ):
-        foreign = ours in KNOWN and ours not in native and ours not in _UNITS
-        free = key(mapping[ours]) not in map(key, chosen.values())
-        if free and not foreign and table.has(mapping[ours]):
+    for ours in sorted(mapping, key=lambda name: [*native, name].index(name)):
+        is_free = key(mapping[ours]) not in map(key, chosen.values())
+        if is_free and ours not in foreign and table.has(mapping[ours]):
             chosen[ours] = mapping[ours]
-    table = table.renamed(chosen)
-    # ReleaseYear and "Age (years)" are ours already, and must not pass for extra columns.
-    ours_by_key = {
-        key(name): name for name in (*native, *_UNITS, "age") if name not in table.columns
-    }
-    stems = {name: _stem(table, name) for name in table.columns if name not in (*native, *groups)}
-    respelt = [ours_by_key[stem] for stem in stems.values() if stem in ours_by_key]
-    table = table.renamed({name: name for name in respelt})
-    spare = {
-        stems.get(name, key(name)): name for name in table.columns if name not in (*native, *groups)
-    }
-    found: dict[str, str] = {}
-    if role != "tags" and any(map(table.has, ("count", "released"))):
-        for kind in ("tag", "tag1", "tag2"):  # beside a count, these are kinds of tag
-            spare.pop(kind, None)
-    matrix = role == "recaptures" and bool(spare) and len(year_columns(table)) > 1
-    for ours, aliases in _ALIASES[role].items() if spare else ():
-        if matrix:  # its counts are under the years, and an N is the number released
-            aliases = {"count": [], "released": [*aliases, "n", "number", "r"]}.get(ours, aliases)
-        if table.has("tag_id") or "tag_id" in found:  # beside a tag, these are asked about
-            aliases = [alias for alias in aliases if alias not in _RARER_COUNTS]
-        present = [alias for alias in aliases if alias in spare]
-        if present and not table.has(ours):
-            found[ours] = spare.pop(present[0])
-    return table.renamed(found)
+    return chosen
 
 
-def _stem(table: Table, name: str) -> str:
-    """The key of a column without its unit, unless it has been given another name."""
-    heading = table.headings[table.columns.index(name)]
-    return key_without_unit(heading) if normalise(heading) == name else key(name)
+def _spare(table: Table, role: str, groups: Collection[str]) -> dict[str, str]:
+    """The columns that have no meaning yet, by their key without any unit."""
+    return {
+        key_without_unit(heading) if normalise(heading) == name else key(name): name
+        for name, heading in zip(table.columns, table.headings, strict=True)
+        if name not in COLUMNS[role] and name not in groups
+    }
+
+
+def _is_meant(table: Table, role: str, stem: str, column: str) -> bool:
+    """Whether a heading has its usual meaning, which the rest of its table may rule out."""
+    if stem in ("tag", "tag1", "tag2") and role in TAGGING_ROLES[1:]:
+        return not table.has("count") and not table.has("released")  # else a kind of tag
+    if stem in _RARER_COUNTS and role in TAGGING_ROLES:
+        return not table.has("tag_id")
+    if stem == "fish":
+        return not table.peek(column).mostly_numbers()  # else a count
+    if stem == "alive":
+        return bool(table.peek(column).matches(f"{YES}|{NO}|").all())
+    return True
+
+
+def _number_of_last_resort(table: Table, role: str, spare: Mapping[str, str]) -> dict[str, str]:
+    """Any heading for a fish's number will do, where the values bear it out."""
+    ours = identity(role)
+    found = [spare[stem] for stem in map(key, _ANY_NUMBER) if stem in spare]
+    if ours is None or table.has(ours) or not found:
+        return {}
+    if role in ("captures", "reports", "telemetry", "transmitters") and not table.has("history"):
+        return {ours: found[0]}  # such a table cannot do without
+    counted = table.has("count") or not spare.keys().isdisjoint(map(key, FISH_COUNTS))
+    counted |= table.has("released") and not table.peek("released").matches(f"{YES}|{NO}").all()
+    if role != "histories" and (counted or is_matrix(table)):
+        return {}
+    if role == "recaptures" and not any(map(table.has, _RELEASE)):
+        return {ours: found[0]}
+    # A number that starts again with each haul or year would merge different fish.
+    least = len(table) * (0.5 if role == "double_tags" else _NEARLY_ALL)
+    found = [name for name in found if len(table.peek(name).distinct[1]) >= int(least)]
+    return {ours: found[0]} if found else {}
+
+
+def _date(table: Table, role: str, spare: Mapping[str, str]) -> dict[str, str]:
+    """Any heading for a date will do, in a table of one event that has no other time."""
+    event = {"releases": "release_", "recaptures": "recapture_", "double_tags": "recapture_"}
+    ours = event.get(role, "") + "date"
+    times = [ours, ours.replace("date", "year"), "date", "year", "search", "history"]
+    times += ["days_at_liberty", "years_at_liberty"]
+    if role in ("tags", "transmitters") or any(map(table.has, times)):
+        return {}
+    found = [spare[stem] for stem in map(key, _ANY_DATE) if stem in spare]
+    return {ours: found[0]} if found else {}

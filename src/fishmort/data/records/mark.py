@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fishmort.data.ledger import ADDED_UP, ASSUMED
+from fishmort.data.records.headings import COLUMNS, LABELS, year_columns
 from fishmort.data.records.section import TagFile
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.inp import InpRecord
@@ -20,9 +21,39 @@ _UNOBSERVED = "NA"
 _Cohort = tuple[int, str, int, list[str]]
 
 
-def read_recovery_matrices(base: Path, options: TagFile) -> Table:
+def read_recovery_matrices(base: Path, options: TagFile, first: int | None) -> Table:
     """Read recovery matrices, or histories with a live and a dead mark for each year."""
     file = read_mark_file(base / options.file, str(options.file), options.encoding)
+    return _as_matrix(file, first)
+
+
+def history_column(table: Table) -> str | None:
+    """The column of live-dead histories, if a table of returns has such and no times."""
+    names = ("history", *COLUMNS["histories"]["history"])
+    is_timed = any(name in LABELS - {"fleet"} for name in table.columns) or year_columns(table)
+    return None if is_timed else next(filter(table.has, names), None)
+
+
+def from_table_of_pairs(table: Table, history: str, first: int | None) -> Table:
+    """Read live-dead histories from a table, with any `count` of each."""
+    words = table.text(history).str.replace(r"[\s'\"=]", "", regex=True).tolist()
+    width = max(map(len, words), default=0)
+    if all(word.startswith("1") for word in words):  # a spreadsheet drops leading zeros
+        words = [word.zfill(width) for word in words]
+    counts = table.integers("count").tolist() if table.has("count") else [1] * len(table)
+    rows = zip(table.rows.tolist(), words, counts, strict=True)
+    records = [InpRecord(row, (word, str(count))) for row, word, count in rows]
+    if not records:
+        raise InputError(f"{table.name}: has no histories under its header. Add them.")
+    matrix = _as_matrix(MarkFile(table.name, records, np.zeros(0, int), {}, 1, "", []), first)
+    matrix.skipped += table.skipped
+    if unused := table.unused():
+        note = f"{ASSUMED}fish are alike, whatever their {', '.join(unused)}"
+        matrix.origin = replace(matrix.origin, notes=(*matrix.origin.notes, note))
+    return matrix
+
+
+def _as_matrix(file: MarkFile, first: int | None) -> Table:
     origin = Origin(file.name, decimal=".")
     if _HEADING.fullmatch(" ".join(file.records[0].fields)):
         cohorts = _from_matrices(origin, file)
@@ -34,8 +65,8 @@ def read_recovery_matrices(base: Path, options: TagFile) -> Table:
             origin = replace(origin, notes=(note,))
     if not cohorts:
         raise InputError(f"{file.name}: no fish were released. Check the frequencies.")
-    first_year = 1 if options.first_year is None else options.first_year
-    if options.first_year is None:
+    first_year = 1 if first is None else first
+    if first is None:
         note = "years are numbered from 1: first_year names them"
         origin = replace(origin, notes=(*origin.notes, note))
     rows = [

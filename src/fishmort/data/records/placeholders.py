@@ -15,7 +15,7 @@ _FILLER = r"0+(?:\.0+)?|9{3,}(?:\.0+)?"
 _SCIENTIFIC = r"\d(?:[.,]\d+e\+?|e\+)\d\d?"
 
 
-def placeholders(table: Table, column: str = "tag_id") -> np.ndarray:
+def placeholders(table: Table, column: str) -> np.ndarray:
     """The rows whose tag number is empty, or is a stand-in such as "unknown" or 9999.
 
     Numbers that a spreadsheet has rounded stop the read, since they would merge different fish.

@@ -7,7 +7,6 @@ import numpy as np
 from fishmort.data.ledger import SET_ASIDE, Ledger, counted_returns
 from fishmort.data.records.clock import UNKNOWN, first_year_of
 from fishmort.data.records.headings import KNOWN, is_remark, year_columns
-from fishmort.data.records.selection import ignoring
 from fishmort.data.tables.table import Table
 
 _LATER = r"later|(?:there)?after|subsequent|onwards?|beyond|since|plus|older|over|more|rest|post"
@@ -25,13 +24,13 @@ def without_pooled_years(ledger: Ledger, role: str, table: Table, last_year: int
     if not year_columns(table) or any(map(table.has, ("count", "effort", "tag_id"))):
         return table
     places = [at for at in range(len(table.columns)) if _is_pooled(table, at)]
-    single = ignoring(table, places)
+    single = table.ignoring(places)
     years = list(year_columns(single).values())
     if not years:
         return table
     if role == "recaptures" and not places:
         places = _unexplained(table)
-        single = ignoring(table, places)
+        single = table.ignoring(places)
     for at in places:
         heading = table.headings[at]
         cells = single.peek(single.columns[at])

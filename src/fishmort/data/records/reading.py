@@ -1,70 +1,46 @@
-"""What all the tables of one study share while they are read."""
+"""What the tables of a tagging study share while they are read."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fishmort.data.ledger import ASSUMED, Ledger, leaving_out
-from fishmort.data.records import headings, short_years
-from fishmort.data.records.clock import Clock
-from fishmort.data.records.mark import read_recovery_matrices
+from fishmort.data.ledger import ASSUMED, leaving_out
+from fishmort.data.records import headings
+from fishmort.data.records.ends import End
+from fishmort.data.records.mark import from_table_of_pairs, history_column, read_recovery_matrices
+from fishmort.data.records.opening import Reader
 from fishmort.data.records.pooled import without_pooled_years
-from fishmort.data.records.records import Records, same
-from fishmort.data.records.section import STEPS_PER_YEAR, DataSection, TagFile
-from fishmort.data.records.selection import Selection, rows_left_out
-from fishmort.data.tables import sources
-from fishmort.data.tables.columns import Column, normalise
+from fishmort.data.records.records import Records, RecordsT, same
+from fishmort.data.records.section import DataSection, TagFile
+from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import MISSING, Labels, fold
-from fishmort.data.tables.layout import TOTAL
 from fishmort.data.tables.table import Table
 from fishmort.errors import InputError, suggest
 
-_ROLES = ("tags", "releases", "recaptures", "effort", "planted")
 NO_FLEET = -2  # the table has no fleet column
 # Groups become label columns beside these in tables of results.
 _RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
 _RESULT_COLUMNS |= {"ess_bulk", "ess_tail", "value", "observed", "expected", "residual"}
 
 
-@dataclass(frozen=True)
-class Source:
-    """An opened table, with the options of its file."""
-
-    table: Table
-    options: TagFile | None
-    left_out: Table | None = None  # the rows that `where` dropped
-
-
-class Reading:
-    """The settings, the ledger, and the codes of fleets and groups."""
+class Reading(Reader[DataSection]):
+    """A `Reader` with the codes of fleets and groups, and the rules for impossible records."""
 
     def __init__(
-        self, spec: Mapping[str, Any], base: Path, inspect: bool = False, fleets: Iterable[str] = ()
+        self,
+        section: DataSection,
+        base: Path,
+        inspect: bool = False,
+        fleets: Iterable[str] = (),
+        whole_steps: bool = False,
     ) -> None:
-        self.section = section = DataSection.parse(spec, "data")
-        self.base = Path(base)
-        self.clock = Clock.starting(section.year_start, STEPS_PER_YEAR[section.time_step])
-        self.ledger = Ledger(section.impossible == "stop", inspect)
-        # The tables of a saved fit or a simulation are canonical, and are never second-guessed.
-        self.is_saved = section.saved is not None
+        super().__init__(section, base, inspect, whole_steps=whole_steps)
         self.labels = {"fleet": Labels(section.gears, spellings=fleets, loose=not self.is_saved)}
-        self.selection = Selection(section.where, section.ignore)
-        self._sources: dict[str, list[Source]] = {}
         self.adds_duplicates = section.duplicates == "add"
-        self._mapping = {normalise(ours): theirs for ours, theirs in section.columns.items()}
-        self._opened: list[Table] = []
-        # Any other key may name a group, but a near miss is a slip.
-        for ours in self._mapping.keys() - headings.KNOWN - set(section.groups or []):
-            if get_close_matches(ours, headings.KNOWN, cutoff=0.9):
-                raise InputError(
-                    f"unknown key 'data.columns.{ours}'. {suggest(ours, headings.KNOWN)}"
-                )
-        self.use_groups([normalise(name) for name in section.groups or []])
+        self.use_groups(self.groups)
+        # The ends that are given for one level each: the group's key, the level's code, the end.
+        self.level_ends: list[tuple[str, int, End]] = []
 
     def use_groups(self, groups: list[str]) -> None:
         for name in groups:
@@ -78,90 +54,40 @@ class Reading:
         self.group_keys = [f"group:{name}" for name in groups]
         self.labels |= {k: Labels(numeric=True) for k in self.group_keys if k != "group:age"}
 
-    def open(self, role: str) -> list[Source]:
-        """The tables under one key: none, one, or a list of files."""
-        found = self._as_written(role)
-        if self.is_saved or not any(short_years.short_columns(s.table) for s in found):
-            return found
-        if not short_years.are_calendar_years(
-            [s.table for r in _ROLES for s in self._as_written(r)]
-        ):
-            return found
-        for source in found:
-            self.ledger.note(role, source.table.name, f"{ASSUMED}two-digit years are in the past")
-        return [replace(s, table=short_years.with_full_years(s.table)) for s in found]
+    def read_file(self, role: str, options: TagFile) -> Table | None:
+        if options.file.suffix.lower() != ".inp" or role not in headings.TAGGING_ROLES:
+            return None
+        if role not in ("releases", "recaptures"):
+            raise InputError(f"data.{role}: give a MARK recovery matrix as `recaptures`.")
+        return read_recovery_matrices(self.base, options, self.first_year(role, options))
 
-    def _as_written(self, role: str) -> list[Source]:
-        if role not in self._sources:
-            given = getattr(self.section, role)
-            files = given if isinstance(given, list | tuple) else [given]
-            self._sources[role] = [self._open(role, one) for one in files if one is not None]
-        return self._sources[role]
-
-    def _open(self, role: str, source: Any) -> Source:
-        options = None
-        source = {"file": source} if isinstance(source, str | os.PathLike) else source
-        if sources.names_a_file(source):
-            shared = {k: getattr(self.section, k) for k in ("encoding", "decimal", "date_order")}
-            options = TagFile.parse({**shared, **source}, f"data.{role}")
-            source = options.model_dump(include=set(sources.FileOptions.model_fields) - {"where"})
-        own = options.where if options else {}
-        if options and options.file.suffix.lower() == ".inp":
-            if role not in ("releases", "recaptures"):
-                raise InputError(f"data.{role}: give a MARK recovery matrix as `recaptures`.")
-            table = read_recovery_matrices(self.base, options)
-        else:
-            expect = [*headings.EXPECTED[role], *self._mapping.values(), *self.groups]
-            expect += [*own, *self.section.where]
-            table = sources.read_table(source, name=role, base=self.base, expect=expect)
-        self._opened.append(table)
-        table = self.selection.columns(table)
-        table = headings.with_our_names(table, role, self._mapping, self.groups)
+    def tidied(self, role: str, table: Table, options: TagFile | None) -> Table:
+        if role == "recaptures" and (history := history_column(table)):
+            table = from_table_of_pairs(table, history, self.first_year(role, options))
         if options and options.fleet:
             if table.has("fleet"):
                 raise InputError(
                     f"{table.name}: has a fleet column, so remove `fleet` from data.{role}."
                 )
             table = table.with_cells("fleet", Column.of_values([options.fleet] * len(table), True))
-        kept = self.selection.rows(role, table, own)
-        left_out = rows_left_out(table, kept)
         if role in ("recaptures", "effort"):
-            kept = without_pooled_years(self.ledger, role, kept, self.section.last_year)
-        return Source(kept, options, left_out)
+            table = without_pooled_years(self.ledger, role, table, self.last_year)
+        return table
 
     def check_names(self) -> None:
-        """Refuse a column named under [data] that no table has."""
-        self.selection.check()
-        known = sorted({*headings.KNOWN, *self.groups})
-        present = [name for table in self._opened for name in table.columns]
-        for ours, theirs in self._mapping.items():
-            # Without `groups`, any name could be that of a group.
-            if ours not in known and (
-                self.section.groups is not None or self.section.tags is not None
-            ):
-                raise InputError(f"unknown key 'data.columns.{ours}'. {suggest(ours, known)}")
-            if not any(table.has(theirs) or table.has(ours) for table in self._opened):
-                hint = suggest(theirs, present)
-                raise InputError(f"data.columns.{ours}: no table has a column {theirs!r}. {hint}")
+        # Without `groups`, any name could be that of a group.
+        if self.section.groups is not None or self.section.tags is not None:
+            known = {name for names in headings.COLUMNS.values() for name in names}
+            for ours in self.mapping.keys() - {*known, *self.groups}:
+                hint = suggest(ours, sorted({*headings.KNOWN, *self.groups}))
+                raise InputError(f"unknown key 'data.columns.{ours}'. {hint}")
+        super().check_names()
 
     def fleets(self, table: Table) -> np.ndarray:
         if not table.has("fleet"):
             return np.full(len(table), NO_FLEET)
         labels = self.labels["fleet"]
         return labels.codes(table.cells("fleet").with_names(labels.declared))
-
-    def without_totals(self, table: Table, labels: Iterable[str] = ()) -> Table:
-        """The table without the rows that add up its fleets, times, groups or other `labels`."""
-        total = np.zeros(len(table), bool)
-        for name in {*headings.LABELS, *self.groups, *labels}.intersection(table.columns):
-            if not table.peek(name).literal:
-                found = table.peek(name).matches(TOTAL)
-                total |= found & ~found.all()
-        if not total.any():
-            return table
-        rest = table.take(np.flatnonzero(~total))
-        rest.skipped = [*table.skipped, ("total row", table.rows[total])]
-        return rest
 
     def group_codes(self, table: Table, only_present: bool = False) -> dict[str, np.ndarray]:
         """The release groups of each row, with MISSING where a cell is empty."""
@@ -178,12 +104,12 @@ class Reading:
 
     def refuse(
         self,
-        records: Records,
+        records: RecordsT,
         faulty: np.ndarray,
         reason: str,
         fault: Callable[[int], str],
         remedy: str = "",
-    ) -> Records:
+    ) -> RecordsT:
         """The records without the impossible ones. `fault` describes the one at a position.
 
         `remedy` is offered in place of setting them aside, where that would bias the estimates.
@@ -200,10 +126,6 @@ class Reading:
     def assume(self, role: str, what: str) -> None:
         """Put on record what was assumed of the releases or the recaptures as a whole."""
         self.ledger.note(role if self.section.tags is None else "tags", "", ASSUMED + what)
-
-    def set_aside(self, records: Records, unwanted: np.ndarray, reason: str) -> Records:
-        self.ledger.set_aside(records["id"][unwanted], reason)
-        return records.take(~unwanted)
 
     def with_labels(self, records: Records, keys: Iterable[str]) -> Records:
         """The records that have a value for each of these fleet or group columns."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,10 @@ class Records(dict[str, np.ndarray]):
     def size(self) -> int:
         return len(self["id"])
 
-    def take(self, chosen: np.ndarray) -> Records:
+    def take(self, chosen: np.ndarray) -> Self:
         if chosen.dtype == bool and chosen.all():
             return self
-        return Records({name: values[chosen] for name, values in self.items()})
+        return type(self)({name: values[chosen] for name, values in self.items()})
 
     def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """The group of each record, and the first record of each group."""
@@ -30,11 +31,14 @@ class Records(dict[str, np.ndarray]):
         totals = {name: np.bincount(group, self[name]).astype(float) for name in values}
         return Records(self.take(first), **totals)
 
-    @staticmethod
-    def join(parts: Sequence[Records]) -> Records:
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
         if len(parts) == 1:
             return parts[0]
-        return Records({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+RecordsT = TypeVar("RecordsT", bound=Records)
 
 
 def group_rows(keys: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,14 @@
 """The keys of a model file's [data] table, and the limits on a study's size."""
 
-from typing import Any, Literal
+import datetime
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
+from pydantic.fields import FieldInfo
 
 from fishmort._schema import Schema
 from fishmort.data.tables.dates import DateOrder
-from fishmort.data.tables.filters import Where, columns_key, ignore_key, where_key
+from fishmort.data.tables.filters import Where
 from fishmort.data.tables.numerals import DecimalMark
 from fishmort.data.tables.sources import FileOptions
 
@@ -17,7 +19,28 @@ MAX_CELLS = 10_000_000
 LATEST_YEAR = 2300
 
 
-class TagFile(FileOptions):
+def _not_a_number(end: Any) -> Any:
+    if isinstance(end, int | float):
+        raise ValueError("should be a date, such as 2020-12-31")
+    return end
+
+
+Year = Annotated[int, Field(ge=0, le=LATEST_YEAR)]
+Day = Annotated[datetime.date, BeforeValidator(_not_a_number)]
+
+
+class DataFile(FileOptions):
+    """A file that a model reads."""
+
+    ignore: list[str] = Field(
+        default_factory=list, description="As `data.ignore`, for this file alone."
+    )
+    first_year: Year | None = Field(
+        default=None, description="As `data.first_year`, for this file alone."
+    )
+
+
+class TagFile(DataFile):
     """A file of a tagging study."""
 
     fleet: str | None = Field(
@@ -31,12 +54,17 @@ class TagFile(FileOptions):
         description="Whether a matrix's numbered columns are years, or start with each cohort's "
         "year of release.",
     )
-    first_year: int | None = Field(
-        None,
-        ge=0,
-        le=LATEST_YEAR,
-        description="The year of a MARK file's first cohort. By default it is 1.",
-    )
+
+
+class PartStep(NamedTuple):
+    """A time step of which the record covers only the first `share`, up to the date `end`."""
+
+    group: str  # with `level`, the cohorts concerned; "" for all
+    level: str
+    year: int
+    period: int
+    share: float
+    end: str
 
 
 class Saved(Schema):
@@ -44,9 +72,61 @@ class Saved(Schema):
 
     ledger: list[tuple[str, str, str, int, str]]
     inferred_last_year: int | None = None
+    ends: tuple[PartStep, ...] = ()
 
 
-class DataSection(Schema):
+class CommonKeys(Schema):
+    """The keys of [data] that every kind takes."""
+
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='Your heading for each column that has another name, such as {"date": "Pvm"}.',
+    )
+    where: Where = Field(
+        default_factory=dict,
+        description="Keep only the rows that have one of these values in each column, such as "
+        '{"species": "pike"}.',
+    )
+    ignore: list[str] = Field(default_factory=list, description="Columns that are never read.")
+    missing: Where = Field(
+        default_factory=dict,
+        description='The codes that stand for no value in each column, such as {"catch": 99}.',
+    )
+    year_start: str | int = Field(
+        default=1,
+        description='When the fishing year starts: a month, or a month and day such as "04-01".',
+    )
+    first_year: Year | None = Field(
+        default=None,
+        description="The first year of the study. Earlier rows are left out. Where years are "
+        "only numbered, as in histories and MARK's files, it is the name of year 1.",
+    )
+    last_year: Year | dict[str, Year | dict[str, Year]] | None = Field(
+        default=None,
+        description="The last year of the record, by default that of the last return. Later rows "
+        'are left out. With release groups it may be a table, such as {"Alder": 2016}.',
+    )
+    end: Day | dict[str, Day | dict[str, Day]] | None = Field(
+        default=None,
+        description="The last day on which a return would have been recorded. Later rows are "
+        "left out. With release groups it may be a table, as `last_year` may.",
+    )
+    encoding: str | None = Field(
+        default=None,
+        description='The code page of every file, such as "cp1251". By default it is detected.',
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="The decimal mark of every file. By default it is detected."
+    )
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="The order of day, month and year in every file. By default it is detected.",
+    )
+
+    saved: Saved | None = None
+
+
+class DataSection(CommonKeys):
     """The [data] table of a model that uses tag returns."""
 
     tags: Any = Field(
@@ -80,17 +160,6 @@ class DataSection(Schema):
     time_step: Literal["year", "quarter", "month"] = Field(
         default="year", description="The model's step. Rates are always reported per year."
     )
-    year_start: str | int = Field(
-        default=1,
-        description='When the fishing year starts: a month, or a month and day such as "04-01".',
-    )
-    last_year: int | None = Field(
-        None,
-        ge=0,
-        le=LATEST_YEAR,
-        description="The last year in which returns were collected. By default it is that of "
-        "the last return.",
-    )
     last_period: int | None = Field(
         None,
         ge=1,
@@ -106,13 +175,9 @@ class DataSection(Schema):
         description="The columns that divide a year's releases into cohorts. In tables of "
         "counts, the default is the extra columns that releases and recaptures share.",
     )
-    columns: dict[str, str] = columns_key()
     gears: dict[str, str] = Field(
         default_factory=dict, description='The fleet of each gear, such as {"gill net": "net"}.'
     )
-    where: Where = where_key()
-    ignore: list[str] = ignore_key()
-
     unnumbered: Literal["tagged", "untagged"] | None = Field(
         default=None,
         description="What fish with no tag number were. By default it is judged from their "
@@ -148,16 +213,7 @@ class DataSection(Schema):
         "that was never released.",
     )
 
-    encoding: str | None = Field(
-        default=None,
-        description='The code page of every file, such as "cp1251". By default it is detected.',
-    )
-    decimal: DecimalMark | None = Field(
-        default=None, description="The decimal mark of every file. By default it is detected."
-    )
-    date_order: DateOrder | None = Field(
-        default=None,
-        description="The order of day, month and year in every file. By default it is detected.",
-    )
 
-    saved: Saved | None = None
+def described(*names: str) -> dict[str, FieldInfo]:
+    """The common keys and these others of a tagging study, for a kind's docstring."""
+    return {name: DataSection.model_fields[name] for name in (*names, *CommonKeys.model_fields)}

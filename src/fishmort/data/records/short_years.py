@@ -1,7 +1,7 @@
 """Years written with two digits, told apart from years that are numbered from 1."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -40,10 +40,15 @@ def are_calendar_years(tables: Sequence[Table]) -> bool:
     return all(min(abs(full_year(year) - other) for other in full) < _FAR / 2 for year in short)
 
 
-def with_full_years(table: Table) -> Table:
+def count_from_one(tables: Sequence[Table]) -> bool:
+    """Whether short years that are not calendar years start where a numbering would."""
+    return any(min(years) <= 1 for table in tables for years in short_columns(table).values())
+
+
+def with_full_years(table: Table, in_full_from: Callable[[int], int] = full_year) -> Table:
     def in_full(word: str) -> str:
         short = _SHORT.fullmatch(word)
-        return str(full_year(int(short[1]))) if short else word
+        return str(in_full_from(int(short[1]))) if short else word
 
     for name in short_columns(table):
         table = table.with_cells(name, Column.of_text(table.peek(name).rewritten(in_full).cells))

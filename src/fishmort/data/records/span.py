@@ -5,10 +5,11 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from fishmort.data.records.ends import End
 from fishmort.data.records.events import with_bad_dates
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
-from fishmort.data.records.section import LATEST_YEAR, MAX_CELLS, MAX_FLEETS, MAX_YEARS
+from fishmort.data.records.section import LATEST_YEAR, MAX_CELLS, MAX_FLEETS, MAX_YEARS, PartStep
 from fishmort.errors import InputError
 
 # A year this far from every other is a slip of the pen: 1907 for 2007, or 97 for 1997.
@@ -36,26 +37,80 @@ def within_study(
         )
     if not tables["releases"].size:
         raise reading.ledger.nothing_released()
-    low, high = _plausible_years(tables, section.last_year)
+    reading.level_ends = _ends_by_level(reading, tables["releases"])
+    own_ends = [end for _, _, end in reading.level_ends]
+    for role, prefix, what in _TIMES[:3]:
+        tables[role] = _within_own_years(reading, tables[role], prefix, what)
+    if own_ends and reading.ends.whole is None and _all_have_ends(reading, tables["releases"]):
+        reading.ends.whole = max(own_ends)._replace(share=1.0)
+    given = reading.last_year
+    low, high = _plausible_years(tables, given)
     for role, prefix, what in _TIMES:
-        limits = (low, high if section.last_year is None else LATEST_YEAR)
+        limits = (low, high if given is None else LATEST_YEAR)
         tables[role] = _without_absurd(reading, tables[role], prefix + "year", what, limits)
-    last_year = int(high) if section.last_year is None else section.last_year
+    last_year = max([int(high), *(end.year for end in own_ends)])
+    end = reading.ends.whole or End(last_year, last_period, 1.0, np.inf, "last_period of last_year")
     first_year = tables["releases"]["release_year"].min(initial=np.inf)
-    if last_year < first_year < np.inf:
+    if end.year < first_year < np.inf:
         raise InputError(
-            f"data.last_year = {last_year} is before the first release, in {first_year:.0f}. "
-            "Correct it."
+            f"data.{end.key.split()[-1]}: {end.year} is before the first release, in "
+            f"{first_year:.0f}. Correct it."
         )
     for role, prefix, what in _TIMES:
-        records = tables[role]
-        years = records[prefix + "year"]
-        late = years > last_year
-        if prefix + "period" in records:
-            late |= (years == last_year) & (records[prefix + "period"] > last_period)
-        end = "last_year" if last_period == steps else "last_period of last_year"
-        tables[role] = reading.set_aside(records, late, f"{what} after {end}")
-    return tables, last_year, last_period
+        late = _is_after(end, tables[role], prefix)
+        tables[role] = reading.set_aside(tables[role], late, f"{what} after {end.key}")
+    return tables, end.year, end.period
+
+
+def _ends_by_level(reading: Reading, releases: Records) -> list[tuple[str, int, End]]:
+    if not reading.ends.by_level:
+        return []
+    codes = {
+        key: {reading.labels[key].name(code): code for code in pd.unique(releases[key]).tolist()}
+        for key in reading.group_keys
+        if key in reading.labels
+    }
+    ends = reading.ends.of_levels({key: list(levels) for key, levels in codes.items()})
+    return [(key, codes[key][level], end) for key, level, end in ends]
+
+
+def part_steps(reading: Reading) -> list[PartStep]:
+    """The time steps within which a record ends."""
+    ends = [("", "", reading.ends.whole)] if reading.ends.whole else []
+    for key, code, end in reading.level_ends:
+        ends.append((key.removeprefix("group:"), reading.labels[key].name(code), end))
+    return [
+        PartStep(
+            group, level, end.year, end.period, end.share, str(np.datetime64(int(end.day), "D"))
+        )
+        for group, level, end in ends
+        if end.share < 1
+    ]
+
+
+def _within_own_years(reading: Reading, records: Records, prefix: str, what: str) -> Records:
+    """The records from `first_year` on, and up to the end of their own group's record."""
+    if prefix == "release_" and (first := reading.section.first_year) is not None:
+        records = reading.set_aside(records, records["release_year"] < first, "before first_year")
+    for key, code, end in reading.level_ends:
+        late = (records[key] == code) & _is_after(end, records, prefix)
+        records = reading.set_aside(records, late, f"{what} after its group's {end.key}")
+    return records
+
+
+def _all_have_ends(reading: Reading, releases: Records) -> bool:
+    has_end = [releases[key] == code for key, code, _ in reading.level_ends]
+    return bool(np.logical_or.reduce(has_end).all())
+
+
+def _is_after(end: End, records: Records, prefix: str) -> np.ndarray:
+    unknown = np.array(np.nan)
+    period, day = (records.get(prefix + unit, unknown) for unit in ("period", "day"))
+    late = end.is_passed(records[prefix + "year"], period, day)
+    if prefix == "release_" and "timing" in records and end.share < 1:
+        in_last_step = (records["release_year"] == end.year) & (period == end.period)
+        late |= in_last_step & (records["timing"] >= end.share)
+    return late
 
 
 def _without_absurd(

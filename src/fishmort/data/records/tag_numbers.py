@@ -1,4 +1,9 @@
-"""Telling tags apart by their numbers, quickly enough for a million of them."""
+"""The one rule for tag numbers, quick enough for a million of them.
+
+Letter case never counts, and a stand-in such as "unknown" is no number. Numbers that differ only
+by what a spreadsheet adds or drops, such as 007 and 7, are one fish's, unless a list of releases
+has them both.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,22 +16,27 @@ from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
 
 # What a spreadsheet adds to a tag number or takes from it: a pattern, and leading characters.
-PADDING, LEADING = r"\.0+$|\s", "0'"
+_PADDING, _LEADING = r"\.0+$|\s", "0'"
 _DIGESTED_BYTES = 24
-_COLUMNS = ("tag_id", "tag_id_2")
+_SECOND = "tag_id_2"
 _SEVERAL = -2  # in place of a code: more than one fish has the number
 
 
 class TagNumbers:
-    """A code for each distinct tag number, whatever its case. A tag with no number has its own."""
+    """A code for each fish in some tables. A fish with no number has a code of its own."""
 
-    def __init__(self, tables: list[Table], ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(
+        self, tables: list[Table], ledger: Ledger, column: str = "tag_id", *, seen_again: str = ""
+    ) -> None:
+        """`seen_again` is the tables' role, if a fish has a row for each time that it is met."""
+        self._ledger, self._tables = ledger, tables
         first, second = (
-            pa.concat_arrays([_numbers_of(table, column, ledger) for table in tables])
-            for column in _COLUMNS
+            pa.concat_arrays([_numbers_of(table, name, ledger) for table in tables])
+            for name in (column, _SECOND)
         )
         self._names = _main_numbers(first, second)
+        if seen_again:
+            self._names = self._spelt_alike(self._names, seen_again)
         self._digests = _digests(self._names)
         codes = np.arange(len(self._names))
         # Sorting integers shows that all numbers differ far sooner than hashing text would.
@@ -46,27 +56,57 @@ class TagNumbers:
     def name(self, code: int) -> str:
         return str(self._names[int(code)].as_py())
 
-    def find(self, table: Table) -> np.ndarray:
-        """The codes of another table's tags, by either of a fish's numbers, or -1."""
+    def names(self) -> list[str]:
+        """The number of each code that has one."""
+        return list(self._names.to_pylist())
+
+    def find(self, table: Table, column: str = "tag_id") -> np.ndarray:
+        """The codes of another table's fish, by either of their numbers, or -1."""
         found = np.full(len(table), -1)
-        for column in filter(table.has, _COLUMNS):
-            wanted = _numbers_of(table, column, self._ledger)
+        quoted = [_numbers_of(table, n, self._ledger) for n in (column, _SECOND) if table.has(n)]
+        for wanted in quoted:
             by_first, by_second = self._by_first(wanted), self._by_second(wanted)
-            shared = (by_second == _SEVERAL) | (
-                (by_first >= 0) & (by_second >= 0) & (by_first != by_second)
-            )
-            if (shared := shared & (found < 0)).any():
-                at = int(np.argmax(shared))
-                self._ledger.stop(
-                    f"{table.where(at)}: tag {wanted[at].as_py()!r:.40} is the number of two "
-                    "released fish, as a first or a second tag. Correct the releases."
-                )
-            found = np.where(found < 0, np.maximum(by_first, by_second), found)
-        for column in filter(table.has, _COLUMNS):
-            lost = np.flatnonzero(found < 0)
-            if len(lost):
-                found[lost] = self._by_digits(_numbers_of(table, column, self._ledger).take(lost))
+            is_shared = (by_second != -1) & (by_first >= 0) & (by_first != by_second)
+            if (is_shared := (is_shared | (by_second == _SEVERAL)) & (found < 0)).any():
+                self._doubt_shared(table, wanted, is_shared)
+            found = np.where(found < 0, np.where(by_first < 0, by_second, by_first), found)
+        for wanted in quoted:
+            if len(lost := np.flatnonzero(found < 0)):
+                found[lost] = self._by_digits(wanted.take(lost))
         return found
+
+    def place(self, code: int) -> str:
+        """The file and row in which a fish first stands."""
+        places = zip(self._tables, self.codes, strict=True)
+        return next(t.where(int(np.argmax(codes == code))) for t, codes in places if code in codes)
+
+    def _doubt_shared(self, table: Table, wanted: pa.Array, is_shared: np.ndarray) -> None:
+        at = int(np.argmax(is_shared))
+        owner = self._owners[pc.index(self._seconds, wanted[at]).as_py()]
+        self._ledger.doubt(
+            "recaptures",
+            "tag_numbers",
+            f"{table.where(at)}: tag {wanted[at].as_py()!r:.40} is the number of two released "
+            f"fish, being also the second number in {self.place(owner)}. Such a return "
+            f"({is_shared.sum():,} in all) goes to the fish that has the number first, if any has.",
+            "Correct the releases.",
+        )
+
+    def _spelt_alike(self, numbers: pa.Array, role: str) -> pa.Array:
+        """Each number as it was first spelt."""
+        encoded = numbers.dictionary_encode()
+        spellings, bare = encoded.dictionary, _unpadded(encoded.dictionary)
+        first = spellings.take(pc.index_in(bare, bare))
+        if (at := pc.index(pc.equal(first, spellings), False).as_py()) >= 0:
+            self._ledger.doubt(
+                role,
+                "tag_numbers",
+                f"In {self._tables[0].name}, {spellings[at].as_py()!r:.40} and "
+                f"{first[at].as_py()!r:.40} are taken for one tag, as are any others that differ "
+                "only by leading zeros or spaces.",
+                "If they are one, write them alike. If they are two, put a letter before one.",
+            )
+        return first.take(encoded.indices)
 
     def _by_first(self, wanted: pa.Array) -> np.ndarray:
         returned = np.flatnonzero(pd.Series(self._digests).isin(_digests(wanted)))
@@ -116,7 +156,7 @@ def _main_numbers(first: pa.Array, second: pa.Array) -> pa.Array:
 
 
 def _unpadded(numbers: pa.Array) -> pa.Array:
-    return pc.utf8_ltrim(pc.replace_substring_regex(numbers, PADDING, ""), LEADING)
+    return pc.utf8_ltrim(pc.replace_substring_regex(numbers, _PADDING, ""), _LEADING)
 
 
 def _digests(numbers: pa.Array) -> np.ndarray:

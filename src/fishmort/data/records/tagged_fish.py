@@ -37,11 +37,11 @@ def said_untagged(table: Table) -> np.ndarray:
 
 
 def tagged_only(
-    reading: Reading, records: Records, table: Table, numbers: TagNumbers, returns_known: bool
+    reading: Reading, records: Records, table: Table, numbers: TagNumbers
 ) -> np.ndarray:
     """Which of a table's records are of tagged fish. The others are entered as set aside."""
-    untagged = said_untagged(table)
-    unnumbered = records["tag"] >= numbers.numbered
+    untagged, returns_known = said_untagged(table), "returns_held" in records
+    unnumbered = records["fish"] >= numbers.numbered
     if returns_known and records["returns_held"][untagged].any():
         # A numbered fish that came back had a tag, so its "no" means that it had one already.
         untagged &= unnumbered
@@ -90,14 +90,26 @@ def _unnumbered_are(
     return "untagged"
 
 
-def with_first_releases(reading: Reading, records: Records, numbers: TagNumbers) -> Records:
+def released_once(reading: Reading, records: Records, numbers: TagNumbers) -> Records:
+    """One record for each tag, at its first release. A row that is `returned` also has a return."""
+    records = _with_first_releases(reading, records, numbers)
+    records = records.take(np.lexsort((records["later"], ~records["returned"])))
+    again = np.ones(records.size, bool)
+    again[records.grouped(["fish"])[1]] = False
+    for later, reason in (
+        (records["later"], "a fish handled again, whose first release counts"),
+        (~records["later"], "release listed again"),
+    ):
+        reading.ledger.set_aside(records["id"][again & later & ~records["returned"]], reason)
+    return records.take(~again)
+
+
+def _with_first_releases(reading: Reading, records: Records, numbers: TagNumbers) -> Records:
     """The records, each with its tag's first release, and `later` if it gave another."""
-    if not numbers.repeated:
-        return Records(records, later=np.zeros(records.size, bool))
     _refuse_shared_numbers(reading, records, numbers)
     times = ("release_day", "release_period", "release_year")
     order = np.lexsort([records[name] for name in times])
-    group, first = records.take(order).grouped(["tag"])
+    group, first = records.take(order).grouped(["fish"])
     earliest = np.empty(records.size, np.int64)
     earliest[order] = order[first[group]]
 
@@ -106,9 +118,9 @@ def with_first_releases(reading: Reading, records: Records, numbers: TagNumbers)
         return np.asarray(np.logical_or.reduce([np.zeros(records.size, bool), *apart]))
 
     def fault(at: int) -> str:
-        other = records["id"][np.argmax(clash & (records["tag"] == records["tag"][at]))]
+        other = records["id"][np.argmax(clash & (records["fish"] == records["fish"][at]))]
         return (
-            f"tag {numbers.name(records['tag'][at])!r:.40} has another, different release in "
+            f"tag {numbers.name(records['fish'][at])!r:.40} has another, different release in "
             f"{reading.ledger.where(other)}"
         )
 
@@ -126,7 +138,7 @@ def with_first_releases(reading: Reading, records: Records, numbers: TagNumbers)
     release = {name: records[name][earliest] for name in (*times, "timing", *reading.group_keys)}
     return reading.refuse(
         Records(records, later=later, **release),
-        np.isin(records["tag"], records["tag"][clash]),
+        np.isin(records["fish"], records["fish"][clash]),
         "tag number released twice at one time",
         fault,
     )
@@ -134,28 +146,16 @@ def with_first_releases(reading: Reading, records: Records, numbers: TagNumbers)
 
 def _refuse_shared_numbers(reading: Reading, records: Records, numbers: TagNumbers) -> None:
     """A number that heads many like rows is a batch mark or a stand-in, and not one fish's."""
-    rows = records.take(~records["returned"]) if "returned" in records else records
+    rows = records.take(~records["returned"])
     if not rows.size:
         return
-    group, first = rows.grouped(["tag", "release_year", "release_period", "release_day"])
+    group, first = rows.grouped(["fish", "release_year", "release_period", "release_day"])
     sizes = np.bincount(group)
     if sizes.max() > _MOST_LISTINGS:
         at = first[np.argmax(sizes)]
         reading.ledger.stop(
             f"{reading.ledger.where(rows['id'][at])}: the tag number "
-            f"{numbers.name(rows['tag'][at])!r:.40} is released on {sizes.max():,} rows at one "
+            f"{numbers.name(rows['fish'][at])!r:.40} is released on {sizes.max():,} rows at one "
             "time, which would count as one fish. If it is a stand-in, a batch mark or a rounded "
             "number, give each fish its own number or empty those cells."
         )
-
-
-def listed_once(reading: Reading, records: Records, counted: np.ndarray) -> Records:
-    """One record for each tag. The rows that are `counted` as returns are not set aside."""
-    again = np.ones(records.size, bool)
-    again[records.grouped(["tag"])[1]] = False
-    for later, reason in (
-        (records["later"], "a fish handled again, whose first release counts"),
-        (~records["later"], "release listed again"),
-    ):
-        reading.ledger.set_aside(records["id"][again & later & ~counted], reason)
-    return records.take(~again)

@@ -12,9 +12,9 @@ def from_matrices(returns: Records) -> bool:
 
 
 def with_unobserved_cells(
-    reading: Reading, cohorts: Records, returns: Records, end: tuple[int, int]
+    reading: Reading, cohorts: Records, returns: Records, effort: Records, end: tuple[int, int]
 ) -> Records:
-    """The returns, and an empty count for each cell in `not_observed` or beyond its matrix."""
+    """The returns, and an empty count for each cell that is known to have no record."""
     cohorts = Records(cohorts, cohort=np.arange(cohorts.size))
     parts = [returns]
     for year in sorted(set(reading.section.not_observed)):
@@ -28,6 +28,11 @@ def with_unobserved_cells(
         reading.assume("recaptures", f"{year} was not observed")
     if from_matrices(returns) and reading.clock.steps == 1:
         parts += _beyond_their_rows(reading, cohorts, returns)
+    steps, fleets = reading.clock.steps, np.union1d(returns["fleet"], effort["fleet"])
+    for key, code, last in reading.level_ends:
+        own = cohorts.take(cohorts[key] == code)
+        for step in range(last.year * steps + last.period, end[0] * steps + end[1]):
+            parts += [_empty_cells(own, step // steps, step % steps + 1, fleet) for fleet in fleets]
     if len(parts) == 1:
         return returns
     shared = [name for name in returns if all(name in part for part in parts)]

@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fishmort.data.records.clock import UNKNOWN, read_years
 from fishmort.data.records.headings import is_remark, year_columns
@@ -48,11 +46,7 @@ def without_fillers(table: Table, column: str, impossible: np.ndarray) -> Table:
     """The table with the -1 emptied that some programs write in cells that cannot have a count."""
     cells = table.peek(column)
     fillers = impossible & cells.matches(_FILLER) if impossible.any() else impossible
-    if not fillers.any():
-        return table
-    stored = None if cells.stored is None else np.where(fillers, np.nan, cells.stored)
-    emptied = replace(cells, cells=pc.if_else(fillers, "", cells.cells), stored=stored)
-    return table.with_cells(column, emptied)
+    return table.with_cells(column, cells.emptied(fillers)) if fillers.any() else table
 
 
 def cell_values(table: Table, columns: Sequence[str], whole: bool) -> np.ndarray:

@@ -128,6 +128,12 @@ class Column:
         cells = pa.array([rewrite(word) for word in texts], pa.string()).take(codes)
         return replace(self, cells=cells)
 
+    def emptied(self, unwanted: np.ndarray, word: str = "") -> Column:
+        """The column with no value in these cells, which then hold `word`."""
+        stored = None if self.stored is None else np.where(unwanted, np.nan, self.stored)
+        cells = pc.if_else(unwanted, "" if self.literal else word, self.cells)
+        return replace(self, cells=cells, stored=stored)
+
     def mostly_numbers(self) -> bool:
         return (
             2 * self.matches(r"[-+]?[\d.,][\d.,'\pZ]*(e[-+]?\d+)?%?").sum() > (~self.missing).sum()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from fishmort.data.tables.columns import Column, cell_text, key
 from fishmort.data.tables.labels import fold, plain_number
@@ -25,27 +25,6 @@ def _as_texts(given: Any) -> list[str]:
 
 # The type of a `where` key: for each column, the values that a row may have.
 Where = dict[str, Annotated[list[str], BeforeValidator(_as_texts)]]
-
-
-def where_key() -> Any:
-    """The key `where` of a [data] table. The next two go with it."""
-    return Field(
-        default_factory=dict,
-        description="Keep only the rows that have one of these values in each column, such as "
-        '{"species": "pike"}.',
-    )
-
-
-def ignore_key() -> Any:
-    return Field(default_factory=list, description="Columns that are never read.")
-
-
-def columns_key(ours: str = "tag_id", theirs: str = "Tag no.") -> Any:
-    example = f'{{"{ours}": "{theirs}"}}'
-    return Field(
-        default_factory=dict,
-        description=f"Your heading for each column that has another name, such as {example}.",
-    )
 
 
 def rows_where(table: Table, where: Mapping[str, list[str]], mapping: Mapping[str, str]) -> Table:
@@ -80,10 +59,10 @@ def holds(table: Table, column: str, values: list[str], asker: str = "where") ->
     """The rows that have one of the values. A value that no row has is an error."""
     cells = table.cells(column)
     codes, texts = cells.as_written().distinct
-    labels = np.array([_label(text) for text in texts], object)
+    labels = np.array([label_of(text) for text in texts], object)
     matched = np.zeros(len(table), bool)
     for value in values:
-        found = (labels == _label(value))[codes] if value else cells.missing
+        found = (labels == label_of(value))[codes] if value else cells.missing
         if not found.any():
             raise InputError(
                 f"{table.name}: `{asker}` asks for {table.heading(column)} {value!r:.40}, which "
@@ -93,7 +72,8 @@ def holds(table: Table, column: str, values: list[str], asker: str = "where") ->
     return matched
 
 
-def _label(text: str) -> str:
+def label_of(text: str) -> str:
+    """What the spellings of one value share."""
     return fold(plain_number(text))
 
 

@@ -42,7 +42,7 @@ class MarkFile:
     labels: dict[int, str]  # of the groups, which count from 1
     groups: int | None  # how many, if the file says
     data_type: str  # MARK's etype in lower case, if the file gives it
-    intervals: list[int]  # the years between occasions, if the file gives them
+    intervals: list[float]  # the years between occasions, if the file gives them
 
     @property
     def skipped(self) -> list[tuple[str, np.ndarray]]:
@@ -55,7 +55,7 @@ def read_mark_file(
 ) -> MarkFile:
     """Read a MARK file, and refuse a format that is not fitted.
 
-    With `gaps`, occasions may be any whole number of years apart.
+    With `gaps`, occasions may be any time apart.
     """
     records: list[InpRecord] = []
     statements: list[InpRecord] = []
@@ -129,20 +129,20 @@ def _is_like(words: tuple[str, ...], record: tuple[str, ...]) -> bool:
     return bool(history) and all(re.fullmatch(r"-?[\d.]+", word) for word in words[1:])
 
 
-def _intervals(name: str, statements: list[InpRecord], gaps: bool) -> list[int]:
+def _intervals(name: str, statements: list[InpRecord], gaps: bool) -> list[float]:
     for record in statements:
         if stated := _INTERVALS.fullmatch(" ".join(record.fields)):
             words = stated[1].replace(",", " ").split()
             if any(re.fullmatch(r"0+(\.0*)?", word) for word in words):
                 raise _not_fitted(name, "robust design")
-            whole = r"[1-9]\d?(\.0*)?" if gaps else r"1(\.0*)?"
-            if odd := [word for word in words if not re.fullmatch(whole, word)]:
-                apart = "a whole number of years" if gaps else "one year"
+            allowed = r"\d\d?(\.\d*)?|\.\d+" if gaps else r"1(\.0*)?"
+            if odd := [word for word in words if not re.fullmatch(allowed, word)]:
+                apart = "under 100 years" if gaps else "one year"
                 raise InputError(
                     f"{name}, line {record.line}: has a time interval of {odd[0]:.20}, but "
                     f"occasions must be {apart} apart. Pool the occasions into years."
                 )
-            return [int(float(word)) for word in words]
+            return [float(word) for word in words]
     return []
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +17,7 @@ from fishmort.data.tables.dates import iso_days, parse_date
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
+_IGNORED = "ignored_"
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,10 @@ class Table:
         """The columns that nothing has been taken from."""
         return [name for place, name in enumerate(self._names) if place not in self._read]
 
+    def unused(self) -> list[str]:
+        """The unread columns, but for those that the user asked to ignore."""
+        return [name for name in self.unread() if not name.startswith(_IGNORED)]
+
     def where(self, position: int) -> str:
         """The file and row of a position."""
         return f"{self.name}, row {self.rows[position]}"
@@ -102,6 +107,13 @@ class Table:
     def error(self, position: int, message: str) -> InputError:
         """An error that names the file and the row as the user sees it."""
         return InputError(f"{self.where(position)}: {message}")
+
+    def likewise(self, faulty: np.ndarray) -> str:
+        """A sentence that lists the faulty rows after the first, if there are any."""
+        rows = np.unique(self.rows[faulty])
+        rows = rows[rows != self.rows[np.argmax(faulty)]]
+        listed = ", ".join(map(str, rows[:10])) + f" and {len(rows) - 10:,} more" * (len(rows) > 10)
+        return f" The same goes for row{'s' * (len(rows) > 1)} {listed}." if len(rows) else ""
 
     def renamed(self, mapping: Mapping[str, str]) -> Table:
         """The table with the user's columns (the values) under our names (the keys)."""
@@ -142,12 +154,19 @@ class Table:
             table._cells.append(cells)
         return table
 
-    def without(self, columns: Iterable[str]) -> Table:
-        """The table in which these columns cannot be found, and are not among the `unread`."""
+    def keeping(self, wanted: np.ndarray, reason: str) -> Table:
+        """The wanted rows. The others are listed as skipped, for this reason."""
+        if wanted.all():
+            return self
+        table = self.take(np.flatnonzero(wanted))
+        table.skipped = [*self.skipped, (reason, self.rows[~wanted])]
+        return table
+
+    def ignoring(self, places: Collection[int]) -> Table:
+        """The table with the columns at these places under names that nothing reads."""
         table = self._with(self._cells, self.rows)
-        for place in [place for column in columns for place in self._places(column)]:
-            table._names[place] += "_ignored"
-            table._read.add(place)
+        # By place, since the headings 2004 and >2004 have one name.
+        table._names = [_IGNORED * (at in places) + name for at, name in enumerate(self._names)]
         return table
 
     def peek(self, column: str) -> Column:
@@ -256,13 +275,14 @@ class Table:
         if faulty.any():
             position = int(np.argmax(faulty))
             word = self.cells(column)[position]
+            message += self.likewise(faulty)
             raise self.error(position, f"{self.heading(column)} {word!r:.60} {message}")
 
     def _refuse_empty(self, column: str, optional: bool) -> None:
         missing = self.cells(column).missing
         if not optional and missing.any():
             message = f"{self.heading(column)} has no value. Fill it in, or remove the row."
-            raise self.error(int(np.argmax(missing)), message)
+            raise self.error(int(np.argmax(missing)), message + self.likewise(missing))
 
     def _places(self, column: str) -> list[int]:
         if column in self._names:

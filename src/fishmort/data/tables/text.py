@@ -1,9 +1,13 @@
 """Text files: their encoding, their delimiter and their cells."""
 
+import bz2
 import codecs
 import csv
+import gzip
 import io
+import lzma
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -28,20 +32,48 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_MOST_BYTES = 2**30
+_FROM_R = rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]"
 
 
 def read_bytes(path: Path, name: str) -> bytes:
     note_input(path)
     try:
-        return path.read_bytes()
+        return _unpacked(path.read_bytes(), name)
     except FileNotFoundError:
         near = [p.name for p in path.parent.glob("*")] if path.parent.is_dir() else []
         hint = suggest(path.name, near)
         hint = hint if hint.startswith("Did") else "Paths are relative to the model file."
         raise InputError(f"{name}: no such file (looked for {path}). {hint}") from None
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name}: cannot be read ({reason}). Check the path.") from None
+
+
+def _unpacked(raw: bytes, name: str) -> bytes:
+    """The content of a file that may be compressed."""
+    for signature, opener in _COMPRESSED.items():
+        if re.match(signature, raw):
+            try:
+                with opener(io.BytesIO(raw)) as stream:
+                    raw = stream.read(_MOST_BYTES + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(f"{name}: is damaged or cut short. Compress it again.") from None
+            if len(raw) > _MOST_BYTES:
+                raise InputError(f"{name}: unpacks to over 1 GB. Keep only the columns in use.")
+    if re.match(_FROM_R, raw):
+        raise InputError(
+            f"{name}: is in R's own format (.rda or .rds). Open it in R, and save the table with "
+            'write.csv(x, "table.csv", row.names = FALSE).'
+        )
+    return raw
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, list[str]]:

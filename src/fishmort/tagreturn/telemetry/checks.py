@@ -10,7 +10,7 @@ from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.data import DEAD, NOT_FOUND, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
-from fishmort.tagreturn.telemetry.sources import DAY
+from fishmort.tagreturn.telemetry.times import DAY
 from fishmort.tagreturn.telemetry.wording import undated_in_words
 
 _CLOSE_DAYS = 3.5

@@ -9,11 +9,13 @@ import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.display import headline
+from fishmort.data.records import encounters
 from fishmort.data.stored import tag_data_spec
 from fishmort.modelling import Array
 
 # The marks of a history. A harvest stands at the first search after it.
-ALIVE, NOT_FOUND, DEAD, HARVESTED, OUTSIDE = "1", "0", "D", "H", "."
+ALIVE, NOT_FOUND, OUTSIDE = encounters.ALIVE, encounters.NOT_FOUND, encounters.NOT_SOUGHT
+DEAD, HARVESTED = encounters.DEAD, encounters.HARVESTED
 TABLES = ("known_fates", "telemetry", "searches")
 
 

@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import Table
+from fishmort.data.doubts.tallies import whole_numbers
 from fishmort.data.ledger import ASSUMED
 from fishmort.data.records.records import Records
-from fishmort.data.records.spare_columns import whole_columns
 from fishmort.errors import InputError
-from fishmort.tagreturn.telemetry.sources import Sources
+from fishmort.tagreturn.telemetry.options import StudyReading
 from fishmort.tagreturn.telemetry.span import Span
+from fishmort.tagreturn.telemetry.times import periods_of
 
 _ROLE = "known_fates"
 FATES = ("harvested", "died", "unknown")
 _ABOUT_DEATHS = re.compile(r"dead|death|died|mort|kill|unknown|preda|harvest|caught")
 
 
-def read_known_fates(sources: Sources, span: Span) -> pd.DataFrame:
-    reading, (table, *others) = sources.reading, sources.open(_ROLE)
-    if others:
-        raise InputError("data.known_fates: give one table. Put the rows of these files together.")
+def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
+    table = reading.without_totals(reading.table(_ROLE))
     table.require("year", "at_risk")
-    year, period, periods = sources.periods(table)
+    year, period, periods = periods_of(reading.clock, table)
     classes = _classes(table)
     counts = {"at_risk": table.array("at_risk", minimum=0, whole=True), **_deaths(table)}
     if table.has("survived"):
@@ -36,7 +35,7 @@ def read_known_fates(sources: Sources, span: Span) -> pd.DataFrame:
         **counts,
         **reading.parts(table, []),
     )
-    _ask_about_other_counts(sources, table)
+    _ask_about_other_counts(reading, table)
 
     deaths = rows["harvested"] + rows["died"] + rows["unknown"]
     at_risk = rows["at_risk"]
@@ -108,10 +107,10 @@ def _check_survivors(table: Table, counts: dict[str, np.ndarray]) -> None:
         )
 
 
-def _ask_about_other_counts(sources: Sources, table: Table) -> None:
+def _ask_about_other_counts(reading: StudyReading, table: Table) -> None:
     """Deaths in a column that is not read would pass for survivors."""
-    for name in whole_columns(table):
-        if name.startswith("ignored_"):
+    for name in table.unused():
+        if whole_numbers(table.peek(name)) is None:
             continue
         heading = table.heading(name)
         if _ABOUT_DEATHS.search(name):
@@ -120,4 +119,4 @@ def _ask_about_other_counts(sources: Sources, table: Table) -> None:
                 "`unknown` if they are not there, and remove the column."
             )
         reason = f"{ASSUMED}{heading} holds no deaths, and no fish of unknown fate among at_risk"
-        sources.reading.ledger.note(_ROLE, table.name, reason)
+        reading.ledger.note(_ROLE, table.name, reason)

@@ -4,36 +4,49 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.encounters import (
+    ALIVE,
+    CENSORED,
+    DEAD,
+    HARVESTED,
+    LEFT,
+    NOT_FOUND,
+    RELEASED,
+    Encounters,
+)
 from fishmort.data.records.reading import Reading
-from fishmort.data.records.records import Records
 from fishmort.errors import InputError
-from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, NOT_FOUND, OUTSIDE
-from fishmort.tagreturn.telemetry.fish import read_fish, with_limits
-from fishmort.tagreturn.telemetry.marks import CENSORED, LEFT, RELEASED
+from fishmort.tagreturn.telemetry.data import OUTSIDE
+from fishmort.tagreturn.telemetry.fish import Fish, with_limits
+from fishmort.tagreturn.telemetry.options import StudyReading
 from fishmort.tagreturn.telemetry.sightings import ROLE, Searches, read_sightings
-from fishmort.tagreturn.telemetry.sources import DAY, Sources
 from fishmort.tagreturn.telemetry.span import Span
+from fishmort.tagreturn.telemetry.times import DAY
 
 _SEEN = [ALIVE, DEAD, HARVESTED]
 _NEVER = 10**9  # a search after every other
 _MOST_FISH = 100_000
 
 
-def read_telemetry(sources: Sources, span: Span, has_tags: bool) -> dict[str, pd.DataFrame]:
+def read_telemetry(reading: StudyReading, span: Span, has_tags: bool) -> dict[str, pd.DataFrame]:
     """The tables `telemetry` and `searches`."""
-    reading, tables = sources.reading, sources.open(ROLE)
-    records, searches = read_sightings(sources, tables, span, has_tags)
-    fish, records = read_fish(sources, tables, records)
+    tables = [reading.without_totals(table) for table in reading.tables(ROLE)]
+    if empty := [table.name for table in tables if not len(table)]:
+        raise InputError(f"{empty[0]}: has no rows under its header. Add the sightings.")
+    listed = Fish(reading, tables)
+    records, searches = read_sightings(
+        reading, tables, listed.codes[-len(tables) :], span, has_tags
+    )
+    fish, records = listed.of(records)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")
-    if searches.length and fish["release_date"].isna().any() and not sources.keys.skip_days:
-        _note_first_period(sources)
-    records = Records(records, fish=fish.index.get_indexer(records["fish"]))
+    if searches.length and fish["release_date"].isna().any() and not reading.section.skip_days:
+        _note_first_period(reading)
     records = _up_to_death(reading, records, fish)
     records = _with_harvests_of_reward_tags(reading, records, fish)
 
-    first_found = _first(records, [ALIVE], len(fish), "time", np.nan)
-    fish = with_limits(sources, fish, pd.Series(first_found, fish.index))
+    first_found = records.earliest([ALIVE], len(fish), "time")
+    fish = with_limits(reading, fish, pd.Series(first_found, fish.index))
     _refuse_sightings_before_release(reading, records, fish, searches)
     first, last, left = _followed(records, fish, searches)
     records = _while_followed(reading, records, first, last)
@@ -46,8 +59,8 @@ def read_telemetry(sources: Sources, span: Span, has_tags: bool) -> dict[str, pd
 
     steps = np.arange(len(searches.time))
     marks = np.where((steps >= first[:, None]) & (steps <= last[:, None]), NOT_FOUND, OUTSIDE)
-    seen = records.take(np.isin(records["mark"], _SEEN))
-    marks[seen["fish"], seen["search"]] = seen["mark"]
+    seen = records.take(np.isin(records["event"], _SEEN))
+    marks[seen["fish"], seen["occasion"]] = seen["event"]
     marks[left & followed, last[left & followed]] = ALIVE
     histories = pd.DataFrame(
         {
@@ -67,26 +80,22 @@ def read_telemetry(sources: Sources, span: Span, has_tags: bool) -> dict[str, pd
     }
 
 
-def _note_first_period(sources: Sources) -> None:
-    if not sources.keys.detections_by:  # there, the date of the first detection is known
+def _note_first_period(reading: StudyReading) -> None:
+    if not reading.section.detections_by:  # there, the date of the first detection is known
         reason = (
             f"{ASSUMED}a fish is at risk for all of its first period. If receivers heard it from "
             "part-way through, F and M are too low: give its release_date"
         )
-        sources.reading.ledger.note(ROLE, "", reason)
+        reading.ledger.note(ROLE, "", reason)
 
 
-def _first(
-    records: Records, marks: list[str], count: int, column: str = "search", none: float = _NEVER
-) -> np.ndarray:
-    """For each fish, the least value of a column among its records with one of these marks."""
-    chosen, first = np.isin(records["mark"], marks), np.full(count, none)
-    np.fmin.at(first, records["fish"][chosen], records[column][chosen])
-    return first
+def _first(records: Encounters, events: list[str], fish: int) -> np.ndarray:
+    """Each fish's first search with one of these events."""
+    return records.earliest(events, fish, "occasion", _NEVER)
 
 
-def _up_to_death(reading: Reading, records: Records, fish: pd.DataFrame) -> Records:
-    mark, search, who = records["mark"], records["search"], records["fish"]
+def _up_to_death(reading: Reading, records: Encounters, fish: pd.DataFrame) -> Encounters:
+    mark, search, who = records["event"], records["occasion"], records["fish"]
     found, caught = (_first(records, [end], len(fish))[who] for end in (DEAD, HARVESTED))
     death = np.minimum(found, caught)
     risen = ((mark == ALIVE) & (search >= death)) | ((mark == LEFT) & (search > death))
@@ -107,10 +116,10 @@ def _up_to_death(reading: Reading, records: Records, fish: pd.DataFrame) -> Reco
 
 
 def _with_harvests_of_reward_tags(
-    reading: Reading, records: Records, fish: pd.DataFrame
-) -> Records:
+    reading: Reading, records: Encounters, fish: pd.DataFrame
+) -> Encounters:
     """Other harvests are reported at a rate that is not known, so those fish just vanish."""
-    harvests = records["mark"] == HARVESTED
+    harvests = records["event"] == HARVESTED
     if harvests.any() and fish["reward"].isna().all():
         raise reading.ledger.error(
             records["id"][harvests.argmax()],
@@ -122,10 +131,10 @@ def _with_harvests_of_reward_tags(
 
 
 def _refuse_sightings_before_release(
-    reading: Reading, records: Records, fish: pd.DataFrame, searches: Searches
+    reading: Reading, records: Encounters, fish: pd.DataFrame, searches: Searches
 ) -> None:
     latest = records["time"] + np.maximum(records["length"], searches.length) + DAY / 2
-    early = np.isin(records["mark"], _SEEN) & (
+    early = np.isin(records["event"], _SEEN) & (
         latest < fish["release_date"].to_numpy()[records["fish"]]
     )
     if early.any():
@@ -134,11 +143,13 @@ def _refuse_sightings_before_release(
 
 
 def _followed(
-    records: Records, fish: pd.DataFrame, searches: Searches
+    records: Encounters, fish: pd.DataFrame, searches: Searches
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each fish's first and last search, and whether it was known to be alive after the last."""
     earliest = np.searchsorted(searches.time, fish["since"] - DAY / 2)
-    first = _first(records.take(records["search"] >= earliest[records["fish"]]), [ALIVE], len(fish))
+    first = _first(
+        records.take(records["occasion"] >= earliest[records["fish"]]), [ALIVE], len(fish)
+    )
     powered = np.searchsorted(searches.time + searches.length, fish["until"] + DAY * 0.99) - 1
     censored, left = (_first(records, [mark], len(fish)) - 1 for mark in (CENSORED, LEFT))
     last = np.minimum(powered, np.minimum(censored, left))
@@ -147,10 +158,10 @@ def _followed(
 
 
 def _while_followed(
-    reading: Reading, records: Records, first: np.ndarray, last: np.ndarray
-) -> Records:
+    reading: Reading, records: Encounters, first: np.ndarray, last: np.ndarray
+) -> Encounters:
     start, end = first[records["fish"]], last[records["fish"]]
-    seen, search = np.isin(records["mark"], _SEEN), records["search"]
+    seen, search = np.isin(records["event"], _SEEN), records["occasion"]
     reasons = {
         "fish never found alive after its first stretch": start == _NEVER,
         "fish with no search after it entered": start >= end,
@@ -159,7 +170,7 @@ def _while_followed(
     }
     for reason, unwanted in reasons.items():
         reading.ledger.set_aside(records["id"][unwanted], reason)
-    if (records["mark"] == RELEASED).any():
+    if (records["event"] == RELEASED).any():
         reason = f"{ASSUMED}a fish is followed from the first search that finds it alive"
         reading.ledger.note(ROLE, "", reason)
     return records.take(~np.logical_or.reduce(list(reasons.values())))

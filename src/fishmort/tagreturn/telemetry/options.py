@@ -5,6 +5,8 @@ from typing import Any, Literal
 from pydantic import Field, StrictInt
 
 from fishmort._schema import Schema
+from fishmort.data.records.reading import Reading
+from fishmort.data.records.section import DataSection
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
@@ -75,6 +77,16 @@ class TelemetryKeys(Schema):
         gt=0,
         description="Censor each fish this long after release, unless it has a `battery_end`.",
     )
+
+
+class StudyKeys(DataSection, TelemetryKeys):
+    """All the keys of [data], so that a misspelt one is set beside them all."""
+
+
+class StudyReading(Reading):
+    """The reading of a study that may have transmitters."""
+
+    section: StudyKeys
 
 
 TELEMETRY = {

@@ -10,29 +10,25 @@ import pandas as pd
 
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.ledger import ledger_frame
-from fishmort.data.records.section import DataSection
+from fishmort.data.study import tag_data
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import TABLES, tracked, without_cohorts
 from fishmort.tagreturn.telemetry.fate_table import read_known_fates
+from fishmort.tagreturn.telemetry.fish import TAG_TABLES
 from fishmort.tagreturn.telemetry.histories import read_telemetry
-from fishmort.tagreturn.telemetry.options import TelemetryKeys
-from fishmort.tagreturn.telemetry.sources import TAG_TABLES, Sources
+from fishmort.tagreturn.telemetry.options import StudyKeys, StudyReading, TelemetryKeys
 from fishmort.tagreturn.telemetry.span import SLACK, Span
 
 _NO_RETURNS = ("release_year", "release_period", "recapture_year", "recapture_period", "count")
 _NEED_TAGS = ("effort", "planted", "double_tags", "groups", "not_observed")
-_ABOUT_COLUMNS = ("columns", "where", "ignore")
-
-
-class _Keys(DataSection, TelemetryKeys):
-    """All the keys of [data], so that a misspelt one is set beside them all."""
+_ABOUT_FILES = ("columns", "where", "ignore", "missing", "first_year", "end")
 
 
 def read_study(
     section: Mapping[str, Any], base: Path, inspect: bool, fleets: Iterable[str]
 ) -> TagData:
     """As `read_tag_data`, with the keys of `TelemetryKeys` too."""
-    _Keys.parse(section, "data")
+    keys = StudyKeys.parse(section, "data")
     ours = {key for key in TelemetryKeys.model_fields if section.get(key) is not None}
     rest = {key: value for key, value in section.items() if key not in TelemetryKeys.model_fields}
     if not ours:
@@ -49,22 +45,23 @@ def read_study(
         raise InputError(f"data.{stray[0]} needs data.telemetry. Add it, or remove the key.")
     if not has_tags and (stray := [key for key in _NEED_TAGS if section.get(key)]):
         raise InputError(f"data.{stray[0]} needs releases and recaptures. Add them, or remove it.")
-    sources = Sources(section, base, inspect)
-    given = None
-    if has_tags:
-        given = read_tag_data(sources.tag_section, base, inspect=inspect, fleets=fleets)
-    span, tables = Span(sources.reading, given), {}
-    if "known_fates" in ours:
-        tables["known_fates"] = read_known_fates(sources, span)
-    if "telemetry" in ours:
-        tables |= read_telemetry(sources, span, has_tags)
-    if given is None:
-        sources.reading.selection.check()
+    reading, tables = StudyReading(keys, base, inspect, fleets), {}
+    with reading.reporting_problems():
+        given = tag_data(reading) if has_tags else None
+        if given is None:
+            reading.ends.require_one()
+        of_tags, span = reading.ledger.lines(), Span(reading, given)
+        if "known_fates" in ours:
+            tables["known_fates"] = read_known_fates(reading, span)
+        if "telemetry" in ours:
+            tables |= read_telemetry(reading, span, has_tags)
+
     tags = given or _no_tags(rest, base, tables)
-    ledger = sources.reading.ledger
-    lines = [*tags.ledger.itertuples(index=False, name=None), *ledger.lines()]
-    tags = replace(tags, ledger=ledger_frame(lines))
-    return tracked(replace(tags, _refusal=ledger.refusal) if ledger.refusal else tags, tables)
+    lines = list(tags.ledger.itertuples(index=False, name=None))
+    lines += [line for line in reading.ledger.lines() if line not in of_tags]
+    return tracked(
+        replace(tags, ledger=ledger_frame(lines), _refusal=reading.ledger.refusal), tables
+    )
 
 
 def _is_canonical(table: Any) -> bool:
@@ -82,7 +79,7 @@ def _no_tags(section: Mapping[str, Any], base: Path, tables: Mapping[str, pd.Dat
         times += tables["searches"]["time"].tolist()
     first, last = int(min(times)), int(np.ceil(max(times) - SLACK)) - 1
     # The reader of tags wants a cohort, so it is given one that is then taken away.
-    section = {key: value for key, value in section.items() if key not in _ABOUT_COLUMNS}
+    section = {key: value for key, value in section.items() if key not in _ABOUT_FILES}
     stand_in = {
         "releases": {"year": [first], "period": [1], "released": [1]},
         "recaptures": {name: [] for name in _NO_RETURNS},

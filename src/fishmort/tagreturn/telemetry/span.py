@@ -4,8 +4,9 @@ import numpy as np
 
 from fishmort.data import TagData
 from fishmort.data.records.reading import Reading
-from fishmort.data.records.records import Records
+from fishmort.data.records.records import Records, RecordsT
 from fishmort.data.records.section import LATEST_YEAR, MAX_YEARS
+from fishmort.tagreturn.telemetry.times import in_years
 
 SLACK = 1e-9  # of a year, for rounding
 _LONGEST_GAP = 30  # years. A time this far from every other is a slip of the pen
@@ -16,17 +17,19 @@ class Span:
 
     def __init__(self, reading: Reading, tags: TagData | None) -> None:
         self._reading, self._tags = reading, tags
-        section, steps = reading.section, reading.clock.steps
         self.end = np.inf
-        if section.last_year is not None:
-            self.end = section.last_year + (section.last_period or steps) / steps
+        if (end := reading.ends.whole) is not None:
+            self.end = end.year + (end.period - 1 + end.share) / reading.clock.steps
+            if end.share < 1:  # on the scale of the sightings, where each month is a twelfth
+                next_day = np.array([int(end.day) + 1], "datetime64[D]")
+                self.end = float(in_years(reading.clock, next_day)[0]) - 2 * SLACK
         elif tags is not None:
-            self.end = tags.last_year + tags.last_period / steps
+            self.end = tags.last_year + tags.last_period / reading.clock.steps
 
-    def within(self, records: Records, times: np.ndarray) -> Records:
+    def within(self, records: RecordsT, times: np.ndarray) -> RecordsT:
         """The records whose `times`, in years, are no later than the end of the study."""
         late = times > self.end + SLACK
-        is_cut_short = self._reading.section.last_year is not None
+        is_cut_short = self._reading.last_year is not None
         self._refuse_absurd(records.take(~late), times[~late])
         if late.any() and not is_cut_short:
             raise self._reading.ledger.error(

@@ -1,0 +1,255 @@
+"""Tags released and returned: as encounters, and reduced to each tag's release and first return.
+
+They come in one table with a row for each tag, or in two that are joined on the tag number.
+"""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fishmort.data.doubts.never_returned import check_classes_return
+from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
+from fishmort.data.records import events, tagged_fish
+from fishmort.data.records.encounters import RELEASED, REPORTED, TIMES, Encounters
+from fishmort.data.records.headings import NO, YES
+from fishmort.data.records.opening import Source
+from fishmort.data.records.reading import NO_FLEET, Reading
+from fishmort.data.records.records import Records
+from fishmort.data.records.tag_numbers import TagNumbers
+from fishmort.data.tables.labels import MISSING
+from fishmort.data.tables.table import Table
+
+_TELLING = 10  # rows, all of them returns, that chance would not pick
+_DATED = 0.2  # the least share of the rows marked as returns that have a date
+# The names that tables of counts give to the times of an encounter.
+_AS_RELEASE = dict(
+    zip(TIMES, ("release_year", "release_period", "timing", "release_day"), strict=True)
+)
+_AS_RETURN = {name: f"recapture_{name}" for name in TIMES}
+
+
+def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters, TagNumbers]:
+    """The encounters in rows that each hold a release and any return."""
+    numbers = TagNumbers([source.table for source in sources], reading.ledger)
+    releases, returns = [], []
+    for source, fish in zip(sources, numbers.codes, strict=True):
+        table = source.table
+        ids = reading.ledger.open("tags", table, "released, not returned")
+        out, _ = events.release_columns(reading, table)
+        back, times = events.return_columns(reading, table)
+        returned = _returned(reading, table, times.stated, back["fleet"])
+        if source.left_out is not None:
+            _refuse_filter_by_fate(reading, source.left_out, returned)
+        rows = Records(id=ids, fish=fish, returns_held=returned.astype(float), **out)
+        releases.append(_releases(reading, "tags", table, rows, numbers))
+        # A return goes with its row, if that was set aside.
+        chosen = np.flatnonzero(returned)
+        chosen = chosen[reading.ledger.in_use(ids[chosen])]
+        returns.append(
+            _returns(reading, Records(id=ids, fish=fish, count=rows["count"], **back).take(chosen))
+        )
+        reading.ledger.used(ids[chosen], "released and returned")
+    return Encounters.join(releases + returns), numbers
+
+
+def from_two_tables(
+    reading: Reading, sources: list[Source], tables: list[Table]
+) -> tuple[Encounters, TagNumbers]:
+    """The encounters in lists of tags released, and in any `tables` of those returned."""
+    numbers = TagNumbers([source.table for source in sources], reading.ledger)
+    found = [numbers.find(table) for table in tables]
+    parts = []
+    for source, fish in zip(sources, numbers.codes, strict=True):
+        ids = reading.ledger.open("releases", source.table, "tags released")
+        rows = Records(id=ids, fish=fish, **events.release_columns(reading, source.table)[0])
+        if found:
+            rows["returns_held"] = np.isin(fish, np.concatenate(found)).astype(float)
+        parts.append(_releases(reading, "releases", source.table, rows, numbers))
+    for table, fish in zip(tables, found, strict=True):
+        ids = reading.ledger.open("recaptures", table, "tags returned")
+        rows = Records(id=ids, fish=fish, **events.return_columns(reading, table)[0])
+        rows["count"] = np.ones(len(table))
+        doubt_counts_beside_numbers(reading, "recaptures", table)
+        parts.append(_returns(reading, _of_released_tags(reading, table, rows, sources)))
+    return Encounters.join(parts), numbers
+
+
+def releases_and_first_returns(
+    reading: Reading, encounters: Encounters, numbers: TagNumbers
+) -> tuple[Records, Records]:
+    """Each tag's one release, and its first return with the cohort of that release."""
+    returns = encounters.of(REPORTED).named(_AS_RETURN)
+    releases = encounters.of(RELEASED).named(_AS_RELEASE | {"count": "released"})
+    del releases["fleet"], releases["unreadable"]
+    is_returned = np.bincount(returns["fish"], minlength=numbers.size) > 0
+    releases["returns_held"] = is_returned[releases["fish"]] * releases["released"]
+    if numbers.repeated:
+        releases["returned"] = np.isin(releases["id"], returns["id"])
+        releases = tagged_fish.released_once(reading, releases, numbers)
+
+    release_of = np.full(numbers.size, -1)
+    release_of[releases["fish"]] = np.arange(releases.size)
+    unreleased = release_of[returns["fish"]] < 0
+    returns = reading.set_aside(returns, unreleased, "its release was set aside")
+    for name in ("release_year", "release_period", "release_day", *reading.group_keys):
+        returns[name] = releases[name][release_of[returns["fish"]]]
+    return releases, first_returns(reading, events.possible_returns(reading, returns, True))
+
+
+def first_returns(reading: Reading, returns: Records) -> Records:
+    """Each tag's earliest return: the model follows a tag until it is first reported."""
+    if np.diff(np.sort(returns["fish"])).all():
+        return returns
+    returns = returns.take(np.lexsort(_by_time(returns)))
+    keys = ["fish", "recapture_year", "recapture_period", "recapture_day", "fleet"]
+    for names, reason in (
+        (keys, "return listed again"),
+        (["fish"], "later return of the same tag"),
+    ):
+        group, first = returns.grouped(names)
+        returns = reading.set_aside(returns, first[group] != np.arange(returns.size), reason)
+    return returns
+
+
+def _by_time(returns: Records) -> tuple[np.ndarray, ...]:
+    return returns["recapture_day"], returns["recapture_period"], returns["recapture_year"]
+
+
+def _releases(
+    reading: Reading, role: str, table: Table, rows: Records, numbers: TagNumbers
+) -> Encounters:
+    """The rows of a table that are of tagged fish with a time of release. All get their `count`."""
+    tagged = tagged_fish.tagged_only(reading, rows, table, numbers)
+    if table.has("tag_id"):
+        rows["count"] = np.ones(len(table))
+        doubt_counts_beside_numbers(reading, role, table)
+    else:
+        rows["count"] = count_of_each_row(reading, role, table)
+        rows["returns_held"] *= rows["count"]
+    if not tagged.all():
+        rows, table = rows.take(tagged), table.take(np.flatnonzero(tagged))
+    if (rows["count"] == 1).all():
+        check_classes_return(reading, rows, table)
+    rows = events.placed_releases(reading, rows, table)
+    unknown = {"fleet": np.full(rows.size, MISSING), "unreadable": np.zeros(rows.size, bool)}
+    return _encounters(reading, RELEASED, rows | unknown, _AS_RELEASE)
+
+
+def _returns(reading: Reading, rows: Records) -> Encounters:
+    unknown = dict.fromkeys(reading.group_keys, np.full(rows.size, MISSING))
+    return _encounters(reading, REPORTED, rows | unknown, _AS_RETURN)
+
+
+def _encounters(
+    reading: Reading, event: str, rows: dict[str, np.ndarray], times: dict[str, str]
+) -> Encounters:
+    kept = ("id", "fish", "count", "fleet", "unreadable", *reading.group_keys)
+    columns = {name: rows[name] for name in kept} | {n: rows[theirs] for n, theirs in times.items()}
+    return Encounters(columns, event=np.full(len(rows["id"]), event))
+
+
+def _refuse_filter_by_fate(reading: Reading, left_out: Table, returned: np.ndarray) -> None:
+    times = [name for name in ("recapture_date", "recapture_year") if left_out.has(name)]
+    all_returned = times and not left_out.peek(times[0]).missing.any()
+    if all_returned and len(left_out) >= _TELLING and returned.mean() < 0.5:
+        reading.ledger.stop(
+            f"{left_out.name}: all {len(left_out):,} rows that `where` leaves out are returns, so "
+            "it picks fish by their fate, which lowers F. Filter only on what was known at release."
+        )
+
+
+def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarray) -> np.ndarray:
+    if table.has("recaptured"):
+        return _marked_as_returned(reading, table, dated)
+
+    named = (fleet != MISSING) & (fleet != NO_FLEET)
+    if table.has("fleet"):  # even where a fleet is called NA, a bare NA is no return
+        named &= ~table.peek("fleet").missing
+    undated = named & ~dated
+    if (
+        reading.section.undated is None
+        and undated.any()
+        and (named.all() or undated.sum() > max(dated.sum(), 10))
+        and undated.sum() > dated.sum()
+    ):
+        raise table.error(
+            int(np.argmax(undated)),
+            f"{table.heading('fleet')} is filled in on {undated.sum():,} rows with no time of "
+            "return, so it may not be the fleet that returned the tag. Map the right column, "
+            'or confirm that these are returns with undated = "unknown year" under [data].',
+        )
+    return named | dated
+
+
+def _marked_as_returned(reading: Reading, table: Table, dated: np.ndarray) -> np.ndarray:
+    """The column `recaptured`, in any language: a value means yes if dated returns have it."""
+    cells, heading = table.cells("recaptured"), table.heading("recaptured")
+    codes, _ = cells.distinct
+    is_usual = (np.bincount(codes, dated) > _DATED * np.bincount(codes))[codes] & ~cells.missing
+    yes, no = cells.matches(YES), cells.matches(NO)
+    if not (yes | no | cells.missing).all():
+        if not is_usual.any() or is_usual.all():
+            at = int(np.argmax(~(yes | no | cells.missing)))
+            raise table.error(at, f"{heading} {cells[at]!r:.40} should be yes or no.")
+        yes |= is_usual
+        words = ", ".join(sorted(map(repr, cells.take(np.flatnonzero(yes)).distinct[1]))[:5])
+        reading.assume("recaptures", f"a fish came back if its {heading} is {words}")
+    elif (no & dated).sum() > max(_TELLING, no.sum() / 2):
+        yes |= no  # only returns have either answer
+    if (denied := dated & ~yes & ~cells.missing).any():
+        reading.ledger.doubt(
+            "tags",
+            "returns",
+            f"{table.where(int(np.argmax(denied)))} has a time of return, and is counted as a "
+            f"return, though {heading} says that the tag was not returned.{table.likewise(denied)}",
+            "Correct one of the two cells.",
+        )
+    return np.asarray(yes | dated)
+
+
+def _of_released_tags(
+    reading: Reading, table: Table, rows: Records, releases: list[Source]
+) -> Records:
+    """The returns whose number is among the releases."""
+    rows = Records(rows, row=np.arange(len(table)))
+    for reason, dropped in (
+        ("its release was left out by `where`", [source.left_out for source in releases]),
+        ("its release was before first_year", [source.earlier for source in releases]),
+    ):
+        others = [part for part in dropped if part is not None]
+        if others and (rows["fish"] < 0).any():
+            theirs = TagNumbers(others, reading.ledger).find(table)[rows["row"]] >= 0
+            rows = reading.set_aside(rows, theirs & (rows["fish"] < 0), reason)
+    cells, lost = table.cells("tag_id"), rows["fish"] < 0
+    if lost.any() and any(
+        _has_second_numbers(reading, source.table, table.take(rows["row"][lost]))
+        for source in releases
+    ):
+        return reading.set_aside(rows, lost, "impossible: tag never released")
+
+    def fault(at: int) -> str:
+        word = cells[rows["row"][at]]
+        return f"tag {word!r:.40} is not among the releases" if word else "has no tag number"
+
+    return reading.refuse(rows, lost, "tag never released", fault)
+
+
+def _has_second_numbers(reading: Reading, releases: Table, lost: Table) -> bool:
+    """Stop if tags that seem never to have been released are in another column of the releases."""
+    sought, matches = lost.peek("tag_id"), {}
+    for name in releases.unused():
+        cells = releases.peek(name)
+        found = np.asarray(pc.is_in(pc.utf8_upper(sought.cells), pc.utf8_upper(cells.cells)))
+        is_identifier = len(cells.distinct[1]) > 0.9 * (~cells.missing).sum()
+        # Any small number is among 1, 2, 3 and so on.
+        numbers_rows = cells.distinct[1] == [str(n + 1) for n in range(len(cells))]
+        if is_identifier and not numbers_rows and 2 * (found & ~sought.missing).sum() > len(lost):
+            matches[releases.heading(name)] = found & ~sought.missing
+    if matches:
+        heading, found = max(matches.items(), key=lambda match: match[1].sum())
+        reading.ledger.stop(
+            f"{lost.where(int(np.argmax(found)))}: this tag, like {found.sum():,} in all, is "
+            f"in the column {heading!r:.40} of {releases.name}. If that is a second tag "
+            f'number, say so under [data] with columns = {{ tag_id_2 = "{heading}" }}, which '
+            f'costs 0 returns. If it is not, set ignore = ["{heading}"].'
+        )
+    return bool(matches)

@@ -1,6 +1,7 @@
 """A prior is checked alike, whether it is stated, exported by another study or written in PyMC."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -12,7 +13,9 @@ from small_study import small_model
 
 import fishmort as fm
 from fishmort.core import posterior_of
+from fishmort.modelling.extending.joint import JOINT_SCORE
 from fishmort.posterior.drawn_priors import DrawnPrior, decorrelated
+from fishmort.posterior.scores import share_from_priors
 
 REPORTING = {"reporting": "Beta(alpha=12, beta=12)"}
 
@@ -71,6 +74,23 @@ def test_what_neither_study_can_tell_is_warned_of_in_the_second(stated, tmp_path
     if form == "json":
         assert "reporting[net]" in checks["prior_dominated"].parameters
         assert {"F[net]", "reporting[net]"} <= set(checks["confounded"].parameters)
+
+
+@pytest.mark.parametrize("precision", [0, 2, 8])
+def test_the_bend_of_a_ridge_is_not_taken_for_information(stated, precision):
+    """The tags leave x alone, and hold a second score of the prior to (x^2 - 1) / sqrt(2).
+
+    Other data, of a known precision, supply that precision over the posterior's. The rest is prior.
+    """
+    grid = np.linspace(-4, 4, 4001)
+    density = np.exp(-(1 + precision) * grid**2 / 2 - (grid**2 - 1) ** 2 / 4)
+    x = np.random.default_rng(0).choice(grid, 40_000, p=density / density.sum())
+    element = posterior_of(stated).scored[0]
+    element = element._replace(variable=replace(element.variable, name=JOINT_SCORE))
+    scores = [element._replace(scores=z, source=z) for z in (x, (x**2 - 1) / 2**0.5)]
+    # Near its middle the bend flattens the prior, which is never counted in the data's favour.
+    expected = max(1 - precision * x.var(), x.var())
+    assert share_from_priors(x, scores) == pytest.approx(expected, abs=0.03)
 
 
 def test_data_that_do_tell_it_end_the_warning(stated, tmp_path):

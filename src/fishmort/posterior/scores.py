@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial import polynomial
 from scipy.special import ndtri
 
 from fishmort.modelling import Array, Definition, Variable, thinned
@@ -170,6 +171,26 @@ def share_from_priors(target: Array, elements: list[Scored]) -> float:
     scores -= scores.mean(axis=1, keepdims=True)
     if not target.std() > 0:
         return 1.0
-    moves = scores @ ((target - target.mean()) / target.std()) / len(target)
+    standard = (target - target.mean()) / target.std()
+    moves = scores @ standard / len(target)
     by_chance = (scores.var(axis=1) - moves**2).sum() / len(target)
-    return float(np.clip(moves @ moves - by_chance, 0, 1))
+    return float(np.clip(moves @ moves - by_chance + _from_bends(standard, elements), 0, 1))
+
+
+def _from_bends(standard: Array, elements: list[Scored]) -> float:
+    """The further share that a joint prior supplies where the posterior curves through it.
+
+    What the data cannot tell lies along a curve, and a joint normal is straight. So it narrows the
+    estimate from both ends, with no help from the data, and covariances do not show that. If a
+    score is g(u) in the standardised estimate u, its share is the mean of u g(u) g'(u), by Stein's
+    identity. For a straight g, that is the squared covariance, which is already counted.
+    """
+    joint = np.array([e.scores for e in elements if e.variable.name == JOINT_SCORE])
+    if not len(joint):
+        return 0.0
+    curves = polynomial.polyfit(standard, joint.T, 2)
+    heights, slopes = (
+        polynomial.polyval(standard, c) for c in (curves, polynomial.polyder(curves))
+    )
+    shares = (standard * heights * slopes).mean(axis=1) - (joint * standard).mean(axis=1) ** 2
+    return max(float(shares.sum()), 0.0)

@@ -50,6 +50,16 @@ def sweep():
     return fm.sweep(model("tutorial"), scenarios, **RUN)
 
 
+def advised_sweep():
+    scenarios = {
+        "low M": {"M": "LogNormal(median=0.1, sigma=0.3)"},
+        "M known": {"M": 0.2},
+        "very high M": {"M": "LogNormal(median=1.2, sigma=0.05)"},
+        "the prior of M": {"grid": {"M.median": [0.1, 0.2, 0.4, 0.8]}},
+    }
+    return fm.stock.sweep(model("pikeperch_1"), scenarios, STOCK / "stock.toml", **RUN)
+
+
 @cache
 def small_model():
     returns = {
@@ -103,6 +113,7 @@ FROM_OTHER_RESULTS = {
     "selectivity": lambda draw: draw(selective_fit()),
     "prior_predictive": lambda draw: draw(model("tutorial"), seed=1),
     "comparison": lambda draw: draw(comparison()),
+    "scenarios": lambda draw: draw(advised_sweep()),
     "tornado": lambda draw: draw(sweep(), ["M", "F"]),
     "sweep_densities": lambda draw: draw(sweep(), ["M", "F"]),
     "bias": lambda draw: draw(recovery(), ["M", "F"]),

@@ -1,6 +1,9 @@
+import re
+
 import pytest
 import xarray as xr
 from internals import fit_without_prior
+from recruits import AGES
 from scipy import stats
 from study_models import Normal, small_study
 
@@ -41,6 +44,28 @@ def test_it_finds_that_f_rests_on_the_reporting_prior():
     assert rows["driver"]["reporting"] == "reporting"
     assert rows["prior_reporting"]["F"] > rows["prior_F"]["F"]
     assert "cannot see fixed values or flat priors: M" in result.verdict
+
+
+def test_the_verdict_names_all_that_the_table_flags():
+    priors = {"M": "LogNormal(median=0.2, sigma=0.3)", "reporting": "Beta(mean=0.4, sd=0.1)"}
+    model = small_study().replace(priors=priors, fleets={"net": {"F_by": "year"}})
+    result = screen_priors(fit_without_prior(model, 1))
+    flagged = set(result["parameter"][result["diagnosis"] != ""])
+    named = re.findall(r"moves? ([^.]*)", result.verdict)
+    assert {"F", "M"} <= flagged <= set(re.split(r"[, ]+", " ".join(named)))
+
+
+def test_a_status_is_screened_as_the_same_draws_in_the_fit_would_be():
+    fit = small_study().replace(priors={"reporting": "Beta(mean=0.4, sd=0.1)"}).fit(seed=1)
+    ours = screen_priors(fm.stock.status(fit, AGES, reference=0.4)).table
+    theirs = screen_priors(fit).table
+    ratio, F = (
+        t[t["parameter"] == x].iloc[-1] for t, x in ((ours, "F_ratio"), (theirs, "F_total"))
+    )
+    columns = ["prior", "likelihood", "prior_reporting"]
+    assert ratio[columns].tolist() == pytest.approx(F[columns].tolist(), rel=1e-4)
+    with pytest.raises(fm.InputError, match="worked out from one"):
+        screen_priors(fm.stock.reference_points(AGES, M=0.2))
 
 
 def test_an_unconverged_fit_gives_no_verdict():

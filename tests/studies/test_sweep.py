@@ -1,9 +1,11 @@
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from agreement import CASES
+from scipy import stats
 from study_models import Binomial, small_study
 
 import fishmort as fm
@@ -54,6 +56,7 @@ def test_the_base_is_the_ordinary_fit(done):
     result, out = done
     summary = MODEL.fit(seed=1, progress=False).summary()
     columns = ["scenario", *summary, "shift", "converged", "error"]
+    columns += ["sd_ratio", "set_apart", "p.beta"]
     assert list(pd.read_csv(out / "sweep.csv")) == list(result) == columns
     pd.testing.assert_frame_equal(result[result["scenario"] == "base"][list(summary)], summary)
 
@@ -151,12 +154,33 @@ def test_grids_in_a_file(pikeperch, tmp_path):
         ({"model": {"overdispersed": True}}, "Did you mean 'overdispersion'"),
         ({"m": 0.2}, "Did you mean 'M'"),
         ({"M": 0.2, "crossed": True}, "needs a grid"),
+        ({"stock.spr": 0.2}, "this sweep has none. Add --stock"),
+        ({"file": 3}, "path of another model file"),
+        ({"file": str(ROOT / "models/pikeperch_1.toml")}, "changes nothing"),
+        ({"grid": {"reporting.professional.sd": [0.7]}}, "no prior like"),
         (0.2, "a scenario is a table"),
     ],
 )
 def test_bad_scenarios_are_refused_by_name(pikeperch, scenario, message):
     with pytest.raises(fm.InputError, match=f"scenario 's': .*{message}"):
         read_scenarios(definition_of(pikeperch), {"s": scenario})
+
+
+def test_a_grid_varies_any_moment_and_keeps_what_was_written(pikeperch):
+    grid = {"M.mean": [0.5], "reporting.professional.mean": [0.8], "shedding[1].cv": [0.1]}
+    _, *found = read_scenarios(definition_of(pikeperch), {"g": {"grid": grid}})
+    M, reporting, shedding = (
+        scenario.definition.priors.uses[key.rpartition(".")[0]].prior.arguments
+        for scenario, key in zip(found, grid, strict=True)
+    )
+    assert pytest.approx((np.log(0.5) - 0.5 / 5.2, 5.2**-0.5), rel=1e-4) == M
+    assert reporting == pytest.approx(np.array([0.8, 0.2]) * (3.012988 + 4.866686), rel=1e-4)
+    assert stats.beta(*shedding).stats() == pytest.approx((0.17, 0.017**2), rel=1e-3)
+    written = definition_of(pikeperch.replace(priors={"M": "Gamma(mean=0.2, sd=0.05)"}))
+    _, kept = read_scenarios(written, {"g": {"grid": {"M.mean": [0.4]}}})
+    assert priors_of(kept)["M"] == "Gamma(mean=0.4, sd=0.05)"
+    with pytest.warns(UserWarning, match="taken as 3,000%"), suppress(fm.InputError):
+        read_scenarios(written, {"g": {"grid": {"M.cv": [10, 30]}}})
 
 
 def test_a_partly_unused_scenario_says_so(pikeperch):

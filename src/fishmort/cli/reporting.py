@@ -1,6 +1,7 @@
 """The commands that sweep, advise, export and report."""
 
 import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -48,6 +49,10 @@ def sweep(
     stock: StockFile = None,
 ) -> None:
     """Refit under other priors or structures. Run it again to resume."""
+    from fishmort._files import atomic
+    from fishmort.errors import NothingToDrawError
+    from fishmort.studies.scenario_figure import scenarios as draw
+
     run = fm.sweep if stock is None else partial(fm.stock.sweep, stock=stock)
     result = run(
         fm.read_model(model),
@@ -61,8 +66,14 @@ def sweep(
         scheduler=scheduler,
         progress=sys.stderr.isatty(),
     )
-    figures = f"For figures: fishmort report --sweep {out} --out {out / 'report.html'}"
-    print(result, f"Wrote {out / 'sweep.csv'}. {figures}", sep="\n\n")
+    print(result, end="\n\n", flush=True)
+    written = ["sweep.csv", "sweep_scenarios.csv"]
+    written += ["sweep_tipping_points.csv"] * bool(len(result.tipping_points))
+    with suppress(NothingToDrawError), atomic(out / "sweep.png") as temporary:
+        draw(result).savefig(temporary, format="png", dpi=150)
+        written.append("sweep.png")
+    print(f"Wrote {', '.join(written)} to {out}.")
+    print(f"For a report: fishmort report --sweep {out} --out {out / 'report.html'}")
     finish(result.converged)
 
 

@@ -41,6 +41,14 @@ def wrapped(text: object, width: int = 36) -> str:
     return literal(textwrap.fill(str(text), width, max_lines=3, placeholder="…"))
 
 
+def shortened(text: object, width: int) -> str:
+    """Users' text on one line. Its middle goes, since names in a series differ at their ends."""
+    line = " ".join(str(text).split())
+    if len(line) > width:
+        line = f"{line[: width // 3]}…{line[width // 3 - width + 1 :]}"
+    return literal(line)
+
+
 def heading(panel: Axes, text: object, width: int = 36) -> None:
     # A given height spares Matplotlib a slow search for one.
     panel.set_title(wrapped(text, width), fontsize=10, y=1)

@@ -1,7 +1,8 @@
 """A sweep that reports the advice of each scenario beside its estimates."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from fishmort.stock.rates import Rates, require_tag_returns
 from fishmort.stock.schedule import Options, Schedule
 from fishmort.studies.judgements import judgement, probability_in_words
 from fishmort.studies.runner import Runner
-from fishmort.studies.sweep_advice import Advised, Adviser
+from fishmort.studies.sweep_advice import Advised
 from fishmort.studies.sweeps import Sweep, run_sweep
 
 _SWEPT = {
@@ -37,6 +38,23 @@ _QUANTITIES = {
     "abundance": ["abundance", "units of the catch"],
     "biomass": ["biomass", "units of the catch"],
 }
+
+
+@dataclass(frozen=True)
+class _Adviser:
+    questions: Questions
+    quantities = _QUANTITIES
+
+    @property
+    def order(self) -> list[Any]:
+        return [f"{__name__}:{advise.__name__}", _as_json(self.questions)]
+
+    def changed(self, keys: Mapping[str, Any], folder: Path) -> "_Adviser":
+        plain = {
+            key: np.asarray(value).tolist() if isinstance(value, range | np.ndarray) else value
+            for key, value in keys.items()
+        }
+        return _Adviser(self.questions.changed(plain, folder, "stock: "))
 
 
 def sweep(
@@ -60,7 +78,8 @@ def sweep(
     Parameters
     ----------
     model, scenarios
-        As for `fishmort.sweep`. The model is a tag-return model.
+        As for `fishmort.sweep`. The model is a tag-return model. A scenario or a grid may also
+        change the stock, under `stock`, which takes no further fit.
     stock : path or mapping
         A stock file, or the same as a mapping: `ages` or `curves`, `catch`, and any of the options
         of `status`.
@@ -71,8 +90,8 @@ def sweep(
     -------
     Sweep
         Its table also has the reference points, `F_ratio`, `SPR` and `abundance` of each scenario
-        that converged. Its `scenarios` has a column `advice`, and its verdict says whether the
-        advice changes.
+        that converged. Its `scenarios` has the `advice` and `p_above`, its `tipping_points` say
+        where along each grid the advice turns, and its verdict opens with whether it changes.
 
     Examples
     --------
@@ -82,7 +101,7 @@ def sweep(
     >>> swept = fm.stock.sweep(model, scenarios, "pikeperch/stock.toml", seed=1)
     """
     require_tag_returns(definition_of(model))
-    adviser = Adviser(advise, _as_json(read_questions(stock)), _QUANTITIES)
+    adviser = _Adviser(read_questions(stock))
     runner = Runner(out, cores, client, scheduler, progress)
     return run_sweep(model, scenarios, seed, (draws, tune, chains, target_accept), runner, adviser)
 
@@ -96,40 +115,43 @@ def advise(posterior: Posterior, spec: dict[str, Any]) -> Advised:
     except InputError as error:
         return Advised.nothing(f"No advice. {error}")
     rows = [
-        (labels, draws)
+        row
         for question, answer in answers.items()
-        for labels, draws in zip(answer.labels, answer.draws, strict=True)
-        if labels["parameter"] in _SWEPT[question]
+        for row in zip(answer.labels, answer.draws, answer.columns, strict=True)
+        if row[0]["parameter"] in _SWEPT[question]
     ]
-    draws = np.array([draws for _, draws in rows])
-    judged, sentence = _in_brief(answers, questions.options)
+    draws = np.array([draws for _, draws, _ in rows])
+    points = answers.pop("reference_points", None)
     warnings = dict.fromkeys(text for answer in answers.values() for text in answer.warnings)
     return Advised(
-        [labels for labels, _ in rows],
-        summary_of(list(draws), rates.chains).to_numpy(float),
+        [labels for labels, _, _ in rows],
+        summary_of(list(draws), posterior.draws.sizes["chain"]).to_numpy(float),
         draws,
-        judged,
-        sentence,
+        [float(columns.get("p_above", np.nan)) for _, _, columns in rows],
+        *_in_brief(answers, questions.options),
         list(warnings),
+        [text for text in points.warnings if text not in warnings] if points else [],
     )
 
 
-def _in_brief(answers: dict[str, Answer], options: Options) -> tuple[str, str]:
-    """The judgement of the last year, and a sentence with the numbers behind it."""
-    judged, parts = "", []
+def _in_brief(answers: dict[str, Answer], options: Options) -> tuple[str, str, str]:
+    """The name of the row that the advice rests on, what it is, and a sentence with its numbers."""
+    row, subject, parts = "", "", []
+    if size := answers.get("abundance"):
+        row = subject = name_of(size.labels[-1])
+        parts.append(f"{row} was {in_words(size.draws[-1])}")
     if status := answers.get("status"):
         last = max(at for at, columns in enumerate(status.columns) if "p_above" in columns)
         above, word = status.columns[last]["p_above"], options.in_words(options.reference)
-        judged = judgement(above)
         years = sorted(set(options.years or [status.labels[last]["year"]]))
-        parts.append(
-            f"F in {spans(years)} was {judged}, at "
-            f"{np.median(status.draws[last]):.2f} times {word} (probability above it "
-            f"{probability_in_words(above)})"
+        F = f"{'Mean F' if len(years) > 1 else 'F'} in {spans(years)}"
+        row, subject = name_of(status.labels[last]), f"{F} over {word}"
+        parts.insert(
+            0,
+            f"{F} was {judgement(above)}, at {np.median(status.draws[last]):.2f} times {word} "
+            f"(probability above it {probability_in_words(above)})",
         )
-    if size := answers.get("abundance"):
-        parts.append(f"{name_of(size.labels[-1])} was {in_words(size.draws[-1])}")
-    return judged, "; ".join(parts) + "."
+    return row, subject, "; ".join(parts) + "."
 
 
 def _as_json(questions: Questions) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -124,7 +124,7 @@ def compare(
     """
     runner = Runner(None, cores, client, scheduler, progress)
     posteriors = _checked(fits)
-    unit = _unit(next(iter(posteriors.values())), leave_out)
+    unit = unit_left_out(next(iter(posteriors.values())), leave_out)
     scores = {
         name: loo.pointwise(posterior, by_tag=unit == "tag")
         for name, posterior in posteriors.items()
@@ -167,7 +167,7 @@ def _checked(fits: Any) -> dict[str, Posterior]:
     return named
 
 
-def _unit(posterior: Posterior, leave_out: str) -> str:
+def unit_left_out(posterior: Posterior, leave_out: str) -> str:
     if leave_out not in ("cohort", "tag"):
         raise InputError(f"leave_out = {leave_out!r}. {suggest(leave_out, ['cohort', 'tag'])}")
     observation = posterior.layout.primary
@@ -233,32 +233,46 @@ def _standard_error(values: Array, count: Array) -> float:
     return float(np.sqrt(n * squares / (n - 1))) if n > 1 else np.nan
 
 
+class Gap(NamedTuple):
+    behind: float  # in elpd
+    error: float
+    is_unanimous: bool  # whether it is behind in every unit
+    is_clear: bool
+
+
+def elpd_gap(score: pd.DataFrame, best: pd.DataFrame) -> Gap:
+    """How far one fit's pointwise scores lie behind another's."""
+    count, gaps = score["count"].to_numpy(), best["elpd"].to_numpy() - score["elpd"].to_numpy()
+    behind, error = float(count @ gaps), _standard_error(gaps, count)
+    noise = np.linalg.norm(count * np.array([score["mcse"], best["mcse"]]))
+    unanimous = (gaps > 0).all() and count.sum() >= _UNANIMOUS_UNITS and behind > 2 * noise
+    clear = behind > _SMALL_DIFFERENCE and (behind > 2 * np.hypot(error, noise) or unanimous)
+    return Gap(behind, error, bool(unanimous), bool(clear))
+
+
 def _rank(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str) -> list[str]:
     """Fill in the differences and weights, and say what they show."""
     if not ranked:
         return []
     names, rows = list(ranked), table.index[table["converged"]]
     elpd = np.array([score["elpd"].to_numpy() for score in ranked.values()])
-    count, mcse = ranked[names[0]]["count"].to_numpy(), table["mcse"][rows].to_numpy()
+    count = ranked[names[0]]["count"].to_numpy()
     best = int(np.argmax(elpd @ count))
-    gaps = elpd[best] - elpd
-    behind, errors = gaps @ count, np.array([_standard_error(gap, count) for gap in gaps])
-    table.loc[rows, "elpd_diff"], table.loc[rows, "se_diff"] = 0.0 - behind, errors
+    gaps = [elpd_gap(score, ranked[names[best]]) for score in ranked.values()]
+    table.loc[rows, "elpd_diff"] = [0.0 - gap.behind for gap in gaps]
+    table.loc[rows, "se_diff"] = [gap.error for gap in gaps]
     table.loc[rows, "weight"] = _weights(elpd, count)
     if len(names) == 1:
         return [f"There is no other converged fit to set beside {names[0]}."]
 
-    noise = np.hypot(mcse, mcse[best])
-    unanimous = (gaps > 0).all(axis=1) & (count.sum() >= _UNANIMOUS_UNITS) & (behind > 2 * noise)
-    clear = (behind > _SMALL_DIFFERENCE) & ((behind > 2 * np.hypot(errors, noise)) | unanimous)
     worse: list[str] = []
     level: list[str] = []
-    for at in np.argsort(behind):
+    for at, gap in sorted(enumerate(gaps), key=lambda item: item[1].behind):
         if at != best:
-            every = f", worse for every {unit}" if clear[at] and unanimous[at] else ""
-            error = f", se {errors[at]:.1f}" if count.sum() > 1 else ""
-            text = f"{names[at]} (elpd {behind[at]:.1f} lower{error}{every})"
-            (worse if clear[at] else level).append(text)
+            every = f", worse for every {unit}" if gap.is_clear and gap.is_unanimous else ""
+            error = f", se {gap.error:.1f}" if count.sum() > 1 else ""
+            text = f"{names[at]} (elpd {gap.behind:.1f} lower{error}{every})"
+            (worse if gap.is_clear else level).append(text)
     lines = []
     if level:
         lines.append(

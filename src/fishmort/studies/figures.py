@@ -1,7 +1,7 @@
 """Figures of sweeps, comparisons, recovery studies and calibration."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishmort.drawing.elements import require_room
-from fishmort.drawing.marks import entry, heading, legend, wrapped
-from fishmort.drawing.style import COLOURS, GREY, LINES, PLAIN, SMALL, panels
+from fishmort.drawing.marks import entry, heading, legend, shortened, wrapped
+from fishmort.drawing.style import COLOURS, GREY, LINES, PLAIN, SMALL, Style, panels
 from fishmort.errors import NothingToDrawError
 from fishmort.modelling import Array
 from fishmort.posterior import Labels, name_of
@@ -20,17 +20,22 @@ from fishmort.posterior.summary import row_labels, row_names
 from fishmort.studies.calibration import Calibration
 from fishmort.studies.comparison import Comparison
 from fishmort.studies.recovery import Recovery
+from fishmort.studies.scenarios import BASE
 from fishmort.studies.sweeps import Sweep
 
+SET_APART = "set apart: the data reject it"
+
 _USUAL_PANELS, _MOST_PANELS = 9, 36
-_MOST_BARS = 15
+_MOST_BARS, _MOST_BARS_APART = 15, 3
+_MOST_NAMED = 6  # in the legend of the densities, as there are so many colours to tell apart
 _FEW_ROWS = 3  # a parameter with no more rows than this is shown whole
 
 
 def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
     """The posterior under each scenario, overlaid on the base's.
 
-    Scenarios that did not converge are left out, and named in the title.
+    Of many scenarios, the six that differ most from the base are named. Those that the data reject
+    are grey and dotted. Those that did not converge are left out, and named in the title.
 
     Parameters
     ----------
@@ -52,45 +57,65 @@ def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
     >>> swept = fm.sweep(model, scenarios, seed=1)
     >>> figure = fm.plots.sweep_densities(swept, "capture")
     """
-    rows = _sound_rows(sweep)
+    rows = sweep_rows(sweep)
     names = _chosen(rows[rows["sd"] > 0], parameters)
-    figure, axes = panels(len(names), title="Posteriors by scenario", caveat=_caveat(sweep))
-    order = sweep.scenarios["scenario"].tolist()
+    figure, axes = panels(len(names), title="Posteriors by scenario", caveat=sweep_caveat(sweep))
+    styles = _density_styles(rows[rows["name"].isin(names)])
     for panel, name in zip(axes, names, strict=True):
-        every = sweep.draws(name)
-        shown = {scenario: every[scenario] for scenario in rows["scenario"][rows["name"] == name]}
+        own = rows[rows["name"] == name]
+        shown = {scenario: sweep._draws[scenario][name] for scenario in own["scenario"]}
+        peaks = {}
         for scenario, draws in shown.items():
-            at = order.index(scenario) - 1
-            colours = COLOURS[:6]  # the others are the base's black, and a yellow too faint
-            style: dict[str, Any] = {
-                "color": colours[at % 6],
-                "ls": LINES[(at + 1 + at // 12) % 4],
-                "lw": 1.4,
-            }
-            if at < 0:
-                style = {"color": "black", "lw": 2.2}
             if np.ptp(draws) > 1e-6 * np.abs(draws).max():
-                panel.plot(*_density(draws), label=entry(scenario), **style)
+                x, height = _density(draws)
+                panel.plot(x, height, **styles[scenario])
+                peaks[scenario] = height.max()
             else:
-                panel.axvline(draws[0], label=entry(scenario), **style)
+                panel.axvline(draws[0], **styles[scenario])
+        if peaks:  # a spike would flatten all the others
+            top = min(
+                max(peaks.values()), 3 * max(peaks.get(BASE, 0), np.median([*peaks.values()]))
+            )
+            panel.set_ylim(top=1.05 * top)
         ends = np.array([np.quantile(draws, [0.001, 0.995]) for draws in shown.values()])
+        if len(ends) > _MOST_NAMED:  # so that one long tail does not crowd the rest
+            ends = np.array([[ends.min(), max(np.quantile(ends[:, 1], 0.75), own["median"].max())]])
         margin = 0.05 * (ends.max() - ends.min())
         panel.set(xlim=(ends.min() - margin, ends.max() + margin), yticks=[], ylabel="density")
         panel.set_ylim(bottom=0)
         panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.xaxis.set_major_formatter(PLAIN)
         panel.set_xlabel(
-            wrapped(_unit(sweep._quantities, rows["parameter"][rows["name"] == name].iloc[0]))
+            wrapped(with_unit(sweep._quantities, rows["parameter"][rows["name"] == name].iloc[0]))
         )
         heading(panel, name)
-    legend(figure)
+    legend(figure, columns=int(figure.get_figwidth() // 3.2))
     return figure
+
+
+def _density_styles(rows: pd.DataFrame) -> dict[str, Style]:
+    others = rows[rows["scenario"] != BASE]
+    with np.errstate(divide="ignore"):
+        change = others["shift"].abs() + np.abs(np.log(others["sd_ratio"].where(others["sd"] > 0)))
+    apart = set(others["scenario"][others["set_apart"]])
+    ranked = change.groupby(others["scenario"], sort=False).max().fillna(0)
+    named = ranked[~ranked.index.isin(apart)].nlargest(_MOST_NAMED).index
+    rest = len(ranked) - len(named) - len(apart)
+    faint: Style = {"color": "#CCCCCC", "lw": 0.6, "zorder": 1, "label": f"{rest} other scenarios"}
+    styles = dict.fromkeys(ranked.index, faint)
+    for at, name in enumerate(ranked.index.intersection(named, sort=False)):
+        styles[name] = {"color": COLOURS[at], "ls": LINES[at % 3], "lw": 1.4, "label": entry(name)}
+    for name in apart:
+        label = f"{entry(name)}\n({SET_APART})" if len(apart) == 1 else SET_APART
+        styles[name] = {"color": GREY, "ls": ":", "lw": 1, "zorder": 1, "label": label}
+    return styles | {BASE: {"color": "black", "lw": 2.2, "zorder": 3, "label": BASE}}
 
 
 def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
     """How far each scenario moves each posterior mean, in the base's sd, largest first.
 
-    A panel shows its 15 largest shifts at most.
+    A panel shows its 15 largest shifts at most. Those of scenarios that the data reject are
+    hatched, and take no more than three of the places that others could fill.
 
     Parameters
     ----------
@@ -112,35 +137,51 @@ def tornado(sweep: Sweep, parameters: Names | None = None) -> Figure:
     >>> swept = fm.sweep(model, scenarios, seed=1)
     >>> figure = fm.plots.tornado(swept)
     """
-    rows = _sound_rows(sweep)
-    base, *_ = sweep.scenarios["scenario"]
-    if base not in set(rows["scenario"]):
+    rows = sweep_rows(sweep)
+    if BASE not in set(rows["scenario"]):
         raise NothingToDrawError(
             "The base did not converge, so there are no shifts. Use more draws."
         )
-    rows = rows[(rows["scenario"] != base) & rows["shift"].notna()]
+    rows = rows[(rows["scenario"] != BASE) & rows["shift"].notna()]
     names = _chosen(rows, parameters, usual=6)
     bars = min(rows["scenario"].nunique(), _MOST_BARS)
+    shown = rows[rows["name"].isin(names)]
+    allowed = shown if shown["set_apart"].all() else shown[~shown["set_apart"]]
+    reach = 1.5 * max(1, allowed["shift"].abs().max())
     figure, axes = panels(
         len(names),
         title="Shift of the posterior mean in each scenario",
-        caveat=_caveat(sweep),
+        caveat=sweep_caveat(sweep),
         columns=2,
-        size=(4.8, 1.0 + 0.3 * bars),
+        size=(5.6, 1.0 + 0.22 * bars),
         sharex=True,
     )
     for panel, name in zip(axes, names, strict=True):
-        own = rows[rows["name"] == name].sort_values("shift", key=abs).tail(bars)
+        own = rows[rows["name"] == name].sort_values("shift", key=abs, ascending=False)
+        room = max(_MOST_BARS_APART, bars - (~own["set_apart"]).sum())
+        own = own[~own["set_apart"] | (own["set_apart"].cumsum() <= room)][:bars][::-1]
         colours = np.where(own["shift"] > 0, COLOURS[1], COLOURS[0])
         drawn = panel.barh(range(len(own)), own["shift"], color=colours, height=0.65)
-        panel.bar_label(drawn, fmt="{:+.1f}", fontsize=SMALL - 1, padding=2)
+        for bar in compress(drawn, own["set_apart"]):
+            bar.set(facecolor="white", edgecolor=GREY, hatch="////", label=SET_APART)
+        for at, shift in enumerate(own["shift"]):
+            _label_bar(panel, at, shift, reach)
         panel.axvline(0, color="black", linewidth=0.8)
         _name_rows(panel, own["scenario"])
         panel.set_xlabel("shift (posterior sd of the base)")
         heading(panel, name)
-    reach = 1.3 * max(1, rows["shift"][rows["name"].isin(names)].abs().max())
+    legend(figure)
     axes[0].set_xlim(-reach, reach)
     return figure
+
+
+def _label_bar(panel: Axes, at: int, shift: float, reach: float) -> None:
+    """Past the bar's end, or inside a bar that runs off the panel."""
+    is_long = abs(shift) > 0.7 * reach
+    x = np.clip(shift, -reach, reach) + np.sign(shift) * reach * (-0.03 if is_long else 0.03)
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+    side = "left" if (shift > 0) != is_long else "right"
+    panel.text(x, at, f"{shift:+.1f}", ha=side, va="center", fontsize=SMALL - 1, bbox=box)
 
 
 def comparison(compared: Comparison) -> Figure:
@@ -280,9 +321,10 @@ def ranks(calibration: Calibration, parameters: Names | None = None) -> Figure:
     return figure
 
 
-def _sound_rows(sweep: Sweep) -> pd.DataFrame:
+def sweep_rows(sweep: Sweep, finite: str = "mean") -> pd.DataFrame:
+    """The rows of the table that are results, with their names."""
     rows = sweep.table.assign(name=row_names(sweep.table))[sweep["converged"]]
-    rows = rows[np.isfinite(rows["mean"])]  # a reference point may not exist in every draw
+    rows = rows[np.isfinite(rows[finite])]  # a reference point may not exist in every draw
     if rows.empty:
         raise NothingToDrawError(
             "No scenario converged, so there is nothing to draw. Use more draws."
@@ -290,7 +332,7 @@ def _sound_rows(sweep: Sweep) -> pd.DataFrame:
     return rows
 
 
-def _caveat(sweep: Sweep) -> str:
+def sweep_caveat(sweep: Sweep) -> str:
     left_out = sweep.scenarios["scenario"][~sweep.scenarios["converged"]].tolist()
     names = ", ".join(left_out) if len(left_out) <= 3 else f"{len(left_out)} scenarios"
     return sweep.caveat + (f": {names} left out" if left_out else "")
@@ -340,12 +382,12 @@ def _density(draws: Array) -> tuple[Array, Array]:
     return x, height
 
 
-def _unit(quantities: Mapping[str, Sequence[str]], parameter: str) -> str:
+def with_unit(quantities: Mapping[str, Sequence[str]], parameter: str) -> str:
     label, unit = quantities.get(parameter, (parameter, ""))
     return f"{label} ({unit})" if unit else label
 
 
 def _name_rows(panel: Axes, names: Iterable[str]) -> None:
-    labels = [wrapped(name, 32) for name in names]
+    labels = [shortened(name, 40) for name in names]
     panel.set_yticks(range(len(labels)), labels, fontsize=SMALL)
     panel.set_ylim(-0.6, len(labels) - 0.4)

@@ -3,6 +3,7 @@
 import copy
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -11,12 +12,17 @@ import numpy as np
 
 from fishmort.core import Kind
 from fishmort.errors import InputError
-from fishmort.priors import parse_prior
-from fishmort.priors.distributions import FAMILIES, is_truncated
+from fishmort.priors import Prior, parse_prior
+from fishmort.priors.distributions import FAMILIES, REAL, is_truncated
+from fishmort.priors.doubts import cvs_in_percent
+from fishmort.priors.moments import MOMENTS, Support, with_moment
 from fishmort.priors.sets import layered_priors, normalise
+from fishmort.priors.tables import TABULATED
+
+NOT_PRIORS = ("model", "stock")  # the other tables of a scenario
 
 _ARGUMENTS = {name for family in FAMILIES.values() for name in family.arguments}
-_ARGUMENTS |= {"tau", "mean", "sd", "cv", "median", "mass"}
+_ARGUMENTS |= {"tau", "mass", *MOMENTS}
 _ARGUMENTS -= {"b", "c", "s"}  # "q.b" is more likely the q of a fleet called b
 _LISTED = re.compile(r"(.+)\[(\d+)\]")
 
@@ -40,7 +46,10 @@ def grid_axes(grid: Any) -> dict[str, list[Any]]:
     axes = _lists(grid)
     for key, values in axes.items():
         values = [value.tolist() if isinstance(value, np.generic) else value for value in values]
-        axes[key] = values if key.startswith("model.") else normalise(values, f"grid.{key}")
+        axes[key] = values if key.split(".")[0] in NOT_PRIORS else normalise(values, f"grid.{key}")
+        cvs = [x for x in axes[key] if isinstance(x, float) and key.endswith(".cv")]
+        for doubt in cvs_in_percent({f"grid.{key}": f"cv={max(cvs, default=0):g}"}):
+            warnings.warn(str(doubt), stacklevel=2)
     return axes
 
 
@@ -59,8 +68,8 @@ def with_values(definition: Kind, values: Mapping[str, Any]) -> dict[str, Any]:
     spec: dict[str, Any] = {}
     for key, value in values.items():
         path = key.split(".")
-        if path[0] != "model":
-            changed = {name: entry for name, entry in spec.items() if name != "model"}
+        if path[0] not in NOT_PRIORS:
+            changed = {name: entry for name, entry in spec.items() if name not in NOT_PRIORS}
             priors = layered_priors(definition.priors.spec, changed)
             try:
                 path, value = _prior_entry(definition, priors, path, value)
@@ -87,13 +96,17 @@ def _prior_entry(
     if not listed and argument is None:
         return path, value
     entry = _present(definition, priors, path)
+    named = (definition.quantities.get(".".join(path[:n])) for n in range(len(path), 0, -1))
+    support = next((quantity.support for quantity in named if quantity), REAL)
     if not listed:
-        return path, _with_argument(entry, str(argument), value)
+        return path, _with_argument(entry, str(argument), value, support)
     position = int(listed[2]) - 1
     if not isinstance(entry, list) or not 0 <= position < len(entry):
         raise InputError(f"{'.'.join(path)} has no entry {listed[2]}. Lists count from 1.")
     entry = copy.copy(entry)
-    entry[position] = _with_argument(entry[position], argument, value) if argument else value
+    entry[position] = (
+        _with_argument(entry[position], argument, value, support) if argument else value
+    )
     return path, entry
 
 
@@ -115,18 +128,35 @@ def _present(definition: Kind, priors: Mapping[str, Any], path: list[str]) -> An
     return entry
 
 
-def _with_argument(entry: Any, argument: str, value: Any) -> Any:
+def _with_argument(entry: Any, argument: str, value: Any, support: Support) -> Any:
     """The prior, or every prior of a table or list, with one argument changed."""
     if isinstance(entry, Mapping):
-        return {key: _with_argument(inner, argument, value) for key, inner in entry.items()}
+        return {
+            key: _with_argument(inner, argument, value, support) for key, inner in entry.items()
+        }
     if isinstance(entry, list):
-        return [_with_argument(inner, argument, value) for inner in entry]
+        return [_with_argument(inner, argument, value, support) for inner in entry]
     prior = parse_prior(entry)
-    if prior.family == "Tabulated":
-        raise InputError(f"A tabulated prior has no {argument}. List whole priors.")
+    if prior.fixed and argument in ("mean", "median"):
+        return value
     if prior.fixed or not isinstance(value, Real):
         raise InputError(f"{argument} needs numbers, and a distribution to change ({prior}).")
-    name, _, inside = prior.text.rstrip(") ").partition("(")
+    name, forms = prior.text.partition("(")[0], _forms(prior)
+    for form in forms:
+        if argument in form:
+            numbers = form | {argument: f"{float(value):.15g}"}
+            return f"{name}({', '.join(f'{key}={x}' for key, x in numbers.items())})"
+    if argument in MOMENTS:
+        return with_moment(prior, argument, float(value), support).text
+    known = ", ".join(dict.fromkeys([*(key for form in forms for key in form), *MOMENTS]))
+    raise InputError(f"{prior} has no {argument}. Vary one of {known}, or list whole priors.")
+
+
+def _forms(prior: Prior) -> list[dict[str, str]]:
+    """The ways to write a prior's arguments, its author's first. To change one keeps the rest."""
+    if prior.family == TABULATED:
+        return []
+    inside = prior.text.rstrip(") ").partition("(")[2]
     pairs = (part.split("=") for part in inside.split(",") if part.strip())
     written = {key.strip(): number.strip() for key, number in pairs}
     own = {key: repr(number) for key, number in prior.parameters.items()}
@@ -137,9 +167,4 @@ def _with_argument(entry: Any, argument: str, value: Any) -> Any:
         forms.append({"tau" if key == "sigma" else key: x for key, x in own.items()})
     if prior.family == "LogNormal":
         forms.append({"median" if key == "mu" else key: x for key, x in own.items()})
-    for form in forms:
-        if argument in form:
-            numbers = form | {argument: f"{float(value):.15g}"}
-            return f"{name}({', '.join(f'{key}={x}' for key, x in numbers.items())})"
-    known = ", ".join(dict.fromkeys(key for form in forms for key in form))
-    raise InputError(f"{prior} has no {argument}. Vary one of {known}, or list whole priors.")
+    return forms

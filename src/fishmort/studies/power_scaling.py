@@ -1,6 +1,7 @@
 """A screen for sensitivity to priors that needs no refit (Kallioinen et al. 2024)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from scipy.special import kl_div, softmax
 from fishmort.core import Fit, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import Array
-from fishmort.posterior import Posterior, label_table, listed
+from fishmort.posterior import Posterior, label_table, listed, name_of
 from fishmort.posterior.diagnostics import varying_rows
 from fishmort.posterior.provenance import warn_unconverged
-from fishmort.posterior.summary import Labels
+from fishmort.posterior.summary import Labels, row_labels
 from fishmort.studies.loo import k_limit, psis
 from fishmort.studies.results import Study
 
@@ -53,7 +54,7 @@ class PriorScreen(Study):
         return "power-scaling screen, at each parameter's most sensitive row", table.round(3)
 
 
-def screen_priors(fit: Fit) -> PriorScreen:
+def screen_priors(fit: Fit | Study) -> PriorScreen:
     """Find which estimates move when a prior is made a little stronger or weaker.
 
     The draws are reweighted by power-scaling, so nothing is refitted. It cannot see what a
@@ -61,8 +62,9 @@ def screen_priors(fit: Fit) -> PriorScreen:
 
     Parameters
     ----------
-    fit : Fit
-        A fit of any kind.
+    fit : Fit or Advice
+        A fit of any kind. Or the advice from one, such as the result of `stock.status`, whose rows
+        are then screened in place of the fit's.
 
     Returns
     -------
@@ -75,11 +77,30 @@ def screen_priors(fit: Fit) -> PriorScreen:
     >>> fit = fm.read_model("cjs/model.toml").fit(seed=1)
     >>> verdict = fm.studies.screen_priors(fit).verdict
     """
+    if isinstance(fit, Study):
+        return _screen_of_advice(fit)
     posterior = posterior_of(fit, "screen_priors")
     screen = screen_rows(posterior, *posterior.rows())
     if not posterior.converged:
         warn_unconverged("This fit did not converge, so its screen is no result.")
     return screen
+
+
+def _screen_of_advice(advice: Study) -> PriorScreen:
+    if (source := advice._drawn_from()) is None:
+        raise InputError(
+            "screen_priors needs a fit, or advice that was worked out from one, such as the result "
+            "of stock.status(fit, ages)."
+        )
+    posterior, draws = source
+    labels, is_finite = row_labels(advice.table), np.isfinite(draws).all(axis=1)
+    by_chain = draws.reshape(len(draws), posterior.draws.sizes["chain"], -1)
+    screen = screen_rows(posterior, list(compress(labels, is_finite)), by_chain[is_finite])
+    if is_finite.all():
+        return screen
+    absent = listed([name_of(row) for row in compress(labels, ~is_finite)])
+    note = f"Not screened, because some of their draws are infinite: {absent}."
+    return replace(screen, verdict=f"{screen.verdict}\n{note}")
 
 
 def screen_rows(posterior: Posterior, labels: list[Labels], draws: Array) -> PriorScreen:
@@ -205,10 +226,16 @@ def _verdict(
     if not posterior.converged:
         return "NOT A RESULT: the fit did not converge."
     lines = doubts + [
-        f"The prior of {name} moves {listed(list(moved))}."
+        f"The prior of {name} moves {', '.join(moved)}."
         for name in moves
         if len(moved := table["parameter"][moves[name]].unique())
     ]
+    named = table["parameter"][moves.any(axis=1)]
+    if len(rest := table[(table["diagnosis"] != "") & ~table["parameter"].isin(named)]):
+        lines.append(
+            f"The priors together move {', '.join(rest['parameter'].unique())}, though none does "
+            f"so alone. The priors that count most there: {', '.join(rest['driver'].unique())}."
+        )
     if (table["diagnosis"] != "").any():
         lines.append("Sweep over the priors that matter, to see how far the estimates go.")
     elif not doubts:

@@ -109,16 +109,30 @@ def write_record(path: Path, record: Mapping[str, Any]) -> None:
     write_text(path, json.dumps({"format": _FORMAT, **record}, indent=1))
 
 
-def write_study(out: PathLike, name: str, study: Study, record: Mapping[str, Any]) -> None:
-    """Write NAME.csv and NAME.json together. A report of other results in `out` goes with them."""
-    folder, outdated = Path(out), []
+def write_study(
+    out: PathLike,
+    name: str,
+    study: Study,
+    record: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame] | None = None,
+) -> None:
+    """Write NAME.csv, NAME.json and NAME_KEY.csv for each of `tables` that has rows, together.
+
+    A report or a figure of other results in `out` goes with them.
+    """
+    folder, files = Path(out), {f"{name}_{key}.csv": x for key, x in (tables or {}).items()}
+    outdated = list(files)
     earlier = read_record(folder / f"{name}.json")
-    is_new = earlier is not None and earlier != {"format": _FORMAT, **record}
-    if is_new and not (folder / "fit.nc").exists():  # beside a fit, the report is that fit's
-        outdated.append("report.html")
+    if earlier is not None and earlier != {"format": _FORMAT, **record}:
+        outdated.append(f"{name}.png")
+        if not (folder / "fit.nc").exists():  # beside a fit, the report is that fit's
+            outdated.append("report.html")
     with together(folder, outdated) as new:
         write_record(new / f"{name}.json", record)
         study.to_csv(new / f"{name}.csv")
+        for file, table in files.items():
+            if len(table):
+                write_csv(new / file, table)
 
 
 def read_record(path: Path) -> dict[str, Any] | None:

@@ -4,7 +4,8 @@ import itertools
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ import numpy as np
 
 from fishmort._files import PathLike
 from fishmort._schema import read_toml, refuse_deep_nesting
-from fishmort.core import Kind
+from fishmort.core import Kind, Model, definition_of, read_model
 from fishmort.core.limits import MOST_BYTES, in_gigabytes
 from fishmort.core.model import changed
 from fishmort.errors import InputError, suggest
-from fishmort.priors.sets import normalise
-from fishmort.studies.grids import grid_axes, grid_size, leaves, with_values
+from fishmort.priors.sets import layered_priors, normalise
+from fishmort.studies.grids import NOT_PRIORS, grid_axes, grid_size, leaves, with_values
+from fishmort.studies.sweep_advice import Adviser
+from fishmort.studies.tipping import Point, Value, point_in_words
 
 BASE = "base"
 
@@ -31,9 +34,13 @@ class Scenario:
     name: str
     definition: Kind
     changes: str  # in the words of a model file
+    adviser: Adviser | None = None
+    point: Point | None = None
 
 
-def read_scenarios(definition: Kind, scenarios: PathLike | Mapping[str, Any]) -> list[Scenario]:
+def read_scenarios(
+    definition: Kind, scenarios: PathLike | Mapping[str, Any], adviser: Adviser | None = None
+) -> list[Scenario]:
     """The base and every scenario, all checked before anything is fitted."""
     if isinstance(scenarios, str | os.PathLike):
         place, folder, tables = f"{scenarios}: ", Path(scenarios).parent, read_toml(scenarios)
@@ -45,10 +52,10 @@ def read_scenarios(definition: Kind, scenarios: PathLike | Mapping[str, Any]) ->
         raise InputError(f"{place}there are no scenarios. Give a table for each, {_EXAMPLE}.")
     refuse_deep_nesting(tables, f"{place}scenarios")
     _refuse_too_many(definition, tables, place)
-    found = {BASE: Scenario(BASE, definition, "")}
+    found = {BASE: Scenario(BASE, definition, "", adviser)}
     for name, spec in tables.items():
         try:
-            for scenario in _expand(definition, str(name), spec, folder):
+            for scenario in _expand(found[BASE], str(name), spec, folder):
                 if scenario.name in found:
                     raise InputError(f"the name {scenario.name!r} is taken. Choose another.")
                 found[scenario.name] = scenario
@@ -75,47 +82,71 @@ def _refuse_too_many(definition: Kind, tables: Mapping[str, Any], place: str) ->
             raise InputError(f"{place}scenario {name!r}: {error}") from None
 
 
-def _expand(base: Kind, name: str, spec: Any, folder: Path) -> list[Scenario]:
+def _expand(base: Scenario, name: str, spec: Any, folder: Path) -> list[Scenario]:
+    if isinstance(spec, Model):
+        spec = {"file": spec}
     if not isinstance(spec, Mapping) or not name.strip():
         raise InputError(f"a scenario is a table with a name, {_EXAMPLE}.")
-    spec = dict(spec)
+    spec = _with_dots_opened(spec)
     grid, crossed = spec.pop("grid", None), spec.pop("crossed", False)
     if not isinstance(crossed, bool) or (crossed and grid is None):
         raise InputError("crossed is true or false, and needs a grid.")
-    definition, changes = _changed(base, spec, folder), _in_words(spec)
-    if grid is None:
-        if same_model(base, definition):
-            raise InputError(_no_change(definition, spec))
-        return [Scenario(name, definition, changes + _unused_note(definition, spec))]
+    start = _other_model(base, spec.pop("file"), folder) if "file" in spec else base
+    start = replace(_changed(start, spec, folder), name=name)
+    if grid is not None:
+        return _grid(start, grid_axes(grid), crossed, folder)
+    if _same(base, start):
+        raise InputError(_no_change(start.definition, spec))
+    return [replace(start, changes=start.changes + _unused_note(start.definition, spec))]
 
-    axes, scenarios = grid_axes(grid), []
-    moved = dict.fromkeys(axes, False)
-    for values in _points(axes, crossed):
-        point = with_values(definition, values)
-        label = ", ".join(f"{key}={_text(value, quoted=False)}" for key, value in values.items())
-        varied = _changed(definition, point, folder)
-        scenarios.append(
-            Scenario(
-                f"{name}: {label}", varied, "; ".join(filter(None, [changes, _in_words(point)]))
-            )
-        )
+
+def _with_dots_opened(spec: Mapping[str, Any]) -> dict[str, Any]:
+    """{"stock.spr": x} as {"stock": {"spr": x}}, which is how TOML reads it."""
+    opened = dict(spec)
+    for key in spec:
+        table, *levels = str(key).split(".")
+        if levels and table in (*NOT_PRIORS, "grid"):
+            entry = opened.pop(key)
+            for level in reversed(levels):
+                entry = {level: entry}
+            opened = layered_priors(opened, {table: entry})
+    return opened
+
+
+def _other_model(base: Scenario, source: object, folder: Path) -> Scenario:
+    if isinstance(source, Model):
+        words = f"another model: {source.title or source.kind}"
+        return replace(base, definition=definition_of(source), changes=words)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError('file is the path of another model file, such as file = "other.toml".')
+    definition = definition_of(read_model(folder / source))
+    return replace(base, definition=definition, changes=f"file = {_text(os.fspath(source))}")
+
+
+def _grid(
+    start: Scenario, axes: Mapping[str, list[Any]], crossed: bool, folder: Path
+) -> list[Scenario]:
+    def at(values: Mapping[str, Any]) -> Scenario:
+        varied = _changed(start, with_values(start.definition, values), folder)
+        point = Point(start.name, {key: _plain(value) for key, value in values.items()})
+        return replace(varied, name=f"{start.name}: {point_in_words(point.values)}", point=point)
+
+    scenarios = [at(values) for values in _points(axes, crossed)]
     # A grid may pass through the base's own value, but each axis must move something.
     for key, options in axes.items():
-        alone = (
-            _changed(definition, with_values(definition, {key: value}), folder) for value in options
-        )
-        moved[key] = any(not same_model(definition, varied) for varied in alone)
-        if not moved[key] and crossed:  # it may act only together with another axis
+        moves = any(not _same(start, at({key: value})) for value in options)
+        if not moves and crossed:  # it may act only together with another axis
             groups = _by_other_axes(axes, key, scenarios)
-            moved[key] = any(
-                not same_model(a.definition, b.definition) for a, *bs in groups for b in bs
-            )
-    if unmoved := [key for key, has_moved in moved.items() if not has_moved]:
-        key = unmoved[0]
-        raise InputError(
-            f"grid.{key} changes nothing in this model. {_priors_hint(definition, key)}"
-        )
+            moves = any(not _same(first, other) for first, *rest in groups for other in rest)
+        if not moves:
+            hint = _priors_hint(start.definition, key)
+            raise InputError(f"grid.{key} changes nothing in this model. {hint}")
     return scenarios
+
+
+def _plain(value: Any) -> Value:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return float(value) if is_number else _text(value, quoted=False)
 
 
 def _points(axes: Mapping[str, list[Any]], crossed: bool) -> Iterator[dict[str, Any]]:
@@ -133,8 +164,25 @@ def _by_other_axes(
     return [[scenarios[position] for position in row] for row in rows]
 
 
-def _changed(definition: Kind, spec: Mapping[str, Any], folder: Path) -> Kind:
-    priors = {key: value for key, value in spec.items() if key != "model"}
+def _changed(scenario: Scenario, spec: Mapping[str, Any], folder: Path) -> Scenario:
+    definition, adviser = scenario.definition, scenario.adviser
+    if "stock" in spec:
+        if adviser is None:
+            raise InputError(
+                "it changes a stock, and this sweep has none. Add --stock STOCK.toml, or in Python "
+                "use stock.sweep."
+            )
+        if not isinstance(spec["stock"], Mapping):
+            raise InputError("stock is a table of a stock file's keys, such as stock.spr = 0.2.")
+        adviser = adviser.changed(spec["stock"], folder)
+    if spec.keys() - {"stock"}:
+        definition = _changed_model(definition, spec, folder)
+    changes = "; ".join(filter(None, [scenario.changes, _in_words(spec)]))
+    return replace(scenario, definition=definition, adviser=adviser, changes=changes)
+
+
+def _changed_model(definition: Kind, spec: Mapping[str, Any], folder: Path) -> Kind:
+    priors = {key: value for key, value in spec.items() if key not in NOT_PRIORS}
     structure = spec.get("model", {})
     if not isinstance(structure, Mapping):
         raise InputError('model is a table of model-file keys, such as model.M_by = "year".')
@@ -148,6 +196,11 @@ def _changed(definition: Kind, spec: Mapping[str, Any], folder: Path) -> Kind:
 
 def _is_word(value: Any) -> bool:
     return isinstance(value, bool) or (isinstance(value, str) and value.replace("-", "").isalpha())
+
+
+def _same(one: Scenario, other: Scenario) -> bool:
+    first, second = (json.dumps(x.adviser and x.adviser.order) for x in (one, other))
+    return first == second and same_model(one.definition, other.definition)
 
 
 def same_model(one: Kind, other: Kind) -> bool:
@@ -180,7 +233,7 @@ def _close(a: Any, b: Any) -> bool:
 
 
 def _unused(definition: Kind, spec: Mapping[str, Any]) -> list[str]:
-    keys = [key for key, _ in leaves({k: v for k, v in spec.items() if k != "model"})]
+    keys = [key for key, _ in leaves({k: v for k, v in spec.items() if k not in NOT_PRIORS})]
     used = [key.split("[")[0] for key in definition.priors.uses]
     return [key for key in keys if not any(f"{use}.".startswith(f"{key}.") for use in used)]
 
@@ -200,7 +253,7 @@ def _no_change(definition: Kind, spec: Mapping[str, Any]) -> str:
 
 
 def _priors_hint(definition: Kind, key: str) -> str:
-    if key.startswith("model.") or any(
+    if key.split(".")[0] in NOT_PRIORS or any(
         f"{key}.".startswith(f"{u}.") for u in definition.priors.uses
     ):
         return "Give other values, or remove it."
@@ -208,13 +261,20 @@ def _priors_hint(definition: Kind, key: str) -> str:
 
 
 def _in_words(spec: Mapping[str, Any]) -> str:
-    plain = {key: value if key == "model" else normalise(value) for key, value in spec.items()}
+    plain = {key: value if key in NOT_PRIORS else normalise(value) for key, value in spec.items()}
     return "; ".join(f"{key} = {_text(value)}" for key, value in leaves(plain))
 
 
 def _text(value: Any, quoted: bool = True) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
     if isinstance(value, str) and not quoted:
         return value
-    return json.dumps(value, ensure_ascii=False, default=lambda x: f"<{type(x).__name__}>")
+    return json.dumps(value, ensure_ascii=False, default=_unlisted)
+
+
+def _unlisted(value: object) -> object:
+    is_sequence = isinstance(value, range | np.ndarray | np.generic)
+    return np.asarray(value).tolist() if is_sequence else f"<{type(value).__name__}>"

@@ -1,11 +1,10 @@
 """Fitting a model under other priors or structure, to see how far the answers move."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -13,25 +12,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmort._files import PathLike, require_replaceable
-from fishmort.core import Model, definition_from_spec, definition_of
+from fishmort.core import Kind, Model, definition_of
+from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
 from fishmort.errors import ConvergenceWarning, InputError
-from fishmort.modelling import thinned
-from fishmort.posterior import Labels, Provenance, label_table, listed, name_of
-from fishmort.posterior.sampling import sample, sampler_choices
+from fishmort.posterior import Provenance, listed, name_of
+from fishmort.posterior.sampling import sampler_choices
 from fishmort.posterior.selecting import select
-from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, informed_rows, row_labels
+from fishmort.posterior.summary import row_labels
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result, Store
 from fishmort.studies.runner import Runner
-from fishmort.studies.scenarios import BASE, read_scenarios
-from fishmort.studies.sweep_advice import Advised, Adviser, advice_lines
+from fishmort.studies.same_data import difference
+from fishmort.studies.scenario_fits import fit_scenario
+from fishmort.studies.scenarios import Scenario, read_scenarios
+from fishmort.studies.sweep_advice import Adviser
+from fishmort.studies.sweep_tables import SweepTables
+from fishmort.studies.tipping import Point
 
-_NUMBERS = [*STATISTICS, *DIAGNOSTICS]
-_KEPT_DRAWS = 2000
-_NOTABLE_SHIFT = 0.5
 _RECORD = "sweep.json"
+_FILES = ("sweep.csv", _RECORD, "sweep_scenarios.csv", "sweep_tipping_points.csv")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,11 +43,18 @@ class Sweep(results.Study):
     ----------
     table : pandas.DataFrame
         Each scenario's summary, then `shift` (its mean less the base's, in the base's posterior
-        sd), `converged` and `error`. Rows that the data do not inform, such as the F of a year with
-        no tags at large, are left out.
+        sd), `converged`, `error`, `sd_ratio` (its sd over the base's), `set_apart`, and the value
+        of each grid's key. With a stock it has `p_above`. Rows that the data do not inform, such as
+        the F of a year with no tags at large, are left out.
     scenarios : pandas.DataFrame
-        A row for each scenario: its changes, its largest shift and where that is, and what went
-        wrong, if anything.
+        A row for each scenario: its changes, its largest shift and where that is, the `warnings`
+        that the base lacks, its `elpd_diff` from the base with `se_diff` and `elpd_note`, whether
+        it is `set_apart` because the data reject it, any `problem`, and the value of each grid's
+        key. With a stock it has the `advice`, `F_ratio` with its interval, and `p_above`.
+    tipping_points : pandas.DataFrame
+        With a stock, each `value` of a grid's `key` at which the probability that F is too high
+        passes a `p_above` of 0.95, 0.75, 0.5, 0.25 or 0.05. It is interpolated between the grid's
+        values `lower` and `upper`.
     verdict : str
         The answer in plain words.
     caveat : str
@@ -69,6 +77,10 @@ class Sweep(results.Study):
     seed: int
     _draws: Mapping[str, Mapping[str, NDArray[np.float32]]]  # by scenario and name
     _quantities: Mapping[str, list[str]]  # each parameter's label and unit
+    tipping_points: pd.DataFrame
+    _points: Mapping[str, Point]  # of the scenarios that are in a grid
+    _advice: Mapping[str, Mapping[str, Any]]  # by scenario, the words of an `Advised`
+    _headline: list[str]  # the main quantities of the base's kind
 
     @property
     def converged(self) -> bool:
@@ -98,15 +110,30 @@ class Sweep(results.Study):
         >>> list(swept.draws("capture"))
         ['base', 'hardy']
         """
-        rows = {name_of(row): row for row in row_labels(self.table) if row}
+        row = self._row(name)
+        return {scenario: own[row] for scenario, own in self._draws.items() if row in own}
+
+    def _row(self, name: str) -> str:
+        """The whole name of the one row that `name` means."""
+        labels = self.table.loc[:, "parameter":"mean"].iloc[:, :-1].drop_duplicates()
+        rows = {name_of(row): row for row in row_labels(labels) if row}
         names = [name] if name in rows else [list(rows)[i] for i in select([*rows.values()], name)]
         if len(names) > 1:
             raise InputError(f"{name!r} means {listed(names)}. Name one of them.")
-        return {scenario: own[names[0]] for scenario, own in self._draws.items() if names[0] in own}
+        return names[0]
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
-        table = self.scenarios[["scenario", "converged", "largest_shift", "shifted"]]
-        return f"sweep of {len(table)} fits, seed {self.seed}", table
+        rows = self.scenarios
+        table = rows[["scenario", "largest_shift", "shifted"]].round(2)
+        if "p_above" in rows and rows["p_above"].notna().any():
+            table = rows.filter(regex="^(scenario|F_ratio.*|p_above)$").round({"p_above": 2})
+            table = table.rename(columns=lambda name: name.removeprefix("F_ratio_"))
+        table = table.join(rows[["elpd_diff", "se_diff"]].round(1))
+        status = np.select([~rows["converged"], rows["set_apart"]], ["NO RESULT", "SET APART"], "")
+        words = rows[["elpd_note", "warnings"]].assign(status=status)
+        words = words[["elpd_note", "status", "warnings"]]
+        table = table.join(words.loc[:, (words != "").any()])
+        return f"sweep of {len(rows) - 1} scenarios and the base, seed {self.seed}", table
 
 
 def sweep(
@@ -128,8 +155,8 @@ def sweep(
 
     Each fit is the one that `Model.fit` would give with this seed and these settings. A scenario
     that fails or does not converge is marked in the result, with a `ConvergenceWarning`, and the
-    others go on. `fishmort.stock.sweep` is the same, and also reports reference points, status and
-    abundance.
+    others go on. One that the data reject is set apart. `fishmort.stock.sweep` is the same, and
+    also reports reference points, status and abundance.
 
     Parameters
     ----------
@@ -137,12 +164,13 @@ def sweep(
         The base.
     scenarios : path or mapping
         A TOML file, or the same as a mapping: a table for each scenario, with priors at its top
-        level, structure under `model`, and lists of values under `grid`.
+        level, structure under `model`, and lists of values under `grid`. A scenario may also be
+        another `Model`, or name another model's file under `file`.
     seed : int, optional
         The same seed gives the same results, wherever the fits run.
     out : path, optional
-        A folder in which each fit is stored as it ends, so that a rerun resumes. sweep.csv is
-        written there.
+        A folder in which each fit is stored as it ends, so that a rerun resumes. The tables are
+        written there, as sweep.csv, sweep_scenarios.csv and sweep_tipping_points.csv.
     draws, tune, chains, target_accept : optional
         As for `Model.fit`.
     cores : int, optional
@@ -182,38 +210,66 @@ def run_sweep(
     base, out = definition_of(model), runner.out
     refuse_large_fit(base, *sampler[:3])
     chosen = sampler_choices(*sampler)
-    planned = read_scenarios(base, scenarios)
+    planned = read_scenarios(base, scenarios, adviser)
     for scenario in planned:
         refuse_large_fit(scenario.definition, *sampler[:3])
     if out is not None:
-        require_replaceable(Path(out) / "sweep.csv", Path(out) / _RECORD)
+        require_replaceable(*(Path(out) / name for name in _FILES))
+    warn_of_doubtful_priors((scenario.definition for scenario in planned), stacklevel=4)
     seed = results.study_seed(seed, out)
-    shared = {"seed": seed, "chosen": chosen, "adviser": adviser.order if adviser else None}
-    jobs = [Job(fit_scenario, {"spec": portable_spec(s.definition), **shared}) for s in planned]
-    quantities = {name: [q.label, q.unit] for name, q in base.quantities.items()}
+    jobs, places = _jobs(planned, {"seed": seed, "chosen": chosen})
     fitted = runner.run(jobs, "Fitting scenarios")
+    known = (item for s in reversed(planned) for item in s.definition.quantities.items())
+    quantities = {name: [quantity.label, quantity.unit] for name, quantity in known}
     record = {
         "seed": seed,
         "simulated": any(scenario.definition.simulated for scenario in planned),
         "quantities": {**quantities, **(adviser.quantities if adviser else {})},
+        "headline": list(base.headline),
         "scenarios": [
             {
                 "name": s.name,
                 "changes": s.changes,
                 "job": result.get("key", job.key),
                 "error": result.get("error"),
+                "adviser": place,
+                "other_data": _has_other_data(s.definition, base),
+                **({"grid": s.point.grid, "point": s.point.values} if s.point else {}),
             }
-            for s, job, result in zip(planned, jobs, fitted, strict=True)
+            for s, job, place, result in zip(planned, jobs, places, fitted, strict=True)
         ],
     }
     done = _assemble(record, fitted)
     if out is not None:
-        results.write_study(out, "sweep", done, record)
+        tables = {"scenarios": done.scenarios, "tipping_points": done.tipping_points}
+        results.write_study(out, "sweep", done, record, tables)
     if not done.converged:
         names = listed(done.scenarios["scenario"][~done.scenarios["converged"]].tolist())
         message = f"These scenarios failed or did not converge, so are not results: {names}."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return done
+
+
+def _jobs(planned: list[Scenario], shared: Mapping[str, Any]) -> tuple[list[Job], list[int]]:
+    """Each scenario's job, and its place among the advisers of those that share that job."""
+    arguments: dict[str, dict[str, Any]] = {}
+    texts, places = [], []
+    for scenario in planned:
+        spec = portable_spec(scenario.definition)
+        texts.append(json.dumps(spec))
+        own = arguments.setdefault(texts[-1], {"spec": spec, **shared, "advisers": []})
+        places.append(len(own["advisers"]))
+        if scenario.adviser:
+            own["advisers"].append(scenario.adviser.order)
+    jobs = {text: Job(fit_scenario, own) for text, own in arguments.items()}
+    return [jobs[text] for text in texts], places
+
+
+def _has_other_data(definition: Kind, base: Kind) -> bool:
+    observed = [bool(each.layout.observations) for each in (definition, base)]
+    if definition is base or not any(observed):
+        return False
+    return not all(observed) or bool(difference(base, definition))
 
 
 def read_sweep(out: PathLike) -> Sweep:
@@ -252,121 +308,19 @@ def read_sweep(out: PathLike) -> Sweep:
         raise InputError(missing) from error
 
 
-def fit_scenario(
-    spec: dict[str, Any],
-    seed: int,
-    chosen: dict[str, Any],
-    cores: int,
-    adviser: list[Any] | None = None,
-) -> Result:
-    definition = definition_from_spec(spec)
-    posterior = sample(definition, seed, cores=cores, with_prior=False, **chosen)
-    labels, draws = posterior.rows()
-    informed = informed_rows(definition)
-    result: Result = {
-        "labels": list(compress(labels, informed)),
-        "summary": posterior.summary[_NUMBERS].to_numpy(float)[informed],
-        "draws": _kept(draws.reshape(len(draws), -1)[informed]),
-        "uninformed": [name_of(row) for row in compress(labels, ~informed)],
-        "faults": results.convergence_faults(posterior),
-    }
-    if adviser and not result["faults"]:
-        function, its_spec = adviser
-        result |= _with_advice(result, resolve_name(function)(posterior, its_spec))
-    return result
-
-
-def _kept(draws: NDArray[Any]) -> NDArray[np.float32]:
-    return thinned(draws.T, _KEPT_DRAWS).T.astype(np.float32)
-
-
-def _with_advice(result: Result, advised: Advised) -> Result:
-    words = {key: getattr(advised, key) for key in ("judgement", "sentence", "warnings")}
-    if not advised.labels:
-        return {"advice": words}
-    return {
-        "advice": words,
-        "labels": result["labels"] + advised.labels,
-        "summary": np.vstack([result["summary"], advised.summary]),
-        "draws": np.vstack([result["draws"], _kept(advised.draws)]),
-    }
-
-
 def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
-    labels: list[Labels] = []
-    numbers, rows, draws, scenarios = [], [], {}, []
-    for entry, result in zip(record["scenarios"], fitted, strict=True):
-        name, error = entry["name"], result.get("error", "")
-        faults = error or result["faults"]
-        own = [{}] if error else result["labels"]  # a failure still has a row
-        labels += own
-        numbers.append(np.full((1, len(_NUMBERS)), np.nan) if error else result["summary"])
-        rows += [(name, not faults, error)] * len(own)
-        if not error:
-            draws[name] = dict(zip(map(name_of, own), result["draws"], strict=True))
-        scenarios.append((name, entry["changes"], not faults, faults))
-
-    names = pd.Series([name_of(row) if row else "" for row in labels])
-    status = pd.DataFrame(rows, columns=["scenario", "converged", "error"])
-    summary = pd.DataFrame(np.vstack(numbers), columns=_NUMBERS)
-    base = summary.set_index(names)[(status["scenario"] == BASE).to_numpy()]
-    base = base[~base.index.duplicated()].reindex(names).reset_index(drop=True)
-    varies = base["sd"] > 1e-12 * base["mean"].abs()
-    mean = summary["mean"].where(np.isfinite(summary["mean"]))
-    summary["shift"] = (mean - base["mean"]) / base["sd"].where(varies)
-    parts = [status[["scenario"]], label_table(labels), summary, status[["converged", "error"]]]
-    table = pd.concat(parts, axis=1)
-
-    overview = pd.DataFrame(scenarios, columns=["scenario", "changes", "converged", "problem"])
-    sound = table["converged"] & overview["converged"].iloc[0] & (table["scenario"] != BASE)
-    shifts = table["shift"][sound].dropna()
-    largest = shifts.abs().groupby(table["scenario"]).idxmax()
-    overview.insert(3, "largest_shift", overview["scenario"].map(largest.map(shifts)).astype(float))
-    where = largest.map(names).to_dict()
-    overview.insert(4, "shifted", [where.get(name, "") for name in overview["scenario"]])
-    lines = [_verdict(table.loc[shifts.index], overview)]
-    if any(advice := [result.get("advice") for result in fitted]):
-        overview["advice"] = [own["sentence"] if own else "" for own in advice]
-        lines += advice_lines(overview["scenario"].tolist(), advice)
-    uninformed = dict.fromkeys(name for result in fitted for name in result.get("uninformed", []))
-    if uninformed:
-        lines.append(f"Left out where the data say nothing of them: {listed(list(uninformed))}.")
+    made = SweepTables(record["scenarios"], fitted)
+    converged = made.scenarios["converged"].all()
     return Sweep(
-        table,
-        "\n".join(lines),
-        Provenance.of(record["simulated"], overview["converged"].all(), several=True).caveat,
-        overview,
+        made.table,
+        made.verdict(),
+        Provenance.of(record["simulated"], converged, several=True).caveat,
+        made.scenarios,
         record["seed"],
-        draws,
+        made.draws,
         record["quantities"],
+        made.tipping_points,
+        made.points,
+        made.advice,
+        record.get("headline", []),
     )
-
-
-def _verdict(sound: pd.DataFrame, overview: pd.DataFrame) -> str:
-    lines = []
-    moved = sound[sound["shift"].abs() > _NOTABLE_SHIFT]
-    for scenario, rows in moved.groupby("scenario", sort=False):
-        largest = rows.loc[rows["shift"].abs().groupby(rows["parameter"]).idxmax()]
-        largest = largest.sort_values("shift", key=abs, ascending=False)
-        texts = [f"{row.parameter} ({row.shift:+.1f})" for row in largest.itertuples()]
-        lines.append(f"{scenario} moves {listed(texts)}.")
-    if lines:
-        opening = "The answers depend on these choices. Largest shifts, in base posterior sd:"
-        lines = [
-            opening,
-            *lines[:12],
-            *(["See the table for the rest."] if len(lines) > 12 else []),
-        ]
-    elif len(sound):
-        lines.append(
-            f"No estimate shared with the base moves by over {_NOTABLE_SHIFT} posterior sd in any "
-            "scenario that converged."
-        )
-    for row in overview.itertuples():
-        if not row.converged:
-            lines.append(f"NOT A RESULT: {row.scenario}. {row.problem}")
-        if "(not used by" in row.changes:
-            lines.append(f"Check {row.scenario}: {row.changes}.")
-    if not overview["converged"].iloc[0]:
-        lines.append("Without a converged base, no shift can be trusted.")
-    return "\n".join(lines) or "No scenario shares an estimated row with the base. See the table."

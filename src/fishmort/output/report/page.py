@@ -141,6 +141,7 @@ def _lead(
 ) -> Picture | None:
     """The one figure that goes with the first findings, and not in its own section."""
     pictures = [
+        *(sweep.pictures if sweep and sweep.advice else []),
         *(comparison.pictures if comparison else []),
         *(account.main_picture for account in fits),
         *(sweep.pictures if sweep else []),

@@ -12,10 +12,13 @@ from fishmort._files import PathLike, note_input
 from fishmort.core import Drawing
 from fishmort.core.figures import draw_all
 from fishmort.errors import InputError
-from fishmort.output.report.blocks import Picture, Table, decimals, estimates
+from fishmort.output.report.blocks import Picture, Table, decimals, estimates, rounded
 from fishmort.posterior import Provenance
 from fishmort.posterior.summary import row_names
 from fishmort.studies import Comparison, Sweep, figures, read_sweep
+from fishmort.studies.judgements import judgement, probability_in_words
+from fishmort.studies.scenario_figure import scenarios
+from fishmort.studies.scenarios import BASE
 
 _SCORES = {  # a column of the comparison: its heading and decimals
     "dic": ("DIC", 1),
@@ -28,6 +31,11 @@ _SCORES = {  # a column of the comparison: its heading and decimals
     "p_value": ("Predictive p", 3),
 }
 _SHIFTS_SHOWN = 5
+_ELPD = "elpd less the base's"
+_ELPD_NOTE = (
+    "The elpd is the cross-validated log score, with the difference's standard error in brackets; "
+    "a difference of under 4 means little. A * marks one that is unreliable."
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class StudyAccount:
     tables: list[Table]
     pictures: list[Picture]
     seed: int | None = None
+    advice: Table | None = None  # of a sweep with a stock, with which the report then opens
 
 
 def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
@@ -81,15 +90,74 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
     }
     note = "A shift is the change in a posterior mean, in standard deviations of the base fit."
     tables = [Table.of("Scenarios", pd.DataFrame(overview), note, ["Largest shift"])]
-    if "advice" in rows:
-        advice = rows["advice"].where(rows["converged"], "NOT A RESULT")
-        frame = pd.DataFrame({"Scenario": rows["scenario"], "Advice": advice})
-        tables.append(Table.of("The advice in each scenario", frame))
+    if len(fitted := rows[rows["converged"] & (rows["scenario"] != BASE)]):
+        tables.append(_support_table(fitted))
+    if len(sweep.tipping_points):
+        tables.insert(0, _tipping_table(sweep.tipping_points))
     if len(shifts := _largest_shifts(sweep)):
         title = "The estimates that each scenario moves most"
         tables.append(Table.of(title, shifts, numeric=shifts.columns[2:]))
-    pictures = _pictures(sweep, figures.tornado, figures.sweep_densities)
-    return StudyAccount(sweep.verdict.splitlines(), sweep.caveat, tables, pictures, sweep.seed)
+    pictures = _pictures(sweep, scenarios, figures.tornado, figures.sweep_densities)
+    advice = _advice_table(rows) if "advice" in rows else None
+    verdict = sweep.verdict.splitlines()
+    return StudyAccount(verdict, sweep.caveat, tables, pictures, sweep.seed, advice)
+
+
+def _advice_table(rows: pd.DataFrame) -> Table:
+    """The scenarios that the data allow come first."""
+    title, rows = "The advice in each scenario", rows.sort_values("set_apart", kind="stable")
+    columns = {"Scenario": rows["scenario"]}
+    advice = rows["advice"].where(rows["converged"], "NOT A RESULT")
+    if rows["p_above"].isna().all():
+        return Table.of(title, pd.DataFrame(columns | {"Advice": advice}))
+    judged = rows.dropna(subset="p_above")
+    lower, upper = (judged[f"F_ratio_{end}"].map(rounded) for end in ("lower", "upper"))
+    numbers = {
+        "F over its reference": judged["F_ratio"].map(rounded),
+        "95% interval": lower + " to " + upper,
+        "Probability above 1": judged["p_above"].map(probability_in_words),
+        _ELPD: _elpd(rows),
+    }
+    words = judged["p_above"].map(judgement).reindex(rows.index).fillna(advice)
+    columns |= numbers | {"F was": words.mask(rows["set_apart"], "SET APART")}
+    note = f"A scenario is set apart if the data reject it. {_ELPD_NOTE}"
+    return Table.of(title, pd.DataFrame(columns, index=rows.index), note, numbers)
+
+
+def _support_table(rows: pd.DataFrame) -> Table:
+    columns = {
+        "Scenario": rows["scenario"],
+        _ELPD: _elpd(rows),
+        "Warnings that the base lacks": rows["warnings"],
+        "Reading": ("SET APART. " + rows["problem"]).where(rows["set_apart"], ""),
+    }
+    title = "Do the data allow each scenario?"
+    return Table.of(title, pd.DataFrame(columns), _ELPD_NOTE, [_ELPD])
+
+
+def _elpd(rows: pd.DataFrame) -> pd.Series:
+    def in_words(row: pd.Series) -> str:
+        if pd.isna(row["elpd_diff"]):
+            return str(row["elpd_note"])
+        return f"{row['elpd_diff']:z.1f} ({row['se_diff']:.1f}){'*' * bool(row['elpd_note'])}"
+
+    return rows.apply(in_words, axis=1).mask(rows["scenario"] == BASE, "")
+
+
+def _tipping_table(turns: pd.DataFrame) -> Table:
+    numbers = {
+        "The probability passes": decimals(turns["p_above"], 2),
+        "At": turns["value"].map(rounded),
+        "Between": [f"{x.lower:g} and {x.upper:g}" for x in turns.itertuples()],
+    }
+    words = {
+        "With": turns["given"],
+        "Remark": turns["set_apart"].map({True: "next to one that is set apart", False: ""}),
+    }
+    columns = {"Grid": turns["grid"], "Key": turns["key"], **numbers}
+    columns |= {heading: column for heading, column in words.items() if (column != "").any()}
+    note = "The probability that F was too high, interpolated between the values of the grid."
+    return Table.of("Tipping points", pd.DataFrame(columns), note, numbers)
 
 
 def _pictures(study: Comparison | Sweep, *drawings: Callable[..., Figure]) -> list[Picture]:
@@ -100,7 +168,7 @@ def _pictures(study: Comparison | Sweep, *drawings: Callable[..., Figure]) -> li
 def _largest_shifts(sweep: Sweep) -> pd.DataFrame:
     """For each sound scenario, the most shifted row of each of a few quantities."""
     table = sweep.table.assign(name=row_names(sweep.table), size=sweep.table["shift"].abs())
-    is_base = table["scenario"] == sweep.scenarios["scenario"].iloc[0]
+    is_base = table["scenario"] == BASE
     if not table["converged"][is_base].all():
         return pd.DataFrame()
     moved = table[table["converged"] & ~is_base].dropna(subset="shift")
@@ -108,12 +176,14 @@ def _largest_shifts(sweep: Sweep) -> pd.DataFrame:
     moved = moved.sort_values(["order", "size"], ascending=[True, False])
     moved = moved.drop_duplicates(["order", "parameter"]).groupby("order").head(_SHIFTS_SHOWN)
     base = table[is_base].drop_duplicates("name").set_index("name").loc[moved["name"]]
+    names = moved["scenario"].mask(moved["set_apart"], moved["scenario"] + " (set apart)")
     columns = {
-        "Scenario": moved["scenario"].mask(moved["scenario"].duplicated()).tolist(),
+        "Scenario": names.mask(names.duplicated()).tolist(),
         "Parameter": moved["name"].tolist(),
         **estimates(moved),
         "Base median": estimates(base)["Median"],
         "Shift": decimals(moved["shift"], 2),
+        "SD over the base's": decimals(moved["sd_ratio"], 2),
     }
     return pd.DataFrame(columns)
 

@@ -79,7 +79,8 @@ def sweep_densities(sweep: Sweep, parameters: Names | None = None) -> Figure:
             panel.set_ylim(top=1.05 * top)
         ends = np.array([np.quantile(draws, [0.001, 0.995]) for draws in shown.values()])
         if len(ends) > _MOST_NAMED:  # so that one long tail does not crowd the rest
-            ends = np.array([[ends.min(), max(np.quantile(ends[:, 1], 0.75), own["median"].max())]])
+            bulk = max(np.quantile(draws, 0.9) for draws in shown.values())
+            ends = np.array([ends.min(), max(np.quantile(ends[:, 1], 0.75), bulk)])
         margin = 0.05 * (ends.max() - ends.min())
         panel.set(xlim=(ends.min() - margin, ends.max() + margin), yticks=[], ylabel="density")
         panel.set_ylim(bottom=0)

@@ -13,6 +13,7 @@ from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, rounded
 from fishmort.studies.judgements import judgement, probability_in_words
 
 NOTABLE_WIDTH = 1.5  # times wider, or narrower
+MORE_ADVICE = "The table of scenarios has the advice of the rest."
 
 _MOST_LISTED = 6
 _SLIP = 0.1  # in probability
@@ -78,6 +79,7 @@ def advice_lines(allowed: pd.DataFrame, base: str) -> list[str]:
         )
         share = "" if is_alone else f"{len(changed)} of "
         lines = [f"The advice changes in {share}the {among}. {how}"]
+        lines[0] += f" In the base, F was {judgement(before)}."
     elif len(others):
         every = "the" if is_alone else "all"
         lines = [f"The advice, that F was {judgement(before)}, holds in {every} {among}."]
@@ -99,8 +101,7 @@ def _side(probability: float) -> int:
 
 def _sentences(allowed: pd.DataFrame, names: list[str]) -> list[str]:
     lines = [f"{name}: {allowed['advice'][name]}" for name in names[:_MOST_LISTED]]
-    rest = ["The table of scenarios has the advice of the rest."]
-    return lines + rest * (len(names) > _MOST_LISTED)
+    return lines + [MORE_ADVICE] * (len(names) > _MOST_LISTED)
 
 
 def _width_lines(judged: pd.DataFrame, base: str) -> list[str]:

@@ -59,17 +59,19 @@ class SweepTables:
         self._lines = grid_lines({name: x for name, x in self.points.items() if judged[name]})
         self.tipping_points = tipping_points(self._lines, self._by_name)
 
-    def verdict(self) -> str:
         rows = self._compared.rename(columns={"_width_ratio": "width_ratio"})
-        moves = sweep_verdict.movements(rows)
+        self._moves = sweep_verdict.movements(rows)
         shared = set(rows["scenario"][rows["shift"].notna() & ~rows["set_apart"]])
+        self.estimate_lines = sweep_verdict.estimate_lines(self._moves, shared)
+
+    def verdict(self) -> str:
         lines = []
         if self.advice:
             states = self._by_name
             lines += advice_lines(states[states["converged"] & ~states["set_apart"]], BASE)
             lines += tipping_lines(self._lines, states, self.tipping_points)
-        lines += sweep_verdict.set_apart_lines(self.supports, moves)
-        lines += sweep_verdict.estimate_lines(moves, shared)
+        lines += sweep_verdict.set_apart_lines(self.supports, self._moves)
+        lines += self.estimate_lines
         lines += sweep_verdict.fault_lines(self.scenarios)
         lines = lines or ["No scenario shares an estimated row with the base. See the table."]
         lines += sweep_verdict.caution_lines(self.supports)

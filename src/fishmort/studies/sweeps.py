@@ -23,11 +23,12 @@ from fishmort.posterior.selecting import select
 from fishmort.posterior.summary import row_labels
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result, Store
+from fishmort.studies.judgements import probability_in_words
 from fishmort.studies.runner import Runner
 from fishmort.studies.same_data import difference
 from fishmort.studies.scenario_fits import fit_scenario
 from fishmort.studies.scenarios import Scenario, read_scenarios
-from fishmort.studies.sweep_advice import Adviser
+from fishmort.studies.sweep_advice import Adviser, scenarios_listed
 from fishmort.studies.sweep_tables import SweepTables
 from fishmort.studies.tipping import Point
 
@@ -81,6 +82,7 @@ class Sweep(results.Study):
     _points: Mapping[str, Point]  # of the scenarios that are in a grid
     _advice: Mapping[str, Mapping[str, Any]]  # by scenario, the words of an `Advised`
     _headline: list[str]  # the main quantities of the base's kind
+    _estimate_lines: list[str]
 
     @property
     def converged(self) -> bool:
@@ -126,14 +128,15 @@ class Sweep(results.Study):
         rows = self.scenarios
         table = rows[["scenario", "largest_shift", "shifted"]].round(2)
         if "p_above" in rows and rows["p_above"].notna().any():
-            table = rows.filter(regex="^(scenario|F_ratio.*|p_above)$").round({"p_above": 2})
+            table = rows.filter(regex="^(scenario|F_ratio.*|p_above)$")
+            table["p_above"] = table["p_above"].map(probability_in_words, na_action="ignore")
             table = table.rename(columns=lambda name: name.removeprefix("F_ratio_"))
-        table = table.join(rows[["elpd_diff", "se_diff"]].round(1))
+        table = table.join(rows[["elpd_diff", "se_diff"]].round(1) + 0)  # so that none is -0
         status = np.select([~rows["converged"], rows["set_apart"]], ["NO RESULT", "SET APART"], "")
         words = rows[["elpd_note", "warnings"]].assign(status=status)
         words = words[["elpd_note", "status", "warnings"]]
         table = table.join(words.loc[:, (words != "").any()])
-        return f"sweep of {len(rows) - 1} scenarios and the base, seed {self.seed}", table
+        return f"sweep of {len(rows)} scenarios, the base included, seed {self.seed}", table
 
 
 def sweep(
@@ -244,7 +247,7 @@ def run_sweep(
         tables = {"scenarios": done.scenarios, "tipping_points": done.tipping_points}
         results.write_study(out, "sweep", done, record, tables)
     if not done.converged:
-        names = listed(done.scenarios["scenario"][~done.scenarios["converged"]].tolist())
+        names = scenarios_listed(done.scenarios["scenario"][~done.scenarios["converged"]].tolist())
         message = f"These scenarios failed or did not converge, so are not results: {names}."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return done
@@ -308,6 +311,11 @@ def read_sweep(out: PathLike) -> Sweep:
         raise InputError(missing) from error
 
 
+def estimate_lines(swept: Sweep) -> list[str]:
+    """The lines of the verdict that say how the estimates move."""
+    return swept._estimate_lines
+
+
 def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     made = SweepTables(record["scenarios"], fitted)
     converged = made.scenarios["converged"].all()
@@ -323,4 +331,5 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
         made.points,
         made.advice,
         record.get("headline", []),
+        made.estimate_lines,
     )

@@ -1,7 +1,7 @@
 """All that the report says about a comparison and about a sweep."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,8 @@ from fishmort.studies import Comparison, Sweep, figures, read_sweep
 from fishmort.studies.judgements import judgement, probability_in_words
 from fishmort.studies.scenario_figure import scenarios
 from fishmort.studies.scenarios import BASE
+from fishmort.studies.sweep_advice import MORE_ADVICE
+from fishmort.studies.sweeps import estimate_lines
 
 _SCORES = {  # a column of the comparison: its heading and decimals
     "dic": ("DIC", 1),
@@ -46,6 +48,7 @@ class StudyAccount:
     pictures: list[Picture]
     seed: int | None = None
     advice: Table | None = None  # of a sweep with a stock, with which the report then opens
+    details: Sequence[str] = ()  # lines of the verdict that go in the study's own section
 
 
 def comparison_account(comparison: Comparison | PathLike) -> StudyAccount:
@@ -98,9 +101,14 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
         title = "The estimates that each scenario moves most"
         tables.append(Table.of(title, shifts, numeric=shifts.columns[2:]))
     pictures = _pictures(sweep, scenarios, figures.tornado, figures.sweep_densities)
-    advice = _advice_table(rows) if "advice" in rows else None
     verdict = sweep.verdict.splitlines()
-    return StudyAccount(verdict, sweep.caveat, tables, pictures, sweep.seed, advice)
+    if "advice" not in rows:
+        return StudyAccount(verdict, sweep.caveat, tables, pictures, sweep.seed)
+    details = estimate_lines(sweep)
+    sentences = [f"{x.scenario}: {x.advice}" for x in rows[1:].itertuples() if x.p_above >= 0]
+    verdict = [line for line in verdict if line not in (*details, *sentences, MORE_ADVICE)]
+    advice = _advice_table(rows)
+    return StudyAccount(verdict, sweep.caveat, tables, pictures, sweep.seed, advice, details)
 
 
 def _advice_table(rows: pd.DataFrame) -> Table:
@@ -120,6 +128,8 @@ def _advice_table(rows: pd.DataFrame) -> Table:
     }
     words = judged["p_above"].map(judgement).reindex(rows.index).fillna(advice)
     columns |= numbers | {"F was": words.mask(rows["set_apart"], "SET APART")}
+    if (rows["warnings"] != "").any():
+        columns["New warnings"] = rows["warnings"]
     note = f"A scenario is set apart if the data reject it. {_ELPD_NOTE}"
     return Table.of(title, pd.DataFrame(columns, index=rows.index), note, numbers)
 

@@ -48,8 +48,7 @@ def test_captures_give_the_m_array_of_their_histories(seed):
     fates = captures.pop("Released").map({"yes": "alive", "no": "Kept"})
     captures = captures.assign(fate=fates, year=captures.pop("Capture date").str[:4])
     assert_same(read(captures, groups=["sex"], losses={"fate": "kept"}), expected)
-    with pytest.raises(InputError, match=r"fate says 'Kept'.*losses"):
-        read(captures)
+    assert 'losses = { "fate" = ["Kept"] }' in doubted(read(captures).data, "unused_columns")
 
 
 def test_years_of_two_digits_cross_the_century():

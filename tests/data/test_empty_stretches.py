@@ -1,11 +1,12 @@
 """No record is not a record of none."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from tag_tables import cells, same_tables
+from tag_tables import cells, doubted, same_tables
 
 from fishmort.data import read_tag_data
 from fishmort.data.canonical import why_it_ends
@@ -37,7 +38,6 @@ def with_row(frame, *row):
         {"effort": "Gear,1990,1991,1992,1993,1994,1995,1996\nnet,5,5,5,5,5,5,5\n"},
         {"planted": "year,planted,reported\n1997,50,20\n"},
         {"releases": with_row(RELEASES, 1996, 800)},
-        {"recaptures": with_row(RETURNS, 1991, 1996, 1)},
         {"recaptures": with_row(RETURNS, 1991, 1999, 12)},
         {"recaptures": with_row(RETURNS, 1991, 2019, 1)},
     ],
@@ -53,6 +53,13 @@ def test_a_table_that_outruns_the_returns(study, extra):
     assert any("no tag was returned in" in line for line in news(confirmed.ledger))
 
 
+def test_a_last_year_with_next_to_no_returns_is_fitted_and_doubted(study):
+    tables = STUDY | {"recaptures": with_row(RETURNS, 1991, 1996, 1)}
+    assert "set last_year = 1995" in doubted(study(**tables), "record_span")
+    assert same_tables(study(**tables, last_year=1995), study(**STUDY))
+    assert not doubted(study(**tables, last_year=1996))
+
+
 def test_a_study_says_that_it_was_empty_by_zeros_or_a_closure(study):
     effort = pd.DataFrame({"year": range(1990, 1997), "effort": [5] * 6 + [0]})
     closed = study(**STUDY, effort=effort)
@@ -63,8 +70,8 @@ def test_a_study_says_that_it_was_empty_by_zeros_or_a_closure(study):
 
 def test_one_cohort_is_judged_by_its_own_decline(study):
     tables = {"releases": RELEASES[:1], "recaptures": RETURNS[:3]}
-    with pytest.raises(InputError, match=r"about (19|20)\. .*last_year = 1992"):
-        study(**tables, effort="year,effort\n1992,1\n1993,1\n")
+    data = study(**tables, effort="year,effort\n1992,1\n1993,1\n")
+    assert re.search(r"about (19|20)\. .*last_year = 1992", doubted(data))  # too few to stop for
 
 
 @pytest.mark.parametrize("form", ["long", "matrix"])
@@ -108,7 +115,7 @@ def test_a_matrix_by_liberty_says_nothing_of_later_years(study):
 
 
 @pytest.mark.parametrize(
-    "heading", ["1995+", ">1994", "\u22651995", "later", "1995 and after", "X1995.", "senare"]
+    "heading", ["1995+", ">1994", "\u22651995", "later", "1995 and after", "X1995."]
 )
 def test_a_pooled_column(study, heading):
     text = matrix().rename(columns={1995: heading}).to_csv()
@@ -117,6 +124,12 @@ def test_a_pooled_column(study, heading):
     expected = study(**STUDY, last_year=1994)
     assert same_tables(study(recaptures=text, ignore=[heading]), expected)
     assert same_tables(study(recaptures=text, last_year=1994), expected)
+
+
+def test_small_counts_after_the_years_are_left_out_and_named(study):
+    data = study(recaptures=matrix().rename(columns={1995: "senare"}).to_csv())
+    assert "'senare'" in doubted(data, "unused_columns")
+    assert same_tables(data, study(**STUDY, last_year=1994))
 
 
 def test_effort_of_other_years(study):
@@ -151,8 +164,9 @@ def test_a_closed_season_is_no_gap(study):
 
 def test_one_release_in_a_mistyped_year(study):
     tags = single_fish(np.random.default_rng(3), 300, 4, 0.3, 0.5)
-    with pytest.raises(InputError, match="row 301: 1990 is 10 years from"):
+    assert "row 301: 1990 is 10 years from" in doubted(
         study(tags=with_row(tags, 999, "1990-01-01", None))
+    )
 
 
 def test_complete_records_are_seldom_doubted():

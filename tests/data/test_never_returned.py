@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tag_tables import same_tables
+from tag_tables import doubted, same_tables
 
 from fishmort.data.ledger import news
 from fishmort.errors import InputError
@@ -31,10 +31,10 @@ OTHERS = TAGS[:200].assign(tag_id=[f"T{n}" for n in range(5000, 5200)], recaptur
     ("column", "usual", "odd"),
     [("Fate", "released", "died"), ("tag_type", "dart", "none"), ("Species", "pike", "perch")],
 )
-def test_a_class_with_no_returns_stops_and_both_remedies_work(per_tag, column, usual, odd):
+def test_a_class_with_no_returns_is_named_and_both_remedies_work(per_tag, column, usual, odd):
     both = pd.concat([TAGS.assign(**{column: usual}), OTHERS.assign(**{column: odd})])
-    with pytest.raises(InputError, match=f"{column} is '{odd}', none of 200 came back"):
-        per_tag(both)
+    assert "no fish came back" in doubted(per_tag(both), "unused_columns")
+    assert f'where = {{ "{column}" = ["{usual}"] }}' in doubted(per_tag(both))
     assert same_tables(per_tag(both, where={column: [usual]}), per_tag(TAGS))
     assert per_tag(both, ignore=[column]).releases["released"].sum() == 1100
 

@@ -47,8 +47,8 @@ def test_unnumbered_fish_that_came_back(study):
         study(tags=TAGS),
     )
     mixed = pd.concat([TAGS, TAGS[:1].assign(tag_id=None), *[TAGS[1:2].assign(tag_id=None)] * 60])
-    with pytest.raises(InputError, match='unnumbered = "untagged", which costs 1 return'):
-        study(tags=mixed)
+    assert 'unnumbered = "untagged", which costs 1 return' in doubted(study(tags=mixed))
+    assert same_tables(study(tags=mixed, unnumbered="untagged"), study(tags=TAGS))
     assert study(tags=mixed, unnumbered="tagged").releases["released"].sum() == 121
 
 
@@ -175,8 +175,8 @@ def test_fleets_spelt_nearly_alike(study):
     for names in (("net A", "net B", "net"), ("zone 1-2", "zone 12", "zone II")):
         assert fleets(*names) == set(names)
     for slip in ("trawls", "trwal", "trawll", "träwl"):
-        with pytest.raises(InputError, match="spelt nearly alike"):
-            fleets("trawl", "trawl", slip)
+        data = study(releases=RELEASES, recaptures=COUNTS.format("trawl", "trawl", slip))
+        assert "spelt nearly alike" in doubted(data, "fleet_names")
         assert fleets("trawl", "trawl", slip, gears={slip: "trawl"}) == {"trawl"}
     assert fleets("NA", "EU", "NA", fleets=["NA", "EU"]) == {"NA", "EU"}
 

@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import Field
 
 from fishmort.data import Table
-from fishmort.data.doubts.tallies import count_of_each_row, named_for
+from fishmort.data.doubts.tallies import count_of_each_row, named_for, whole_numbers
+from fishmort.data.doubts.unused import Finding, candidates, name_predictors, toml
 from fishmort.data.ledger import Line, saved_news
 from fishmort.data.records.opening import Reader
 from fishmort.data.records.section import CommonKeys
@@ -20,6 +21,7 @@ from fishmort.errors import InputError, suggest
 ONLY_GROUP = "all"
 # The likelihood has a cell for every count up to the largest.
 _LARGEST_CATCH = 1000
+_FEWEST_TRIPS = 15  # of a survey, as against a few rows of totals
 _PEOPLE = "anglers?|fishers|fishermen|people|persons|party|(?:group|crew)_?size|in_?party"
 
 _Limit = Annotated[int, Field(ge=1, le=_LARGEST_CATCH, strict=True)]
@@ -114,6 +116,7 @@ def _trips(reader: Reader[CreelKeys]) -> tuple[Table, pd.DataFrame]:
     _ask_about_parties(table)
     rows["trips"] = count_of_each_row(reader, "catches", table, "trips", "trips").astype(np.int64)
     _check_rows(table, rows)
+    _judge_columns(reader, table, rows)
     reader.ledger.open("catches", table, "trips")
     return table, rows
 
@@ -159,6 +162,40 @@ def _ask_about_parties(table: Table) -> None:
             f"{table.name}: {heading!r} may be the number of anglers who shared the catch. If so, "
             f'add columns = {{ party_size = "{heading}" }} under [data]'
             f'{tally}; if not, add ignore = ["{heading}"].'
+        )
+
+
+def _judge_columns(reader: Reader[CreelKeys], table: Table, rows: pd.DataFrame) -> None:
+    """Name the unused columns by which catches differ, or which suggest that rows are no trips."""
+
+    def remedy(found: Finding) -> str:
+        return (
+            "If a trip has a row of each kind, as for fish kept and let go, keep one kind with "
+            f"where = {toml({found.heading: found.word})} or the like under [data]. If the rows "
+            "are different trips, tell them apart with columns = "
+            f"{{ group = {toml(found.heading)} }}."
+        )
+
+    name_predictors(
+        reader,
+        "catches",
+        table,
+        rows["catch"].to_numpy(float),
+        lambda: [rows[name].to_numpy() for name in ("group", "limit", "party_size")],
+        "fish were caught",
+        remedy,
+        weights=rows["trips"].to_numpy(float),
+    )
+    counts = [n for n in candidates(reader, table) if whole_numbers(table.peek(n)) is not None]
+    if counts and rows["trips"].sum() < _FEWEST_TRIPS:
+        headings = [table.heading(name) for name in counts]
+        reader.ledger.doubt(
+            "catches",
+            "unused_columns",
+            f"{table.name} is read as only {rows['trips'].sum()} trips, and its columns of numbers "
+            f"{', '.join(map(repr, headings))} are not used.",
+            'If the rows are samples of marked and recaptured fish, use kind = "petersen". If they '
+            f"are trips, set ignore = {toml(headings)} under [data].",
         )
 
 

@@ -13,10 +13,10 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.classic.estimators import FEW_RECAPTURES, Samples
-from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability
+from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability, of_each_sample
 from fishmort.classic.series import SampleKeys, Series, read_series
 from fishmort.core import Drawing, Kind, Model
-from fishmort.data.ledger import ledger_frame, saved_news
+from fishmort.data.ledger import ledger_frame, news, saved_news, undoubted
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.posterior import Check, Posterior, in_words
@@ -61,7 +61,16 @@ class Petersen(Kind[Samples | Series, Schema]):
     def sample_axis(self) -> Axis:
         if isinstance(self.data, Samples):
             return Axis("sample", sample=["second"])
-        return Axis("sample", sample=(self.data._telling + 1).tolist())
+        telling = self.data._telling
+        labels = {name: np.array(x, object)[telling] for name, x in self.data._labels.items()}
+        return Axis("sample", **labels, sample=(telling + 1).tolist())
+
+    def _each_population(self, posterior: Posterior) -> Iterable[tuple[str, Series, Array]]:
+        """Its name, which is "" if it is the only one; its samples; and the draws of its size."""
+        populations = self.series._populations
+        draws = posterior["abundance"].values.reshape(-1, len(populations))
+        for place, (labels, samples) in enumerate(populations):
+            yield ", ".join(labels.values()), samples, draws[:, place]
 
     def build(self, kernel: bool = True) -> pm.Model:
         import pymc as pm
@@ -72,7 +81,9 @@ class Petersen(Kind[Samples | Series, Schema]):
             # pm.HyperGeometric would round the population, and leave NUTS without a gradient.
             pm.CustomDist(
                 "recaptured",
-                model["abundance"],
+                of_each_sample(samples, model["abundance"])
+                if samples._labels
+                else model["abundance"],
                 logp=lambda m, abundance: log_probability(samples, m, abundance),
                 random=lambda abundance, rng, size: drawn(samples, abundance, rng, size),
                 observed=samples._counts[2],
@@ -95,16 +106,24 @@ class Petersen(Kind[Samples | Series, Schema]):
         return ledger_frame(list(self.series._lines))
 
     def define(self, b: Builder) -> None:
-        samples = self.series
-        prior = _possible(b.priors.find("abundance"), samples)
-        abundance = b.parameter("abundance", priors=[prior], summary=any(samples.recaptured))
-        b.report("marked_share", samples.marks_at_large[-1] / abundance)
-        b.observe(Recaptures(samples, self.sample_axis, abundance))
+        labels, parts = zip(*self.series._populations, strict=True)
+        axes = [Axis.of_labels("population", labels)] if self.series._labels else []
+        shape = [len(axis) for axis in axes]
+        priors = [
+            _possible(b.priors.find("abundance", *own.values()), samples)
+            for own, samples in zip(labels, parts, strict=True)
+        ]
+        estimated = np.reshape([any(samples.recaptured) for samples in parts], shape)
+        abundance = b.parameter("abundance", *axes, priors=priors, summary=estimated)
+        marks = np.reshape([samples.marks_at_large[-1] for samples in parts], shape)
+        b.report("marked_share", marks / abundance, *axes)
+        b.observe(Recaptures(self.series, self.sample_axis, abundance))
 
     def data_spec(self) -> dict[str, Any]:
         if isinstance(self.data, Samples):
             return asdict(self.data)
-        return {"samples": self.data._columns, **saved_news(self.data._lines)}
+        groups = {"groups": list(self.data._labels)} if self.data._labels else {}
+        return {"samples": self.data._columns, **groups, **saved_news(self.data._lines)}
 
     def data_with(self, observed: Mapping[str, Array]) -> Samples | Series:
         """The marks at large are part of the design, and stay as they are."""
@@ -112,10 +131,23 @@ class Petersen(Kind[Samples | Series, Schema]):
             return replace(self.data, recaptured=int(observed["recaptured"][0]))
         recaptured = np.zeros(len(self.data.caught), dtype=int)
         recaptured[self.data._telling] = observed["recaptured"]
-        return replace(self.data, recaptured=tuple(recaptured.tolist()))
+        return replace(
+            self.data,
+            recaptured=tuple(recaptured.tolist()),
+            _lines=tuple(undoubted(self.data._lines)),
+        )
 
     def describe(self) -> list[str]:
         samples = self.data
+        if self.series._labels:
+            lines = [
+                f"{', '.join(labels.values())}: {sum(own.caught):,} caught in {len(own.caught):,} "
+                f"sample(s), of which {sum(own.recaptured):,} had a mark; at least "
+                f"{own._seen:,} fish"
+                for labels, own in self.series._populations
+            ]
+            closed = "each is a closed population, whose prior is cut off at the fish seen"
+            return [*lines, closed, *news(self.ledger())]
         if isinstance(samples, Samples):
             counts = (
                 f"{samples.marked:,} marked; {samples.caught:,} caught later, of which "
@@ -131,15 +163,25 @@ class Petersen(Kind[Samples | Series, Schema]):
             counts,
             f"a closed population of at least the {samples._seen:,} fish seen, where the prior is "
             "cut off",
+            *news(self.ledger()),
         ]
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        if caution := self.data._caution:
-            if any(self.series.recaptured):
-                caution = "With so few recaptures, the mean and the upper limit rest on the prior."
+        cautions, drifts = [], []
+        for name, samples, draws in self._each_population(posterior):
+            if caution := (samples if name else self.data)._caution:
+                if any(samples.recaptured):
+                    caution = (
+                        "With so few recaptures, the mean and the upper limit rest on the prior."
+                    )
+                cautions.append((name, caution))
+            drifts += [(name, drift) for drift in _drift(samples, draws)]
+        if cautions:
             remedy = "Mark or examine more fish, or take the prior from other evidence."
-            yield Check("few_recaptures", "warn", caution, remedy, ("abundance",))
-        yield from _drift(self.series, posterior["abundance"].values.ravel())
+            yield Check("few_recaptures", "warn", _by_population(cautions), remedy, ("abundance",))
+        if drifts:
+            remedy = "Use a shorter run of samples, or a model of an open population."
+            yield Check("closure", "warn", _by_population(drifts), remedy, ("abundance",))
         yield Check(
             "assumptions",
             "note",
@@ -150,20 +192,24 @@ class Petersen(Kind[Samples | Series, Schema]):
         )
 
     def findings(self, posterior: Posterior) -> list[str]:
-        draws = posterior["abundance"]
-        if any(self.series.recaptured):
-            return [f"The population is {in_words(draws)} fish."]
-        return [
-            "No marked fish was recaptured, so the population is not estimated. Under this prior "
-            f"it exceeds {np.quantile(draws, 0.05):,.0f} fish with probability 0.95."
-        ]
+        sentences = []
+        for name, samples, draws in self._each_population(posterior):
+            which = f"population of {name}" if name else "population"
+            if any(samples.recaptured):
+                sentences.append(f"The {which} is {in_words(draws)} fish.")
+            else:
+                sentences.append(
+                    f"No marked fish was recaptured, so the {which} is not estimated. Under this "
+                    f"prior it exceeds {np.quantile(draws, 0.05):,.0f} fish with probability 0.95."
+                )
+        return sentences
 
 
 class PetersenModel(Model[Samples | Series], definition=Petersen):
     """The size of a closed population, from the hypergeometric likelihood of its samples.
 
     It takes the keys of a `kind = "petersen"` model file. The data are the counts of two samples,
-    or a table with a row for each of several.
+    or a table with a row for each of several, which `groups` may divide among populations.
 
     Examples
     --------
@@ -188,7 +234,13 @@ def _possible(prior: Prior, samples: Series) -> Prior:
     return replace(prior, lower=float(least))
 
 
-def _drift(samples: Series, abundance: Array) -> Iterable[Check]:
+def _by_population(messages: list[tuple[str, str]]) -> str:
+    """Each message once, after the names of the populations that it is about."""
+    names = {text: [name for name, own in messages if own == text and name] for _, text in messages}
+    return " ".join(f"{'; '.join(own)}: {text}" if own else text for text, own in names.items())
+
+
+def _drift(samples: Series, abundance: Array) -> Iterable[str]:
     """A score test of whether the marked share keeps pace with the marks at large."""
     marks, caught, recaptured = samples._counts
     if len(marks) < _FEWEST_FOR_DRIFT or recaptured.sum() < FEW_RECAPTURES:
@@ -204,10 +256,4 @@ def _drift(samples: Series, abundance: Array) -> Iterable[Check]:
             if z < 0
             else "more marks than expected, as when marked fish are slow to mix, or seek the gear"
         )
-        yield Check(
-            "closure",
-            "warn",
-            f"Later samples hold {cause} (z = {z:.1f}). The estimate is then biased.",
-            "Use a shorter run of samples, or a model of an open population.",
-            ("abundance",),
-        )
+        yield f"Later samples hold {cause} (z = {z:.1f}). The estimate is then biased."

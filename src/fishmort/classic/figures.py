@@ -1,6 +1,6 @@
 """Figures of the Cormack-Jolly-Seber, Brownie and Petersen models."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from fishmort.classic.abundance import Petersen
 from fishmort.classic.brownie import Brownie
 from fishmort.classic.cjs import CJS
-from fishmort.classic.estimators import Samples, chapman
+from fishmort.classic.estimators import Estimate, Samples, chapman
 from fishmort.classic.rates import Rate
 from fishmort.classic.several_samples import schnabel
 from fishmort.core import Fit
@@ -53,6 +53,8 @@ def survival_rates(fit: Fit) -> Figure:
 def abundance(fit: Fit) -> Figure:
     """The posterior of the population size, beside Chapman's or Schnabel's estimate.
 
+    With `groups`, it shows the median and the 95% interval of each population.
+
     Parameters
     ----------
     fit : Fit
@@ -70,6 +72,8 @@ def abundance(fit: Fit) -> Figure:
     >>> figure = fm.plots.abundance(fit)
     """
     definition, posterior = require(fit, Petersen)
+    if definition.series._labels:
+        return _abundance_by_group(fit, definition, posterior)
     samples, draws = definition.data, posterior["abundance"].values.ravel()
     figure, (panel,) = panels(title=fit.model.title or "Population size", caveat=fit.caveat)
     low, high = np.quantile(draws, [0.0005, 0.9995])
@@ -82,7 +86,7 @@ def abundance(fit: Fit) -> Figure:
         if isinstance(samples, Samples):
             name, classic = "Chapman's estimate, exact", chapman(**vars(samples))
         else:
-            name, classic = "Schnabel's estimate,", schnabel(samples._columns)
+            name, classic = "Schnabel's estimate,", cast(Estimate, schnabel(samples._columns))
         exact = classic.lower, classic.estimate, classic.upper
         intervals: dict[str, Any] = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),
@@ -102,6 +106,28 @@ def abundance(fit: Fit) -> Figure:
     if high < 1e8:
         panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     panel.set(xlabel="Abundance (fish)", ylabel="Share of posterior draws")
+    return figure
+
+
+def _abundance_by_group(fit: Fit, definition: Petersen, posterior: Posterior) -> Figure:
+    figure, (panel,) = panels(title=fit.model.title or "Population size", caveat=fit.caveat)
+    names, samples, draws = zip(*definition._each_population(posterior), strict=True)
+    figure.set_figheight(max(figure.get_figheight(), 1.5 + 0.25 * len(names)))
+    ends = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+    estimated = np.array([any(own.recaptured) for own in samples])
+    rows = np.flatnonzero(estimated)
+    lower, median, upper = ends[:, rows]
+    errors = [median - lower, upper - median]
+    panel.errorbar(
+        median, rows, xerr=errors, fmt="o", color=COLOURS[0], label="median, 95% interval"
+    )
+    labels = [
+        literal(n) + " (no recaptures)" * (not x) for n, x in zip(names, estimated, strict=True)
+    ]
+    panel.set_yticks(range(len(names)), labels)
+    panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    panel.set(xlabel="Abundance (fish)", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+    figure.legend(**BELOW)
     return figure
 
 

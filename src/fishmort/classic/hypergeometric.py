@@ -16,10 +16,11 @@ class Recaptures(Observation):
     """Its prediction is the population, once for each sample that could have held a mark."""
 
     def __init__(self, samples: Series, axis: Axis, abundance: Tensor) -> None:
+        """`abundance` is one number, or one for each population of the samples."""
         self.name, self.axes, self._samples = "recaptured", (axis,), samples
         self._marks, self._caught, self.observed = samples._counts
         self.used = np.ones(len(axis), dtype=bool)
-        self.prediction = ops.stack([abundance] * len(axis))
+        self.prediction = of_each_sample(samples, abundance)
 
     def traced_log_likelihood(self) -> Tensor:
         return log_probability(self._samples, self.observed, self.prediction)
@@ -40,6 +41,12 @@ class Recaptures(Observation):
         finite = (1 - self._marks / predicted) * (1 - self._caught / predicted)
         roots = np.sqrt(values) + np.sqrt(values + 1) - np.sqrt(4 * expected + 1)
         return np.asarray(roots / np.sqrt(np.maximum(finite, 1 / predicted)))
+
+
+def of_each_sample(samples: Series, abundance: Tensor) -> Tensor:
+    if samples._labels:
+        return abundance[samples._population[samples._telling]]
+    return ops.stack([abundance] * len(samples._telling))
 
 
 def log_probability(samples: Series, m: Tensor, abundance: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort.classic.capture_doubts import judge_captures, judge_histories
 from fishmort.classic.m_array import m_array
 from fishmort.classic.mark_histories import read_mark_histories, refuse_live_dead, spaced
 from fishmort.data import Table, TagData, read_tag_data
@@ -34,7 +35,6 @@ from fishmort.data.tables.filters import Where, holds
 from fishmort.data.tables.labels import MISSING, Labels
 from fishmort.errors import InputError
 
-_DEAD = r"dead|died|mort\w*|killed|kept|harvest\w*|removed|retained|sacrificed"
 # A year at either end with under these shares of the usual captures may be a slip of the pen.
 _FEW, _FEW_AFTER_A_GAP = 0.1, 0.25
 
@@ -95,9 +95,10 @@ def _captures(reader: Reader[LiveKeys]) -> tuple[Encounters, str]:
     ledger, tables = reader.ledger, reader.tables("captures")
     numbers = TagNumbers(tables, ledger, seen_again="captures")
     labels = {name: Labels(numeric=True) for name in reader.groups}
-    caught = Encounters.join(
-        [_rows(reader, t, fish, labels) for t, fish in zip(tables, numbers.codes, strict=True)]
-    )
+    parts = [_rows(reader, t, fish, labels) for t, fish in zip(tables, numbers.codes, strict=True)]
+    caught = Encounters.join(parts)
+    for table, part in zip(tables, parts, strict=True):
+        judge_captures(reader, table, part, caught, numbers)
 
     # A capture that is left out counts as a miss, which lowers capture but leaves survival alone.
     unnumbered = caught["fish"] >= numbers.numbered
@@ -153,15 +154,6 @@ def _losses(reader: Reader[LiveKeys], table: Table) -> np.ndarray:
     for name, when_lost in (("released", 0), ("died", 1)):
         if table.has(name):
             lost |= yes_or_no(table, name, optional=True) == when_lost
-    for name in table.unused():
-        if (dead := table.peek(name).matches(_DEAD) & ~lost).any():
-            at, heading = int(dead.argmax()), table.heading(name)
-            raise table.error(
-                at,
-                f"{heading} says {table.peek(name)[at]!r}. Counting such fish as put back would "
-                f'lower survival. Add losses = {{ "{heading}" = ["{table.peek(name)[at]}"] }} '
-                f'under [data], with every value that means a loss; or ignore = ["{heading}"].',
-            )
     return lost
 
 
@@ -240,6 +232,8 @@ def _histories(reader: Reader[LiveKeys], intervals: object) -> tuple[Encounters,
     if table.has("history") and not said_to_be_live:
         refuse_live_dead(seen, fish, table.name, notes)
 
+    if mark_file is None:
+        judge_histories(reader, table, seen, fish)
     ids = reader.ledger.open("histories", table, "capture histories")
     fish = fish[fish["count"] != 0]
     reader.ledger.set_aside(np.setdiff1d(ids, fish["row"]), "a count of zero")

@@ -1,17 +1,25 @@
 """Schnabel's and Schumacher and Eschmeyer's estimates of a closed population."""
 
 import math
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
+import pandas as pd
 from scipy.special import gammaincinv, stdtrit
 
 from fishmort.classic.estimators import Estimate
 from fishmort.classic.series import Series, read_series
 from fishmort.data.arguments import tail_of
+from fishmort.data.ledger import doubts, ledger_frame
 from fishmort.errors import InputError
 
 
-def schnabel(samples: Any, *, chapman: bool = False, level: float = 0.95) -> Estimate:
+def schnabel(
+    samples: Any, *, chapman: bool = False, level: float = 0.95, by: str | list[str] | None = None
+) -> Estimate | pd.DataFrame:
     """Schnabel's estimate: the sum of caught times marks at large, over the recaptures.
 
     Parameters
@@ -23,18 +31,24 @@ def schnabel(samples: Any, *, chapman: bool = False, level: float = 0.95) -> Est
         Add one to the recaptures, which takes away most of the bias of small samples.
     level : float
         The confidence level of the interval, which is exact for Poisson recaptures.
+    by : str or list of str, optional
+        The columns that tell populations apart, such as "lake".
 
     Returns
     -------
-    Estimate
-        The population, its standard error and its interval.
+    Estimate or pandas.DataFrame
+        The population, its standard error and its interval. With `by`, it is a table with a
+        row for each population.
 
     Examples
     --------
     >>> fm.classic.schnabel({"caught": [60, 70, 80], "recaptured": [0, 4, 11]}).estimate
     952.0
     """
-    series, tail = read_series({"samples": samples}), tail_of(level)
+    return _for_each(samples, by, partial(_schnabel, chapman=chapman, tail=tail_of(level)))
+
+
+def _schnabel(series: Series, chapman: bool, tail: float) -> Estimate:
     marks, caught, recaptured = series._counts.astype(float)
     chances, m = float(marks @ caught), float(recaptured.sum())
     if not m and not chapman:
@@ -48,7 +62,9 @@ def schnabel(samples: Any, *, chapman: bool = False, level: float = 0.95) -> Est
     return _within_reason(series, estimate, estimate / math.sqrt(counted), lower, upper)
 
 
-def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
+def schumacher_eschmeyer(
+    samples: Any, *, level: float = 0.95, by: str | list[str] | None = None
+) -> Estimate | pd.DataFrame:
     """The estimate from a line through the origin, of the marked share against the marks at large.
 
     Its interval comes from the scatter about that line, so it widens if fish are caught in groups.
@@ -59,11 +75,14 @@ def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
         As for `schnabel`. At least two samples must have been taken with marks at large.
     level : float
         The confidence level of the interval, which is Student's, on one over the population.
+    by : str or list of str, optional
+        The columns that tell populations apart, such as "lake".
 
     Returns
     -------
-    Estimate
-        The population, its standard error and its interval, whose upper end may be infinite.
+    Estimate or pandas.DataFrame
+        The population, its standard error and its interval, whose upper end may be infinite. With
+        `by`, it is a table with a row for each population.
 
     Examples
     --------
@@ -71,7 +90,10 @@ def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
     >>> round(fm.classic.schumacher_eschmeyer(samples).estimate)
     936
     """
-    series, tail = read_series({"samples": samples}), tail_of(level)
+    return _for_each(samples, by, partial(_schumacher_eschmeyer, tail=tail_of(level)))
+
+
+def _schumacher_eschmeyer(series: Series, tail: float) -> Estimate:
     marks, caught, recaptured = series._counts.astype(float)
     if len(marks) < 2 or not recaptured.any():
         raise InputError(
@@ -85,6 +107,26 @@ def schumacher_eschmeyer(samples: Any, *, level: float = 0.95) -> Estimate:
     reach = float(stdtrit(freedom, 1 - tail)) * se
     upper = 1 / (slope - reach) if slope > reach else math.inf
     return _within_reason(series, 1 / slope, se / slope**2, 1 / (slope + reach), upper)
+
+
+def _for_each(
+    samples: Any, by: str | list[str] | None, estimator: Callable[[Series], Estimate]
+) -> Estimate | pd.DataFrame:
+    """The estimate, or a table of them in which a population that has none is told why."""
+    groups = [by] if isinstance(by, str) else by or []
+    series = read_series({"samples": samples, "groups": groups})
+    for doubt in doubts(ledger_frame(list(series._lines))):
+        warnings.warn(f"{doubt.message} Give `by`, or leave the column out.", stacklevel=3)
+    if not groups:
+        return estimator(series)
+    rows = []
+    for labels, own in series._populations:
+        try:
+            estimate = estimator(own)
+        except InputError as error:
+            estimate = Estimate(math.nan, math.nan, math.nan, math.nan, str(error))
+        rows.append(labels | asdict(estimate))
+    return pd.DataFrame(rows)
 
 
 def _within_reason(

@@ -40,7 +40,7 @@ class Survival(EffectsKind[SurvivalStructure]):
     _assumption: ClassVar[Check]
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
-        return read_tag_data(section, base, inspect=inspect, whole_steps=True)
+        return read_tag_data(section, base, inspect=inspect, yearly=True)
 
     def prepare(self) -> None:
         structure, names = self.structure, ("survival", self.detection)

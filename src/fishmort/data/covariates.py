@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort.data.doubts.codes import doubt_codes
 from fishmort.data.ledger import Line
 from fishmort.data.records.clock import Clock
 from fishmort.data.records.opening import Reader
@@ -108,7 +109,9 @@ def read_covariates(
             'names a release group; or map one: { file = "...", columns = { year = "..." } }.'
         )
     _refuse_repeats(table, keys)
-    columns = [_column(table, name) for name in table.unused()]
+    names = table.unused()
+    columns = [_column(table, name) for name in names]
+    doubt_codes(ledger, ROLE, table, names)
     if not columns or not len(table):
         raise InputError(f"{table.name}: holds no covariates. Add a column for each, with values.")
 

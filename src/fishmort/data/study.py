@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishmort.data.doubts import together
+from fishmort.data.doubts.endings import doubt_the_ends
 from fishmort.data.doubts.gaps import Gaps
 from fishmort.data.ledger import USED, Line, leaving_out, ledger_frame
 from fishmort.data.records.counts import releases_and_returns
@@ -28,15 +29,16 @@ def read_tag_data(
     *,
     inspect: bool = False,
     fleets: Iterable[str] = (),
-    whole_steps: bool = False,
+    yearly: bool = False,
 ) -> TagData:
     """Read and check the [data] table of a model file, whose paths are relative to `base`.
 
     With `inspect`, impossible records are listed in the ledger instead of stopping the read.
     `fleets` are the model's names for its fleets and pools: a table's "NET" or "Net" takes the
-    model's spelling. With `whole_steps`, a time step in which the record ends is left out.
+    model's spelling. `yearly` is for a model of whole years, which adds its fleets together.
     """
-    reading = Reading(DataSection.parse(section, "data"), base, inspect, fleets, whole_steps)
+    reading = Reading(DataSection.parse(section, "data"), base, inspect, fleets, whole_steps=yearly)
+    reading.has_fleets = not yearly
     with reading.reporting_problems():
         return tag_data(reading)
 
@@ -64,6 +66,7 @@ def tag_data(reading: Reading) -> TagData:
         together.check_years_of_effort(reading, tables | {"effort": as_given["effort"]})
         together.check_stray_years(reading, tables)
         Gaps(reading, releases, returns, tables, end).check()
+        doubt_the_ends(reading, releases, returns, end)
     cell = [*cohort, "recapture_year", "recapture_period", "fleet"]
     returns = _cells(reading, returns, cell)
     releases |= {"year": releases["release_year"], "period": releases["release_period"]}
@@ -108,7 +111,7 @@ def tag_data(reading: Reading) -> TagData:
 def _lines(reading: Reading) -> list[Line]:
     saved, ledger = reading.section.saved, reading.ledger
     if saved is None:
-        return ledger.lines()
+        return reading.lines()
     # Saved tables are clean, so anything set aside now comes of a later change, and is news.
     news = [line for line in ledger.lines() if line[1] != USED] if ledger.has_set_aside else []
     return [*saved.ledger, *news]

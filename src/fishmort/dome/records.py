@@ -19,7 +19,7 @@ from fishmort.data.records.section import CommonKeys, DataSection, Day, Year
 from fishmort.data.tables.columns import normalise
 from fishmort.data.tables.dates import DAYS_PER_YEAR
 from fishmort.data.tables.labels import fold
-from fishmort.dome.ending import check_the_end
+from fishmort.dome.ending import check_the_end, check_the_given_end
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 
@@ -132,6 +132,7 @@ def read_tags(section: TagSection, base: Path, inspect: bool = False) -> Tags:
     if section.tags is None and section.recaptures is None:
         raise InputError("the key 'data.tags' is missing. Give a table with a row for each tag.")
     reading = Reading(DataSection.parse({**spec, "groups": [by]}, "data"), base, inspect)
+    reading.has_fleets = reading.has_groups = False
     with reading.reporting_problems():
         return _tags(reading, section, by)
 
@@ -159,6 +160,7 @@ def _tags(reading: Reading, section: TagSection, by: str) -> Tags:
     releases, returns = classed
     returns["time"] = (returns["recapture_day"] - returns["release_day"]) / DAYS_PER_YEAR
     labels = _labels(section, edges, releases)
+    reading.doubt_codes()
     return Tags(by, labels, np.datetime64(int(end), "D").item(), releases, returns, reading.ledger)
 
 
@@ -236,6 +238,8 @@ def _until_the_end(
     releases = reading.set_aside(releases, releases["release_day"] > end, "release after end")
     returns = reading.set_aside(returns, returns["release_day"] > end, "release after end")
     returns = reading.set_aside(returns, returns["recapture_day"] > end, "return after end")
+    if given:
+        check_the_given_end(reading.ledger, returns, end)
     undated = np.isnan(returns["recapture_day"])
     if section.undated == "set aside":
         return releases, reading.set_aside(returns, undated, "undated return"), end

@@ -36,6 +36,11 @@ def _prior_from(fit: Fit) -> str:
     posterior = posterior_of(fit)
     if fit.model.kind != "petersen":
         raise InputError(f"priors: population is a {fit.model.kind} fit. Give a petersen fit.")
+    if posterior["abundance"].ndim > 2:
+        raise InputError(
+            "priors: population is a fit of several populations. Fit the one lake, with `where` in "
+            "place of `groups` under [data]."
+        )
     if not fit.check().passed:
         raise InputError("priors: population is a fit that failed its checks. See its check().")
     if not posterior.layout.variables["abundance"].summarised.all():

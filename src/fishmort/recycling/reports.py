@@ -12,7 +12,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from fishmort.data import Table
+from fishmort.data.doubts.evidence import holds_dates
 from fishmort.data.doubts.tallies import count_of_each_row
+from fishmort.data.doubts.unused import candidates, kinds_of_returns, name_column, toml
 from fishmort.data.ledger import Line, doubts, ledger_frame, news
 from fishmort.data.records.encounters import REPORTED, Encounters, numbered_columns
 from fishmort.data.records.opening import Reader
@@ -188,6 +190,7 @@ def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[
         numbers = TagNumbers([table], reader.ledger, seen_again="reports")
         _refuse_unmatched(table, numbers.codes[0] >= numbers.numbered)
         reports = _encounters(reader, table, numbers)
+        _judge_columns(reader, table)
         times = np.bincount(reports["fish"], reports["count"], numbers.size).astype(int)
         if times.max(initial=0) > MOST_REPORTS:
             most = int(times.argmax())
@@ -267,6 +270,40 @@ def _listed_once(reader: Reader[_Batch], reports: Encounters, numbers: TagNumber
             f'fish was caught twice, set duplicates = "add" under [{reader.within}].'
         )
     return reports
+
+
+def _judge_columns(reader: Reader[_Batch], table: Table) -> None:
+    """Name the unused columns that tell kinds of report apart, or that may hold more reports."""
+    role, names = f"{reader.within}.reports".removeprefix("data."), candidates(reader, table)
+    known = []
+    with suppress(InputError):
+        known = (
+            [table.days("date").astype("datetime64[M]").view(int)]
+            if names and table.has("date")
+            else []
+        )
+    for heading, kinds in kinds_of_returns(table, names, known, np.ones(len(table))):
+        message = (
+            f"The column {heading!r:.40} of {table.name} is not used, and splits the reports into "
+            f"{kinds.listing()}. Tags that are reported at different rates, as with a reward, "
+            "pass for fish that differ in their chance of capture."
+        )
+        remedy = (
+            f"If it tells reward tags from others, keep one kind with where = "
+            f"{toml({heading: kinds.words[0]})} or the like under [data], and give the other "
+            "under [data.reward], each with its own number `tagged`."
+        )
+        name_column(reader, role, heading, message, remedy)
+    for name in names:
+        cells, heading = table.peek(name), table.heading(name)
+        if cells.missing.mean() > 0.5 and holds_dates(cells):
+            message = (
+                f"The column {heading!r:.40} of {table.name} is not used, and has dates in "
+                f"{(~cells.missing).sum():,} rows. If they are further reports, they are "
+                "not counted."
+            )
+            remedy = "Head the columns of reports date_1, date_2 and so on, or give each a row."
+            name_column(reader, role, heading, message, remedy)
 
 
 def _period(days: np.ndarray) -> str:

@@ -1,5 +1,6 @@
 """The user's table of catches."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import read_table
+from fishmort.data.records.clock import read_ages, read_years
+from fishmort.data.records.headings import with_our_names
 from fishmort.errors import InputError
 from fishmort.posterior import listed
 
 MEASURES = {"catch": "abundance", "catch_weight": "biomass"}  # a column, and what it gives
 
+_WEIGHT = re.compile(
+    r"(?i)[(\[]\W*(?:[\d,. ']+|thousand |metric )?(?:m?t|k?g|tonne?s?|tons?|lbs?|pounds)\W*[)\]]"
+)
 _LARGEST_CV = 2  # above it, a percentage was surely meant
 
 
@@ -28,22 +34,32 @@ class Catch:
 
 def read_catch(source: Any, base: Path = Path()) -> Catch:
     table = read_table(source, name="catch", base=base, expect=("year", *MEASURES))
+    table = with_our_names(table, "catch", {})
+    if (
+        table.has("catch")
+        and not table.has("catch_weight")
+        and _WEIGHT.search(table.heading("catch"))
+    ):
+        table = table.renamed({"catch_weight": "catch"})
     if not len(table):
         raise InputError(f"{table.name}: has no rows. Give one for each year.")
-    rows = pd.DataFrame({"year": table.integers("year")})
+    years = read_years(table, "year")
+    if np.isnan(years).any():
+        raise table.error(int(np.isnan(years).argmax()), "year has no value. Fill it in.")
+    rows = pd.DataFrame({"year": years.astype(int)})
     if table.has("fleet"):
         rows["fleet"] = table.text("fleet")
     if table.has("age"):
-        rows["age"] = table.integers("age")
+        rows["age"] = read_ages(table)
     if (repeated := rows.duplicated()).any():
         message = f"repeats the {' and '.join(rows)} of an earlier row. Add them up in one row."
         raise table.error(int(repeated.argmax()), message)
     measures = [column for column in MEASURES if table.has(column)] or ["catch"]
     for column in measures:
         rows[column] = table.numbers(column, minimum=0)
-    rows["cv"] = table.numbers("cv", minimum=0, optional=True) if table.has("cv") else np.nan
+    rows["cv"] = table.shares("cv", optional=True) if table.has("cv") else np.nan
     if (large := rows["cv"] > _LARGEST_CV).any():
-        message = f"cv is above {_LARGEST_CV}. Give it as a share, such as 0.15 for 15%."
+        message = f"cv is above {_LARGEST_CV}. Give it as a share, or head the column CV (%)."
         raise table.error(int(large.argmax()), message)
     rows["where"] = [table.where(position) for position in range(len(table))]
 

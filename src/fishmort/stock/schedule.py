@@ -9,6 +9,8 @@ from pydantic import Field, StrictBool
 
 from fishmort._schema import Schema
 from fishmort.data import Table, read_table
+from fishmort.data.records.clock import read_ages
+from fishmort.data.records.headings import with_our_names
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.posterior import listed
@@ -63,12 +65,12 @@ class Schedule:
 
 def read_schedule(source: Any, base: Path = Path()) -> Schedule:
     table = read_table(source, name="ages", base=base, expect=("age", "weight", "mature"))
-    table = _in_order_of_age(table)
+    table = _in_order_of_age(with_our_names(table, "ages", {}))
     weight = _weight(table, "weight", "stock_weight")
     if weight is None:
         raise InputError(f"{table.name}: has no column 'weight'. Add the mean weight at each age.")
     landed_weight = _weight(table, "landed_weight", "catch_weight")
-    mature = table.array("mature", minimum=0)
+    mature = table.shares("mature")
     if (mature > 1).any():
         message = "mature is above 1. Give the share that is mature, such as 0.8 for 80%."
         raise table.error(int((mature > 1).argmax()), message)
@@ -79,7 +81,7 @@ def read_schedule(source: Any, base: Path = Path()) -> Schedule:
     unread = table.unread()
     return Schedule(
         table.name,
-        table.array("age", whole=True).astype(int),
+        read_ages(table),
         weight,
         weight if landed_weight is None else landed_weight,
         mature,
@@ -93,7 +95,7 @@ def read_schedule(source: Any, base: Path = Path()) -> Schedule:
 def _in_order_of_age(table: Table) -> Table:
     if not len(table):
         raise InputError(f"{table.name}: has no rows. Give one for each age.")
-    ages = table.array("age", minimum=0, whole=True)
+    ages = read_ages(table)
     order = np.argsort(ages, kind="stable")
     table, ages = table.take(order), ages[order]
     for at in np.flatnonzero(np.diff(ages) != 1)[:1]:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import where, with_tables
+from fishmort.data.ledger import Ledger, ledger_frame
 from fishmort.data.stored import tag_data_spec
 from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError
@@ -24,6 +25,7 @@ LENGTH_KEYS: dict[str, Any] = {
     )
 }
 _MOST_CLASSES = 60
+_WIDEST = 0.25  # of the median length
 _ABSURD = 8  # times the median, or that far below it: a length in other units
 
 
@@ -101,4 +103,22 @@ def binned(data: TagData, width: Any) -> TagData:
     returns["count"] = returns["count"].mask(returns.pop("unseen") > 0)
     spec = tag_data_spec(replace(data, releases=releases, recaptures=returns))
     checked = read_tag_data(spec, Path())
+    data = _doubted_if_wide(data, width)
     return with_tables(data, releases=checked.releases, recaptures=checked.recaptures)
+
+
+def _doubted_if_wide(data: TagData, width: float) -> TagData:
+    median = median_length(release_lengths(data), data)
+    if width <= _WIDEST * median:
+        return data
+    ledger = Ledger(stop=True)
+    ledger.doubt(
+        data.ledger["table"].iloc[0],
+        "length_classes",
+        f"The classes of length are {width:g} wide, where the median length is {median:g}. Each "
+        "fish is given the middle of its class, which blurs selectivity and can bias F "
+        "by a quarter.",
+        f"Use narrower ones under [data], such as length_bin = {float(f'{median / 20:.1g}'):g}.",
+    )
+    lines = [*data.ledger.itertuples(index=False, name=None), *ledger.lines()]
+    return replace(data, ledger=ledger_frame(lines))

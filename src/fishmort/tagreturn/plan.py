@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data.arguments import whole
+from fishmort.data.canonical import recorded_share
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.tagreturn.design import Design
@@ -38,10 +39,15 @@ class Plan:
     def longer(self, spec: dict[str, Any]) -> dict[str, Any]:
         """The study's [data], with the plan added and no further returns."""
         design, releases = self._design, self._design.data.releases
+        if (recorded_share(design.data) < 1).any():
+            raise InputError(
+                "forecast: the record ends part-way through a time step, so the tags still at "
+                "large are not known. Under [data], set `end` to the last day of a step, with a "
+                "shorter time_step if need be."
+            )
         usual = {"period": 1, "timing": float(releases["timing"].mode().iloc[0])}
         rows = [usual | row for row in self._releases.to_dict("records")]
         spec = {**spec, "last_year": self.years[-1], "last_period": design.periods}
-        spec["saved"] = {**spec["saved"], "ends": []}  # fish go on dying after the record ends
         spec["releases"] = _with_rows(spec["releases"], rows)
         if fleets := design.fleets_with("effort"):
             rows = [row for f in fleets for year in self.years for row in self._efforts(f, year)]

@@ -17,6 +17,7 @@ _AT_THE_END, _ELSEWHERE, _IN_A_SEASON = 4, 14, 25
 _LONG_AFTER_RELEASE = _WORTH_SAYING = 7
 _MOST_FROM_A_YEAR = 6  # returns that count towards knowing the rate, since years differ
 _NEXT_TO_NONE = 0.1  # of the returns that were due in a year
+DOZENS = 24  # returns due, without any of which no reading of a stretch can be defended
 _TRIFLING = 0.02  # of a study's returns: too few to move its estimates
 _ENDS = (("releases", "release_year"), ("effort", "year"), ("planted", "year"))
 
@@ -82,7 +83,7 @@ class Gaps:
             expected = (rates.expected(others) * fishing)[start:stop].sum()
             bar = _ELSEWHERE if is_long or at_end else _IN_A_SEASON
             is_tail = at_end and is_long and fleet is None
-            surprise = _surprise(max(expected - self._undated, 0), returns)
+            surprise = surprise_at_none(max(expected - self._undated, 0), returns)
             if is_tail:
                 # With no young cohort in it, what was due rests on a survival carried far forward.
                 is_far = self._cohorts["step"].max() < start - self._steps
@@ -106,17 +107,19 @@ class Gaps:
         rates = ReturnRates(self._cohorts, returns, self._size, self._steps)
         due = rates.expected(np.arange(self._size) < start) * fishing
         expected, seen = due[start : start + self._steps].sum(), last["count"].sum()
-        if seen > _NEXT_TO_NONE * expected or _surprise(expected, earlier) < _ELSEWHERE:
+        if seen > _NEXT_TO_NONE * expected or surprise_at_none(expected, earlier) < _ELSEWHERE:
             return
         year, held = int(last["recapture_year"][0]), counted_returns(seen)
         if expected < _TRIFLING * np.nansum(returns["count"]):
             self._assume(f"{year} is complete with {held}, though about {expected:,.0f} were due")
             return
-        ledger.stop(
+        self._reading.doubt(
+            "recaptures",
+            "record_span",
             f"{ledger.where(last['id'][0])}: {year} has only {held}, where the rest of the study "
-            f"leads one to expect about {expected:,.0f}. Check the year. If its record is not "
-            f"complete, set last_year = {year - 1} under [data], which costs {held}. If it is, say "
-            f"so with last_year = {self._last_year}."
+            f"leads one to expect about {expected:,.0f}.",
+            f"Check the year. If its record is not complete, set last_year = {year - 1} under "
+            f"[data], which costs {held}. If it is, say so with last_year = {self._last_year}.",
         )
 
     def _doubt(
@@ -139,11 +142,13 @@ class Gaps:
         if lacks_column:
             confirm = "give the matrix a column of zeros"
         if at_end and fleet is None:
-            reading.ledger.stop(
-                f"{self._what_ends_it(returns)}: the study runs on to {self._last_year}, but "
-                f"{fault} If the record of returns ends earlier, set {self._ending_before(start)} "
-                f"under [data], which costs 0 returns. If none came back, say so with "
-                f"last_year = {self._last_year}."
+            self._object(
+                expected,
+                f"{self._what_ends_it(returns)}: the study runs on to {self._last_year}, "
+                f"but {fault}",
+                f"If the record of returns ends earlier, set {self._ending_before(start)} under "
+                f"[data], which costs 0 returns. If none came back, say so with last_year = "
+                f"{self._last_year}.",
             )
             return
         later = returns.take(returns["caught"] >= stop)
@@ -155,9 +160,11 @@ class Gaps:
             listed = str(years) if len(years) < 5 else f"[{years[0]}, ..., {years[-1]}]"
             remedy = f"set not_observed = {listed} under [data], which costs 0 returns"
         check = "Check the headings" if lacks_column else "Check the year of this row"
-        reading.ledger.stop(
-            f"{reading.ledger.where(nearest)}: {fault} {check}. If returns were not collected "
-            f"then, {remedy}. If none came back, {confirm}."
+        self._object(
+            # A season may have been closed, and the first tags may have gone out after theirs.
+            0 if first >= last else expected / 2 if start == 0 else expected,
+            f"{reading.ledger.where(nearest)}: {fault}",
+            f"{check}. If returns were not collected then, {remedy}. If none came back, {confirm}.",
         )
 
     def _check_cohorts(self) -> None:
@@ -173,13 +180,13 @@ class Gaps:
             early = returns["caught"] - returns["step"] < self._size - own["step"].max()
             rate = np.nansum(returns["count"][early]) / heard["released"].sum()
             expected = rate * (own["released"] * (1 - own["timing"])).sum()
-            if _surprise(expected, returns) < _ELSEWHERE:
+            if surprise_at_none(expected, returns) < _ELSEWHERE:
                 continue
             due = f"though about {expected:,.0f} were due"
             fault = f"no tag released in {year:.0f} was returned, {due}"
             if (returns["caught"] >= own["step"].max()).any():
                 remedy = "Add their returns, or leave these releases out, which costs 0 returns"
-                self._ask(own["id"][0], fault, remedy)
+                self._ask(own["id"][0], expected, fault, remedy)
             else:
                 self._assume(fault)
 
@@ -192,7 +199,7 @@ class Gaps:
             return
         rates = ReturnRates(self._cohorts, returns, self._size, self._steps)
         expected = (rates.beyond(liberty.max(), self._recorded(returns)) * fishing).sum()
-        if _surprise(max(expected - self._undated, 0), returns) >= _ELSEWHERE:
+        if surprise_at_none(max(expected - self._undated, 0), returns) >= _ELSEWHERE:
             unit = self._reading.section.time_step + ("" if liberty.max() == 1 else "s")
             # Fish may truly leave or die at a set age, so this is said and does not stop the read.
             self._assume(
@@ -201,16 +208,24 @@ class Gaps:
                 "add them, or give those cells an empty count)"
             )
 
-    def _ask(self, row: int, fault: str, remedy: str) -> None:
-        """Stop at an absence of returns, unless `last_year` vouches for the record."""
+    def _ask(self, row: int, expected: float, fault: str, remedy: str) -> None:
+        """Object to an absence of returns, unless `last_year` vouches for the record."""
         ledger = self._reading.ledger
         if self._reading.last_year is not None:
             self._assume(fault)
             return
-        ledger.stop(
-            f"{ledger.where(row)}: {fault}. Fitted as none, missing returns would bias M and F. "
-            f"{remedy}. If none came back, say so with last_year = {self._last_year} under [data]."
+        self._object(
+            expected,
+            f"{ledger.where(row)}: {fault}. Fitted as none, missing returns would bias M and F.",
+            f"{remedy}. If none came back, say so with last_year = {self._last_year} under [data].",
         )
+
+    def _object(self, expected: float, message: str, remedy: str) -> None:
+        """Stop where dozens of returns were due. Where fewer were, none is merely improbable."""
+        if expected - self._undated >= DOZENS:
+            self._reading.ledger.stop(f"{message} {remedy}")
+        else:
+            self._reading.doubt("recaptures", "record_span", message, remedy)
 
     def _fishing(self, fleet: int) -> np.ndarray:
         """A fleet's effort in each step as a share of its usual effort, up to 1. NaN is unknown."""
@@ -254,7 +269,7 @@ class Gaps:
         self._reading.assume("recaptures", what)
 
 
-def _surprise(expected: float, returns: Records) -> float:
+def surprise_at_none(expected: float, returns: Records) -> float:
     """Minus the log of the chance of no returns, allowing for how few the rate was judged from."""
     years = len(np.unique(returns["recapture_year"][returns["count"] > 0]))
     known = max(min(np.nansum(returns["count"]), _MOST_FROM_A_YEAR * years), 1)

@@ -61,7 +61,8 @@ def count_of_each_row(
     )
     # Nobody who tallies rows leaves most of them alike, so those are single fish.
     if role in ("tags", "recaptures") and 2 * _distinct_rows(table, []) < len(table):
-        reader.ledger.doubt(role, "unused_columns", f"{message} Each is taken for one.", remedy)
+        if _has_small_numbers(table.peek(name)):
+            reader.ledger.doubt(role, "unused_columns", f"{message} Each is taken for one.", remedy)
     else:
         reader.ledger.stop(f"{message} {remedy}")
     return ones
@@ -70,17 +71,22 @@ def count_of_each_row(
 def doubt_counts_beside_numbers(reader: Reader[KeysT], role: str, table: Table) -> None:
     """A row with a tag number is one fish, so a column that seems to count them is only doubted."""
     for name in [] if reader.is_saved else _named_as_counts(reader, table, "fish"):
-        values = whole_numbers(table.peek(name))
-        if name != "fish" and values is not None and values.min() <= _FEW_KINDS:
+        if name not in ("fish", "x") and _has_small_numbers(table.peek(name)):
             heading, number = table.heading(name), table.heading(str(identity(role)))
             reader.ledger.doubt(
                 role,
                 "unused_columns",
                 f"Each row of {table.name} is taken for one fish, since it has a number, but "
-                f"{heading!r:.40} may count them: it runs from {values.min()} to {values.max()}.",
+                f"{heading!r:.40} may count them.",
                 f'If it does, set ignore = ["{number}"] and columns = {{ count = "{heading}" }} '
                 f'under [data]. If it does not, set ignore = ["{heading}"].',
             )
+
+
+def _has_small_numbers(cells: Column) -> bool:
+    """Whether a column gets as low as counts of fish do, and lengths or weights do not."""
+    values = whole_numbers(cells)
+    return values is not None and values.min() <= _FEW_KINDS
 
 
 def whole_numbers(cells: Column) -> np.ndarray | None:

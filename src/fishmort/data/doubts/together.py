@@ -7,9 +7,13 @@ from fishmort.data.ledger import counted_returns
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
 from fishmort.data.records.section import MAX_FLEETS
+from fishmort.data.tables.labels import fold
+from fishmort.data.tables.table import Table
 
 _STRAY_GAP = 5  # years without any record, beyond which a fish or two are a slip of the pen
 _STRAY_FISH = 2
+_PLENTY = 50  # returns in the year of release, from which a fall can be judged
+_FALLS, _STAYS = 0.6, 0.8  # later years' returns, as a share of those
 _TELLING = 10  # tags, nearly all returned, that no fishery would give
 
 
@@ -26,12 +30,52 @@ def check_fleet_names(reading: Reading, tables: dict[str, Records]) -> None:
         if all(code in rows for code in pair):
             rare, usual = sorted(pair, key=lambda code: rows[code])
             one, other = labels.name(rare), labels.name(usual)
-            reading.ledger.stop(
+            reading.doubt(
+                "recaptures",
+                "fleet_names",
                 f"{reading.ledger.where(named['id'][np.argmax(named['fleet'] == rare)])}: the "
-                f"fleets {one!r} and {other!r} are spelt nearly alike. If they are the same, set "
-                f'gears = {{ "{one}" = "{other}" }} under [data]. If they differ, set '
-                f'gears = {{ "{one}" = "{one}", "{other}" = "{other}" }}.'
+                f"fleets {one!r} and {other!r} are spelt nearly alike, and are fitted as two.",
+                f'If they are the same, set gears = {{ "{one}" = "{other}" }} under '
+                "[data]. If they "
+                f'differ, set gears = {{ "{one}" = "{one}", "{other}" = "{other}" }}.',
             )
+
+
+def check_columns_of_fleets(reading: Reading, table: Table, returns: Records) -> None:
+    """Object to a column of other numbers as a fleet's returns, which fall as the tags die.
+
+    A fleet that the model or the effort names is taken at its word.
+    """
+    labels, lag = reading.labels["fleet"], returns["recapture_year"] - returns["release_year"]
+    if reading.is_saved or reading.section.effort is not None:
+        return
+    falling, level = [], {}
+    for fleet in np.unique(returns["fleet"]):
+        own = (returns["fleet"] == fleet) & ~np.isnan(returns["count"] + lag)
+        first, later = (returns["count"][own & when] for when in (lag == 0, lag > 0))
+        if not first.sum() or len(later) < 3:
+            continue
+        name, oldest = labels.name(fleet), returns["count"][own & (lag == lag[own].max())]
+        if first.sum() >= _PLENTY and later.mean() < _FALLS * first.mean():
+            falling.append(name)
+        is_level = min(later.mean(), oldest.mean()) > _STAYS * first.mean() and later.all()
+        if is_level and fold(name) not in map(fold, labels.declared):
+            level[name] = first.sum() * (lag[own].max() > 2)
+    if not falling or not level:
+        return
+    name = max(level, key=level.__getitem__)
+    message = (
+        f"{table.name}: has no column `count`, so each column of numbers is taken for the returns "
+        f"of a fleet; but {name!r:.40} does not fall with time at liberty, as returns do."
+    )
+    remedy = (
+        f'If {falling[0]!r:.40} alone is the count, set columns = {{ count = "{falling[0]}" }} '
+        f'under [data]. If they are fleets, name each in the model, as in [fleets."{name}"].'
+    )
+    if level[name] >= _PLENTY:
+        reading.ledger.stop(f"{message} {remedy}")
+    else:
+        reading.doubt("recaptures", "unused_columns", message, remedy)
 
 
 def check_years_of_effort(reading: Reading, tables: dict[str, Records]) -> None:
@@ -60,7 +104,7 @@ def check_years_of_effort(reading: Reading, tables: dict[str, Records]) -> None:
 
 
 def check_stray_years(reading: Reading, tables: dict[str, Records]) -> None:
-    """Refuse a first or last year that only a fish or two hold, far from all the others."""
+    """Doubt a first or last year that only a fish or two hold, far from all the others."""
     releases, returns = tables["releases"], tables["recaptures"]
     parts = [
         Records(id=releases["id"], year=releases["release_year"], fish=releases["released"]),
@@ -84,11 +128,15 @@ def check_stray_years(reading: Reading, tables: dict[str, Records]) -> None:
         if reading.last_year is None:
             held = counted_returns(np.nansum(returns["count"][returns["recapture_year"] == year]))
             cut = f", end the study with last_year = {neighbour:.0f} (which costs {held})"
-            reading.ledger.stop(
+            message = (
                 f"{reading.ledger.where(own['id'][0])}: {fault}, and stretches the study over "
-                f"empty years. Correct it{cut if year > neighbour else ''}, or confirm it with "
+                "empty years."
+            )
+            remedy = (
+                f"Correct it{cut if year > neighbour else ''}, or confirm it with "
                 f"last_year = {years[-1]:.0f} under [data]."
             )
+            reading.doubt("recaptures", "record_span", message, remedy)
         elif year < neighbour:
             reading.assume("releases", f"the year is right, though {fault}")
 

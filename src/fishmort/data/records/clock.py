@@ -167,6 +167,21 @@ def full_year(short: int) -> int:
     return this_year - (this_year - short) % 100
 
 
+def read_ages(table: Table) -> np.ndarray:
+    """The column `age`, whose oldest may be written as a plus group, such as 15+."""
+    cells = table.cells("age")
+    is_plus = cells.matches(r"\d+ ?\+")
+    if is_plus.any():
+        table = table.with_cells("age", cells.rewritten(lambda word: word.rstrip(" +")))
+    ages = table.array("age", minimum=0, whole=True)
+    if (early := is_plus & (ages < ages.max(initial=0))).any():
+        at = int(early.argmax())
+        raise table.error(
+            at, f"age {cells[at]} takes in older ages, which have rows too. Correct it."
+        )
+    return ages.astype(int)
+
+
 def read_years(table: Table, column: str) -> np.ndarray:
     def as_year(word: str) -> str:
         if re.fullmatch(r"[12][.,]\d{3}", word):  # a spreadsheet grouped its thousands

@@ -3,6 +3,8 @@
 import numpy as np
 
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
+from fishmort.data.doubts.together import check_columns_of_fleets
+from fishmort.data.doubts.unused import candidates, judge_returns
 from fishmort.data.records import events, headings, tag_returns, wide
 from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import Reading
@@ -11,6 +13,8 @@ from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.labels import fold
 from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
+
+_CELL = ("release_year", "release_period", "recapture_year", "recapture_period", "fleet")
 
 
 def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
@@ -185,7 +189,15 @@ def _returns_in(
         count, extra = np.ones(len(table)), {"fish": tags}
     extra["in_matrix"] = np.full(len(table), is_matrix)
     records = Records(id=ids, count=count, **released, **caught, **extra)
+    if table is given and _has_repeats(reading, records):
+        judge_returns(reading, "recaptures", table, records, candidates(reading, table))
+    elif not is_matrix and table is not given:
+        check_columns_of_fleets(reading, given, records)
     return events.placed_releases(reading, records, table)
+
+
+def _has_repeats(reading: Reading, records: Records) -> bool:
+    return len(records.grouped([*_CELL, *reading.group_keys])[1]) < records.size
 
 
 def _counts(reading: Reading, table: Table, source: Source, early: np.ndarray) -> np.ndarray:

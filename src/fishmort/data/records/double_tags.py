@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
+from fishmort.data.doubts.unused import as_a_group, name_predictors
 from fishmort.data.ledger import ASSUMED, ledger_frame
 from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.headings import NO, YES
@@ -87,6 +88,16 @@ def _sightings(reading: Reading, table: Table, records: Records) -> Records:
         doubt_counts_beside_numbers(reading, "double_tags", table)
     else:
         count = count_of_each_row(reading, "double_tags", table)
+    name_predictors(
+        reading,
+        "double_tags",
+        table,
+        tags == 1,
+        lambda: [years // 0.5, *(records[key] for key in reading.group_keys if key in records)],
+        "fish had lost a tag",
+        lambda found: as_a_group(reading, found, "shedding (shedding_by_group)"),
+        weights=count * ~np.isnan(tags),
+    )
     seen = Records(records, end=years, tags=tags, count=count, fish=fish)
     if reading.section.years_at_liberty is not None:
         seen = _with_assumed_time(reading, seen, reading.section.years_at_liberty)

@@ -13,7 +13,6 @@ from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
 
 _TIMES = ("year", "month", "quarter", "period")
-_PERCENT = r"%|per ?cent|pct"
 _CV = r"^cv_(?:percent_|pct_)?|_cv(?:_percent|_pct)?$"
 _ERRORS = r"(?:effort_)?(?:[pr]?se|sd|var(?:iance)?|std?_?(?:err|error|dev)|standard_error)"
 _LARGEST_CV = 2
@@ -45,7 +44,7 @@ def _effort_in(reading: Reading, given: Table) -> Records:
     cv = effort * np.nan
     if table.has("cv"):  # those beside each fleet of a wide table have been read already
         cv = _cvs(reading, table, "cv") if given.has("cv") else table.array("cv", optional=True)
-    elif errors := [name for name in table.unread() if re.fullmatch(_ERRORS, name)]:
+    elif errors := [name for name in table.unused() if re.fullmatch(_ERRORS, name)]:
         doubt = (
             f"effort is exact, since a column cv is read but not {table.heading(errors[0])!r:.40}"
         )
@@ -68,17 +67,23 @@ def _cvs(reading: Reading, table: Table, column: str) -> np.ndarray:
     if reading.is_saved:
         return cvs
     heading, bare = table.heading(column), ~table.peek(column).matches(".*%")
-    # A spreadsheet stores a cell that shows 15% as 0.15, under whatever heading.
-    if re.search(_PERCENT, heading, re.IGNORECASE) and (cvs[bare] > 1).any():
+    if table.is_in_percent(column):
         reading.ledger.note("effort", table.name, f"{ASSUMED}{heading!r:.40} is in percent")
-        return np.where(bare, cvs / 100, cvs)
+        return table.shares(column, optional=True)
     if (huge := bare & (cvs > _LARGEST_CV)).any():
         at = int(np.argmax(huge))
-        reading.ledger.stop(
-            f"{table.where(at)}: {heading} is {cvs[at]:g}, which as a fraction would leave effort "
-            f'all but unknown. If the column is in percent, head it "{heading} (%)". If this value '
-            f"is meant, write it as {100 * cvs[at]:g}%."
+        message = (
+            f"{table.where(at)}: {heading} is {cvs[at]:g}, which as a fraction leaves effort all "
+            "but unknown."
         )
+        remedy = (
+            f'If the column is in percent, head it "{heading} (%)". If this value is meant, write '
+            f"it as {100 * cvs[at]:g}%."
+        )
+        if np.nanmedian(cvs) > _LARGEST_CV:
+            reading.ledger.stop(f"{message} {remedy}")
+        else:
+            reading.ledger.doubt("effort", "effort_cv", message, remedy)
     return cvs
 
 

@@ -166,13 +166,15 @@ COLUMNS = {
         "caught recaptured released_with_marks newly_marked marks_at_large marked sample date"
     ),
     "covariates": _columns(_STEP),
+    "catch": _columns("year fleet age catch catch_weight cv", catch=()),
+    "ages": _columns("age mature", mature=("maturity", "mature_percent", "percent_mature")),
 }
 TAGGING_ROLES = ("tags", "releases", "recaptures", "effort", "planted", "double_tags")
 KNOWN = {name for role in TAGGING_ROLES for name in COLUMNS[role]} | set(UNITS)
 LABELS = {"fleet", *UNITS, *_RELEASE, *_RECAPTURE}
 _OF_TRANSMITTERS = {*COLUMNS["telemetry"], *COLUMNS["known_fates"]} - {"reward", "age", "area"}
 _RARER_COUNTS = set(map(key, FISH_COUNTS)) - {"n", "number"}
-_NEARLY_ALL = 0.9
+_NEARLY_ALL, _KINDS_OF_TAG = 0.9, 6
 _REMARKS = re.compile(
     r"(notes?|comments?|remarks?|source|reference|total|sum|id|index|row|x|column|unnamed|ignored)"
     r"(_.*)?"
@@ -299,7 +301,9 @@ def _number_of_last_resort(table: Table, role: str, spare: Mapping[str, str]) ->
     if role == "recaptures" and not any(map(table.has, _RELEASE)):
         return {ours: found[0]}
     # A number that starts again with each haul or year would merge different fish.
-    least = len(table) * (0.5 if role == "double_tags" else _NEARLY_ALL)
+    least = (
+        min(len(table) / 2, _KINDS_OF_TAG) if role == "double_tags" else len(table) * _NEARLY_ALL
+    )
     found = [name for name in found if len(table.peek(name).distinct[1]) >= int(least)]
     return {ours: found[0]} if found else {}
 

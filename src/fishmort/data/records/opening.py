@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from fishmort.data.doubts.codes import MEASURED, doubt_codes
 from fishmort.data.ledger import ASSUMED, Ledger, Line
 from fishmort.data.records import headings, short_years
 from fishmort.data.records.clock import Clock, Times
@@ -79,7 +80,16 @@ class Reader(Generic[KeysT]):
 
     def lines(self) -> list[Line]:
         """The ledger, which for a saved fit is that of its original files."""
-        return list(self.section.saved.ledger) if self.section.saved else self.ledger.lines()
+        if self.section.saved:
+            return list(self.section.saved.ledger)
+        self.doubt_codes()
+        return self.ledger.lines()
+
+    def doubt_codes(self) -> None:
+        """Look for codes of missing values, once it is known which columns were read."""
+        for role, opened in self._opened.items():
+            for source in opened:
+                doubt_codes(self.ledger, role, source.table, MEASURED.get(role, ()))
 
     @contextmanager
     def reporting_problems(self) -> Iterator[None]:

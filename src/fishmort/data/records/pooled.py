@@ -28,9 +28,17 @@ def without_pooled_years(ledger: Ledger, role: str, table: Table, last_year: int
     years = list(year_columns(single).values())
     if not years:
         return table
-    if role == "recaptures" and not places:
-        places = _unexplained(table)
-        single = table.ignoring(places)
+    for at in _unexplained(table) if role == "recaptures" and not places else ():
+        heading = table.headings[at]
+        if last_year is None or last_year > max(years):
+            ledger.doubt(
+                role,
+                "unused_columns",
+                f"The column {heading!r:.40} of {table.name} follows the years and holds small "
+                "counts, but is not used.",
+                'If it holds returns of unknown year, head it "unknown". If it pools later years, '
+                f'or is something else, set ignore = ["{heading}"] under [data].',
+            )
     for at in places:
         heading = table.headings[at]
         cells = single.peek(single.columns[at])

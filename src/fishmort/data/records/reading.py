@@ -20,12 +20,15 @@ from fishmort.errors import InputError, suggest
 
 NO_FLEET = -2  # the table has no fleet column
 # Groups become label columns beside these in tables of results.
-_RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
-_RESULT_COLUMNS |= {"ess_bulk", "ess_tail", "value", "observed", "expected", "residual"}
+RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
+RESULT_COLUMNS |= {"ess_bulk", "ess_tail", "value", "observed", "expected", "residual"}
 
 
 class Reading(Reader[DataSection]):
     """A `Reader` with the codes of fleets and groups, and the rules for impossible records."""
+
+    # Whether the model can tell fleets and groups apart, and so whether a remedy may offer them.
+    has_fleets = has_groups = True
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class Reading(Reader[DataSection]):
 
     def use_groups(self, groups: list[str]) -> None:
         for name in groups:
-            if name in headings.KNOWN | _RESULT_COLUMNS or not name or groups.count(name) > 1:
+            if name in headings.KNOWN | RESULT_COLUMNS or not name or groups.count(name) > 1:
                 raise InputError(
                     f"data.groups: {name!r} is repeated, or has a meaning of its own. To group by "
                     'that column, map it to a new name: columns = { batch = "..." }.'
@@ -126,6 +129,10 @@ class Reading(Reader[DataSection]):
     def assume(self, role: str, what: str) -> None:
         """Put on record what was assumed of the releases or the recaptures as a whole."""
         self.ledger.note(role if self.section.tags is None else "tags", "", ASSUMED + what)
+
+    def doubt(self, role: str, check: str, message: str, remedy: str) -> None:
+        """Put on record a doubt about the releases or the recaptures as a whole."""
+        self.ledger.doubt(role if self.section.tags is None else "tags", check, message, remedy)
 
     def with_labels(self, records: Records, keys: Iterable[str]) -> Records:
         """The records that have a value for each of these fleet or group columns."""

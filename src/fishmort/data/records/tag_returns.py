@@ -6,8 +6,9 @@ They come in one table with a row for each tag, or in two that are joined on the
 import numpy as np
 import pyarrow.compute as pc
 
-from fishmort.data.doubts.never_returned import check_classes_return
+from fishmort.data.doubts.evidence import marks_of_returns
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
+from fishmort.data.doubts.unused import candidates, judge_releases, judge_returns
 from fishmort.data.records import events, tagged_fish
 from fishmort.data.records.encounters import RELEASED, REPORTED, TIMES, Encounters
 from fishmort.data.records.headings import NO, YES
@@ -15,6 +16,7 @@ from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import NO_FLEET, Reading
 from fishmort.data.records.records import Records
 from fishmort.data.records.tag_numbers import TagNumbers
+from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import MISSING
 from fishmort.data.tables.table import Table
 
@@ -40,13 +42,15 @@ def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters,
         if source.left_out is not None:
             _refuse_filter_by_fate(reading, source.left_out, returned)
         rows = Records(id=ids, fish=fish, returns_held=returned.astype(float), **out)
-        releases.append(_releases(reading, "tags", table, rows, numbers))
+        released, of_returns = _releases(reading, "tags", table, rows, numbers)
+        releases.append(released)
         # A return goes with its row, if that was set aside.
         chosen = np.flatnonzero(returned)
         chosen = chosen[reading.ledger.in_use(ids[chosen])]
-        returns.append(
-            _returns(reading, Records(id=ids, fish=fish, count=rows["count"], **back).take(chosen))
-        )
+        rows = Records(rows, **back).take(chosen)
+        if of_returns:
+            judge_returns(reading, "tags", table.take(chosen), rows, of_returns)
+        returns.append(_returns(reading, rows))
         reading.ledger.used(ids[chosen], "released and returned")
     return Encounters.join(releases + returns), numbers
 
@@ -63,13 +67,20 @@ def from_two_tables(
         rows = Records(id=ids, fish=fish, **events.release_columns(reading, source.table)[0])
         if found:
             rows["returns_held"] = np.isin(fish, np.concatenate(found)).astype(float)
-        parts.append(_releases(reading, "releases", source.table, rows, numbers))
+        parts.append(_releases(reading, "releases", source.table, rows, numbers)[0])
     for table, fish in zip(tables, found, strict=True):
         ids = reading.ledger.open("recaptures", table, "tags returned")
         rows = Records(id=ids, fish=fish, **events.return_columns(reading, table)[0])
         rows["count"] = np.ones(len(table))
         doubt_counts_beside_numbers(reading, "recaptures", table)
-        parts.append(_returns(reading, _of_released_tags(reading, table, rows, sources)))
+        rows = _of_released_tags(reading, table, rows, sources)
+        # What the releases also record is about the fish, and was judged there.
+        names = [n for n in candidates(reading, table) if not sources[0].table.has(n)]
+        if names:
+            judge_returns(
+                reading, "recaptures", table.take(rows["row"]), _with_release(rows, parts), names
+            )
+        parts.append(_returns(reading, rows))
     return Encounters.join(parts), numbers
 
 
@@ -116,8 +127,11 @@ def _by_time(returns: Records) -> tuple[np.ndarray, ...]:
 
 def _releases(
     reading: Reading, role: str, table: Table, rows: Records, numbers: TagNumbers
-) -> Encounters:
-    """The rows of a table that are of tagged fish with a time of release. All get their `count`."""
+) -> tuple[Encounters, list[str]]:
+    """The releases of tagged fish in a table, and its unused columns that are about returns.
+
+    Every one of the `rows` is given its `count`.
+    """
     tagged = tagged_fish.tagged_only(reading, rows, table, numbers)
     if table.has("tag_id"):
         rows["count"] = np.ones(len(table))
@@ -127,11 +141,20 @@ def _releases(
         rows["returns_held"] *= rows["count"]
     if not tagged.all():
         rows, table = rows.take(tagged), table.take(np.flatnonzero(tagged))
-    if (rows["count"] == 1).all():
-        check_classes_return(reading, rows, table)
+    of_returns = judge_releases(reading, role, table, rows)
     rows = events.placed_releases(reading, rows, table)
     unknown = {"fleet": np.full(rows.size, MISSING), "unreadable": np.zeros(rows.size, bool)}
-    return _encounters(reading, RELEASED, rows | unknown, _AS_RELEASE)
+    return _encounters(reading, RELEASED, rows | unknown, _AS_RELEASE), of_returns
+
+
+def _with_release(returns: Records, parts: list[Encounters]) -> Records:
+    """The returns with the time of each one's release, or NaN."""
+    releases = Encounters.join([part.of(RELEASED) for part in parts])
+    size = max(releases["fish"].max(initial=0), returns["fish"].max(initial=0)) + 1
+    times = {
+        f"release_{unit}": releases.earliest([RELEASED], size, unit) for unit in ("year", "day")
+    }
+    return Records(returns, **{name: values[returns["fish"]] for name, values in times.items()})
 
 
 def _returns(reading: Reading, rows: Records) -> Encounters:
@@ -183,18 +206,18 @@ def _returned(reading: Reading, table: Table, dated: np.ndarray, fleet: np.ndarr
 def _marked_as_returned(reading: Reading, table: Table, dated: np.ndarray) -> np.ndarray:
     """The column `recaptured`, in any language: a value means yes if dated returns have it."""
     cells, heading = table.cells("recaptured"), table.heading("recaptured")
-    codes, _ = cells.distinct
-    is_usual = (np.bincount(codes, dated) > _DATED * np.bincount(codes))[codes] & ~cells.missing
     yes, no = cells.matches(YES), cells.matches(NO)
     if not (yes | no | cells.missing).all():
+        is_usual = marks_of_returns(cells, dated, _DATED)
         if not is_usual.any() or is_usual.all():
             at = int(np.argmax(~(yes | no | cells.missing)))
             raise table.error(at, f"{heading} {cells[at]!r:.40} should be yes or no.")
         yes |= is_usual
         words = ", ".join(sorted(map(repr, cells.take(np.flatnonzero(yes)).distinct[1]))[:5])
         reading.assume("recaptures", f"a fish came back if its {heading} is {words}")
-    elif (no & dated).sum() > max(_TELLING, no.sum() / 2):
-        yes |= no  # only returns have either answer
+    elif _is_filled_at_return(cells, dated) and (no & dated).sum() > _TELLING:
+        yes |= no  # the answers are to some other question
+        reading.assume("recaptures", f"a fish came back if its {heading} has any value")
     if (denied := dated & ~yes & ~cells.missing).any():
         reading.ledger.doubt(
             "tags",
@@ -204,6 +227,13 @@ def _marked_as_returned(reading: Reading, table: Table, dated: np.ndarray) -> np
             "Correct one of the two cells.",
         )
     return np.asarray(yes | dated)
+
+
+def _is_filled_at_return(cells: Column, dated: np.ndarray) -> bool:
+    is_mostly_dated = dated[~cells.missing].sum() > _DATED * (~cells.missing).sum()
+    return bool(
+        is_mostly_dated and cells.missing.mean() > _DATED and not dated[cells.missing].any()
+    )
 
 
 def _of_released_tags(

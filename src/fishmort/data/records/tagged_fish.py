@@ -81,13 +81,16 @@ def _unnumbered_are(
             return "tagged"
         evidence = f" Of these {seen:,} came back, where tagged fish would give {expected:,.0f}."
         cost = f", which costs {counted_returns(seen)}"
-    reading.ledger.stop(
+    reading.doubt(
+        "releases",
+        "tag_numbers",
         f"{reading.ledger.where(records['id'][np.argmax(blank)])}: has no tag number, as have "
-        f"{size:,} rows in all.{evidence} Untagged fish among the releases would lower F. Under "
-        f'[data], leave these rows out with unnumbered = "untagged"{cost}, or count them with '
-        'unnumbered = "tagged".'
+        f"{size:,} rows in all, which are counted as tagged.{evidence} Untagged fish among the "
+        "releases would lower F.",
+        f'Under [data], leave these rows out with unnumbered = "untagged"{cost}, or confirm them '
+        'with unnumbered = "tagged".',
     )
-    return "untagged"
+    return "tagged"
 
 
 def released_once(reading: Reading, records: Records, numbers: TagNumbers) -> Records:

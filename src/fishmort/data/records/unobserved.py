@@ -35,6 +35,8 @@ def with_unobserved_cells(
             parts += [_empty_cells(own, step // steps, step % steps + 1, fleet) for fleet in fleets]
     if len(parts) == 1:
         return returns
+    for part in parts[1:]:
+        part |= {name: np.full(part.size, np.nan) for name in ("recapture_gone", "recapture_day")}
     shared = [name for name in returns if all(name in part for part in parts)]
     joined = Records.join([Records({name: part[name] for name in shared}) for part in parts])
     return Records(joined, in_matrix=np.full(joined.size, from_matrices(returns)))

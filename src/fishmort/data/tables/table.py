@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -238,6 +239,20 @@ class Table:
             remedy = ", or leave the cell empty if it is not known" if optional else ""
             self._refuse(column, values < minimum, f"{fault}. Correct it{remedy}.")
         return values
+
+    def is_in_percent(self, column: str) -> bool:
+        """Whether the heading says percent, and the cells that have no such sign bear that out."""
+        if not re.search("(?i)%|per ?cent|pct", self.heading(column)):
+            return False
+        # A spreadsheet stores a cell that shows 15% as 0.15, under whatever heading.
+        bare = ~self.peek(column).matches(".*%")
+        return bool((self.array(column, optional=True)[bare] > 1).any())
+
+    def shares(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """Numbers that are not negative, as fractions even if the column is in percent."""
+        values = self.array(column, minimum=0, optional=optional)
+        is_percent = self.is_in_percent(column) & ~self.peek(column).matches(".*%")
+        return np.where(is_percent, values / 100, values)
 
     def dates(self, column: str, *, optional: bool = False) -> pd.Series:
         """Dates without their time of day, with NaT for empty cells if `optional`."""

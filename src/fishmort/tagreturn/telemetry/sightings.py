@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import Table
+from fishmort.data.doubts.unused import Finding, name_predictors
 from fishmort.data.ledger import ASSUMED
 from fishmort.data.records.encounters import (
     ALIVE,
@@ -106,7 +107,31 @@ def _encounters(reading: StudyReading, table: Table, fish: np.ndarray) -> Encoun
         "is_history": np.zeros(size, bool),
     }
     ids = reading.ledger.open(ROLE, table, reason)
-    return Encounters.of_rows(ids, fish, _events(table), None, occasion=occasion, **known)
+    found = Encounters.of_rows(ids, fish, _events(table), None, occasion=occasion, **known)
+    _judge_columns(reading, table, found)
+    return found
+
+
+def _judge_columns(reading: StudyReading, table: Table, found: Encounters) -> None:
+    """Name an unused column with a value after which no fish is ever found alive."""
+    time = np.where(np.isnan(found["time"]), found["occasion"], found["time"])
+    alive, last = found.are(ALIVE), np.full(found["fish"].max() + 1, -np.inf)
+    np.fmax.at(last, found["fish"][alive], time[alive])
+
+    def remedy(finding: Finding) -> str:
+        advice = "If those fish were dead or taken, write dead or harvested in a column `status`."
+        return "" if finding.odd.seen else advice
+
+    name_predictors(
+        reading,
+        ROLE,
+        table,
+        time < last[found["fish"]],
+        lambda: [time * 12 // 1],
+        "fish were found alive again",
+        remedy,
+        weights=alive.astype(float),
+    )
 
 
 def _events(table: Table) -> np.ndarray:

@@ -10,6 +10,7 @@ CASES = Path(__file__).parent / "cases"
 def disagreements(summary, expected_csv):
     """The expected rows whose mean is off by over 0.2 sd, or whose sd is off by over 20%."""
     expected = pd.read_csv(expected_csv)
+    expected = expected.reindex(columns=dict.fromkeys(["year", "liberty", *expected]))
     keys = list(expected.loc[:, :"mean"])[:-1]
 
     def keyed(table):

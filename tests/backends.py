@@ -6,11 +6,20 @@ import pytensor.tensor as pt
 from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import WalkingGraphRewriter, node_rewriter
 
 from fishmort.core import definition_of
 from fishmort.modelling.tape_builder import slots_of
 
-UNCOMPILED = Mode(linker="py", optimizer=None)
+
+@node_rewriter([pt.add])
+def _in_short_sums(_graph, node):
+    """Uncompiled, PyTensor adds at most 31 arrays at once."""
+    terms = node.inputs
+    return [pt.add(pt.add(*terms[:16]), *terms[16:])] if len(terms) > 17 else None
+
+
+UNCOMPILED = Mode(linker="py", optimizer=WalkingGraphRewriter(_in_short_sums))
 
 
 def assert_matches_pymc(model, seed=0, tolerance=1e-6):

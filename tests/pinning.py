@@ -55,6 +55,11 @@ def digest(values):
     return float(values @ (1.5 + np.cos(np.arange(len(values)) * 2.4) / 2))
 
 
+def agrees(values, pinned):
+    slack = 1e-8 * digest(np.abs(values)) + 1e-10
+    return pinned is not None and abs(digest(values) - pinned) <= slack
+
+
 def checksum(plain):
     return zlib.crc32(json.dumps(plain, sort_keys=True, default=str).encode())
 
@@ -131,10 +136,13 @@ def _some_point(definition):
 def _numbers(definition, old):
     tape = old.get("tape") or tape_sizes(definition)
     point = old.get("point") or _some_point(definition)
-    digests = {
-        heading: {name: float(f"{digest(values):.11g}") for name, values in arrays.items()}
-        for heading, arrays in arrays_at(definition, point).items()
-    }
+    digests = {}
+    for heading, arrays in arrays_at(definition, point).items():
+        kept = old.get(heading, {})
+        digests[heading] = {
+            name: kept[name] if agrees(values, kept.get(name)) else float(f"{digest(values):.11g}")
+            for name, values in arrays.items()
+        }
     return {"point": point, **digests, "labels": labels_of(definition), "tape": tape}
 
 

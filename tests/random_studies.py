@@ -279,6 +279,8 @@ def _add_transmitters(dice, spec, years, periods):
         rows = {"year": years[1:3], "period": range(1, periods + 1), **ages}
         fates = _crossed(rows | ({"area": AREAS} if "region" in groups else {}))
         deaths = {name: dice.rng.poisson(2, len(fates)) for name in ("harvested", "died")}
+        if "region" in groups and "rod" not in spec["fleets"]:  # nobody fishes the west
+            deaths["harvested"] *= (fates["area"] == AREAS[0]).to_numpy()
         data["known_fates"] = fates.assign(at_risk=40, **deaths)
         return
     searches = [f"{year}-{month}-15" for year in years[1:3] for month in ("02", "06", "10")]

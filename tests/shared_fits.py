@@ -4,6 +4,9 @@ import json
 from functools import cache
 from pathlib import Path
 
+import lakes
+import numpy as np
+
 import fishmort as fm
 from fishmort.core import definition_of, posterior_of
 
@@ -31,6 +34,13 @@ def shared_fit(model, *, seed=None, progress=False, **settings):
 def example_fit(name):
     """Of a bundled model. Every test gets the same object, so none may edit it."""
     return shared_fit(fm.read_model(MODELS / f"{name}.toml"), seed=1)
+
+
+@cache
+def lakes_fit():
+    """Of single fish simulated in six lakes, with effects of sex, length and season too."""
+    data = lakes.SIX.study(120, np.random.default_rng(1))
+    return shared_fit(fm.TagReturnModel(**lakes.model_keys(data)), seed=1)
 
 
 def pikeperch():

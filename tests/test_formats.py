@@ -53,6 +53,11 @@ def assert_reports_its_stored_draws(fit):
     again = posterior.definition.evaluator.dataset(posterior.points, fit.settings.chains)
     derived_by_the_user = {name for name, x in posterior.draws.items() if x.attrs.get("derived")}
     assert set(again) == set(posterior.draws) - derived_by_the_user
+    checks = {check.name: check.status for check in fit.check()}
+    is_seasonal, is_early = "season" in again, fit.versions["fishmort"].startswith("0.1.0")
+    assert checks.get("earlier_harvest_rate") == ("warn" if is_seasonal and is_early else None)
+    if "earlier_harvest_rate" in checks:  # the fit keeps the wrong rows that it was saved with
+        again = again.drop_vars(["harvest_rate", "deaths"])
     for name, draws in again.items():
         xr.testing.assert_allclose(draws, posterior[name], rtol=1e-8, atol=1e-12)
 

@@ -37,10 +37,8 @@ def test_a_model_has_its_pinned_numbers_and_no_larger_a_tape(name, request):
         assert size <= MOST_GROWTH[key] * pinned["tape"][key] + SPARE_SLOTS, key
     for heading, arrays in pinning.arrays_at(definition, pinned["point"]).items():
         assert arrays.keys() == pinned[heading].keys(), heading
-        for key, values in arrays.items():
-            slack = 1e-8 * pinning.digest(np.abs(values)) + 1e-10
-            expected = pytest.approx(pinned[heading][key], rel=0, abs=slack)
-            assert pinning.digest(values) == expected, f"{heading} of {key}"
+        moved = [key for key, x in arrays.items() if not pinning.agrees(x, pinned[heading][key])]
+        assert moved == [], heading
     assert pinning.labels_of(definition) == pinned["labels"]
     assert_samples_that_density(definition)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import typing
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -45,6 +46,8 @@ def returned():
     yield "Model", fit.model
     yield "Fit.settings", fit.settings
     yield "Checks[]", fit.check()["r_hat"]
+    with warnings.catch_warnings(action="ignore", category=fm.ConvergenceWarning):
+        yield "Fit.rates()", fit.rates()
     yield "Fit.forecast()", Forecast(pd.DataFrame(), xr.Dataset(), "")
     yield "recycling:data.tags[]", saved_fits()["recycling"].model.data.tags["standard"]
     for fit in saved_fits().values():

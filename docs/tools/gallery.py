@@ -99,6 +99,7 @@ FROM_A_FIT = {
     "tutorial": ["returns", "residuals", "prior_posterior", "traces", "pairs"],
     "double_tag": ["shedding"],
     "effects": ["effects"],
+    "lakes": ["by_group"],
     "two_areas": ["movement"],
     "length": ["by_length"],
     "telemetry": ["transmitters"],

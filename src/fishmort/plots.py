@@ -23,6 +23,7 @@ from fishmort.tagreturn.figures import (
     selectivity,
     shedding,
 )
+from fishmort.tagreturn.group_figure import by_group
 from fishmort.tagreturn.length_figure import by_length
 from fishmort.tagreturn.movement_figure import movement
 from fishmort.tagreturn.telemetry.figure import transmitters

@@ -5,6 +5,7 @@ from backends import assert_matches_pymc
 from marked_fish import capture_histories
 from scipy.optimize import minimize
 from scipy.special import expit
+from shared_fits import example_fit
 
 import fishmort as fm
 from fishmort.classic import BrownieModel, CJSModel
@@ -360,3 +361,34 @@ def test_many_kinds_of_fish_are_summarised_as_their_average():
     model = model.replace(effects={"survival": "length"})
     truth = model.simulate({"survival": 0.6, "effect": 0.1}, seed=1).truth
     assert truth.query("parameter == 'survival'")["value"].tolist() == pytest.approx([0.6])
+
+
+def test_random_sites_give_each_sites_survival_and_that_of_a_mix():
+    rng, years = np.random.default_rng(3), range(2001, 2006)
+    truth = dict(zip("abcde", [0.35, 0.5, 0.55, 0.65, 0.8], strict=True))
+    rows = []
+    for site, survival in truth.items():
+        for year in years:
+            death = year + rng.geometric(1 - survival, 600) - 1
+            found = death[rng.random(600) < 0.3]
+            rows += [(site, year, t, (found == t).sum()) for t in years if t >= year]
+    recaptures = pd.DataFrame(rows, columns=["site", "release_year", "recapture_year", "count"])
+    releases = [{"site": site, "year": year, "released": 600} for site in truth for year in years]
+    data = {"releases": pd.DataFrame(releases), "recaptures": recaptures, "simulated": True}
+    effects = {"survival": "(1 | site)", "recovery": "(1 | site)"}
+    fit = BrownieModel(data=data, effects=effects, results_by="site").fit(seed=1, progress=False)
+    rows = fit.summary().query("parameter == 'survival'").dropna(subset="site").set_index("site")
+    assert fit.converged
+    assert ((rows["mean"] - pd.Series(truth)).abs() < 3 * rows["sd"]).all()
+    each, mix = fit.rates(by="site"), fit.rates(at={"site": {"a": 1, "e": 3}})
+    expected = each.draws("survival[a]") / 4 + each.draws("survival[e]") * 3 / 4
+    np.testing.assert_allclose(mix.draws("survival"), expected)
+    np.testing.assert_allclose(mix.draws("Z"), -np.log(expected))
+
+
+def test_rates_that_a_design_cannot_estimate_have_no_rows():
+    fit = example_fit("brownie")
+    rates, summary = fit.rates(), fit.summary().query("parameter in ('survival', 'recovery', 'Z')")
+    columns = ["parameter", "year", "mean"]
+    pd.testing.assert_frame_equal(rates.table[columns], summary[columns].reset_index(drop=True))
+    assert "cannot estimate have no rows" in rates.verdict

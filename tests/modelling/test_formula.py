@@ -3,13 +3,13 @@ import random
 import pytest
 
 from fishmort import InputError
-from fishmort.modelling.effects.formula import parse_formula
+from fishmort.modelling.rates.formula import parse_formula
 
 
 def terms(text):
     formula = parse_formula(text, "effects.M")
     names = [":".join(map(str, term)) for term in formula.terms]
-    return names + (["(1 | year)"] if formula.random_year else [])
+    return names + [f"(1 | {':'.join(grouping)})" for grouping in formula.random]
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,7 @@ def terms(text):
         ("", []),
         ("~ 1", []),
         ("(1|year) + Temperature", ["temperature", "(1 | year)"]),
+        ("(1|Lake:year) + (1|lake) + (1|year:lake)", ["(1 | lake)", "(1 | lake:year)"]),
         ("a * b + b:a + a", ["a", "b", "a:b"]),
         ("a*b*c", ["a", "b", "c", "a:b", "a:c", "b:c", "a:b:c"]),
         ("log(x) + I(log(x)^2) + x**-0.5", ["log(x)", "log(x)^2", "x^-0.5"]),
@@ -38,7 +39,7 @@ def test_what_a_formula_means(text, expected):
         ("M ~ a", "has '~'"),
         ("exp(a)", "no function 'exp'"),
         ("(a | year)", "only term that may be in brackets"),
-        ("(1 | site)", "only term that may be in brackets"),
+        ("(1 | region/lake)", "write \\(1 \\| a\\) \\+"),
         ("(a + b)^2", "only term that may be in brackets"),
         ("a * a", "Write a power"),
         ("a^b", "where a number should come"),

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from export_readers import MODELS, posterior, rough_fit, study
+from export_readers import posterior, rough_fit, study
 from recruits import AGES, oracle
 from small_study import small_model
 
@@ -243,13 +243,6 @@ def test_a_catch_by_age_meets_each_ages_harvest_rate():
     assert "not the number alive" in whole.verdict
     with pytest.raises(fm.InputError, match="as young as 2"):
         fm.stock.abundance(fit, {"year": [2002], "age": [2], "catch": [10]})
-
-
-@pytest.mark.parametrize(("name", "axis"), [("two_areas", "area"), ("length", "length")])
-def test_rates_by_area_or_length_are_refused(name, axis):
-    model = fm.read_model(MODELS / f"{name}.toml")
-    with pytest.raises(fm.InputError, match=f"differs by {axis}"):
-        fm.stock.sweep(model, {"other": {"M": 0.3}}, {"ages": AGES})
 
 
 def test_transmitters_alone_give_advice():

@@ -1,6 +1,6 @@
 """Turning fits into the inputs of a projection, with each fit's draws kept together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,15 @@ from fishmort.baglimit.parties import CORRELATION, any_correlation, marked_as_on
 from fishmort.baglimit.savings import group_draws, warn_unless_converged
 from fishmort.baglimit.trip import Values
 from fishmort.core import Fit, posterior_of, provenance_of
+from fishmort.core.rates import fish_rates
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
+from fishmort.modelling import Array, thinned
+from fishmort.modelling.population import Fish
 from fishmort.posterior import Posterior, Provenance
 
 _KINDS = ("tag-return", "catch-per-trip", "taylor")
+_FEW_DRAWS = 100  # enough to see which fish are fished most
 
 
 def inputs_from(
@@ -23,6 +27,7 @@ def inputs_from(
     fleets: str | Sequence[str] | None = None,
     year: int | Sequence[int] | None = None,
     group: str | None = None,
+    at: Mapping[str, Any] | None = None,
     draws: int = 4000,
 ) -> dict[str, Any]:
     """Arguments for `choose_limit` or `project`, from at most one fit of each kind.
@@ -30,16 +35,19 @@ def inputs_from(
     Parameters
     ----------
     *fits : Fit
-        A tag-return fit gives `M`, `F` and `other_F`. Where those vary by age or time at liberty,
-        they are the oldest class's. A catch-per-trip fit gives one angler's `mean_catch` and `k`,
-        and `party_correlation` if the survey has party sizes. A Taylor fit gives `taylor`, in
-        place of `k`.
+        A tag-return fit gives `M`, `F` and `other_F`. A catch-per-trip fit gives one angler's
+        `mean_catch` and `k`, and `party_correlation` if the survey has party sizes. A Taylor fit
+        gives `taylor`, in place of `k`.
     fleets : str or sequence of str, optional
         The fleets under the limit, whose sum is `F`. The rest make `other_F`.
     year : int or sequence of int, optional
         The year of the rates, by default the last. Several are averaged.
     group : str, optional
         Which group of a catch-per-trip fit to use.
+    at : mapping, optional
+        The fish of a tag-return fit, as for `Fit.rates`. By default they are of the oldest class of
+        age, of the length that the limited fleets fish most, and in those fleets' area. In all else
+        they are mixed as the releases were. The results say which fish were taken.
     draws : int
         The number of values in every array.
 
@@ -61,15 +69,15 @@ def inputs_from(
     """
     draws = whole("draws", draws)
     by_kind = _by_kind(fits)
-    for kind, options in {"tag-return": (fleets, year), "catch-per-trip": (group,)}.items():
+    for kind, options in {"tag-return": (fleets, year, at), "catch-per-trip": (group,)}.items():
         if kind not in by_kind and any(option is not None for option in options):
-            names = "group applies" if kind == "catch-per-trip" else "fleets and year apply"
+            names = "group applies" if kind == "catch-per-trip" else "at, fleets and year apply"
             raise InputError(f"{names} to a {kind} fit, and none was given. Add one.")
     inputs: dict[str, Any] = {}
     for kind, fit in by_kind.items():
         posterior = posterior_of(fit)
         if kind == "tag-return":
-            values, note = _mortality(posterior, fleets, year)
+            values, note = _mortality(posterior, fleets, year, at)
         elif kind == "catch-per-trip":
             values, note = _catch(fit, group, with_k="taylor" not in by_kind)
         else:
@@ -141,26 +149,71 @@ def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
     return values, f"{note}."
 
 
-def _mortality(posterior: Posterior, fleets: Any, year: Any) -> tuple[Values, str]:
-    # Shares of the deaths, because the F of a fleet that releases its fish does not all kill.
-    deaths = posterior["deaths"]
-    if "area" in deaths.dims:
-        raise InputError(
-            "this fit has several areas, and a projection has one stock. Take M and F for one "
-            "area from fit.idata, and give them yourself."
-        )
-    rates = deaths / deaths.sum("cause") * posterior["Z"]
-    *known_fleets, natural = rates["cause"].values.tolist()
-    known_years = rates["year"].values.tolist()
-    limited = _chosen("fleets", fleets, known_fleets)
-    years = _chosen("year", known_years[-1] if year is None else year, known_years)
-    classes = {dim: -1 for dim in rates.dims if dim not in ("chain", "draw", "year", "cause")}
-    rates = rates.isel(classes).sel(year=years).mean("year")
-    others = [fleet for fleet in known_fleets if fleet not in limited]
-    values = {
-        name: rates.isel(cause=rates["cause"].isin(causes)).sum("cause").values.ravel()
-        for name, causes in {"M": [natural], "F": limited, "other_F": others}.items()
-    }
+def _mortality(posterior: Posterior, fleets: Any, year: Any, at: Any) -> tuple[Values, str]:
+    known_fleets, known_years = (posterior["F"][name].values.tolist() for name in ("fleet", "year"))
+    limited = np.isin(known_fleets, _chosen("fleets", fleets, known_fleets))
+    is_informed = ~np.broadcast_to(
+        posterior.layout.variables["F"].uninformed, posterior["F"].shape[2:]
+    )
+    last = np.array(known_years)[is_informed.all(axis=0)].max(initial=known_years[0])
+    years = _chosen("year", int(last) if year is None else year, known_years)
+    in_years = np.isin(known_years, years)
+
+    population = fish_rates(posterior).population
+    fish = population.choose(at=_fish_under_the_limit(posterior, at, limited, in_years))
+    if len(fish.labels) > 1:
+        raise InputError("at: a projection has one stock. Give each attribute one value, or a mix.")
+    M, F = _rates(posterior, fish, in_years, posterior.points)
+    if "hooking_mortality" in posterior:  # not all that such a fleet catches is killed
+        for name, lethal in posterior["hooking_mortality"].groupby("releasing_fleet"):
+            F[:, known_fleets.index(name), 0] *= lethal.values.ravel()
+    values = {"M": M[:, 0], "F": F[:, limited, 0].sum(1), "other_F": F[:, ~limited, 0].sum(1)}
+
     note = f"M and F are from a tag-return fit, in {', '.join(map(str, years))}"
-    note += ", for its oldest class of fish" if classes else ""
-    return values, f"{note}. The limit binds: {', '.join(limited)}."
+    chosen = [f"{name} {level}" for name, level in fish.labels[0].items()]
+    note += f", for fish of {' and '.join(chosen)}" if chosen else ""
+    binds = f"The limit binds: {', '.join(np.array(known_fleets)[limited])}."
+    notes = [*fish.notes, *fish_rates(posterior).notes(fish), *fish.warnings]
+    return values, " ".join([f"{note}.", *notes, binds])
+
+
+def _fish_under_the_limit(
+    posterior: Posterior, at: Any, limited: Array, in_years: Array
+) -> dict[str, Any]:
+    """The user's `at`, with any age, area and length that it leaves open."""
+    population = fish_rates(posterior).population
+    left_open = set(population.goes_by) - set(population.settings(at))
+    at = dict(at or {})
+    if "age" in left_open and "age_class" in posterior.draws.dims:
+        at["age"] = posterior["age_class"].values[-1]
+
+    def F_in_each(name: str, values: Sequence[Any]) -> tuple[list[Any], Array]:
+        fish = population.choose(at=at | {name: values})
+        F = _rates(posterior, fish, in_years, thinned(posterior.points, _FEW_DRAWS))[1]
+        return [labels[name] for labels in fish.labels], F[:, limited].mean(axis=(0, 1))
+
+    if "area" in left_open and "area" in population.states:
+        areas, F = F_in_each("area", population.states["area"])
+        if np.count_nonzero(F) > 1:
+            raise InputError(
+                "the limited fleets fish in several areas, and a projection has one stock. Name "
+                f'the fleets of one area, or give at={{"area": "{areas[0]}"}}.'
+            )
+        at["area"] = areas[F.argmax()]
+    if "length" in left_open and "length" in population.ranges:
+        lengths, F = F_in_each("length", population.releases["length"].unique())
+        if np.ptp(F) > 0:
+            at["length"] = lengths[F.argmax()]
+    return at
+
+
+def _rates(posterior: Posterior, fish: Fish, in_years: Array, points: Array) -> tuple[Array, Array]:
+    """M by draw and group, and the rate of capture by draw, fleet and group, over some years."""
+    found = {}
+    for result in fish_rates(posterior).results(fish):
+        if result.quantity in ("M", "F"):
+            draws = posterior.definition.evaluator.values(result.value, points)
+            if any(axis.name == "year" for axis in result.axes):
+                draws = draws[..., in_years, :].mean(axis=-2)
+            found[result.quantity] = draws
+    return found["M"], found["F"]

@@ -33,6 +33,7 @@ _DISPLACED_BY = {"mean_catch": "abundance", "taylor": "k", "k": "taylor"}
 class _Fits(Schema):
     files: list[str] = Field(min_length=1)
     fleets: str | list[str] | None = None
+    at: dict[str, Any] | None = None
     year: int | list[int] | None = None
     group: str | int | None = None
 

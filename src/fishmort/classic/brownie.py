@@ -14,8 +14,7 @@ from fishmort.data import TagData
 from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.errors import InputError
 from fishmort.modelling import Array
-from fishmort.modelling.blocks import By, Starts
-from fishmort.modelling.groups import GroupName
+from fishmort.modelling.rates.classes import By, GroupName, Starts
 from fishmort.posterior import Check
 
 _SURELY = 20  # so many tags do not all come back by chance

@@ -15,8 +15,7 @@ from fishmort.data import TagData, read_tag_data
 from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.records.section import DataSection
 from fishmort.errors import InputError, suggest
-from fishmort.modelling.blocks import By, Starts
-from fishmort.modelling.groups import GroupName
+from fishmort.modelling.rates.classes import By, GroupName, Starts
 from fishmort.posterior import Check, Posterior, listed
 
 _M_ARRAY_KEYS = {key: RECOVERY_KEYS[key] for key in ("releases", "recaptures", "not_observed")}

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from fishmort.classic.matrix import Matrix
-from fishmort.classic.rates import Rate
+from fishmort.classic.probability import Probability
 from fishmort.engine import ops
 from fishmort.modelling import Array, Tensor
-from fishmort.modelling.effects import shifted_odds
+from fishmort.modelling.rates import shifted_odds
 
 _STEP = 1e-20  # of the complex-step derivative, which has no rounding error
 _NULL, _MOVED = 1e-9, 1e-6
@@ -37,16 +37,18 @@ class Product:
 
 
 class Estimability:
-    """`fixed` has each base's value, survival first, or NaN where it is free.
+    """`fixed` has each intercept's value, survival first, or NaN where it is free.
 
     `estimable` is of the rates' values, survival first. Random years are left out of the account:
     their sd tells what the data cannot.
     """
 
-    def __init__(self, matrix: Matrix, survival: Rate, detection: Rate, fixed: Array) -> None:
+    def __init__(
+        self, matrix: Matrix, survival: Probability, detection: Probability, fixed: Array
+    ) -> None:
         self._matrix, self._rates = matrix, (survival, detection)
         effects = [rate.terms.shape[1] for rate in self._rates]
-        self._edges = np.cumsum([survival.bases, detection.bases, effects[0]])
+        self._edges = np.cumsum([survival.intercepts, detection.intercepts, effects[0]])
         # Terms at right angles keep the rank clear, whatever their units.
         self._terms, roots = zip(*(np.linalg.qr(rate.terms) for rate in self._rates), strict=True)
         point = self._irregular_point(np.append(fixed, np.full(sum(effects), np.nan)))
@@ -54,8 +56,8 @@ class Estimability:
         values = np.hstack(self._values(point * (1 + 1j * _STEP * moves.T)))
         self._moves = _relative_slopes(values).T
         self.estimable = _is_still(self._moves)
-        of_bases = np.split(moves, self._edges)[:2]
-        self.estimable_bases = list(map(_is_still, of_bases))
+        of_intercepts = np.split(moves, self._edges)[:2]
+        self.estimable_intercepts = list(map(_is_still, of_intercepts))
         of_effects = np.split(moves * point[:, None], self._edges)[2:]
         self.estimable_effects = [
             _is_still(np.linalg.solve(root / np.linalg.norm(root, axis=0), own))
@@ -129,7 +131,7 @@ class Estimability:
         """Each rate's values, with a row for each point."""
         parts, values = np.split(points, self._edges, axis=1), []
         for at, rate in enumerate(self._rates):
-            base, shift = parts[at][:, rate.base_of_value], parts[at + 2] @ self._terms[at].T
+            base, shift = parts[at][:, rate.intercept_of_value], parts[at + 2] @ self._terms[at].T
             values.append(np.asarray(shifted_odds(base, shift)) if rate.predictor else base)
         return values
 

@@ -11,7 +11,7 @@ from fishmort.classic.abundance import Petersen
 from fishmort.classic.brownie import Brownie
 from fishmort.classic.cjs import CJS
 from fishmort.classic.estimators import Estimate, Samples, chapman
-from fishmort.classic.rates import Rate
+from fishmort.classic.probability import Probability
 from fishmort.classic.several_samples import schnabel
 from fishmort.core import Fit
 from fishmort.core.figures import require
@@ -131,7 +131,7 @@ def _abundance_by_group(fit: Fit, definition: Petersen, posterior: Posterior) ->
     return figure
 
 
-def _rate(panel: Axes, posterior: Posterior, rate: Rate, grouped: bool) -> None:
+def _rate(panel: Axes, posterior: Posterior, rate: Probability, grouped: bool) -> None:
     years, shape = np.array(rate.years), (len(rate.years), len(rate.levels))
     ends = interval(posterior[rate.name])
     ends = np.broadcast_to(ends.reshape(3, -1, shape[1]), (3, *shape))

@@ -2,36 +2,46 @@
 
 import numpy as np
 
-from fishmort.classic.bases import series_of
 from fishmort.classic.matrix import Matrix
-from fishmort.classic.rates import Rate
+from fishmort.classic.probability import Probability, series_of
 from fishmort.engine import ops
 from fishmort.modelling import Array, Hint, Layout, Operand, Tensor, Variable, element_labels
-from fishmort.modelling.effects import Effects
+from fishmort.modelling.rates import Effects
+from fishmort.modelling.rates.predictor import RandomGroups
 
 _LEFT = 0.5  # of a year's information, once the other rate has had its share
 _INSIDE = 1e-9
 
 
-def departure_hint(rate: Rate, matrix: Matrix, variable: Variable, layout: Layout) -> Hint:
+def departure_hint(rate: Probability, matrix: Matrix, variable: Variable, layout: Layout) -> Hint:
     rough, information = _evidence(rate, matrix)
-    by_base = np.bincount(rate.base.index.ravel(), information.ravel(), rate.bases)
-    every = element_labels(rate.base.axes(""))
+    by_intercept = np.bincount(rate.intercept_of_cell.ravel(), information.ravel(), rate.intercepts)
+    every = element_labels(rate.intercept_axes)
     own = [every.index(labels) for labels in variable.labels]
     series, place = series_of(variable.labels)
     level = layout[f"{rate.name}_level"].reshape((len(series),))[place]
-    return Hint(information=by_base[own], target=_logit(rough) - _logit(level))
+    return Hint(information=by_intercept[own], target=_logit(rough) - _logit(level))
 
 
 def random_year_hint(
-    rate: Rate, matrix: Matrix, effects: Effects, variable: Variable, layout: Layout
+    rate: Probability, matrix: Matrix, effects: Effects, variable: Variable, layout: Layout
 ) -> Hint:
     rough, information = _evidence(rate, matrix)
     departure = _logit(rough) - _logit(layout[rate.variable].mean())
     return effects.random_year_hint(variable, layout, information.sum(axis=0)[None], departure)
 
 
-def _evidence(rate: Rate, matrix: Matrix) -> tuple[float, Array]:
+def random_group_hint(
+    rate: Probability, matrix: Matrix, effects: Effects, groups: RandomGroups, layout: Layout
+) -> Hint:
+    assert rate.predictor
+    rough, information = _evidence(rate, matrix)
+    departure = _logit(rough) - _logit(layout[rate.variable].mean())
+    by_level = rate.predictor.totals(groups, information)
+    return effects.random_group_hint(rate.predictor, groups, layout, by_level, departure)
+
+
+def _evidence(rate: Probability, matrix: Matrix) -> tuple[float, Array]:
     """Roughly the rate, and what each cohort and year tells of its logit."""
     (survival, detection), counts = matrix.rough, np.nan_to_num(matrix.counts)
     if rate.name != "survival":

@@ -13,7 +13,8 @@ from fishmort.data.stored import with_counts
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Fates, Tensor
-from fishmort.modelling.groups import group_levels
+from fishmort.modelling.rates import Cells
+from fishmort.modelling.rates.classes import group_levels
 
 _NEVER = 1e-100  # keeps the log of a miss finite where capture is fixed at 1
 _ROUGH_SURVIVAL = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
@@ -70,14 +71,18 @@ class Matrix:
         levels, places = group_levels(key, group, self.cohorts, self.data.groups, order=None)
         return list(map(str, levels)) if group else levels, places
 
-    def ages(self, key: str) -> Array:
-        """By cohort and year. `key` is for messages."""
-        if "age" not in self.data.groups:
+    def cells(self, span: slice, needs_ages: str | None = None) -> Cells:
+        """The cohorts in some of the years. `needs_ages` is a key that cannot do without them."""
+        if needs_ages and "age" not in self.data.groups:
             raise InputError(
-                f"{key} needs ages at release. Add a column `age` to the data, such as 0 for the "
-                "young and 1 for adults."
+                f"{needs_ages} needs ages at release. Add a column `age` to the data, such as 0 "
+                "for the young and 1 for adults."
             )
-        return np.asarray(self.cohorts[["age"]].to_numpy(int) + np.maximum(self.since, 0))
+        groups = {name: self.cohorts[name].to_numpy()[:, None] for name in self.data.groups}
+        since = np.maximum(self.since, 0)[:, span]
+        # A live fish is released again under the label of its first marking, which cannot advance.
+        age = np.asarray(groups.get("age", 0), dtype=int) + since * (not self.live)
+        return Cells(np.arange(since.shape[1]), 1, groups, liberty=since + 1, age=age)
 
     @cached_property
     def rough(self) -> tuple[float, float]:

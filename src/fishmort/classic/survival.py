@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fishmort.classic.estimability import Estimability, Product
-from fishmort.classic.hints import departure_hint, random_year_hint
+from fishmort.classic.hints import departure_hint, random_group_hint, random_year_hint
 from fishmort.classic.matrix import Matrix
-from fishmort.classic.rates import Rate
+from fishmort.classic.probability import Probability
+from fishmort.classic.results import Declared, SurvivalRates
 from fishmort.classic.survival_keys import SurvivalStructure
 from fishmort.core import Relation
 from fishmort.core.effects_kind import EffectsKind
@@ -20,8 +21,9 @@ from fishmort.data.ledger import ASSUMED, USED, news
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
-from fishmort.modelling.effects import Effects, formulas_by_rate
+from fishmort.modelling.rates import Effects, formulas_by_rate
 from fishmort.posterior import Check, Posterior, in_words, listed
+from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_checks, effect_sentences
 from fishmort.posterior.repeated import repeated_prior_checks
 
@@ -52,7 +54,9 @@ class Survival(EffectsKind[SurvivalStructure]):
                 f"effects.{by_fleet[0]}: this model has no fleets. Give one formula for the rate."
             )
         self.rates = tuple(
-            Rate(name, structure, self.matrix, formulas.get(name), self.covariates)
+            Probability(
+                name, structure, self.matrix, formulas.get(name), self.covariates, self.priors
+            )
             for name in names
         )
         self.effects = Effects([rate.predictor for rate in self.rates if rate.predictor], names)
@@ -62,12 +66,20 @@ class Survival(EffectsKind[SurvivalStructure]):
         matrix, (survival, detection) = self.matrix, self.rates
         self._estimability = self._estimability or self._analysed(b)
         found, products = self._estimability
-        known_survival, known_detection = np.split(found.estimable, [survival.size])
+        known = np.split(found.estimable, [survival.size])
 
-        s = survival.declare(b, self.effects, known_survival, found.estimable_bases[0])
-        d = detection.declare(b, self.effects, known_detection, found.estimable_bases[1])
-        survival.report(b, "Z", -ops.log(s), known_survival)
+        declared, values = [], []
+        for k, probability in enumerate(self.rates):
+            rate = probability.declare(b, self.effects, found.estimable_intercepts[k])
+            declared.append(Declared(probability, rate, known[k]))
+            values.append(probability.values(rate))
+            if probability.name != probability.variable:
+                probability.report(b, probability.name, values[k], known[k])
+        s, d = values
+        survival.report(b, "Z", -ops.log(s), known[0])
         self._report_products(b, products, s, d)
+        b.layout.rates = SurvivalRates(matrix, self.effects, declared)
+        b.report_by_group(self.structure.results_by)
         b.counts(
             "recaptures",
             *matrix.axes,
@@ -84,6 +96,8 @@ class Survival(EffectsKind[SurvivalStructure]):
                 return departure_hint(rate, self.matrix, variable, layout)
             if variable.name == f"{rate.name}_random_year":
                 return random_year_hint(rate, self.matrix, self.effects, variable, layout)
+            if (pair := self.effects.held_by(variable)) and pair[0] is rate.predictor:
+                return random_group_hint(rate, self.matrix, self.effects, pair[1], layout)
         if variable.name == self.rates[1].variable and not self.effects.predictors:
             return self._along_products(variable, layout)
         return Hint()
@@ -141,7 +155,7 @@ class Survival(EffectsKind[SurvivalStructure]):
         if matrix.live:
             counts = counts.replace("tags", "releases").replace("returns", "recaptures")
         lines = [f"{counts} ({why_it_ends(data)})"]
-        lines.append("; ".join(rate.base.describe() for rate in self.rates))
+        lines.append("; ".join(rate.describe() for rate in self.rates))
         lines += self.describe_effects()
         if (matrix.intervals != 1).any():
             times = ", ".join(f"{interval:g}" for interval in matrix.intervals)
@@ -194,10 +208,11 @@ class Survival(EffectsKind[SurvivalStructure]):
             yield Check("pooled_groups", "note", message, remedy)
         yield from self._yearly_priors(posterior)
         yield from effect_checks(self.effects)
+        yield from results_by_checks(posterior, self.structure.results_by)
         yield self._assumption
 
     def _yearly_priors(self, posterior: Posterior) -> Iterable[Check]:
-        if self.structure.defaults == 1 and any(rate.base.by == "year" for rate in self.rates):
+        if self.structure.defaults == 1 and any(rate.intercept_by == "year" for rate in self.rates):
             yield _EARLIER_DEFAULTS
         known = self.layout.variables["survival"].summarised
         draws = posterior["survival"].values.reshape(-1, known.size)[:, known]
@@ -226,6 +241,7 @@ class Survival(EffectsKind[SurvivalStructure]):
                     claim = f"is {value} a year" if rate.by == "constant" else span
                     sentences.append(f"{subject}{f' ({level})' if rate.group else ''} {claim}.")
         sentences += effect_sentences(posterior, self.effects)
+        sentences += group_sentences(posterior, "survival")
         if names := self._unidentified()[0]:
             sentences.append(f"The design cannot estimate {listed(names)}.")
         return sentences

@@ -7,9 +7,8 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.data.records.section import DataSection
-from fishmort.modelling.blocks import By
-from fishmort.modelling.effects import Formulas, effect_quantities
-from fishmort.modelling.groups import GroupName
+from fishmort.modelling.rates import Formulas, effect_quantities
+from fishmort.modelling.rates.classes import RESULTS_BY, By, GroupName, GroupNames
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 
@@ -74,6 +73,7 @@ class SurvivalStructure(Schema):
         description="A formula for each rate that has covariates or random years, such as "
         '{"survival": "flow + (1 | year)"}.',
     )
+    results_by: GroupNames | None = Field(default=None, description=RESULTS_BY)
     defaults: Literal[1, 2] = Field(
         default=2,
         description="The set of default priors. In set 2, rates that differ by year share a "

@@ -28,8 +28,9 @@ def with_arrays(posterior: Posterior, arrays: Mapping[str, Any]) -> xr.DataTree:
     draws, idata = posterior.draws, posterior.idata.copy(deep=True)
     if not arrays:
         raise InputError("derive: name a quantity, as in fit.derive(F_over_M=array).")
+    quantities = type(posterior.definition).quantities
     for name, given in arrays.items():
-        is_taken = name in draws.variables or name in type(posterior.definition).quantities
+        is_taken = name in draws.variables or posterior.layout.reserves(name, quantities)
         if is_taken and not (name in draws and draws[name].attrs.get(_MARK)):
             raise InputError(f"derive: {name} has a meaning in this model. Choose another name.")
         if not name.isidentifier():
@@ -59,6 +60,7 @@ def with_derived(definition: DefinitionT, idata: xr.DataTree) -> DefinitionT:
         every = np.ones(math.prod(array.shape[2:]), dtype=bool)
         variables[name] = Variable(name, name, axes, None, every, ~every)
         support = POSITIVE if (array > 0).all() else REAL
+        quantities.pop(name, None)  # so that its rows come last
         quantities[name] = Quantity(name, support=support, takes_prior=False)
     new.know(quantities)
     new.layout, new.evaluator = replace(layout, variables=variables), definition.evaluator

@@ -12,7 +12,8 @@ from fishmort.data.covariates import ROLE, Covariates, read_covariates
 from fishmort.data.ledger import ledger_frame
 from fishmort.data.shown import ShownTable
 from fishmort.modelling.definition import StructureT
-from fishmort.modelling.effects import Effects
+from fishmort.modelling.rates import Effects
+from fishmort.modelling.rates.centres import Centres
 
 EFFECTS_FIGURE = Drawing("effects", "fishmort.core.effects_figure:effects")
 
@@ -46,6 +47,18 @@ class EffectsKind(TaggingKind[StructureT]):
     def covariate_tables(self) -> Iterable[ShownTable]:
         if self.covariates:
             yield ShownTable("Covariates", pd.DataFrame(self.covariates.spec()))
+
+    def centres(self, parameter: str) -> Centres:
+        return {path: x for path, x in self.effects.centres.items() if path[0] == parameter}
+
+    def whom_rows_are_for(self) -> list[str]:
+        lines = [predictor.describe().strip() for predictor in self.effects]
+        if not lines:
+            return []
+        return [
+            f"The model has effects {', and '.join(lines)}. A base holds at those averages, and a "
+            "row that names no group is for the average fish released, in the median group."
+        ]
 
     def describe_effects(self) -> list[str]:
         if self.covariates and not self.effects.predictors:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from fishmort.core.forecast import Forecast
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
 from fishmort.core.pointwise import pointwise_tree
+from fishmort.core.rates import Rates, rates_for
 from fishmort.core.unused_priors import unused_prior_checks
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
@@ -162,6 +164,41 @@ class Fit:
         if not self.converged:
             warn_unconverged("This fit did not converge, so these are not results.")
         return self._posterior.summary.copy()
+
+    def rates(
+        self, *, by: str | Sequence[str] | None = None, at: Mapping[str, Any] | None = None
+    ) -> Rates:
+        """The rates of each group of fish, of a fish of your choosing, or of a stated mix.
+
+        Whatever `by` and `at` leave open is mixed as the releases were, and the verdict says so.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            Release groups, such as "lake". Each combination that was released gets its own rows.
+            It may also name "area" or "liberty", where the rates go by those.
+        at : mapping, optional
+            The fish, by any release group, "age", "length", "area", "liberty" or covariate. Give
+            each one value; a list, for rows at each value; or a mapping from values to their shares
+            of a mix. "year" picks the rows of some years.
+
+        Returns
+        -------
+        Rates
+            With a `table`, a `verdict`, and `draws(name)` for one row. A tag-return fit gives `M`,
+            each fleet's `F`, `F_total`, `Z`, `survival`, `harvest_rate` and `exploitation`. A CJS
+            or Brownie fit gives `survival`, `Z`, and `capture` or `recovery`. A rate that changes
+            has a row for each year.
+
+        Examples
+        --------
+        After `fishmort example lakes`:
+
+        >>> fit = fm.read_model("lakes/model.toml").fit(seed=1)
+        >>> table = fit.rates(by="lake").table
+        >>> draws = fit.rates(at={"lake": {"Ash": 0.7, "Elk": 0.3}}).draws("exploitation")
+        """
+        return rates_for(self._posterior, by, at)
 
     def fitted(self) -> pd.DataFrame:
         """Each cell of the data: observed, expected, its 95% predictive interval and residual.

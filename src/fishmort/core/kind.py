@@ -16,6 +16,7 @@ from fishmort.data.stored import tag_data_spec
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
 from fishmort.modelling.definition import DataT, StructureT
+from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Checks, Grouping, Posterior
 from fishmort.posterior.bounds import bound_checks
 from fishmort.posterior.conflict import conflict_checks
@@ -83,6 +84,14 @@ class Kind(Definition[DataT, StructureT]):
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         """Predictions for the years after the study, from the keywords of `Fit.forecast`."""
         raise InputError(f"A {self.kind} model makes no forecast. Only a tag-return model does.")
+
+    def centres(self, parameter: str) -> Centres:
+        """The length, covariates and year at which the prior of a parameter holds."""
+        return {}
+
+    def whom_rows_are_for(self) -> list[str]:
+        """What an export must say of the fish and conditions behind the summary's rows."""
+        return []
 
     # `inspect` calls the next three even where the model is at fault, so they use only the data.
 

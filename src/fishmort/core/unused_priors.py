@@ -15,12 +15,13 @@ def unused_prior_checks(definition: Definition) -> Iterator[Check]:
     A file of priors often serves several models, so others are only listed with the model.
     """
     priors = definition.priors
+    yield from _unused_centres(definition)
     used = [re.sub(r"\[\d+\]", "", key) for key in priors.uses]
     lost: dict[str, list[str]] = {}
     for key in priors.unused():
         table, _, level = re.sub(r"\[\d+\]", "", key).rpartition(".")
         names = [name for name in definition.quantities if f"{table}.".startswith(f"{name}.")]
-        if not names or level == OTHERS:
+        if not names or level == OTHERS or "centre" in names:
             continue
         name = max(names, key=len)
         # What serves in its place: the default of its own table or of one around it.
@@ -37,6 +38,19 @@ def unused_prior_checks(definition: Definition) -> Iterator[Check]:
             f"These priors are given but not used: {listed(keys)}. A default serves instead.",
             " ".join(_remedy(definition, name) for name in lost),
             tuple(lost),
+        )
+
+
+def _unused_centres(definition: Definition) -> Iterator[Check]:
+    """A prior for one length or temperature, given to a rate that does not go by it."""
+    if keys := [key for key in definition.priors.unused() if key.startswith("centre.")]:
+        yield Check(
+            "prior_for_other_fish",
+            "warn",
+            f"The priors hold at a point that this model has no term for: {listed(keys)}. So they "
+            "are taken for all this study's fish and years, which may be unlike that point.",
+            "Give this model the same terms, or make sure that its fish are alike and remove those "
+            "lines.",
         )
 
 

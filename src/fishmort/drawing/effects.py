@@ -1,4 +1,4 @@
-"""A rate against each of its covariates, and its random years."""
+"""A rate against each of its covariates, and its random effects."""
 
 import textwrap
 from typing import Any
@@ -11,21 +11,23 @@ from fishmort.drawing.marks import band, entry, interval, legend, named_ticks, w
 from fishmort.drawing.style import GREY, literal, panels, series_style
 from fishmort.errors import NothingToDrawError
 from fishmort.modelling import Array
-from fishmort.modelling.effects import Effects
-from fishmort.modelling.effects.grid import shown
+from fishmort.modelling.rates import Effects
+from fishmort.modelling.rates.formula import YEAR
+from fishmort.modelling.rates.grid import shown
+from fishmort.modelling.rates.predictor import RandomGroups
 from fishmort.posterior import Posterior
 from fishmort.posterior.effects import Response
 
 _POINTS = 60
+_MOST_NAMED = 12
 
 
 def effect_curves(posterior: Posterior, effects: Effects) -> Figure:
-    wanted: list[tuple[Response, str | None]] = []
+    wanted: list[tuple[Response, str | RandomGroups]] = []
     for predictor in effects:
         response = Response(posterior, effects, predictor)
         wanted += [(response, name) for name in predictor.columns]
-        if predictor.formula.random_year:
-            wanted.append((response, None))
+        wanted += [(response, groups) for groups in predictor.random]
     if not wanted:
         raise NothingToDrawError("This model has no effects. Add a formula under [effects].")
     figure, axes = panels(
@@ -37,8 +39,8 @@ def effect_curves(posterior: Posterior, effects: Effects) -> Figure:
     )
     labels: list[str] = []  # of all panels, so that one style has one meaning in the legend
     for panel, (response, name) in zip(axes, wanted, strict=True):
-        if name is None:
-            _random_years(panel, response)
+        if isinstance(name, RandomGroups):
+            _random_effect(panel, response, name)
         else:
             _against(panel, response, name, labels)
         panel.set_ylim(bottom=0)
@@ -81,18 +83,30 @@ def _each_year(panel: Axes, response: Response, name: str) -> None:
     predictor = response.predictor
     values = predictor.columns[name].values
     by_year = values[0, np.unique(predictor.year_of_step, return_index=True)[1]]
-    if response.random is not None and (values == by_year[predictor.year_of_step]).all():
-        shift = response.at([{name: x} for x in by_year]) + response.random
+    if YEAR in response.random and (values == by_year[predictor.year_of_step]).all():
+        shift = response.at([{name: x} for x in by_year]) + response.random[YEAR]
         style: dict[str, Any] = {"color": GREY, "ms": 3, "elinewidth": 0.8}
         whiskers(panel, by_year, _interval(response.rate(shift)), "a year, 95% interval", **style)
 
 
-def _random_years(panel: Axes, response: Response) -> None:
-    assert response.random is not None
-    years, limits = response.predictor.years, _interval(np.exp(response.random))
+def _random_effect(panel: Axes, response: Response, groups: RandomGroups) -> None:
+    limits = _interval(np.exp(response.random[groups.columns]))
     style: dict[str, Any] = {"color": GREY, "ms": 3, "elinewidth": 0.8}
-    whiskers(panel, years, limits, "a year, 95% interval", **style)
-    whole_ticks(panel, "Random year", years)
+    count = len(groups.levels)
+    if groups.columns == YEAR:
+        whiskers(panel, response.predictor.years, limits, "a year, 95% interval", **style)
+        whole_ticks(panel, "Random year", response.predictor.years)
+    elif count <= _MOST_NAMED:
+        whiskers(panel, np.arange(count), limits, "a group, 95% interval", **style)
+        named_ticks(panel.xaxis, list(map(", ".join, groups.levels)), room=40)
+        panel.set_xlabel(literal(f"Random effect of {groups.name}"))
+    else:
+        rank, style = (
+            np.arange(1, count + 1),
+            style | {"ms": 1.5, "elinewidth": min(0.8, 80 / count)},
+        )
+        whiskers(panel, rank, limits[:, limits[1].argsort()], "a group, 95% interval", **style)
+        whole_ticks(panel, literal(f"Random effect of {groups.name}, in rising order"), rank)
     _as_multiplier(panel, response)
 
 

@@ -6,7 +6,7 @@ parts without compiling. `TapeBuilder` gives the sampler's program and `PyMCBuil
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from fishmort.modelling.observations import Counts, Measurements, Observation
 from fishmort.priors import Prior, parse_prior
 from fishmort.priors.sets import PriorSet
 
+BY_GROUP = "_by_group"  # ends the name of a variable that `results_by` adds
 _LISTED_BY = ("liberty", "age")  # the axes along which a list of priors runs
 
 Hints = Callable[[Variable, Layout], Hint]
@@ -81,9 +82,9 @@ class Builder:
         variable.value = self._bounded(variable, centre, limit, above)
         return variable.value
 
-    def deviations(self, name: str, *axes: Axis, sd: Tensor) -> Tensor:
+    def deviations(self, name: str, *axes: Axis, sd: Tensor, quantity: str | None = None) -> Tensor:
         """Independent Normal(0, sd) effects, where `sd` is itself uncertain."""
-        variable = self._declare(name, name, axes, summarised=False, free=True)
+        variable = self._declare(name, quantity or name, axes, summarised=False, free=True)
         variable.value = self._deviations(variable, sd, self._hint(variable, self.layout))
         return variable.value
 
@@ -119,6 +120,23 @@ class Builder:
         variable.value = self._report(variable, value)
         return variable.value
 
+    def report_by_group(self, by: Sequence[str] | None, leaving_out: Collection[str] = ()) -> None:
+        """Report the results of `layout.rates` for each combination of some release groups."""
+        if not by or not (rates := self.layout.rates):
+            return
+        for result in rates.results(rates.population.choose(by, key="results_by")):
+            plain = self.layout.variables.get(result.quantity)
+            if plain and plain.summarised.any() and _columns(plain.axes) == _columns(result.axes):
+                raise InputError(
+                    f"results_by: the summary has rows by {' and '.join(by)} already. Remove the "
+                    "key, and for other fish use fit.rates."
+                )
+            if result.quantity not in leaving_out:
+                name, shape = f"{result.quantity}{BY_GROUP}", tuple(map(len, result.axes))
+                value, rows = result.value.reshape(shape), result.identified
+                self.report(name, value, *result.axes, quantity=result.quantity, rows=rows)
+                self.layout.variables[name].uninformed = result.uninformed
+
     def counts(
         self,
         name: str,
@@ -153,9 +171,9 @@ class Builder:
         """The prior that the user gave for each element of an array over `axes`."""
         return [self.priors.find(quantity, *keys, position=at) for keys, at in prior_keys(axes)]
 
-    def planned(self, name: str, value: Tensor) -> Tensor:
-        """The value itself, except in a forecast, where the user may have set some of it."""
-        return value
+    def planned(self, name: str, value: Tensor) -> Tensor | None:
+        """In a forecast, what to multiply a value by, so that it is as the user has planned."""
+        return None
 
     def stand_ins(self, count: int) -> Tensor:
         """A vector that stands for values which will be read from a fit's draws."""
@@ -227,6 +245,10 @@ class Builder:
         free = np.broadcast_to(np.asarray(free, dtype=bool), (math.prod(shape),))
         self.layout.variables[name] = Variable(name, quantity, axes, None, summarised, free)
         return self.layout.variables[name]
+
+
+def _columns(axes: Sequence[Axis]) -> set[str]:
+    return {column for axis in axes for column in axis.columns}
 
 
 def prior_keys(axes: Sequence[Axis]) -> Iterator[tuple[list[Any], int | None]]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from fishmort.engine.ops import Tensor
 from fishmort.engine.program import Program
 from fishmort.modelling.axes import Axis
 from fishmort.modelling.tape_builder import TapeBuilder
@@ -41,6 +42,13 @@ class Evaluator:
                 for variable, columns in zip(variables, np.hsplit(values, edges), strict=True)
             }
         )
+
+    def values(self, value: Tensor, points: Points) -> NDArray[np.float64]:
+        """Any array of the traced model, such as one of `layout.rates`, with draws in front."""
+        slots = self.traced.tape.lift(value).slots
+        distinct, position = np.unique(slots, return_inverse=True)
+        program = self.traced.tape.program(self.traced.free_slots, distinct)
+        return program(points)[:, position.reshape(slots.shape)]
 
     def predict(self, name: str, points: Points) -> NDArray[np.float64]:
         """What the methods of the observation `name` take as `predicted`."""

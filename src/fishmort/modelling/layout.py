@@ -1,6 +1,6 @@
 """What a model holds: its variables and its observations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,9 @@ from fishmort.engine.ops import Array, Tensor
 from fishmort.errors import InputError
 from fishmort.modelling.axes import Axis, element_labels
 from fishmort.modelling.observations import Observation
+from fishmort.modelling.population import FishRates
 from fishmort.priors import Prior
+from fishmort.priors.sets import Quantity
 
 
 @dataclass
@@ -59,10 +61,16 @@ class Layout:
     variables: dict[str, Variable] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     added: dict[str, AddedData] = field(default_factory=dict)
+    rates: FishRates | None = None  # in a kind that can give them for any fish
 
     def __getitem__(self, name: str) -> Tensor:
         """A variable's value, in the builder's own kind of array."""
         return self.variables[name].value
+
+    def reserves(self, name: str, quantities: Mapping[str, Quantity]) -> bool:
+        """Whether a name has a meaning here, so that users cannot give it one of their own."""
+        own = (v for v in self.variables.values() if v.quantity == name and v.value is not None)
+        return name in quantities and (quantities[name].reserved or any(own))
 
     @property
     def parameters(self) -> list[Variable]:

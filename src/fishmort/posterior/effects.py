@@ -1,20 +1,22 @@
-"""What a fit says of its covariates and random years: curves, sentences and warnings."""
+"""What a fit says of its covariates and random effects: curves, sentences and warnings."""
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishmort.modelling import Array
-from fishmort.modelling.effects import Effects, Predictor, shifted_odds
-from fishmort.modelling.effects.grid import shown
-from fishmort.modelling.effects.parameters import random_years
+from fishmort.modelling.rates import Effects, Predictor, shifted_odds
+from fishmort.modelling.rates.formula import YEAR, Grouping
+from fishmort.modelling.rates.grid import shown
 from fishmort.posterior.checks import Check, listed
 from fishmort.posterior.draws import Posterior
 from fishmort.posterior.summary import in_words
 
 _MOST_LEVELS = 6  # that get a curve, or a place in a sentence
+_THE_REST = "{:,} more levels of {} are left out here. See fit.rates(by=...), or the summary."
 
 
 class Response:
@@ -30,12 +32,13 @@ class Response:
         count = posterior.draws.sizes["chain"] * posterior.draws.sizes["draw"]
         at = effects.positions(predictor)
         self.effects = _flat(posterior, "effect")[:, at] if len(at) else np.zeros((count, 0))
-        self.random = self.sd = None
-        if predictor.formula.random_year:
-            name = random_years(predictor.rate)
-            place = effects.with_random_years(name).index(predictor)
-            self.random = _flat(posterior, name)[:, place]
-            self.sd = posterior["effect_sd"].sel(effect_sd_on=predictor.on).values.ravel()
+        self.random: dict[Grouping, Array] = {}  # by draw and level
+        self.sd: dict[Grouping, Array] = {}
+        for groups in predictor.random:
+            name, place = effects.place_of(predictor, groups)
+            self.random[groups.columns] = _flat(posterior, name)[:, place]
+            position = effects.random.index((predictor, groups))
+            self.sd[groups.columns] = _flat(posterior, "effect_sd")[:, position]
         quantity = posterior.quantities[predictor.rate]
         self.unit = quantity.unit
         self.subject = quantity.label + (f" ({predictor.fleet})" if predictor.fleet else "")
@@ -76,22 +79,52 @@ def effect_sentences(posterior: Posterior, effects: Effects) -> Iterator[str]:
         for name in predictor.columns:
             yield from _per_step(response, name)
             yield from _across_the_range(response, name)
-        if response.sd is not None:
+            column = predictor.columns[name]
+            if column.is_factor and len(column.levels) > _MOST_LEVELS:
+                yield _THE_REST.format(len(column.levels) - _MOST_LEVELS, column.heading)
+        for columns, sd in response.sd.items():
             beyond = "Beyond that, r" if predictor.coefficients else "R"
+            which = "years" if columns == YEAR else f"effects of {' and '.join(columns)}"
             yield (
-                f"{beyond}andom years multiply or divide {response.multiplied} by "
-                f"{in_words(np.exp(response.sd))} at one standard deviation."
+                f"{beyond}andom {which} multiply or divide {response.multiplied} by "
+                f"{in_words(np.exp(sd))} at one standard deviation."
             )
 
 
 def effect_checks(effects: Effects) -> Iterator[Check]:
-    alone = [p for p in effects if p.by_time.any() and not p.has_yearly_noise]
-    rows = [
-        f"effect[{predictor.on}, {coefficient.name}]"
-        for predictor in alone
-        for coefficient, by_time in zip(predictor.coefficients, predictor.by_time, strict=True)
-        if by_time
-    ]
+    yield from _without_random_years(effects)
+    yield from _without_random_groups(effects)
+
+
+def _without_random_groups(effects: Effects) -> Iterator[Check]:
+    rows, remedies = [], {}
+    for predictor in effects:
+        for coefficient in compress(predictor.coefficients, predictor.by_fish):
+            if groups := predictor.groups_without_noise(coefficient):
+                rows.append(f"effect[{predictor.on}, {coefficient.name}]")
+                remedies[f"(1 | {groups[0]}) to {predictor.key}"] = groups[0]
+    if rows:
+        group = " or ".join(dict.fromkeys(remedies.values()))
+        yield Check(
+            "effect_without_random_group",
+            "warn",
+            f"The interval of {listed(rows)} is probably too narrow. It goes by {group}, and the "
+            f"model lets nothing else differ by {group}. So it takes each tag for new evidence, "
+            "where the evidence is really the number of groups.",
+            f"Add {' and '.join(remedies)}.",
+            tuple(rows),
+        )
+
+
+def _without_random_years(effects: Effects) -> Iterator[Check]:
+    rows, alone = [], []
+    for predictor in filter(lambda predictor: not predictor.has_yearly_noise, effects):
+        # Each lake's own years, as in (1 | lake:year), serve a covariate that goes by both.
+        has_own_years = any(groups.by_time and groups.by_fish for groups in predictor.random)
+        is_alone = predictor.by_time & ~(predictor.by_fish & has_own_years)
+        terms = compress(predictor.coefficients, is_alone)
+        rows += [f"effect[{predictor.on}, {coefficient.name}]" for coefficient in terms]
+        alone += [predictor] if is_alone.any() else []
     if rows:
         yield Check(
             "effect_without_random_year",
@@ -114,7 +147,7 @@ def _per_step(response: Response, name: str) -> Iterator[str]:
     if column.is_factor or len(levels) == 2:
         changes = {
             f"A change in {heading} from {shown(levels[0])} to {shown(level)}": level
-            for level in levels[1 : _MOST_LEVELS + 1]
+            for level in levels[1:_MOST_LEVELS]
         }
     elif terms[0][0].function == "log":
         doubles = levels[-1] >= 2 * levels[0]

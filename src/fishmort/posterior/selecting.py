@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from fishmort.errors import InputError, suggest
+from fishmort.posterior.checks import listed
 from fishmort.posterior.summary import Labels, name_of
 
 Names = str | Iterable[str]
@@ -17,6 +18,15 @@ def select(rows: Sequence[Labels], names: Names) -> list[int]:
     if not names:
         raise InputError("parameters is empty. Name at least one, or leave it out.")
     return list(dict.fromkeys(at for name in names for at in _matches(rows, str(name).strip())))
+
+
+def select_one(rows: Sequence[Labels], name: str) -> int:
+    """The position of the row that has this very name, or else of the only one that it means."""
+    found = select(rows, name)
+    found = [at for at in found if name_of(rows[at]) == str(name).strip()] or found
+    if len(found) > 1:
+        raise InputError(f"{name!r} means {listed([name_of(rows[i]) for i in found])}. Name one.")
+    return found[0]
 
 
 def _matches(rows: Sequence[Labels], name: str) -> list[int]:

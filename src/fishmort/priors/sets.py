@@ -26,6 +26,7 @@ class Quantity:
     takes_prior: bool = True  # False for quantities derived from others
     excluded: tuple[float, ...] = ()  # ends of the support at which it cannot be fixed
     nuisance: bool = False  # nobody expects the data to inform it
+    reserved: bool = True  # False for a name that released programs may use for their own
 
 
 @dataclass(frozen=True)

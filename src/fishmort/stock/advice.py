@@ -6,17 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fishmort.core import Fit, posterior_of, provenance_of
+from fishmort.core.results import Estimates
 from fishmort.errors import InputError
 from fishmort.modelling import Array
-from fishmort.posterior import Labels, Posterior, Provenance, label_table, listed, name_of
+from fishmort.posterior import Labels, Provenance, label_table
 from fishmort.posterior.diagnostics import Diagnostics
-from fishmort.posterior.selecting import select
-from fishmort.posterior.summary import DIAGNOSTICS, row_labels, row_names, statistics
+from fishmort.posterior.summary import DIAGNOSTICS, row_names, statistics
 from fishmort.stock.rates import Rates
-from fishmort.studies.results import Study
 
 _HUGE = 1e100  # stands for infinity while draws are ranked
 _ASSUMPTIONS = ("F_and_reporting", "M_and_shedding")  # even as notes, advice rests on these
@@ -25,7 +23,7 @@ _WARNING = "Warning: "
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Advice(Study):
+class Advice(Estimates):
     """The result of `reference_points`, `per_recruit`, `status` or `abundance`.
 
     Attributes
@@ -50,38 +48,6 @@ class Advice(Study):
 
     warnings: tuple[str, ...]
     _title: str
-    _draws: Array  # by row and draw
-    _posterior: Posterior | None  # that the draws came from
-
-    def draws(self, name: str) -> NDArray[np.float64]:
-        """The draws of one row of the table.
-
-        Parameters
-        ----------
-        name : str
-            Such as "F_spr" or "abundance[2005]".
-
-        Returns
-        -------
-        numpy.ndarray
-            One value for each of the fit's draws, in order, with its chains end to end.
-
-        Examples
-        --------
-        After `fishmort example pikeperch`:
-
-        >>> draws = fm.stock.reference_points("pikeperch/ages.csv", M=fit).draws("F_spr")
-        """
-        rows = row_labels(self.table)
-        found = select(rows, name)
-        if len(found) > 1:
-            raise InputError(
-                f"{name!r} means {listed([name_of(rows[i]) for i in found])}. Name one."
-            )
-        return self._draws[found[0]].copy()
-
-    def _drawn_from(self) -> tuple[Posterior, Array] | None:
-        return None if self._posterior is None else (self._posterior, self._draws)
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         table = self.table
@@ -124,10 +90,10 @@ class Answer:
             pd.concat(parts, axis=1),
             verdict,
             provenance.caveat,
-            warnings,
-            self.title,
             np.array(self.draws),
             posterior_of(source) if isinstance(source, Fit) else None,
+            warnings,
+            self.title,
         )
 
 

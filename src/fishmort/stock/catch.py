@@ -1,6 +1,7 @@
 """The user's table of catches."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from fishmort.data import read_table
 from fishmort.data.records.clock import read_ages, read_years
 from fishmort.data.records.headings import with_our_names
+from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError
 from fishmort.posterior import listed
 
@@ -30,6 +32,16 @@ class Catch:
     rows: pd.DataFrame
     headings: dict[str, str]  # of the measures, as the user wrote them
     warnings: tuple[str, ...]
+    others: dict[str, list[str]]  # the text of its other columns, which may name groups of fish
+
+    def by_fish(self, attributes: Collection[str]) -> tuple[pd.DataFrame, list[str], list[str]]:
+        """The rows with the columns that name some `attributes`, those names, and the warnings."""
+        own = {normalise(name): name for name in self.others if normalise(name) in attributes}
+        rows = self.rows.assign(**{name: self.others[heading] for name, heading in own.items()})
+        _refuse_repeats(rows, list(own))
+        unused = [name for name in self.others if name not in own.values()]
+        warnings = [f"These columns of {self.name} are not used: {listed(unused)}."] * bool(unused)
+        return rows, list(own), [*warnings, *self.warnings]
 
 
 def read_catch(source: Any, base: Path = Path()) -> Catch:
@@ -51,9 +63,6 @@ def read_catch(source: Any, base: Path = Path()) -> Catch:
         rows["fleet"] = table.text("fleet")
     if table.has("age"):
         rows["age"] = read_ages(table)
-    if (repeated := rows.duplicated()).any():
-        message = f"repeats the {' and '.join(rows)} of an earlier row. Add them up in one row."
-        raise table.error(int(repeated.argmax()), message)
     measures = [column for column in MEASURES if table.has(column)] or ["catch"]
     for column in measures:
         rows[column] = table.numbers(column, minimum=0)
@@ -63,13 +72,24 @@ def read_catch(source: Any, base: Path = Path()) -> Catch:
         raise table.error(int(large.argmax()), message)
     rows["where"] = [table.where(position) for position in range(len(table))]
 
+    others = {name: table.peek(name).cells.to_pylist() for name in table.unread()}
+    if not others:
+        _refuse_repeats(rows, [])
+
     warnings = []
-    if unread := table.unread():
-        warnings.append(f"These columns of {table.name} are not used: {listed(unread)}.")
     if rows["cv"].isna().any():
         warnings.append(
             "A catch with no cv is taken as exact. If it is an estimate, the intervals are too "
             f"narrow: give its cv in {table.name}."
         )
     headings = {column: table.heading(column) for column in measures}
-    return Catch(table.name, rows, headings, tuple(warnings))
+    return Catch(table.name, rows, headings, tuple(warnings), others)
+
+
+def _refuse_repeats(rows: pd.DataFrame, groups: list[str]) -> None:
+    keys = [name for name in ("year", "fleet", "age", *groups) if name in rows]
+    if (repeated := rows.duplicated(keys)).any():
+        raise InputError(
+            f"{rows['where'][repeated].iloc[0]}: repeats the {' and '.join(keys)} of an earlier "
+            "row. Add them up in one row."
+        )

@@ -39,6 +39,7 @@ class Curves(Schema):
             "landed_weight": self.weight_a * self._length(age + 0.5) ** self.weight_b,
             "selectivity": self._logistic("selected", age),
             "mature": self._logistic("mature", age),
+            "length": self._length(age + 0.5),
         }
         if columns["mature"] is None:
             raise InputError("Give mature_length or mature_age: where 50% and 95% are mature.")
@@ -99,8 +100,8 @@ def ages_from_curves(
     Returns
     -------
     pandas.DataFrame
-        `age`, `weight` at the start of the year, `landed_weight` at its middle, `selectivity` and
-        `mature`.
+        `age`, `weight` at the start of the year, `landed_weight` and `length` at its middle,
+        `selectivity` and `mature`.
 
     Examples
     --------

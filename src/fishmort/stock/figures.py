@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fishmort.drawing.marks import band, whiskers, whole_ticks
 from fishmort.drawing.style import COLOURS, GREY, PLAIN, panels
 from fishmort.errors import InputError
+from fishmort.posterior.summary import row_labels
 from fishmort.stock.advice import Advice
 
 _CURVES = {
@@ -71,7 +72,9 @@ def stock_size(abundance: Advice) -> Figure:
 
     >>> figure = fm.plots.stock_size(fm.stock.abundance(fit, "pikeperch/catch.csv"))
     """
-    measures = _rows(abundance, ["abundance", "biomass"], "abundance").groupby("parameter")
+    rows = _rows(abundance, ["abundance", "biomass"], "abundance")
+    is_total = [labels.keys() == {"parameter", "year"} for labels in row_labels(rows)]
+    measures = rows[is_total].groupby("parameter")
     figure, axes = panels(
         len(measures), title=abundance._title, caveat=abundance.caveat, columns=1, size=(6.4, 3)
     )

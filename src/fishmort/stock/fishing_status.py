@@ -1,6 +1,6 @@
 """Whether F is too high: each year's F over its reference point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from fishmort.modelling import Array
 from fishmort.posterior import in_words
 from fishmort.posterior.summary import spans
 from fishmort.stock.advice import Advice, Answer, rates_of
-from fishmort.stock.conditions import Conditions
-from fishmort.stock.rates import Rates
+from fishmort.stock.conditions import FittedConditions
 from fishmort.stock.references import add_reference, scale_in_words
 from fishmort.stock.schedule import Options, read_schedule
 from fishmort.studies.judgements import JUDGEMENTS, judgement, probability_in_words
@@ -29,6 +28,7 @@ def status(
     F_before_spawning: float = 0.0,
     M_before_spawning: float = 0.0,
     tagged_ages: int | Sequence[int] | None = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Advice:
     """Each year's F over a reference point, and the probability that F was above it.
 
@@ -38,7 +38,7 @@ def status(
     ----------
     fit : Fit
         A tag-return fit that passed its checks.
-    ages, spr, plus_group, F_before_spawning, M_before_spawning
+    ages, spr, plus_group, F_before_spawning, M_before_spawning, at
         As for `reference_points`.
     reference : {"F_spr", "F_0.1", "F_max", "M"} or float
         The reference point. With "M" it is each draw's own natural mortality. A number is an F of
@@ -72,16 +72,17 @@ def status(
         F_before_spawning=F_before_spawning,
         M_before_spawning=M_before_spawning,
         tagged_ages=tagged_ages,
+        at=at,
     )
     rates = rates_of(fit, "status")
-    return answer_status(Conditions(read_schedule(ages), rates, options), rates).advice(fit)
+    return answer_status(FittedConditions(read_schedule(ages), options, rates)).advice(fit)
 
 
-def answer_status(conditions: Conditions, rates: Rates) -> Answer:
-    name, years = conditions.options.reference, rates.years
-    word, F = conditions.options.in_words(name), conditions.F(rates)
+def answer_status(conditions: FittedConditions) -> Answer:
+    name, years = conditions.options.reference, conditions.rates.years
+    word, F = conditions.options.in_words(name), conditions.F()
     answer = Answer(f"F over {word}", list(conditions.warnings))
-    points = _add_reference_point(answer, conditions, rates)
+    points = _add_reference_point(answer, conditions)
     if np.isinf(points).all():
         raise InputError(f"{answer.findings[0]} Choose another reference, or check the ages.")
     ratio = F / points
@@ -109,24 +110,23 @@ def answer_status(conditions: Conditions, rates: Rates) -> Answer:
     if len(years) > 1 and not is_steady:
         answer.findings.append(_by_year(years, above))
     answer.findings.append(scale_in_words(conditions))
-    if rates.reference_age is None:
+    if conditions.reference_age is None:
         answer.findings.append(_assumption(conditions.options))
     return answer
 
 
-def _add_reference_point(answer: Answer, conditions: Conditions, rates: Rates) -> Array:
+def _add_reference_point(answer: Answer, conditions: FittedConditions) -> Array:
     """Add its rows, and return it by year and draw, with one row if no year differs."""
     reference = conditions.options.reference
     if isinstance(reference, str) and reference != "M":
         return add_reference(answer, conditions, reference)
-    M = conditions.M(rates)
+    M, age = conditions.M()
     points = M if reference == "M" else np.full_like(M[:1], reference)
     years = conditions.years if len(points) > 1 else [None]
     for year, draws in zip(years, points, strict=True):
         answer.add({"parameter": "F_reference", "year": year}, draws)
     if reference == "M":
         when = f" in {years[-1]}" if years[-1] else ""
-        age = rates.reference_age or max(rates.age_classes, default=None)
         fish = "" if age is None else f", for fish aged {age}"
         answer.findings.append(f"M is {in_words(points[-1])}{when}{fish}.")
     else:

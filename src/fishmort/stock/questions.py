@@ -17,7 +17,7 @@ from fishmort.data.shown import ShownTable
 from fishmort.errors import InputError
 from fishmort.stock.advice import Advice, Answer, rates_of
 from fishmort.stock.catch import Catch, read_catch
-from fishmort.stock.conditions import Conditions
+from fishmort.stock.conditions import FittedConditions
 from fishmort.stock.curves import Curves
 from fishmort.stock.fishing_status import answer_status
 from fishmort.stock.from_catch import answer_abundance
@@ -64,13 +64,13 @@ class Questions:
         """Each under the name of the function that gives it."""
         answers = {}
         if self.schedule:
-            conditions = Conditions(self.schedule, rates, self.options)
-            answers["status"] = answer_status(conditions, rates)
+            conditions = FittedConditions(self.schedule, self.options, rates)
+            answers["status"] = answer_status(conditions)
             answers["reference_points"] = answer_references(conditions)
             if with_curves:
                 answers["per_recruit"] = answer_curves(conditions)
         if self.catch:
-            answers["abundance"] = answer_abundance(rates, self.catch, seed)
+            answers["abundance"] = answer_abundance(rates, self.catch, seed, self.options.at)
         return answers
 
     def tables(self) -> Iterator[ShownTable]:
@@ -82,7 +82,9 @@ class Questions:
             note = ", ".join(f"{key} = {json.dumps(value)}" for key, value in options)
             yield ShownTable("The schedule by age", frame, f"Options: {note}.")
         if self.catch:
-            yield ShownTable("The catch", self.catch.rows.drop(columns="where"))
+            yield ShownTable(
+                "The catch", self.catch.rows.drop(columns="where").assign(**self.catch.others)
+            )
 
     def advice(self, fit: Fit) -> dict[str, Advice]:
         answers = self.answers(rates_of(fit, "Advice"), fit.settings.seed, with_curves=True)

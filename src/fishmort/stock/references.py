@@ -1,6 +1,6 @@
 """Yield and spawners per recruit, and the reference points that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from fishmort.modelling import Array
 from fishmort.posterior import in_words
 from fishmort.posterior.summary import rounded
 from fishmort.stock.advice import Advice, Answer, rates_of
-from fishmort.stock.conditions import Conditions
+from fishmort.stock.conditions import Conditions, FittedConditions
 from fishmort.stock.equilibrium import REFERENCES
 from fishmort.stock.schedule import Options, read_schedule
 
@@ -31,24 +31,28 @@ def reference_points(
     spr: float = 0.3,
     F_before_spawning: float = 0.0,
     M_before_spawning: float = 0.0,
+    at: Mapping[str, Any] | None = None,
 ) -> Advice:
     """F_max, F_0.1, and the F that leaves a share `spr` of the unfished spawners per recruit.
 
     Parameters
     ----------
     ages : path, DataFrame or mapping
-        A row for each age, with `age`, `weight`, `selectivity` and `mature`. It may also have `M`
-        and `landed_weight`. Where some of the catch is discarded dead, `selectivity_landed` is the
-        part that gives yield, and `selectivity_discarded` the rest.
+        A row for each age, with `age`, `weight`, `selectivity` and `mature`. It may also have `M`,
+        `landed_weight` and `length`. Where some of the catch is discarded dead,
+        `selectivity_landed` is the part that gives yield, and `selectivity_discarded` the rest.
     M : Fit or float, optional
         Natural mortality. With a tag-return fit, each draw has its own M, and its own selectivity
-        if the fit has that by age. Leave it out to use a column `M` of `ages`.
+        if the fit has that by age or length. Leave it out to use a column `M` of `ages`.
     plus_group : bool
         Whether the last age stands for all older fish too.
     spr : float
         The spawning potential ratio that defines `F_spr`.
     F_before_spawning, M_before_spawning : float
         The shares of the year's F and M that come before spawning.
+    at : mapping, optional
+        The fish, as for `Fit.rates`, such as {"lake": "Ash"} or {"sex": {"f": 0.7, "m": 0.3}}.
+        Whatever it leaves open is mixed as the releases were, and the verdict says so.
 
     Returns
     -------
@@ -69,6 +73,7 @@ def reference_points(
         spr=spr,
         F_before_spawning=F_before_spawning,
         M_before_spawning=M_before_spawning,
+        at=at,
     )
     return answer_references(_conditions(ages, M, options, "reference_points")).advice(M)
 
@@ -81,12 +86,13 @@ def per_recruit(
     plus_group: bool = True,
     F_before_spawning: float = 0.0,
     M_before_spawning: float = 0.0,
+    at: Mapping[str, Any] | None = None,
 ) -> Advice:
     """Yield and spawners for each recruit of the youngest age, were F to stay at given values.
 
     Parameters
     ----------
-    ages, M, plus_group, F_before_spawning, M_before_spawning
+    ages, M, plus_group, F_before_spawning, M_before_spawning, at
         As for `reference_points`. If a fit's rates differ between years, the last year's are used.
     F : float or sequence of float, optional
         Values of F for a selectivity of 1. By default 0 to 1.5, in steps of 0.05.
@@ -107,6 +113,7 @@ def per_recruit(
         plus_group=plus_group,
         F_before_spawning=F_before_spawning,
         M_before_spawning=M_before_spawning,
+        at=at,
     )
     values = np.ravel(_USUAL_F if F is None else F)
     is_numbers = values.dtype.kind in "iuf" and len(values)
@@ -164,16 +171,20 @@ def add_reference(answer: Answer, conditions: Conditions, name: str) -> Array:
 
 
 def scale_in_words(conditions: Conditions) -> str:
-    rates = conditions.rates
     fish = "fish whose selectivity is 1"
-    if rates and rates.reference_age is not None:
-        fish = f"fish aged {rates.reference_age}, the fit's reference class"
-    return f"F is the yearly rate at which fishing kills {fish}, dead discards included."
+    if isinstance(conditions, FittedConditions) and conditions.reference_age is not None:
+        is_class = conditions.rates.reference_age is not None
+        which = "the fit's reference class" if is_class else "the most heavily fished age"
+        fish = f"fish aged {conditions.reference_age}, {which}"
+    scale = f"F is the yearly rate at which fishing kills {fish}, dead discards included."
+    return " ".join([scale, *conditions.notes])
 
 
 def _conditions(ages: Any, M: Any, options: Options, needed_by: str) -> Conditions:
-    source = rates_of(M, needed_by) if isinstance(M, Fit) else M
-    return Conditions(read_schedule(ages), source, options)
+    if isinstance(M, Fit):
+        rates = rates_of(M, needed_by)
+        return FittedConditions(read_schedule(ages), options, rates)
+    return Conditions(read_schedule(ages), options, M)
 
 
 def _in_words(draws: Array) -> str:

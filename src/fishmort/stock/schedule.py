@@ -31,6 +31,7 @@ class Options(Schema):
     M_before_spawning: Share = 0.0
     reference: Literal["F_spr", "F_0.1", "F_max", "M"] | Rate = "F_spr"
     years: list[int] | None = Field(None, min_length=1)
+    at: dict[str, Any] | None = None
     tagged_ages: list[int] | None = Field(None, min_length=1)
 
     @classmethod
@@ -60,6 +61,7 @@ class Schedule:
     selectivity: Array | None
     kept: Array | None
     M: Array | None
+    length: Array | None
     warnings: tuple[str, ...]
 
 
@@ -78,6 +80,7 @@ def read_schedule(source: Any, base: Path = Path()) -> Schedule:
         raise InputError(f"{table.name}: no age has both weight and mature fish. Correct them.")
     selectivity, kept = _selectivity(table)
     M = table.array("M", minimum=0) if table.has("M") else None
+    length = _lengths(table)
     unread = table.unread()
     return Schedule(
         table.name,
@@ -88,6 +91,7 @@ def read_schedule(source: Any, base: Path = Path()) -> Schedule:
         selectivity,
         kept,
         M,
+        length,
         (f"These columns of {table.name} are not used: {listed(unread)}.",) if unread else (),
     )
 
@@ -112,6 +116,15 @@ def _weight(table: Table, *names: str) -> Array | None:
             if table.has(name + unit):
                 return table.array(name + unit, minimum=0)
     return None
+
+
+def _lengths(table: Table) -> Array | None:
+    """Only a fit by length needs them, and says so if they are absent, so no fault stops here."""
+    try:
+        lengths = table.array("length", minimum=0)
+    except InputError:
+        return None
+    return lengths if lengths.all() else None
 
 
 def _selectivity(table: Table) -> tuple[Array | None, Array | None]:

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike, require_replaceable
+from fishmort.core.results import Study
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError, suggest
 from fishmort.posterior.provenance import SIMULATED
 from fishmort.posterior.sampling import sampler_choices
 from fishmort.stock.planned_study import Plan, checked_truth, planned_models
 from fishmort.studies.replicates import Replicates, gathered, replicate_jobs, require_replicable
-from fishmort.studies.results import Study, study_seed
+from fishmort.studies.results import study_seed
 from fishmort.studies.runner import Runner
 
 Counts = int | Sequence[int]

@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from fishmort.core import Fit, posterior_of
+from fishmort.core.results import Study
 from fishmort.errors import ConvergenceWarning, InputError, suggest
 from fishmort.modelling import Array, Counts
 from fishmort.posterior import Posterior, Provenance, listed
 from fishmort.studies import loo
 from fishmort.studies.dic import dic
-from fishmort.studies.results import Study
 from fishmort.studies.runner import Runner
 from fishmort.studies.same_data import difference
 

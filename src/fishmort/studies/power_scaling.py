@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import kl_div, softmax
 
 from fishmort.core import Fit, posterior_of
+from fishmort.core.results import Study, drawn_from
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.posterior import Posterior, label_table, listed, name_of
@@ -16,7 +17,6 @@ from fishmort.posterior.diagnostics import varying_rows
 from fishmort.posterior.provenance import warn_unconverged
 from fishmort.posterior.summary import Labels, row_labels
 from fishmort.studies.loo import k_limit, psis
-from fishmort.studies.results import Study
 
 _POWERS = 1 / 1.01, 1.01
 _THRESHOLD = 0.05
@@ -87,7 +87,7 @@ def screen_priors(fit: Fit | Study) -> PriorScreen:
 
 
 def _screen_of_advice(advice: Study) -> PriorScreen:
-    if (source := advice._drawn_from()) is None:
+    if (source := drawn_from(advice)) is None:
         raise InputError(
             "screen_priors needs a fit, or advice that was worked out from one, such as the result "
             "of stock.status(fit, ages)."

@@ -1,17 +1,19 @@
-"""Warnings that follow from a tag-return study's design and settings, whatever the draws."""
+"""Warnings that follow from a tag-return study's design and settings, or from its release."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from fishmort.modelling import Layout, element_name
-from fishmort.posterior import Check
+from fishmort.posterior import Check, Posterior
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.wording import informed_years
 
 
-def cautions(design: Design, layout: Layout) -> Iterator[Check]:
+def cautions(design: Design, posterior: Posterior) -> Iterator[Check]:
+    layout = posterior.layout
+    yield from _earlier_harvest_rate(design, posterior)
     yield from _years_without_tags(design, layout)
     yield from _calendar_clock(design, layout)
     yield from _earlier_defaults(design, layout)
@@ -54,6 +56,26 @@ def _calendar_clock(design: Design, layout: Layout) -> Iterator[Check]:
             "of the time step. With releases part-way through a step, that biases M.",
             'Fit again with shedding_clock = "release".',
             ("M", "shedding"),
+        )
+
+
+def _earlier_harvest_rate(design: Design, posterior: Posterior) -> Iterator[Check]:
+    """Releases before 0.3.0 spread a seasonal F over the year, to work out the deaths."""
+    if design.periods == 1:
+        return
+    evaluator = posterior.definition.evaluator
+    right = evaluator.values(evaluator.layout["harvest_rate"], posterior.points[:1])[0]
+    stored = posterior["harvest_rate"].values[0, 0]
+    if not np.allclose(stored, right, rtol=1e-6):
+        error = np.max(np.abs(stored - right) / np.maximum(right, 1e-12))
+        yield Check(
+            "earlier_harvest_rate",
+            "warn",
+            "This fit was saved by a release that worked out harvest_rate and deaths as if fishing "
+            f"were steady through the year. They are out by up to about {error:.0%}. Its F, M and "
+            "Z are right, and advice does not use the wrong rows.",
+            "Take harvest_rate from fit.rates(), or fit again.",
+            ("harvest_rate",),
         )
 
 

@@ -11,7 +11,9 @@ from fishmort.data.canonical import recorded_share, where
 from fishmort.data.covariates import Covariates
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
-from fishmort.modelling.groups import group_levels
+from fishmort.modelling.rates import Cells, Grid
+from fishmort.modelling.rates.classes import group_levels
+from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.effects import F_follows_a_formula, StudyEffects
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
@@ -19,12 +21,20 @@ from fishmort.tagreturn.telemetry.data import years_watched
 
 
 class Design:
-    """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools)."""
+    """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools).
+
+    A forecast's design is longer than the study that was `fitted`, and keeps its average fish.
+    """
 
     def __init__(
-        self, data: TagData, structure: Structure, covariates: Covariates | None = None
+        self,
+        data: TagData,
+        structure: Structure,
+        covariates: Covariates | None,
+        priors: PriorSet,
+        fitted: TagData | None = None,
     ) -> None:
-        self.data, self.structure = data, structure
+        self.data, self.structure, self.fitted = data, structure, fitted or data
         self.fleets = _fleets(data, structure, covariates)
         self.pools, self.has_tags = structure.pools, len(data.releases) > 0
         self.columns = [*self.fleets, *self.pools]
@@ -50,8 +60,10 @@ class Design:
             )
             self.age = releases["age"].to_numpy(int)[:, None] + np.maximum(since, 0)
 
-        cohorts = self.liberty, self.age, self.at_large
-        self.effects = StudyEffects(data, structure, self.fleets, covariates, cohorts)
+        groups = {name: releases[name].to_numpy()[:, None] for name in data.groups}
+        self.cells = Cells(steps[None], self.periods, groups, liberty=self.liberty, age=self.age)
+        grid = self._grid(covariates)
+        self.effects = StudyEffects(data, structure, self.fleets, grid, self.liberty, priors)
 
         self._cells = self._locate(data.recaptures)
         self.undated = sorted(set(self._cells[2][self._cells[1] == len(steps)].tolist()))
@@ -133,6 +145,22 @@ class Design:
             row = int(faulty.argmax())
             place, fleet = where(self.data, "recaptures", row), self.columns[self._cells[2][row]]
             raise InputError(f"{place}: tags came back from {fleet!r} {why}")
+
+    def _grid(self, covariates: Covariates | None) -> Grid:
+        """Where formulas act. They need no covariate after the study ends."""
+        steps, fitted = (
+            (x.last_year - x.first_year) * self.periods + x.last_period
+            for x in (self.data, self.fitted)
+        )
+        year, period = self.years[0] + self.cells.year[0, :steps], self.cells.period[0, :steps] + 1
+        times = pd.DataFrame({"year": year, "period": period, "clock": year})
+        releases = self.data.releases
+        if releases.empty:
+            return Grid(times, {}, np.ones(1), np.ones((1, steps), bool), covariates)
+        groups = {x: self.age[:, :steps] if x == "age" else y for x, y in self.cells.groups.items()}
+        released = releases["released"].where(releases["year"] <= self.fitted.last_year, 0)
+        at_large = self.at_large[:, :steps]
+        return Grid(times, groups, released.to_numpy(float), at_large, covariates, fitted)
 
     def _step(self, year: pd.Series, period: pd.Series) -> Array:
         step = (year.astype("Int64") - self.years[0]) * self.periods + period.astype("Int64") - 1

@@ -12,7 +12,7 @@ from fishmort.data import read_double_tags
 from fishmort.data.ledger import news
 from fishmort.data.records.section import described
 from fishmort.modelling import Array, Builder
-from fishmort.modelling.groups import group_levels
+from fishmort.modelling.rates.classes import group_levels
 from fishmort.posterior import Grouping, Posterior, in_words
 from fishmort.tagreturn.groupings import of_double_tags
 from fishmort.tagreturn.quantities import SHEDDING

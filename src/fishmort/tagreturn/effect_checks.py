@@ -10,15 +10,15 @@ from fishmort.tagreturn.telemetry.data import transmitter_tables
 
 def checks_of_effects(design: Design) -> Iterator[Check]:
     yield from effect_checks(design.effects)
-    by_fish = [predictor for predictor in design.effects if predictor.by_fish.any()]
+    by_fish = [predictor for predictor in design.effects if predictor.goes_by_fish]
     if not by_fish:
         return
     groups = " and ".join(dict.fromkeys(name for predictor in by_fish for name in predictor.fish))
     message = (
-        f"Rates differ by {groups}, but the summary gives those of the average fish at release. "
-        "The fish of the stock may be different."
+        f"Rates differ by {groups}. Rows of the summary that name no group are for the average "
+        "fish at release, whose rates are a geometric mean and belong to no stock."
     )
-    remedy = "Take other fish's rates from the effects, or from the figure of effects."
+    remedy = "For each group, a chosen fish or a mix, use results_by or fit.rates(by=..., at=...)."
     rates = tuple(dict.fromkeys(predictor.rate for predictor in by_fish))
     if transmitter_tables(design.data) and rates != ("reporting",):
         message += f" Fish with transmitters are taken to be of that average {groups}."

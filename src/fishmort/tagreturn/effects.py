@@ -4,16 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.covariates import Covariates
-from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
-from fishmort.modelling import Array, Builder, Tensor
-from fishmort.modelling.blocks import blocks, by_in_words, class_of
-from fishmort.modelling.effects import Effects, Formula, Grid, Predictor, formulas_by_rate
-from fishmort.modelling.groups import group_levels
+from fishmort.modelling import Array, Builder
+from fishmort.modelling.rates import Effects, Formula, Grid, Predictor, Term, formulas_by_rate
+from fishmort.modelling.rates.classes import block_of_year, by_in_words, class_of, group_levels
+from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.structure import Fleet, Structure
 
 RATES = ("M", "F", "q", "reporting", "selectivity")
@@ -29,30 +27,28 @@ def F_follows_a_formula(
     timed = {*formula.columns} - {*data.groups}
     if not covariates or "year" not in covariates.keys:
         timed &= {"year", "period"}
-    return formula.random_year or bool(timed)
+    return "year" in formula.random_columns or bool(timed)
 
 
 class StudyEffects(Effects):
-    """`liberty`, `age` and `at_large` are by cohort and step. Effects on q count among F's."""
+    """`liberty` is by cohort and step. Effects on q count among F's."""
 
     def __init__(
         self,
         data: TagData,
         structure: Structure,
         fleets: Mapping[str, Fleet],
-        covariates: Covariates | None,
-        cohorts: tuple[Array, Array, Array],
+        grid: Grid,
+        liberty: Array,
+        priors: PriorSet,
     ) -> None:
         self._data, self._structure, self._fleets = data, structure, fleets
-        self._years, periods = list(range(data.first_year, data.last_year + 1)), data.steps_per_year
-        # No covariate is needed after the study ends, so later steps repeat its last.
-        steps = (len(self._years) - 1) * periods + data.last_period
-        self.step = np.minimum(np.arange(len(self._years) * periods), steps - 1)
-        self._year, self._period = np.divmod(np.arange(steps), periods)
-        self._liberty, self._age, self._at_large = (by_step[:, :steps] for by_step in cohorts)
+        self._years, steps = list(range(data.first_year, data.last_year + 1)), len(grid.times)
+        self._year, self._period = np.divmod(np.arange(steps), data.steps_per_year)
+        self._liberty = liberty[:, :steps]
         self._acting: dict[tuple[str, str], Predictor] = {}
         formulas = formulas_by_rate(structure.effects, RATES)
-        predictors = [self._predictor(*item, covariates) for item in formulas.items()]
+        predictors = [self._predictor(*item, grid, priors) for item in formulas.items()]
         shared = [fleet.reporting for fleet in fleets.values() if fleet.reporting]
         super().__init__(predictors, [*RATES, *fleets, *shared])
 
@@ -68,40 +64,19 @@ class StudyEffects(Effects):
     def has_random_years(self, rate: str, fleet: str = "") -> bool:
         return (predictor := self.on(rate, fleet)) is not None and predictor.formula.random_year
 
-    def on_average(self, b: Builder, rate: str, fleet: str = "") -> Tensor:
-        """What is added to the link for the average fish released, by year and period."""
-        shape = (len(self._years), self._data.steps_per_year)
-        if (predictor := self.on(rate, fleet)) is None:
-            return np.zeros(shape)
-        return self.shift(b, predictor).on_average[self.step].reshape(shape)
+    def terms_by_fleet(self, b: Builder, rate: str) -> dict[str, list[Term]]:
+        """Fleets that share a formula share its terms."""
+        acting = {fleet: self.on(rate, fleet) for fleet in self._fleets}
+        terms = {own: self.terms(b, own) for own in dict.fromkeys(acting.values())}
+        return {fleet: terms[predictor] for fleet, predictor in acting.items()}
 
-    def against_average(self, b: Builder, *rates: str) -> Tensor:
-        """What a cohort adds beyond that, in all these rates, by cohort, step and fleet.
-
-        M has one fleet. Like cohorts get the same values, so the tape still merges them.
-        """
-        if not any(p.by_fish.any() for (rate, _), p in self._acting.items() if rate in rates):
-            return np.zeros((1, 1, 1))
-        columns = []
-        for fleet in [""] if rates == ("M",) else self._fleets:
-            total: Tensor = np.zeros((len(self._at_large), len(self.step)))
-            for predictor in filter(None, (self.on(rate, fleet) for rate in rates)):
-                if predictor.by_fish.any():
-                    total = total + self.shift(b, predictor).against_average[:, self.step]
-            columns.append(total)
-        return ops.stack(columns, axis=2)
-
-    def _predictor(self, on: str, formula: Formula, covariates: Covariates | None) -> Predictor:
+    def _predictor(self, on: str, formula: Formula, grid: Grid, priors: PriorSet) -> Predictor:
         rate, _, name = on.partition(".")
         fleets = self._chosen(rate, name)
         acts_on = "F" if rate == "q" else rate
         has_noise = all(self._varies_freely(acts_on, fleet) for fleet in fleets)
         predictor = Predictor(
-            on,
-            formula,
-            self._grid(covariates),
-            logit=rate == "reporting",
-            has_yearly_noise=has_noise,
+            on, formula, grid, priors, logit=rate == "reporting", has_yearly_noise=has_noise
         )
         for fleet in fleets:
             if other := self.on(acts_on, fleet):
@@ -134,15 +109,6 @@ class StudyEffects(Effects):
             )
         raise InputError(f"{key}: there is no fleet {name!r}. {suggest(name, known.values())}")
 
-    def _grid(self, covariates: Covariates | None) -> Grid:
-        year, releases = self._years[0] + self._year, self._data.releases
-        times = pd.DataFrame({"year": year, "period": self._period + 1, "clock": year})
-        if releases.empty:
-            return Grid(times, {}, np.ones(1), np.ones((1, len(times)), bool), covariates)
-        groups = {name: releases[name].to_numpy() for name in self._data.groups}
-        groups |= {"age": self._age} if "age" in groups else {}
-        return Grid(times, groups, releases["released"].to_numpy(float), self._at_large, covariates)
-
     def _varies_freely(self, rate: str, name: str) -> bool:
         if rate == "M":
             return self._structure.M_by == "year"
@@ -162,7 +128,7 @@ class StudyEffects(Effects):
             )
         if own := self._own_parameters(rate, name):
             key, by, classes = own
-            block = blocks(key, by, self._years)[1][self._year]
+            block = block_of_year(key, by, self._years)[self._year]
             described = f"{rate} {by_in_words(by)}" + (f" for {name}" if name else "")
             described += ", and by class or group" if np.any(classes) else ""
             cells = block * (np.max(classes) + 1) + classes
@@ -201,12 +167,14 @@ class StudyEffects(Effects):
 
     def _refuse_what_belongs_to_F(self, predictor: Predictor, name: str, fleet: Fleet) -> None:
         """Through time, a formula can only move the other classes against the reference class."""
-        by_step = predictor.x_by_step
-        if predictor.is_yearly and not fleet.selectivity:
+        by_time = predictor.by_time.any() or predictor.has_random_times
+        random_by_both = any(groups.by_time and groups.by_fish for groups in predictor.random)
+        by_period = "period" in predictor.formula.random_columns
+        if by_time and not fleet.selectivity:
             fault = f"{name} has no classes of selectivity, so a change with time is a change in F"
-        elif (predictor.by_time & predictor.by_fish).any():
+        elif (predictor.by_time & predictor.by_fish).any() or random_by_both:
             fault = "a term may go by year or by release group, but not by both"
-        elif not np.allclose(by_step, predictor.x_by_year[self._year]):
+        elif by_period or not np.allclose(predictor.x_by_step, predictor.x_by_year[self._year]):
             fault = "selectivity may change from year to year, but not within a year"
         else:
             return

@@ -8,26 +8,30 @@ import numpy as np
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Tensor
-from fishmort.modelling.blocks import blocks
-from fishmort.modelling.levels import rates
+from fishmort.modelling.rates import ByClass, Classes, Rate
+from fishmort.modelling.rates.centres import Centres, given_centre
+from fishmort.modelling.rates.classes import each_year, year_blocks
+from fishmort.modelling.rates.levels import intercepts
 from fishmort.priors.sets import PriorSet, layered_priors
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import Series, complete_effort, effort_series
 from fishmort.tagreturn.levels import F_about_its_level, shares
 
 
-def fishing(b: Builder, design: Design) -> Tensor:
-    """F by fleet, year and period; a year's periods add up to its F."""
-    parts = _from_effort(b, design) | _without_effort(b, design)
-    seasons = _seasons(b, design)
-    for fleet in design.fleets:
-        if fleet in seasons:
-            parts[fleet] = parts[fleet] * seasons[fleet]
-        elif not _effort_by_period(design, fleet):
-            parts[fleet] = parts[fleet] * np.full(design.periods, 1 / design.periods)
-        if design.effects.is_yearly("F", fleet):
-            parts[fleet] = parts[fleet] * ops.exp(design.effects.on_average(b, "F", fleet))
-    return ops.stack([parts[fleet] for fleet in design.fleets])
+def fishing(b: Builder, design: Design) -> dict[str, Rate]:
+    """Each fleet's F per year, at each time, for fish whose selectivity is 1."""
+    F = _from_effort(b, design) | _without_effort(b, design)
+    for fleet, season in _seasons(b, design).items():
+        F[fleet] = F[fleet].times(season)
+    terms = design.effects.terms_by_fleet(b, "F")
+    return {fleet: F[fleet].times(*terms[fleet]) for fleet in design.fleets}
+
+
+def trend_centres(design: Design, priors: PriorSet) -> Centres:
+    """For each fleet with a trend in q, the year whose catchability is called q."""
+    middle = (design.fitted.first_year + design.fitted.last_year) / 2
+    paths = [("q_trend", name) for name in design.fleets_with("q_trend")]
+    return {path: given_centre(priors, path, path[:1]) or middle for path in paths}
 
 
 def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,24 +51,25 @@ def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[s
     return layered_priors(below, new)
 
 
-def _from_effort(b: Builder, design: Design) -> dict[str, Tensor]:
+def _from_effort(b: Builder, design: Design) -> dict[str, Rate]:
     fleets, every = design.fleets_with("effort"), effort_series(design)
     if not fleets:
         return {}
-    q = _catchability(b, design, every)
-    efforts = complete_effort(b, design, every)
-    F = {name: q[f] * efforts[f] for f, name in enumerate(fleets)}
+    q, years, F = _catchability(b, design, every), each_year(design.years), {}
+    for f, effort in enumerate(complete_effort(b, design, every)):
+        periods = Classes("period", range(every[f].per_year))
+        F[fleets[f]] = Rate(ByClass(q[f]), [ByClass(effort * len(periods), years, periods)])
     if trending := design.fleets_with("q_trend"):
         trend = b.parameter("q_trend", Axis("trend_fleet", fleet=trending))
-        from_middle = np.array(design.years)[:, None] - np.mean(design.years)
-        for f, name in enumerate(trending):
-            F[name] = F[name] * ops.exp(trend[f] * from_middle)
+        for f, centre in enumerate(trend_centres(design, b.priors).values()):
+            by_year = ops.exp(trend[f] * (np.array(design.years) - centre))
+            F[trending[f]] = F[trending[f]].times(ByClass(by_year, years))
     if deviating := design.fleets_with("F_deviations"):
         axis = Axis("deviation_fleet", fleet=deviating)
         sd = b.parameter("F_deviation_sd", axis)[:, None]
         deviation = b.deviations("F_deviation", axis, design.year_axis, sd=sd)
         for f, name in enumerate(deviating):
-            F[name] = F[name] * ops.exp(deviation[f])[:, None]
+            F[name] = F[name].times(ByClass(ops.exp(deviation[f]), years))
     return F
 
 
@@ -105,18 +110,18 @@ def _from_total(b: Builder, design: Design, every: list[Series]) -> Tensor:
     return -ops.log1p(-total * share) / effort
 
 
-def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
+def _without_effort(b: Builder, design: Design) -> dict[str, Rate]:
     rows: list[tuple[str, int | None]] = []
-    index = {}
+    places = {}
     for name in design.fleets_with("F_by"):
         by = design.fleets[name].F_by
         by = design.years[:1] if by == "random-walk" else by
-        starts, block = blocks(f"fleets.{name}.F_by", by, design.years)
-        index[name] = len(rows) + block
+        starts, blocks = year_blocks(f"fleets.{name}.F_by", by, design.years)
+        places[name] = slice(len(rows), len(rows) + len(blocks)), blocks
         rows += [(name, start) for start in starts]
     if not rows:
         return {}
-    own = rates(
+    own = intercepts(
         b,
         "F_block",
         [Axis("fleet_block", fleet=[name for name, _ in rows], year=[start for _, start in rows])],
@@ -127,15 +132,16 @@ def _without_effort(b: Builder, design: Design) -> dict[str, Tensor]:
     if bases := [at for at, (name, _) in enumerate(rows) if _has_base(design, name)]:
         fleets, years = zip(*(rows[at] for at in bases), strict=True)
         b.report("F_base", own[np.array(bases)], Axis("F_base_row", fleet=fleets, year=years))
-    F = {name: own[block] for name, block in index.items()}
-    walking = [name for name in index if design.fleets[name].F_by == "random-walk"]
+    F = {name: Rate(ByClass(own[at], blocks)) for name, (at, blocks) in places.items()}
+    walking = [name for name in F if design.fleets[name].F_by == "random-walk"]
     if walking and len(design.years) > 1:
         axes = Axis("F_walk_fleet", fleet=walking), Axis("later_year", year=design.years[1:])
         sd = b.parameter("F_walk_sd", axes[0])[:, None]
         walk = b.deviations("F_step", *axes, sd=sd).cumsum(1)
         for f, name in enumerate(walking):
-            F[name] = F[name] * ops.exp(ops.concatenate([np.zeros(1), walk[f]]))
-    return {name: yearly[:, None] for name, yearly in F.items()}
+            by_year = ops.exp(ops.concatenate([np.zeros(1), walk[f]]))
+            F[name] = F[name].times(ByClass(by_year, each_year(design.years)))
+    return F
 
 
 def _has_base(design: Design, fleet: str) -> bool:
@@ -144,7 +150,7 @@ def _has_base(design: Design, fleet: str) -> bool:
     return design.effects.is_yearly("F", fleet) and not is_free
 
 
-def _seasons(b: Builder, design: Design) -> dict[str, Tensor]:
+def _seasons(b: Builder, design: Design) -> dict[str, ByClass]:
     if not (seasonal := design.fleets_with("seasonal")):
         return {}
     axes = (
@@ -153,11 +159,5 @@ def _seasons(b: Builder, design: Design) -> dict[str, Tensor]:
     )
     weights = b.parameter("season_weight", *axes, summary=False)
     season = b.report("season", weights / weights.sum(1)[:, None], *axes)
-    return {name: season[f] for f, name in enumerate(seasonal)}
-
-
-def _effort_by_period(design: Design, fleet: str) -> bool:
-    effort = design.data.effort
-    return bool(
-        design.fleets[fleet].effort and effort["period"][effort["fleet"] == fleet].notna().any()
-    )
+    periods = Classes("period", range(design.periods))
+    return {name: ByClass(season[f] * len(periods), periods) for f, name in enumerate(seasonal)}

@@ -11,6 +11,7 @@ from fishmort.core.forecast import Forecast
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Counts, Definition, Tensor, element_labels, element_name
+from fishmort.modelling.builder import BY_GROUP
 from fishmort.modelling.continuing import Continuation, positions
 from fishmort.modelling.evaluator import by_chain
 from fishmort.modelling.observations import dirichlet_weights
@@ -31,18 +32,17 @@ class _Forecaster(Continuation):
         self._posterior, self._plan = posterior, plan
 
     def planned(self, name: str, value: Tensor) -> Tensor:
-        """F by fleet, year and period, on the fit's level and with the plan's own values.
+        """What puts F, by fleet and year, on the fit's level and gives it the plan's own values.
 
-        Catchability is set against the mean effort and the middle year, which a longer design
-        moves. That multiplies all of a fleet's F alike.
+        Catchability may be set against the mean effort, which a longer design moves. That
+        multiplies all of a fleet's F alike.
         """
         fitted = self._posterior["F"].values
-        past, yearly = fitted.shape[-1], value.sum(2)
+        past = fitted.shape[-1]
         level = self.given(fitted.sum(axis=-1).reshape(-1, fitted.shape[2]))
-        scale = level / (yearly[:, :past].sum(1) + 1e-300)
+        scale = level / (value[:, :past].sum(1) + 1e-300)
         F = np.hstack([np.full((len(self._plan.F), past), np.nan), self._plan.F])
-        factor = scale[:, None] * np.isnan(F) + np.nan_to_num(F) / (yearly + 1e-300)
-        return value * factor[:, :, None]
+        return scale[:, None] * np.isnan(F) + np.nan_to_num(F) / (value + 1e-300)
 
 
 def forecast(
@@ -53,20 +53,23 @@ def forecast(
     plan, rng = Plan(design, **given), np.random.default_rng([seed, 8])
     data = plan.longer(definition.spec()["data"])
     try:
-        longer = definition.with_additions(None, None).changed({"data": data})
+        plain = definition.with_additions(None, None)
+        vars(plain)["fitted"] = design.data
+        longer = plain.changed({"data": data})
         for new, old in zip(longer.effects, definition.effects, strict=True):
-            new.centre_like(old)
+            if new.coefficients != old.coefficients:
+                raise InputError(f"{new.key}: has a level of a factor that the fit never saw.")
         b = _Forecaster(longer, posterior, plan, rng)
         longer.define(b)
     except InputError as error:
         raise InputError(f"forecast: {_CANNOT} {error}") from None
 
-    rates, chains = _rates(b, plan), posterior.settings.chains
+    (rates, notes), chains = _rates(b, plan, design), posterior.settings.chains
     axes, returns = _returns(b, posterior, design, rng)
     results = {"returns": (axes, returns)}
     results |= {name: (own, b.program(value)(b.points)) for name, (own, value) in rates.items()}
     labels = [
-        {"parameter": name, **row}
+        {"parameter": name.removesuffix(BY_GROUP), **row}
         for name, (own, _) in results.items()
         for row in element_labels(own)
     ]
@@ -74,18 +77,30 @@ def forecast(
     table = pd.concat([label_table(labels), statistics(rows[:, None])], axis=1)
     draws = {name: by_chain(values, chains, own) for name, (own, values) in results.items()}
     outputs = [b.layout.primary.prediction, *(value for _, value in rates.values())]
-    return Forecast(table, xr.Dataset(draws), _verdict(b, posterior, outputs))
+    return Forecast(table, xr.Dataset(draws), "\n".join([_verdict(b, posterior, outputs), *notes]))
 
 
-def _rates(b: Continuation, plan: Plan) -> dict[str, tuple[list[Axis], Tensor]]:
+def _rates(
+    b: Continuation, plan: Plan, design: Design
+) -> tuple[dict[str, tuple[list[Axis], Tensor]], list[str]]:
+    """F, and the shares that die in each class and any `results_by`; and the mix that was taken."""
     F, deaths = (b.layout.variables[name] for name in ("F", "deaths"))
     years, new = Axis("year", year=plan.years), slice(-len(plan.years), None)
-    axes, shares = [years, *deaths.axes[1:-1]], deaths.value[new]
-    return {
-        "F": ([F.axes[0], years], F.value[:, new]),
-        "harvest_rate": (axes, shares[..., :-1].sum(-1)),
-        "survival": (axes, 1 - shares.sum(-1)),
-    }
+    classes, shares, notes = list(deaths.axes[1:-1]), deaths.value[new], []
+    by_class = {"harvest_rate": shares[..., :-1].sum(-1), "survival": 1 - shares.sum(-1)}
+    if b.layout.rates and any(predictor.goes_by_fish for predictor in design.effects):
+        # The average fish of a formula belongs to no stock, so each class is a mix of real ones.
+        at = {column: values for axis in classes for column, values in axis.columns.items()}
+        fish = b.layout.rates.population.choose(at=at)
+        order, notes = positions(element_labels(classes), fish.labels), fish.notes
+        results = {result.quantity: result.value for result in b.layout.rates.results(fish)}
+        by_class = {name: results[name][new][:, order] for name in by_class}
+    rates = {"F": ([F.axes[0], years], F.value[:, new])}
+    rates |= {name: ([years, *classes], value) for name, value in by_class.items()}
+    for name in (f"exploitation{BY_GROUP}", f"survival{BY_GROUP}"):
+        if variable := b.layout.variables.get(name):
+            rates[name] = [years, *variable.axes[1:]], variable.value[new]
+    return rates, notes
 
 
 def _returns(

@@ -6,13 +6,16 @@ import numpy as np
 
 from fishmort.engine import ops
 from fishmort.modelling import Array, Hint, Layout, Tensor, Variable
-from fishmort.modelling.blocks import class_of
 from fishmort.modelling.hints import Warp
+from fishmort.modelling.rates.classes import class_of
+from fishmort.modelling.rates.predictor import Predictor, RandomGroups
 from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effort import effort_series
 from fishmort.tagreturn.fishing import has_own_prior
 from fishmort.tagreturn.ridge import Ridge
+
+_OF_THE_LOGIT = 0.25
 
 
 class Hints:
@@ -61,6 +64,8 @@ class Hints:
             case "log_effort_walk":
                 walks = [s for s in effort_series(self._design) if s.fleet in _fleets(variable)]
                 return Hint(information=np.concatenate([s.returns[s.missing] for s in walks]))
+        if pair := self._design.effects.held_by(variable):
+            return self._random_groups(variable, layout, *pair)
         return Hint()
 
     @property
@@ -129,6 +134,29 @@ class Hints:
             departures.append(np.log(design.rough.rate[fleets].sum(axis=0)) - ops.log(expected))
         information, departure = np.array(returns), ops.stack(departures)
         return design.effects.random_year_hint(variable, layout, information, departure)
+
+    def _random_groups(
+        self, variable: Variable, layout: Layout, predictor: Predictor, groups: RandomGroups
+    ) -> Hint:
+        design, rough = self._design, self._design.rough
+        names = (
+            list(design.fleets) if predictor.rate == "M" else design.effects.fleets_of(predictor)
+        )
+        fleets = design.positions(names)
+        returns = predictor.totals(groups, rough.returns_by_cell[:, :, fleets].sum(axis=2))
+        if predictor.rate == "M":
+            everywhere = self._M_departures(variable, layout).information * variable.free.size
+            return Hint(information=everywhere * returns / max(returns.sum(), 1))
+        if predictor.rate == "reporting":  # a change in the logit moves the returns half as much
+            return Hint(information=returns * _OF_THE_LOGIT)
+        rate = rough.rate[fleets].sum(axis=0)[design.year_of_step]
+        expected = predictor.totals(groups, rough.at_risk_by_cell * rate)
+        departure: Tensor = np.log((returns + 0.5) / (expected + 0.5))
+        if predictor.rate != "selectivity":  # which is declared before F
+            F = ops.stack([self._F_before_effects(layout, name).mean() for name in names])
+            base = (F * self._reporting(layout, names)).sum() + 1e-12
+            departure = departure + np.log(rough.mean_rate[fleets].sum()) - ops.log(base)
+        return design.effects.random_group_hint(predictor, groups, layout, returns, departure)
 
     def _F_before_effects(self, layout: Layout, fleet: str) -> Tensor:
         """Roughly, by year."""

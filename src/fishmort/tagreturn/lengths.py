@@ -1,13 +1,21 @@
 """Growth, and selectivity and M as curves of length."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.modelling import Array, Axis, Builder, Operand, Tensor
+from fishmort.modelling.rates import Cells, Term
+from fishmort.modelling.rates.centres import Centres, given_centre
+from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.length_bins import median_length, release_lengths
 
+_CENTRE = ("M", "reference_length")
 _REPORTED = 5  # lengths at which the totals are given, beside the reference length
 _LOG_19 = float(np.log(19))  # a logistic curve rises from 50% to 95% over this much
 
@@ -19,7 +27,17 @@ def uses_length(design: Design) -> bool:
 def reference_length(design: Design) -> float:
     """The length whose M is called M."""
     given = design.structure.reference_length
-    return given or median_length(release_lengths(design.data), design.data)
+    return given or median_length(release_lengths(design.fitted), design.fitted)
+
+
+def length_centres(design: Design, priors: PriorSet) -> Centres:
+    """The length at which the prior of M holds, if M goes by length."""
+    if not design.structure.M_by_length:
+        return {}
+    given = given_centre(priors, _CENTRE)
+    if given is not None and given <= 0:
+        raise InputError(f"priors: centre.{'.'.join(_CENTRE)} is a length. Give one above 0.")
+    return {_CENTRE: given or reference_length(design)}
 
 
 def logistic(length: Tensor, half: Tensor, rise: Tensor) -> Tensor:
@@ -30,13 +48,32 @@ def dome(length: Tensor, peak: Tensor, width: Tensor) -> Tensor:
     return ops.exp(-((ops.log(length / peak) / width) ** 2) / 2)
 
 
+def power(length: Tensor, exponent: Tensor, centre: float) -> Tensor:
+    return ops.exp(exponent * ops.log(length / centre))
+
+
+CURVES: dict[str, Callable[[Tensor, Tensor, Tensor], Tensor]] = {"logistic": logistic, "dome": dome}
+
+
+@dataclass(frozen=True, eq=False)
+class LengthCurve:
+    """The term of a rate that is a function of length, with two parameters."""
+
+    curve: Callable[[Tensor, Any, Any], Tensor]
+    parameters: tuple[Operand, Operand]
+    goes_by = frozenset({"length"})
+
+    def multiplier(self, cells: Cells) -> Tensor:
+        return self.curve(cells.length, *self.parameters)
+
+
 class Lengths:
-    """In a model that does not go by length, every factor is one."""
+    """The terms that length adds to M and to each fleet's selectivity, and each cohort's length."""
 
     def __init__(self, b: Builder, design: Design) -> None:
         self._design, self.used = design, uses_length(design)
-        self._curves: dict[str, tuple[Tensor, Tensor]] = {}
-        self._exponent: Tensor | None = None
+        self.of_M: list[Term] = []
+        self.of_selectivity: dict[str, list[Term]] = {name: [] for name in design.fleets}
         self.reported: Array = np.ones(1)
         self.by_cohort: Tensor = np.ones((1, 1))
         if not self.used:
@@ -58,32 +95,12 @@ class Lengths:
             self._grown(b, at_release) if design.structure.growth else at_release[:, None]
         )
         self._declare_curves(b, median_length(at_release, design.data))
-        if design.structure.M_by_length:
-            self._exponent = b.parameter("M_exponent")
+        for centre in length_centres(design, b.priors).values():
+            self.of_M.append(LengthCurve(power, (b.parameter("M_exponent"), centre)))
 
     @property
     def axis(self) -> Axis:
         return Axis("length_class", length=self.reported)
-
-    def selectivity(self, length: Tensor) -> Tensor:
-        """With one more axis, the last, over fleets."""
-        if not self._curves:
-            return np.ones(1)
-        curves = {"logistic": logistic, "dome": dome}
-        return ops.stack(
-            [
-                curves[form](length, *self._curves[name])
-                if (form := fleet.selectivity_by_length)
-                else 0 * length + 1
-                for name, fleet in self._design.fleets.items()
-            ],
-            axis=-1,
-        )
-
-    def relative_M(self, length: Tensor) -> Tensor:
-        if self._exponent is None:
-            return np.ones((1,) * length.ndim)
-        return ops.exp(self._exponent * ops.log(length / self._reference))
 
     def _grown(self, b: Builder, at_release: Array) -> Tensor:
         """Von Bertalanffy's length in the middle of each step."""
@@ -117,4 +134,5 @@ class Lengths:
                 )
                 for name, default in defaults.items()
             )
-            self._curves |= {name: (first[f], second[f]) for f, name in enumerate(fleets)}
+            for f, name in enumerate(fleets):
+                self.of_selectivity[name].append(LengthCurve(CURVES[form], (first[f], second[f])))

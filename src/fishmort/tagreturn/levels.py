@@ -5,7 +5,7 @@ import numpy as np
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Tensor
-from fishmort.modelling.levels import Rows
+from fishmort.modelling.rates.levels import Rows
 from fishmort.priors import parse_prior
 
 

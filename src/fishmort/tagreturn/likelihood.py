@@ -1,17 +1,20 @@
 """The tag-return model, from rates to the probability of each cell."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fishmort.engine import ops
 from fishmort.modelling import Array, Axis, Builder, Fates, Tensor
 from fishmort.modelling.cohorts import Cohorts
 from fishmort.modelling.moving import MovingCohorts
+from fishmort.modelling.rates import rates_at
+from fishmort.modelling.rates.deaths import TINY
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.fishing import fishing
-from fishmort.tagreturn.lengths import Lengths
-from fishmort.tagreturn.mortality import TINY, Mortality
+from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.reporting import Reporting
+from fishmort.tagreturn.results import report_rates
 from fishmort.tagreturn.shedding import Shedding
 from fishmort.tagreturn.telemetry.likelihood import define_without_tags, observe_transmitters
 
@@ -23,27 +26,24 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     structure, data = design.structure, design.data
     levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
     mortality = Mortality(b, design, areas)
-    lengths = Lengths(b, design)
     shedding = Shedding(b, structure, levels)
     reporting = Reporting(b, design)
-    F_by_period = b.planned("F", fishing(b, design))
-    mortality.report_totals(b, F_by_period.sum(2), lengths)
+    mortality.add_fishing(b)
+    report_rates(b, mortality)
 
-    # Rates are per step. Arrays are by cohort, time step, and then fleet (F and r) or area.
-    F = _met_by_cohorts(b, design, mortality, F_by_period) * lengths.selectivity(lengths.by_cohort)
-    F = F * ops.exp(design.effects.against_average(b, "F", "selectivity"))
-    M = mortality.M(design.year_of_step, design.liberty, design.age) * mortality.share_of_M[:, None]
-    M = M * ops.exp(design.effects.against_average(b, "M"))
-    M = M * lengths.relative_M(lengths.by_cohort)[:, :, None]
-    r = reporting.by_cell(b)
-    dying = F @ areas.fished_by + (M + TINY)
+    # Rates are per year. Arrays are by cohort, time step, and then fleet (F and r) or area.
+    cells = replace(design.cells, length=mortality.lengths.by_cohort)
+    F, r = mortality.captures(cells), rates_at(reporting.rates, cells)
+    if structure.mixing != "complete":
+        F = F * _mixing(b, design)
+    dying = F @ areas.fished_by + (rates_at(mortality.M, cells) + TINY)
 
     # A tag's anniversary splits its step in two parts, which differ only in shedding.
-    before = shedding.time_before_anniversary(design)[:, :, None]
-    after = design.exposure[:, :, None] - before
+    before = shedding.time_before_anniversary(design)[:, :, None] / design.periods
+    after = design.exposure[:, :, None] / design.periods - before
     tags, liberty = level[:, None, None], design.liberty[:, :, None]
-    H_before = dying + shedding.of_form("rate", tags, liberty - 1) / design.periods
-    H_after = dying + shedding.of_form("rate", tags, liberty) / design.periods
+    H_before = dying + shedding.of_form("rate", tags, liberty - 1)
+    H_after = dying + shedding.of_form("rate", tags, liberty)
     log_keep = -shedding.of_form("step", tags, liberty) * design.starts_liberty_year[:, :, None]
     log_reaches = log_keep - H_before * before
     log_lasts = log_reaches - H_after * after
@@ -67,21 +67,12 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     reporting.observe_planted_tags(b)
     if len(data.double_tags):
         shedding.observe_double_tags(b, data.double_tags)
-    observe_transmitters(b, design, areas, mortality, F_by_period, lengths)
+    observe_transmitters(b, mortality)
 
 
 def _time_at_risk(H: Tensor, time: Array) -> Tensor:
     """(1 - exp(-H * time)) / H: how long a tag lasts, on average, in a stretch of `time`."""
     return -ops.expm1(-H * time) / H
-
-
-def _met_by_cohorts(b: Builder, design: Design, mortality: Mortality, F: Tensor) -> Tensor:
-    """From F by fleet, year and period, to F by cohort, step and fleet."""
-    F = F.reshape((len(design.fleets), -1)).transpose((1, 0))
-    F = F * mortality.selectivity(design.year_of_step, design.liberty, design.age)
-    if design.structure.mixing == "complete":
-        return F
-    return F * _mixing(b, design)
 
 
 def _mixing(b: Builder, design: Design) -> Tensor:

@@ -13,17 +13,20 @@ from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
 from fishmort.data.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
+from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_sentences
 from fishmort.tagreturn import checks, groupings, length_results, likelihood, movement, wording
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effect_checks import checks_of_effects
-from fishmort.tagreturn.fishing import layer_catchability
+from fishmort.tagreturn.fishing import layer_catchability, trend_centres
 from fishmort.tagreturn.forecast import forecast
 from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
+from fishmort.tagreturn.lengths import length_centres, reference_length
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
@@ -39,6 +42,7 @@ class TagReturn(EffectsKind[Structure]):
 
     kind = "tag-return"
     figures = (
+        Drawing("by_group", "fishmort.tagreturn.group_figure:by_group"),
         Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
         Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
         EFFECTS_FIGURE,
@@ -50,7 +54,7 @@ class TagReturn(EffectsKind[Structure]):
         Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
         Drawing("transmitters", "fishmort.tagreturn.telemetry.figure:transmitters", "fit"),
     )
-    headline = ("M", "F_total", "Z", "reporting", "shedding", "movement")
+    headline = ("M", "F_total", "Z", "exploitation", "reporting", "shedding", "movement")
     relations = (
         Relation("F_total", ("F",), times=("selectivity", "hooking_mortality")),
         Relation("Z", ("M", "F_total")),
@@ -60,6 +64,7 @@ class TagReturn(EffectsKind[Structure]):
     data_keys = DataSection.model_fields | TelemetryKeys.model_fields | COVARIATE_KEYS | LENGTH_KEYS
     quantities = TAG_RETURN
     design: Design
+    fitted: TagData | None = None  # in a forecast, the study that this one carries on
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
         tables = (self.structure_spec.get(key) for key in ("fleets", "pools"))
@@ -77,7 +82,7 @@ class TagReturn(EffectsKind[Structure]):
         return telemetry_wording.account(self.data)
 
     def prepare(self) -> None:
-        self.design = Design(self.data, self.structure, self.covariates)
+        self.design = Design(self.data, self.structure, self.covariates, self.priors, self.fitted)
         self.effects = self.design.effects
         self.areas = Areas(self.design, self.priors)
         self._hints = Hints(self.design, self.priors)
@@ -104,6 +109,23 @@ class TagReturn(EffectsKind[Structure]):
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         return forecast(self, self.design, posterior, seed, **plan)
 
+    def centres(self, parameter: str) -> Centres:
+        if parameter == "M":
+            return super().centres("M") | length_centres(self.design, self.priors)
+        if parameter not in ("F", "q"):
+            return super().centres(parameter)
+        # A formula on selectivity moves all of a fleet's F by fish, and its classes by time.
+        centres = super().centres("F") | super().centres("q") | super().centres("selectivity")
+        return centres | trend_centres(self.design, self.priors)
+
+    def whom_rows_are_for(self) -> list[str]:
+        lines, design = super().whom_rows_are_for(), self.design
+        if self.structure.M_by_length:
+            lines.append(f"M is for fish of length {reference_length(design):g}.")
+        for (_, fleet), year in trend_centres(design, self.priors).items():
+            lines.append(f"The q of {fleet} is that of the year {year:g}.")
+        return lines
+
     def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
         return layer_catchability(old, new)
 
@@ -114,10 +136,11 @@ class TagReturn(EffectsKind[Structure]):
         return lines + telemetry_wording.describe(design, self.layout) + self.describe_effects()
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        yield from cautions(self.design, self.layout)
+        yield from cautions(self.design, posterior)
         yield from checks.checks(posterior, self.design)
         yield from length_results.checks(posterior, self.design)
         yield from checks_of_effects(self.design)
+        yield from results_by_checks(posterior, self.structure.results_by)
         yield from telemetry_checks.checks(posterior, self.design)
         yield from movement.checks(posterior, self.design, self.areas)
 
@@ -129,6 +152,7 @@ class TagReturn(EffectsKind[Structure]):
         sentences = wording.findings(posterior, self.design) + movement.findings(posterior)
         sentences += length_results.findings(posterior, self.design)
         sentences += effect_sentences(posterior, self.effects)
+        sentences += group_sentences(posterior, "exploitation")
         return sentences + telemetry_wording.findings(self.data)
 
 

@@ -1,6 +1,6 @@
 """The names in a tag-return model, in the order of the summary, with their default priors."""
 
-from fishmort.modelling.effects import effect_quantities
+from fishmort.modelling.rates import effect_quantities
 from fishmort.priors.distributions import PROBABILITY, REAL
 from fishmort.priors.sets import Quantity
 from fishmort.tagreturn.telemetry.options import TELEMETRY
@@ -38,6 +38,13 @@ TAG_RETURN = {
     "Z": _derived("total mortality", _RATE),
     "survival": _derived("survival", "probability per year", PROBABILITY),
     "harvest_rate": _derived("harvest rate", "share of the stock per year", PROBABILITY),
+    "exploitation": Quantity(
+        "exploitation",
+        "share of the stock kept per year",
+        PROBABILITY,
+        takes_prior=False,
+        reserved=False,
+    ),
     "q": Quantity("catchability", "per unit of effort", excluded=(0,)),
     "M_level": Quantity("the level of M", _RATE, default=_M, typical=0.2, excluded=(0,)),
     "M_spread": Quantity(

@@ -7,59 +7,62 @@ import numpy as np
 from fishmort.data.canonical import where
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
-from fishmort.modelling import Array, Axis, Builder, Tensor
-from fishmort.modelling.blocks import blocks
-from fishmort.modelling.effects import Predictor, shifted_odds
+from fishmort.modelling import Array, Axis, Builder
+from fishmort.modelling.rates import ByClass, Cells, Classes, Levels, Rate
+from fishmort.modelling.rates.classes import position_among, year_blocks
+from fishmort.modelling.rates.rate import TIME
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.mortality import steps_needed
 
 
-class _Lookup(NamedTuple):
-    """Where one fleet's rates lie in the vector of parameters."""
+class _Classes(NamedTuple):
+    """Those of one reporting rate, and where its intercepts start in `reporting_rate`."""
 
-    group: str | None
-    levels: list[Any]
-    level_of_cohort: Array
-    varies: bool
-    positions: Array  # by level and year
+    first: int
+    levels: Levels  # one level, which is None, if it goes by no group
+    starts: list[int | None]
+    blocks: Classes
+
+    @property
+    def positions(self) -> slice:
+        return slice(self.first, self.first + len(self.levels) * len(self.blocks))
 
 
 class Reporting:
+    """`rates` has one for each fleet. Fleets that share a rate have the same one."""
+
     def __init__(self, b: Builder, design: Design) -> None:
         self._design = design
-        self._lookups, rows = _lay_out(design)
+        self._classes, rows = _lay_out(design)
         axis = Axis.of_labels("reporting_class", rows)
         priors = [b.priors.find("reporting", *labels.values()) for labels in rows]
-        self._rates = b.parameter(
+        self._intercepts = b.parameter(
             "reporting_rate", axis, quantity="reporting", priors=priors, summary=False
         )
+        terms, shared = design.effects.terms_by_fleet(b, "reporting"), dict[int, Rate]()
+        for fleet, own in self._classes.items():
+            intercept = ByClass(self._intercepts[own.positions], own.levels, own.blocks)
+            shared.setdefault(own.first, Rate(intercept, terms[fleet], logit=True))
+        self.rates = [shared[own.first] for own in self._classes.values()]
         self._report(b)
         self._report_bases(b, rows)
 
-    def by_cell(self, b: Builder) -> Tensor:
-        """The rate by cohort (one for all, unless they differ), time step and fleet."""
-        by_group = any(at.group for at in self._lookups.values())
-        design, effects = self._design, self._design.effects
-        rates = self._rates[rate_of_cell(design)[: None if by_group else 1]]
-        if not any(effects.on("reporting", fleet) for fleet in design.fleets):
-            return rates
-        shifts = [effects.on_average(b, "reporting", f).reshape((-1,)) for f in design.fleets]
-        shift = ops.stack(shifts, axis=1) + effects.against_average(b, "reporting")
-        return shifted_odds(rates, shift)
-
     def _report(self, b: Builder) -> None:
-        rows, values, effects = [], [], self._design.effects
-        for fleet, at in self._lookups.items():
-            has_effects = effects.is_yearly("reporting", fleet)
-            for level, by_year in zip(at.levels, at.positions, strict=True):
-                years: list[Any] = self._design.years if at.varies or has_effects else [None]
-                rows += [_labels(fleet, year, at.group, level) for year in years]
-                rates = self._rates[by_year[: len(years)]]
-                if has_effects:
-                    shift = effects.on_average(b, "reporting", fleet)
-                    rates = shifted_odds(rates[:, None], shift).mean(1)
-                values.append(rates)
+        """That of the average fish, in each level of the rate's own group."""
+        design, rows, values = self._design, [], []
+        for (fleet, own), rate in zip(self._classes.items(), self.rates, strict=True):
+            has_effects = design.effects.is_yearly("reporting", fleet)
+            years: list[Any] = design.years if own.starts != [None] or has_effects else [None]
+            group, levels = own.levels.name, own.levels.levels
+            rows += [_labels(fleet, year, group, level) for level in levels for year in years]
+            step = np.arange(len(years))[:, None] * design.periods
+            step = step + np.arange(steps_needed([rate], design))
+            groups = {group: np.array(levels, dtype=object)[:, None, None]}
+            cells = Cells(step[None], design.periods, groups, is_average=True)
+            value = (rate if has_effects else Rate(rate.intercept)).at(cells)
+            values.append(ops.broadcast_to(value, cells.shape).mean(2).reshape((-1,)))
         plain = all(len(row) == 1 for row in rows)
-        axis = self._design.fleet_axis if plain else Axis.of_labels("reporting_row", rows)
+        axis = design.fleet_axis if plain else Axis.of_labels("reporting_row", rows)
         b.report("reporting", ops.concatenate(values), axis)
 
     def _report_bases(self, b: Builder, rows: list[dict[str, Any]]) -> None:
@@ -71,32 +74,18 @@ class Reporting:
         }
         if bases := [at for at, row in enumerate(rows) if row["fleet"] in owners]:
             axis = Axis.of_labels("reporting_base_row", [rows[at] for at in bases])
-            b.report("reporting_base", self._rates[np.array(bases)], axis)
+            b.report("reporting_base", self._intercepts[np.array(bases)], axis)
 
     def observe_planted_tags(self, b: Builder) -> None:
         """Tags put among a fleet's catch are reported at its rate."""
-        planted, years, rates = self._design.data.planted, self._design.years, []
+        design, planted = self._design, self._design.data.planted
         if not len(planted):
             return
+        rates = []
         for position, row in enumerate(planted.to_dict("records")):
-            at, place = self._lookups[row["fleet"]], where(self._design.data, "planted", position)
-            level = row.get(at.group) if at.group else None
-            if level not in at.levels:
-                raise InputError(
-                    f"{place}: reporting goes by {at.group}, so planted tags need a {at.group} "
-                    f"that was released. {suggest(level, at.levels)}"
-                )
-            predictor = self._design.effects.on("reporting", row["fleet"])
-            if (at.varies or (predictor and predictor.is_yearly)) and row["year"] not in years:
-                raise InputError(f"{place}: {row['year']} is outside the study. Correct the year.")
-            year = row["year"] - years[0] if row["year"] in years else 0
-            rate = self._rates[at.positions[at.levels.index(level), year]]
-            if predictor:
-                shift = self._design.effects.shift(b, predictor)
-                of_kind = shift.of(predictor.x[_kind_planted(predictor, row, place)])
-                rate = shifted_odds(rate, of_kind[np.flatnonzero(predictor.year_of_step == year)])
-                rate = rate.mean()
-            rates.append(rate)
+            rate = self.rates[design.columns.index(row["fleet"])]
+            cells = self._planted_cells(row, rate, where(design.data, "planted", position))
+            rates.append(rate.at(cells).mean())
         b.counts(
             "planted_tags",
             Axis("planting", planting=range(1, len(planted) + 1)),
@@ -106,17 +95,31 @@ class Reporting:
             totals=planted["planted"].to_numpy(int),
         )
 
-
-def _kind_planted(predictor: Predictor, row: dict[Any, Any], place: str) -> int:
-    """The kind of fish whose groups a row of planted tags has."""
-    for kind, groups in enumerate(predictor.fish.to_dict("records") or [{}]):
-        if not predictor.by_fish.any() or all(row.get(name) == x for name, x in groups.items()):
-            return kind
-    names = " and ".join(predictor.fish.columns)
-    raise InputError(
-        f"{place}: {predictor.key} goes by {names}, so planted tags need a {names} that was "
-        "released. Add that column, or correct it."
-    )
+    def _planted_cells(self, row: dict[Any, Any], rate: Rate, place: str) -> Cells:
+        """The fish of a row of planted tags, through the steps of its year."""
+        design, own = self._design, self._classes[row["fleet"]]
+        if (group := own.levels.name) and row.get(group) not in own.levels.levels:
+            raise InputError(
+                f"{place}: reporting goes by {group}, so planted tags need a {group} that was "
+                f"released. {suggest(row.get(group), own.levels.levels)}"
+            )
+        predictor = design.effects.on("reporting", row["fleet"])
+        if predictor and predictor.goes_by_fish:
+            kinds, names = predictor.fish.to_dict("records"), " and ".join(predictor.fish.columns)
+            if {name: row.get(name) for name in predictor.fish} not in kinds:
+                raise InputError(
+                    f"{place}: {predictor.key} goes by {names}, so planted tags need a {names} "
+                    "that was released. Add that column, or correct it."
+                )
+        is_dated = row["year"] in design.years
+        if (own.starts != [None] or rate.goes_by & TIME) and not is_dated:
+            raise InputError(f"{place}: {row['year']} is outside the study. Correct the year.")
+        year = row["year"] - design.years[0] if is_dated else 0
+        step = np.array([year * design.periods])
+        if predictor and "period" in rate.goes_by:
+            step = np.flatnonzero(predictor.year_of_step == year)
+        groups = {name: np.array([row.get(name)], dtype=object) for name in design.data.groups}
+        return Cells(step, design.periods, groups, age=groups.get("age", np.array(0)))
 
 
 def rate_labels(design: Design) -> list[dict[str, Any]]:
@@ -126,30 +129,31 @@ def rate_labels(design: Design) -> list[dict[str, Any]]:
 
 def rate_of_cell(design: Design) -> Array:
     """The position in `reporting_rate` of the rate for each cohort, time step and fleet."""
-    lookups, steps = _lay_out(design)[0].values(), design.year_of_step
-    return np.stack([at.positions[at.level_of_cohort[:, None], steps] for at in lookups], axis=-1)
+    cells, every = design.cells, _lay_out(design)[0].values()
+    positions = (own.first + position_among([own.levels, own.blocks], cells) for own in every)
+    return np.stack([np.broadcast_to(at, cells.shape) for at in positions], axis=-1)
 
 
-def _lay_out(design: Design) -> tuple[dict[str, _Lookup], list[dict[str, Any]]]:
-    shared: dict[str, tuple[str, _Lookup]] = {}
-    lookups: dict[str, _Lookup] = {}
+def _lay_out(design: Design) -> tuple[dict[str, _Classes], list[dict[str, Any]]]:
+    shared: dict[str, tuple[str, _Classes]] = {}
+    by_fleet: dict[str, _Classes] = {}
     rows: list[dict[str, Any]] = []
     for name, fleet in design.fleets.items():
         owner, group = fleet.reporting or name, fleet.reporting_by_group
         if owner not in shared:
-            levels, of_cohort = design.levels(f"fleets.{name}.reporting_by_group", group)
-            starts, block = blocks(f"fleets.{name}.reporting_by", fleet.reporting_by, design.years)
-            index = len(rows) + np.arange(len(levels))[:, None] * len(starts) + block
+            levels = design.levels(f"fleets.{name}.reporting_by_group", group)[0]
+            key = f"fleets.{name}.reporting_by"
+            starts, blocks = year_blocks(key, fleet.reporting_by, design.years)
+            shared[owner] = name, _Classes(len(rows), Levels(group or "", levels), starts, blocks)
             rows += [_labels(owner, start, group, level) for level in levels for start in starts]
-            shared[owner] = name, _Lookup(group, levels, of_cohort, starts != [None], index)
-        first, lookups[name] = shared[owner]
+        first, by_fleet[name] = shared[owner]
         other = design.fleets[first]
         if (other.reporting_by, other.reporting_by_group) != (fleet.reporting_by, group):
             raise InputError(
                 f"fleets.{first} and fleets.{name} share a reporting rate. Give them the same "
                 "reporting_by and reporting_by_group."
             )
-    return lookups, rows
+    return by_fleet, rows
 
 
 def _labels(fleet: str, year: int | None, group: str | None, level: Any) -> dict[str, Any]:

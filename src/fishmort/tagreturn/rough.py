@@ -30,10 +30,13 @@ class Rough:
             _LOSS_RATES[np.argmax(log_likelihood - np.log(_LOSS_RATES / 0.5) ** 2 / 2)]
         )
 
-        # By year, and the returns and their rate by fleet and year.
-        self.at_risk = (
-            (tag_years * np.exp(-self.loss * years_out)).sum(0).reshape(-1, periods).sum(1)
+        self.returns_by_cell, self.at_risk_by_cell = (
+            returns,
+            tag_years * np.exp(-self.loss * years_out),
         )
+
+        # By year, and the returns and their rate by fleet and year.
+        self.at_risk = self.at_risk_by_cell.sum(0).reshape(-1, periods).sum(1)
         self.returns = returns.sum(axis=0).reshape(-1, periods, returns.shape[2]).sum(axis=1).T
         self.mean_rate = (self.returns.sum(axis=1) + 0.5) / self.at_risk.sum()
         self.rate = (self.returns + 0.5) / (self.at_risk + 0.5 / self.mean_rate[:, None])

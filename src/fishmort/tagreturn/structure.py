@@ -5,9 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from fishmort._schema import Schema
-from fishmort.modelling.blocks import By, Starts
-from fishmort.modelling.effects import Formulas
-from fishmort.modelling.groups import GroupName
+from fishmort.modelling.rates import Formulas
+from fishmort.modelling.rates.classes import RESULTS_BY, By, GroupName, GroupNames, Starts
 from fishmort.tagreturn.telemetry.options import Telemetry
 
 
@@ -176,6 +175,7 @@ class Structure(SheddingStructure):
         description='A formula for each rate that has covariates or random years, such as {"M": '
         '"temperature + (1 | year)"}.',
     )
+    results_by: GroupNames | None = Field(default=None, description=RESULTS_BY)
     fleets: dict[str, Fleet] = Field(
         default_factory=dict,
         description="Each fleet's options by its name, listed below. With none and no effort, "

@@ -8,11 +8,13 @@ import xarray as xr
 from fishmort.data.canonical import why_it_ends
 from fishmort.data.ledger import news
 from fishmort.modelling import Layout
-from fishmort.modelling.blocks import by_in_words
+from fishmort.modelling.rates.classes import by_in_words
+from fishmort.modelling.rates.rate import TIME
 from fishmort.posterior import Posterior, in_words
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import reference_length
+from fishmort.tagreturn.mortality import RATES_OF_DEATH
 from fishmort.tagreturn.structure import Fleet, Structure
 
 SHEDDING_FORMS = {
@@ -66,6 +68,7 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
             draws = draws.sel(length_class=reference_length(design))
         if "length_class" in draws.coords or design.structure.M_by_length:
             scope += f", at length {reference_length(design):g}"
+        scope += _average_fish(design, name)
         verb = "is"
         if "year" in draws.dims:
             years = informed_years(posterior.layout, name)
@@ -81,6 +84,20 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
         for place, own in places.items():
             sentences.append(f"{subject}{place} {verb} {in_words(own)}{unit}{scope}.")
     return sentences
+
+
+def _average_fish(design: Design, name: str) -> str:
+    """Whom a total is for, if the formulas of its rates go by fish."""
+    rates = {"M": {"M"}, "F_total": set(RATES_OF_DEATH) - {"M"}}.get(name, set(RATES_OF_DEATH))
+    predictors = [predictor for predictor in design.effects if predictor.rate in rates]
+    random = [
+        group
+        for predictor in predictors
+        for group in predictor.formula.random_columns
+        if group not in TIME
+    ]
+    fish = ", for the average fish" if any(x.by_fish.any() for x in predictors) else ""
+    return fish + (f", in the median {' and '.join(dict.fromkeys(random))}" if random else "")
 
 
 def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:

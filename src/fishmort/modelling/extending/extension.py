@@ -163,7 +163,7 @@ def _record(functions: Sequence[Function], recipe: Recipe, targets: Targets) -> 
     variables |= {name: entry(axes, False, REAL) for name, (axes, _) in recipe.derived.items()}
     layout = targets.layout
     for name in (*variables, *recipe.observed, *recipe.potentials):
-        if name in targets.quantities or name in layout.observations:
+        if layout.reserves(name, targets.quantities) or name in layout.observations:
             raise InputError(f"extend: {name} has a meaning in this kind of model. Rename yours.")
     replaced = _replaced(recipe, targets)
     used = {name for graph in recipe.graphs for name in recipe.reads(graph)}

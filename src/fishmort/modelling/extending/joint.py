@@ -62,6 +62,8 @@ class JointPrior:
                 for key in reversed([*entry["parameter"].split("."), *map(str, labels.values())]):
                     nested = {key: nested}
                 table = layered_priors(table, nested)
+            if quantity and quantity.takes_prior and "centre" in entry and "centre" in quantities:
+                table = layered_priors(table, {"centre": entry["centre"]})
         return table
 
     def without(self, later: Mapping[str, Any]) -> JointPrior | None:
@@ -151,7 +153,10 @@ def read_joint_prior(path: Path) -> JointPrior:
     try:
         content = json.loads(path.read_bytes())
         record = {key: content["joint"][key] for key in _JOINT_KEYS}
-        record["parameters"] = [{k: e[k] for k in _PARAMETER_KEYS} for e in content["parameters"]]
+        record["parameters"] = [
+            {key: entry[key] for key in (*_PARAMETER_KEYS, *entry.keys() & {"centre"})}
+            for entry in content["parameters"]
+        ]
         joint, size = JointPrior({"file": path.name, **record}), len(record["ids"])
         np.linalg.cholesky(np.reshape(record["covariance"], (size, size)))
         values = dict(zip(record["ids"], np.abs(record["mean"]) + 1, strict=True)) | record["fixed"]

@@ -13,6 +13,7 @@ from fishmort.core import Fit, definition_of, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import element_name
 from fishmort.posterior import Labels, name_of
+from fishmort.posterior.by_group import group_rows
 from fishmort.posterior.selecting import select
 from fishmort.posterior.summary import informed_rows
 from fishmort.priors.sets import Quantity
@@ -30,6 +31,7 @@ class Estimate:
     labels: dict[str, Any]
     quantity: Quantity
     draws: Array
+    is_of_a_group: bool = False  # one that `results_by` names
 
     @cached_property
     def name(self) -> str:
@@ -50,11 +52,13 @@ class Estimate:
 
 def estimates_of(fit: Fit, labels: Sequence[Labels], draws: NDArray[Any]) -> list[Estimate]:
     """One for each row of what `summary.element_draws` gives."""
-    estimates = []
+    estimates, of_groups = [], group_rows(posterior_of(fit).layout)
     for row, values in zip(labels, draws, strict=True):
         others = {column: value for column, value in row.items() if column != "parameter"}
         quantity = definition_of(fit.model).quantities[row["parameter"]]
-        estimates.append(Estimate(row["parameter"], others, quantity, values.ravel()))
+        estimates.append(
+            Estimate(row["parameter"], others, quantity, values.ravel(), name_of(row) in of_groups)
+        )
     return estimates
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishmort._files import csv_text
 from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.modelling.rates.centres import centres_table
 from fishmort.output.exports.estimates import Estimate, finite, headline, named, summarised
 from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted, match_of
@@ -33,7 +34,7 @@ def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
         "source": record.source,
         "warnings": record.warnings,
         "parameters": [
-            _parameter(estimate, joint.names[estimate], prior, row)
+            _parameter(estimate, joint.names[estimate], prior, row) | _centre(fit, estimate)
             for estimate, prior, row in zip(chosen, priors, rows, strict=True)
         ],
         "joint": _joint(joint),
@@ -69,6 +70,14 @@ def _parameter(estimate: Estimate, word: str, prior: Prior, row: dict[str, Any])
         "arguments": prior.parameters,
         "match": _numbers(row),
     }
+
+
+def _centre(fit: Fit, estimate: Estimate) -> dict[str, Any]:
+    """The point at which a base rate holds. A year's rate is no base."""
+    if "year" in estimate.labels or estimate.is_of_a_group:
+        return {}
+    centres = definition_of(fit.model).centres(estimate.parameter.removesuffix("_base"))
+    return {"centre": centres_table(centres)} if centres else {}
 
 
 def _joint(joint: Joint) -> dict[str, Any]:

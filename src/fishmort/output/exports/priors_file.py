@@ -14,6 +14,7 @@ import numpy as np
 from fishmort.core import Fit, Kind, definition_of, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import Variable, element_name
+from fishmort.modelling.rates.centres import centres_table
 from fishmort.output.exports.estimates import (
     Estimate,
     estimates_of,
@@ -37,7 +38,8 @@ _STRONG_CORRELATION = 0.5
 
 def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     variables = _with_places(definition_of(fit.model))
-    own, rows = _with_own_priors(fit, variables), summarised(fit)
+    own = _with_own_priors(fit, variables)
+    rows = [row for row in summarised(fit) if not row.is_of_a_group]  # those follow from the rest
     taken = {estimate.name for estimate in own}
     offered = [*own, *(row for row in rows if row.name not in taken)]
     order = list(definition_of(fit.model).quantities)
@@ -79,6 +81,10 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
             entry = entry[part]
         meaning = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         lines += ["", *comment(meaning), *_assignments(parameter, entry)]
+    definition = definition_of(fit.model)
+    if centres := {key: x for e in written for key, x in definition.centres(e.parameter).items()}:
+        meaning = "The point at which the priors above hold. Keep these lines with them."
+        lines += ["", *comment(meaning), *_assignments("centre", centres_table(centres))]
     return "\n".join(lines) + "\n"
 
 

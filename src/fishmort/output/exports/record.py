@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmort.core import Fit, posterior_of, provenance_of
+from fishmort.core import Fit, definition_of, posterior_of, provenance_of
 from fishmort.core.storage import installed_versions
 from fishmort.output.exports.estimates import uninformed
 from fishmort.output.exports.marginals import MATCH_COLUMNS
@@ -42,7 +42,7 @@ class Record:
             "failed_checks": [check.name for check in self.failed],
             "prior_dominated": dominated,
         }
-        self.notes: list[str] = []
+        self.notes = list(map(one_line, definition_of(model).whom_rows_are_for()))
         self.warnings = [*map(one_line, provenance_of(fit).notes), _USED_TWICE]
         if left_out := uninformed(fit):
             self.warn(f"Left out, because the data do not inform them: {listed(left_out)}.")

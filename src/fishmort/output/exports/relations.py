@@ -51,7 +51,9 @@ class Relations:
 
     def __init__(self, relations: Sequence[Relation], offered: Sequence[Estimate]) -> None:
         self._relations = {relation.total: relation for relation in relations}
-        self._offered = offered
+        self._offered: dict[tuple[str, bool], list[Estimate]] = {}
+        for row in offered:
+            self._offered.setdefault((row.parameter, row.is_of_a_group), []).append(row)
 
     def formulas_among(self, chosen: Sequence[Estimate]) -> dict[Estimate, Formula]:
         """A formula for each estimate that follows from earlier ones."""
@@ -79,19 +81,22 @@ class Relations:
         relation, weights = self._relations.get(total.parameter), dict[Estimate, float]()
         if relation is None:
             return weights
-        for term in self._rows(relation.terms, total.labels):
-            factors = self._rows(relation.times, total.labels | term.labels)
+        for term in self._rows(relation.terms, total.labels, total.is_of_a_group):
+            factors = self._rows(relation.times, total.labels | term.labels, False)
             weight = math.prod(float(factor.draws[0]) for factor in factors)
             parts = {term: 1.0} if term in among else self._weights(term, among)
             weights |= {part: weight * share for part, share in parts.items() if weight}
         return weights
 
-    def _rows(self, parameters: Sequence[str], labels: Mapping[str, Any]) -> list[Estimate]:
+    def _rows(
+        self, parameters: Sequence[str], labels: Mapping[str, Any], of_a_group: bool
+    ) -> list[Estimate]:
         """For each parameter and fleet, the row that covers the year and class in `labels`."""
         latest = {
             (row.parameter, row.labels.get("fleet")): row
-            for row in self._offered
-            if row.parameter in parameters and _reaches(row.labels, labels)
+            for parameter in parameters
+            for row in self._offered.get((parameter, of_a_group), ())
+            if _reaches(row.labels, labels)
         }
         return list(latest.values())
 

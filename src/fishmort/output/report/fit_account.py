@@ -18,6 +18,7 @@ from fishmort.output.report.plain_names import PlainNames
 from fishmort.output.report.screen_account import screen_account
 from fishmort.output.report.shown_checks import ShownCheck, shown_checks
 from fishmort.output.report.study_accounts import StudyAccount
+from fishmort.posterior.by_group import group_rows
 from fishmort.posterior.convergence import diagnosed
 from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_names
 
@@ -103,11 +104,14 @@ class FitAccount:
 
     @property
     def estimates(self) -> Iterator[Table]:
-        """One table of the quantities that have few rows, then one for each of the others."""
+        """A table of any groups, one of the quantities with few rows, and one for each other."""
         summary = self.posterior.summary.assign(name=row_names(self.posterior.summary))
-        sizes = summary.groupby("parameter")["name"].transform("size")
         if "informed" not in summary:
             summary["informed"] = True
+        if (of_groups := summary["name"].isin(group_rows(self.posterior.layout))).any():
+            yield self._by_group(summary[of_groups])
+            summary = summary[~of_groups]
+        sizes = summary.groupby("parameter")["name"].transform("size")
         if len(short := summary[sizes <= _SHORT_QUANTITY]):
             frame = self._estimates(short)
             meanings = short["parameter"].map(self._meaning).mask(short["parameter"].duplicated())
@@ -180,6 +184,22 @@ class FitAccount:
                     own = summary["parameter"] == element.variable.quantity
                     names.update(row_names(summary[same & own]))
         return warned
+
+    def _by_group(self, rows: pd.DataFrame) -> Table:
+        """A row for each group and any year, and a column for each quantity."""
+        by, shown = self.definition.structure.results_by, estimates(rows)
+        cells = [f"{x} ({y})" for x, y in zip(shown["Median"], shown["95% interval"], strict=True)]
+        rows = rows.assign(
+            cell=np.where(rows["informed"], cells, "not informed"),
+            column=rows["parameter"] + (" " + rows["fleet"]).fillna(""),
+        )
+        keys = [*by, "year"] if rows["year"].notna().any() else by
+        table = rows[keys].dropna().drop_duplicates().sort_values(keys)
+        for column, own in rows.groupby("column", sort=False):
+            on = keys if own["year"].notna().all() else by
+            table = table.merge(own[[*on, "cell"]].rename(columns={"cell": column}), "left", on)
+        note = "Each cell has the median and the 95% interval."
+        return Table.of(f"Results by {' and '.join(by)}", table, note, list(table)[len(keys) :])
 
     def _estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
         warned = self._warned_rows.items()

@@ -8,16 +8,16 @@ from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.tagreturn.telemetry.fate_table import FATES
-from fishmort.tagreturn.telemetry.rates import Rates
+from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 
-def observe_known_fates(b: Builder, rates: Rates, table: pd.DataFrame) -> None:
+def observe_known_fates(b: Builder, tracked: TrackedFish, table: pd.DataFrame) -> None:
     year, length = table["year"].to_numpy(), 1 / table["periods"].to_numpy()
     end = year + table["period"].to_numpy() * length
     ages = table["age"].to_numpy() if "age" in table else None
-    rates.refuse_younger_fish(ages)
+    tracked.refuse_younger_fish(ages)
     born = None if ages is None else year - ages
-    chances = rates.between(end - length, end, born, _areas(rates, table))
+    chances = tracked.between(end - length, end, born, _areas(tracked, table))
 
     # Whether a death's cause is found has nothing to do with the cause.
     causes = table["causes"].to_numpy()
@@ -49,11 +49,11 @@ def known_fates_with(table: pd.DataFrame, deaths: Array) -> pd.DataFrame:
     return table.assign(**dict(zip(FATES, np.nan_to_num(deaths).astype(np.int64).T, strict=True)))
 
 
-def _areas(rates: Rates, table: pd.DataFrame) -> Array:
-    areas = rates.areas
+def _areas(tracked: TrackedFish, table: pd.DataFrame) -> Array:
+    areas = tracked.areas
     if not areas.moving:
         return np.zeros(len(table), dtype=np.intp)
-    if "area" not in table or table["periods"].iloc[0] < rates.design.periods:
+    if "area" not in table or table["periods"].iloc[0] < tracked.design.periods:
         raise InputError(
             "data.known_fates: with movement, F differs by area and fish move after each time "
             "step. Give a row for each step and area, with a column `area`."

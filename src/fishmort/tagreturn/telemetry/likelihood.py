@@ -6,46 +6,38 @@ from dataclasses import replace
 from fishmort.data import TagData
 from fishmort.data.ledger import USED, ledger_frame
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Builder, Tensor
+from fishmort.modelling import Array, Builder
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.fishing import fishing
-from fishmort.tagreturn.lengths import Lengths
 from fishmort.tagreturn.mortality import Mortality
+from fishmort.tagreturn.results import report_rates
 from fishmort.tagreturn.telemetry.data import TrackedData, tracked, transmitter_tables
 from fishmort.tagreturn.telemetry.known_fates import known_fates_with, observe_known_fates
-from fishmort.tagreturn.telemetry.rates import Rates
 from fishmort.tagreturn.telemetry.searches import observe_searches
+from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 _KEYS_WITHOUT_TAGS = {"defaults", "M_by", "fleets", "telemetry", "effects"}
 _FLEET_KEYS_WITHOUT_TAGS = {"F_by", "seasonal"}
 
 
-def observe_transmitters(
-    b: Builder,
-    design: Design,
-    areas: Areas,
-    mortality: Mortality,
-    F: Tensor,
-    lengths: Lengths,
-) -> None:
-    """Add their likelihood, if there are any. `F` is by fleet, year and period."""
-    data = design.data
+def observe_transmitters(b: Builder, mortality: Mortality) -> None:
+    """Add their likelihood, if there are any."""
+    data = mortality.design.data
     if not isinstance(data, TrackedData):
         return
-    rates = Rates(b, design, areas, mortality, F, lengths)
+    fish = TrackedFish(mortality)
     if len(data.known_fates):
-        observe_known_fates(b, rates, data.known_fates)
+        observe_known_fates(b, fish, data.known_fates)
     if len(data.telemetry):
-        observe_searches(b, rates, data)
+        observe_searches(b, fish, data)
 
 
 def define_without_tags(b: Builder, design: Design, areas: Areas) -> None:
     _refuse_options_of_tags(b, design)
-    mortality, lengths = Mortality(b, design, areas), Lengths(b, design)
-    F = fishing(b, design)
-    mortality.report_totals(b, F.sum(2), lengths)
-    observe_transmitters(b, design, areas, mortality, F, lengths)
+    mortality = Mortality(b, design, areas)
+    mortality.add_fishing(b)
+    report_rates(b, mortality)
+    observe_transmitters(b, mortality)
 
 
 def with_transmitters(tags: TagData, data: TagData, observed: Mapping[str, Array]) -> TagData:

@@ -14,7 +14,7 @@ import pandas as pd
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Counts, Tensor
-from fishmort.tagreturn.mortality import TINY
+from fishmort.modelling.rates.deaths import TINY
 from fishmort.tagreturn.telemetry.data import (
     ALIVE,
     DEAD,
@@ -24,7 +24,7 @@ from fishmort.tagreturn.telemetry.data import (
     TrackedData,
 )
 from fishmort.tagreturn.telemetry.options import Telemetry
-from fishmort.tagreturn.telemetry.rates import Rates
+from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 OUTCOMES = {ALIVE: "found alive", DEAD: "found dead", HARVESTED: "harvested"}
 
@@ -47,29 +47,29 @@ def carcass_form(data: TrackedData, options: Telemetry | None) -> str:
     )
 
 
-def observe_searches(b: Builder, rates: Rates, data: TrackedData) -> None:
-    if rates.areas.moving:
+def observe_searches(b: Builder, tracked: TrackedFish, data: TrackedData) -> None:
+    if tracked.areas.moving:
         raise InputError(
             "data.telemetry does not say in which area a missed fish was, so it cannot go with "
             "movement. Give known_fates by area instead, or fit the transmitters alone."
         )
     fish, time = _fish(data), data.searches["time"].to_numpy()
     has_ages = "age" in data.telemetry
-    rates.refuse_younger_fish(data.telemetry["age"].to_numpy() if has_ages else None)
+    tracked.refuse_younger_fish(data.telemetry["age"].to_numpy() if has_ages else None)
     born, fish["year_class"] = np.unique(fish["born"], return_inverse=True)
     shape = (len(born), len(time) - 1)
     start, end, years = (
         np.broadcast_to(x, shape).ravel() for x in (time[:-1], time[1:], born[:, None])
     )
-    chances = rates.between(start, end, years if has_ages else None, np.zeros(len(end), np.intp))
-    live_found = _detection(b, rates.options, data.searches)
+    chances = tracked.between(start, end, years if has_ages else None, np.zeros(len(end), np.intp))
+    live_found = _detection(b, tracked.options, data.searches)
     reporting = b.parameter("reward_reporting") if fish["reward"].any() else 0.0
     steps = (
         chances.survives.reshape(shape),
         chances.kept.reshape(shape) * reporting,
         (chances.dies + chances.hooked).reshape(shape),
         live_found,
-        *_carcasses(b, rates.options, data, live_found),
+        *_carcasses(b, tracked.options, data, live_found),
     )
     b.observe(Sightings(data, fish, Steps(*(ops.broadcast_to(x, shape) for x in steps))))
 

@@ -11,7 +11,7 @@ from fishmort.data.ledger import news
 from fishmort.data.overview import tag_tables
 from fishmort.data.shown import ShownTable
 from fishmort.modelling import Layout
-from fishmort.modelling.blocks import by_in_words
+from fishmort.modelling.rates.classes import by_in_words
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.known_fates import label_columns

@@ -10,8 +10,8 @@ import pandas as pd
 from fishmort.data.covariates import Covariate, Covariates
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
-from fishmort.modelling.effects.formula import parse_formula
-from fishmort.modelling.groups import numbers_last
+from fishmort.modelling.rates.classes import numbers_last
+from fishmort.modelling.rates.formula import parse_formula
 
 _CODES_FOR_MISSING = (-9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999)
 _FAR = 3  # times the range of the other values
@@ -31,7 +31,7 @@ class Column(NamedTuple):
     @property
     def levels(self) -> list[Any]:
         distinct = pd.unique(self.values.ravel()).tolist()
-        return sorted(distinct, key=_text_order if self.is_factor else None)
+        return sorted(distinct, key=text_order if self.is_factor else None)
 
 
 class Grid(NamedTuple):
@@ -39,18 +39,28 @@ class Grid(NamedTuple):
 
     times: pd.DataFrame  # a row for each step: year, period, and `clock`, the year as a covariate
     groups: Mapping[str, Array]  # by cohort, or by cohort and step for an age that advances
-    released: Array  # by cohort
+    released: Array  # by cohort. Those that a forecast plans count as none
     at_large: Array  # by cohort and step
     covariates: Covariates | None
+    centred_over: int | None = None  # in a forecast, the steps of the study that was fitted
+
+    @property
+    def cohorts(self) -> pd.DataFrame:
+        """Their release groups."""
+        count = len(self.released)
+        return pd.DataFrame({name: x.reshape(count, -1)[:, 0] for name, x in self.groups.items()})
+
+    def groups_behind(self, columns: Sequence[str]) -> list[str]:
+        """The release groups that are among the columns, or that their table goes by."""
+        keys = self.covariates.keys if self.covariates and any(map(self.in_table, columns)) else {}
+        return [name for name in self.groups if name in columns or name in keys]
 
     def kinds_of_fish(self, columns: Sequence[str]) -> tuple[pd.DataFrame, Array, Array]:
         """The distinct values of the groups behind `columns`, and each one's share of the releases.
 
         The last array is the kind of each cohort at each step. It has one row if all are alike.
         """
-        keys = self.covariates.keys if self.covariates and any(map(self._in_table, columns)) else {}
-        names = [name for name in self.groups if name in columns or name in keys]
-        if not names:
+        if not (names := self.groups_behind(columns)):
             return pd.DataFrame(index=[0]), np.ones(1), np.zeros((1, len(self.times)), np.intp)
         shape = self.at_large.shape
         cells = pd.DataFrame(
@@ -68,7 +78,7 @@ class Grid(NamedTuple):
         elif name in ("year", "period"):
             source = "clock" if name == "year" and not as_factor else name
             column = Column(name, self.times[source].to_numpy(float), np.array("data"))
-        elif covariate := self._in_table(name):
+        elif covariate := self.in_table(name):
             column = self._from_table(covariate, fish, as_factor)
         else:
             raise InputError(f"{key}: there is no column {name!r}. {self._where_columns_are(name)}")
@@ -87,9 +97,9 @@ class Grid(NamedTuple):
         if len(terms) != 1 or ":".join(map(str, terms[0])) != text:
             return False
         ours = (*self.groups, "year", "period")
-        return all(part.column in ours or self._in_table(part.column) for part in terms[0])
+        return all(part.column in ours or self.in_table(part.column) for part in terms[0])
 
-    def _in_table(self, name: str) -> Covariate | None:
+    def in_table(self, name: str) -> Covariate | None:
         is_ours = name in self.groups or name in ("year", "period")
         return self.covariates.find(name) if self.covariates and not is_ours else None
 
@@ -161,5 +171,5 @@ def _refuse_codes_for_missing(column: Column) -> None:
             )
 
 
-def _text_order(level: str) -> tuple[int, str]:
+def text_order(level: str) -> tuple[int, str]:
     return numbers_last(level.casefold())

@@ -1,4 +1,4 @@
-"""What befalls a fish with a transmitter between two times, under the model's own F and M."""
+"""The chances that a fish with a transmitter survives or dies, under the model's own F and M."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Builder, Tensor
-from fishmort.tagreturn.areas import Areas
-from fishmort.tagreturn.design import Design
+from fishmort.modelling import Array, Tensor
+from fishmort.modelling.rates import Cells
+from fishmort.modelling.rates.deaths import TINY, time_alive
 from fishmort.tagreturn.lengths import Lengths
-from fishmort.tagreturn.mortality import TINY, Mortality
+from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.telemetry.options import Telemetry
 
 
@@ -23,30 +23,16 @@ class Chances(NamedTuple):
     dies: Tensor  # of natural causes
 
 
-class Rates:
-    """Shedding, reporting, tagging mortality and incomplete mixing do not touch these fish."""
+class TrackedFish:
+    """Shedding, reporting, tagging mortality and incomplete mixing do not touch these fish.
 
-    def __init__(
-        self,
-        b: Builder,
-        design: Design,
-        areas: Areas,
-        mortality: Mortality,
-        F: Tensor,
-        lengths: Lengths,
-    ) -> None:
-        """`F` is by fleet, year and period."""
-        self.design, self.areas, self._mortality = design, areas, mortality
-        self.options = design.structure.telemetry or Telemetry()
-        length = np.array([self._length(lengths)])
-        by_step = F.reshape((len(design.fleets), -1)).transpose((1, 0))
-        self._F = by_step * lengths.selectivity(length)
-        self._relative_M = lengths.relative_M(length)
-        self._starts = {by: class_starts(b, by) for by in ("liberty", "age")}
-        releasing = design.positions(design.fleets_with("releases_fish"))
-        self._keeps = np.isin(np.arange(len(design.fleets)), releasing, invert=True).astype(float)
-        pieces = [(releasing, b.layout["hooking_mortality"])] if len(releasing) else []
-        self._hooking = ops.scatter(len(design.fleets), pieces)
+    In a formula, they are the average fish released with a tag.
+    """
+
+    def __init__(self, mortality: Mortality) -> None:
+        self.design, self.areas, self._mortality = mortality.design, mortality.areas, mortality
+        self.options = self.design.structure.telemetry or Telemetry()
+        self._starts = {by: mortality.class_starts(by) for by in ("liberty", "age")}
 
     def between(self, start: Array, end: Array, born: Array | None, area: Array) -> Chances:
         """From each `start` to its `end`, in years. A fish's age is the year less `born`."""
@@ -57,22 +43,21 @@ class Rates:
         step = np.floor(first)[:, None] + np.arange(pieces)
         time = np.maximum(np.minimum(step + 1, last[:, None]) - np.maximum(step, first[:, None]), 0)
         step = np.clip(step, 0, len(design.year_of_step) - 1).astype(np.intp)
-        year = design.year_of_step[step]
-        liberty = np.full(step.shape, self._liberty())
-        age = self._ages(year + design.years[0], born)
-
-        fished = self.areas.fished_by.T[area][:, None]
-        F = self._F[step] * self._mortality.selectivity(year, liberty, age) * fished
-        M = self._mortality.M(year, liberty, age) * np.ones(len(self.areas.names))
-        M = M[np.arange(len(area)), :, area] * self._mortality.share_of_M[step]
-        kept, hooked = (F * self._keeps).sum(2), (F * self._hooking).sum(2)
-        M = M * self._relative_M
-        Z = kept + hooked + (M + TINY)
-        hazard = Z * time
-        before = ops.concatenate([np.zeros((len(area), 1)), hazard[:, :-1]], axis=1).cumsum(1)
-        at_risk = ops.exp(-before) * -ops.expm1(-hazard) / Z
-        deaths = ((rate * at_risk).sum(1) for rate in (kept, hooked, M))
-        return Chances(ops.exp(-hazard.sum(1)), *deaths)
+        cells = Cells(
+            step,
+            design.periods,
+            length=np.array(self._length(self._mortality.lengths)),
+            liberty=np.array(self._liberty()),
+            age=self._ages(design.year_of_step[step] + design.years[0], born),
+            is_average=True,
+        )
+        _, killing, M = self._mortality.hazards(cells, area[:, None])
+        keeps, time = self._mortality.keeps_fish.astype(float), time / design.periods
+        kept, hooked = (killing * keeps).sum(2), (killing * (1 - keeps)).sum(2)
+        Z = kept + hooked + M
+        alive = time_alive(Z, time)
+        deaths = ((rate * alive).sum(1) for rate in (kept, hooked, M))
+        return Chances(ops.exp(-((Z + TINY) * time).sum(1)), *deaths)
 
     def _length(self, lengths: Lengths) -> float:
         given, shortest, longest = self.options.length, lengths.reported[0], lengths.reported[-1]
@@ -120,8 +105,3 @@ class Rates:
                 f"Some fish with transmitters are of age {youngest}, but the youngest class of M "
                 f"or selectivity starts at {starts[0]}. Start it lower, or leave those fish out."
             )
-
-
-def class_starts(b: Builder, by: str) -> list[int]:
-    """The first value of each class of age or of year at liberty that the totals go by."""
-    return next((a.columns[by] for a in b.layout.variables["Z"].axes if by in a.columns), [])

@@ -17,7 +17,7 @@ from fishmort.modelling.builder import Builder, prior_keys
 Rows = Sequence[dict[str, Any]]  # the labels of some rates
 
 
-def rates(
+def intercepts(
     b: Builder,
     name: str,
     axes: Sequence[Axis],

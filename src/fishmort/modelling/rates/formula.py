@@ -1,7 +1,7 @@
 """The small language of [effects]. A formula is parsed, and no part of it is ever run as code.
 
 formula  = item ("+" item)*
-item     = "1" | "(1 | year)" | crossed
+item     = "1" | "(1 |" name (":" name)* ")" | crossed
 crossed  = term ("*" term)*
 term     = part (":" part)*
 part     = "I(" part ")" | (name | "log(" name ")" | "factor(" name ")") ["^" number]
@@ -22,8 +22,8 @@ _NUMBER, _NAME = re.compile(r"-?\d+\.?\d*"), re.compile(r"`.*\w.*`|[^\W\d][\w.]*
 _FUNCTIONS = {"log": "log", "factor": "factor", "as.factor": "factor", "C": "factor"}
 _MOST_TERMS, _MOST_CROSSED, _HIGHEST_POWER = 40, 4, 6
 _LANGUAGE = (
-    "A formula adds up terms such as x, log(x), x^2, factor(x), x:y, x * y and (1 | year). "
-    "For anything else, work out a column of its own."
+    "A formula adds up terms such as x, log(x), x^2, factor(x), x:y, x * y, (1 | year) and "
+    "(1 | lake). For anything else, work out a column of its own."
 )
 
 
@@ -37,12 +37,23 @@ class Part(NamedTuple):
         return text if self.power == 1 else f"{text}^{self.power:g}"
 
 
-Term = tuple[Part, ...]  # their product
+Product = tuple[Part, ...]
+Grouping = tuple[str, ...]  # columns, each combination of whose levels has a random effect
+
+YEAR: Grouping = ("year",)
 
 
 class Formula(NamedTuple):
-    terms: tuple[Term, ...]
-    random_year: bool
+    terms: tuple[Product, ...]
+    random: tuple[Grouping, ...]  # any years come first, and finer groups after coarser ones
+
+    @property
+    def random_year(self) -> bool:
+        return YEAR in self.random
+
+    @property
+    def random_columns(self) -> list[str]:
+        return list(dict.fromkeys(column for grouping in self.random for column in grouping))
 
     @property
     def columns(self) -> list[str]:
@@ -89,27 +100,37 @@ class _Parser:
         self._tokens = _TOKEN.findall(text)[::-1]  # the next one is last
 
     def formula(self) -> Formula:
-        terms: dict[frozenset[Part], Term] = {}
-        random_year = False
+        terms: dict[frozenset[Part], Product] = {}
+        random: dict[frozenset[str], Grouping] = {}
         self._takes("~")
         is_open = bool(self._tokens)
         while is_open:
             if self._takes("("):
-                if not all(map(self._takes, ("1", "|"))) or self._name() != "year":
-                    self._fail("the only term that may be in brackets is (1 | year)")
-                self._expect(")")
-                random_year = True
+                grouping = self._grouping()
+                random.setdefault(frozenset(grouping), grouping)
             elif not self._takes("1"):
                 for term in self._crossed():
                     terms.setdefault(frozenset(term), term)
-            if len(terms) > _MOST_TERMS:
+            if len(terms) + len(random) > _MOST_TERMS:
                 self._fail(f"it has more than {_MOST_TERMS} terms", "Use fewer.")
             is_open = self._takes("+")
         if self._tokens:
             self._unexpected("+")
-        return Formula(tuple(sorted(terms.values(), key=len)), random_year)
+        groupings = sorted(random.values(), key=lambda columns: (columns != YEAR, len(columns)))
+        return Formula(tuple(sorted(terms.values(), key=len)), tuple(groupings))
 
-    def _crossed(self) -> list[Term]:
+    def _grouping(self) -> Grouping:
+        if not all(map(self._takes, ("1", "|"))):
+            self._fail("the only term that may be in brackets is a random effect, as (1 | lake) is")
+        columns = [self._name()]
+        while self._takes(":"):
+            columns.append(self._name())
+        if self._tokens[-1:] == ["/"]:
+            self._fail("groups cannot be nested with /", "For a/b, write (1 | a) + (1 | a:b).")
+        self._expect(")")
+        return tuple(dict.fromkeys(columns))
+
+    def _crossed(self) -> list[Product]:
         """a * b stands for a + b + a:b."""
         terms = [self._term()]
         while self._takes("*"):
@@ -125,7 +146,7 @@ class _Parser:
             self._fail("a column is multiplied by itself", "Write a power, such as x^2.")
         return crossed
 
-    def _term(self) -> Term:
+    def _term(self) -> Product:
         parts = [self._part()]
         while self._takes(":"):
             parts.append(self._part())

@@ -205,15 +205,18 @@ def _marks_at_large(table: Table, caught: Array, recaptured: Array) -> Array:
 
 def _populations_in(reader: Reader[SampleKeys], table: Table) -> dict[str, Kinds]:
     """The unused columns whose values could each be a population."""
-    names = [
-        n for n in candidates(reader, table) if not is_remark(n) and not holds_dates(table.peek(n))
-    ]
+    # Our own columns are unread too, if the reading stopped before it came to them.
+    names = [n for n in candidates(reader, table) if n not in COLUMNS["samples"]]
+    names = [n for n in names if not is_remark(n) and not holds_dates(table.peek(n))]
     found = {table.heading(name): Kinds.of(table.peek(name), len(table)) for name in names}
     return {heading: kinds for heading, kinds in found.items() if kinds}
 
 
 def _if_several(reader: Reader[SampleKeys], table: Table) -> str:
+    groups_now = [table.peek(name).distinct[0] for name in reader.groups] or [np.zeros(len(table))]
     for heading, kinds in _populations_in(reader, table).items():
+        if len(group_rows([*groups_now, kinds.codes])[1]) == len(group_rows(groups_now)[1]):
+            continue  # such as the county of each lake
         if len(kinds.words) < len(table) or not table.peek(heading).mostly_numbers():
             groups = toml([*reader.groups, heading])
             return (

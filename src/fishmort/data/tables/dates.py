@@ -32,7 +32,7 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
-_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-9]{2}Z?)?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _DAY_ZERO = {"excel": datetime.date(1899, 12, 30), "excel1904": datetime.date(1904, 1, 1)}
 
@@ -47,7 +47,7 @@ def iso_days(texts: list[str]) -> np.ndarray | None:
     if not all(_ISO.fullmatch(word) for word in texts if word):
         return None
     try:
-        return np.array(texts, dtype="datetime64[D]")
+        return np.array([word[:10] for word in texts], dtype="datetime64[D]")
     except ValueError:
         return None
 

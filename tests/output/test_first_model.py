@@ -60,7 +60,8 @@ def test_each_bundled_table_is_recognised(init, file, kind, role):
     spec, out, said = init(DATA / file)
     assert (spec["kind"], list(spec["data"])) == (kind, [role])
     assert (out.parent / spec["data"][role]).samefile(DATA / file)
-    assert ("would stop" in said) == (kind == "tag-return")
+    assert "can be read as drafted" in said
+    assert ("must give: reporting" in said) == (kind == "tag-return")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +72,6 @@ def test_each_bundled_table_is_recognised(init, file, kind, role):
         ({"a_csv": "tag\n1\n1\n2\n"}, "recycling", {"reports": "a"}),
         ({"a_inp": "110 4;\n101 2;\n"}, "cjs", {"histories": "a"}),
         ({"a_inp": "1100 4;\n1001 2;\n0010 9;\n"}, "tag-return", {"recaptures": "a"}),
-        ({"a_csv": "vuosi,merkitty\n2001,500\n"}, "tag-return", {}),
     ],
 )
 def test_the_role_follows_the_columns(init, texts, kind, roles):
@@ -105,7 +105,7 @@ def test_sheets_are_tables_and_headings_stay_text(init, tmp_path):
     assert spec["priors"] == {}
     text = out.read_text("utf-8")
     assert '"Year tagged" as release_year' in text
-    assert '# where = { "Species" = "pike" }' in text
+    assert '# where = { Species = "pike" }' in text
 
 
 def test_the_command_never_overwrites(tmp_path, monkeypatch):

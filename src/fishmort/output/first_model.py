@@ -1,22 +1,86 @@
 """What `fishmort init` writes: a model file for the user's tables, with the choices left open."""
 
-import json
 import os
-import textwrap
+import tomllib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from fishmort._files import write_text
-from fishmort.core import read_model
-from fishmort.data.recognition import Recognised, recognise
-from fishmort.data.tables.labels import Labels, fold
+from fishmort.core.model_file import definition_from_spec
+from fishmort.data.ledger import doubts, news
+from fishmort.data.recognition.files import Recognised, recognise
+from fishmort.data.recognition.guesses import Guess
 from fishmort.errors import InputError
-from fishmort.output.starting_points import STARTING_POINTS, StartingPoint
+from fishmort.output.starting_points import STARTING_POINTS, StartingPoint, starting_point
+from fishmort.output.study_design import Design, design_of
+from fishmort.output.toml_text import bare, comment, listing, quoted, toml
 
-_WIDTH = 100
-_MOST_VALUES = 8
-# Columns whose values often mark rows that do not belong in the study.
-_SELECTING = ("species", "sp", "spp", "taxon", "tagged")
+# What the user has yet to give, so that the rest of a draft can be tried. They are never written.
+_STAND_INS = {"reporting": 0.5, "catch": 10**7, "population": 10**7}
+_STAND_IN_TAGGED = 10**6
+_HOOKING = [
+    "# CHOOSE the share of the fish that die after they are let go. The tags cannot tell it.",
+    '# hooking_mortality = "Beta(mean=?, sd=?)"',
+]
+
+
+@dataclass
+class Draft:
+    """A study that was recognised in the tables."""
+
+    found: list[Recognised]
+    start: StartingPoint
+    design: Design
+
+    @property
+    def used(self) -> list[Recognised]:
+        return [item for item in self.found if item.role in self.start.roles]
+
+    @property
+    def assumed(self) -> list[str]:
+        notes = [note for item in self.used for note in (*_mapped(item), *item.guess.notes)]
+        return list(dict.fromkeys([*notes, *self.design.assumed]))
+
+    def lines(self, folder: Path) -> Iterator[str]:
+        """The model file from its kind on, with paths from this folder."""
+        start, design = self.start, self.design
+        yield from (f"kind = {quoted(start.kind)}", *design.structure)
+        yield from (*start.structure.strip().splitlines(), "", "[data]")
+        for role in start.roles:
+            if items := [item for item in self.used if item.role == role]:
+                yield from (line for item in items for line in _account(item))
+                sources = ", ".join(_source(item, item.guess, folder) for item in items)
+                yield from (
+                    f"{role} = [{sources}]" if len(items) > 1 else f"{role} = {sources}",
+                    "",
+                )
+        for item in self.found:
+            if item.role not in start.roles:
+                yield from _left_out(item, start, folder)
+        yield from (*design.data, *start.data.strip().splitlines(), "")
+        for name, keys in design.fleets.items() if any(design.fleets.values()) else ():
+            yield from (f"[fleets.{bare(name)}]", *keys, "")
+        yield from (*design.tables, "[priors]", *design.priors)
+        yield from _HOOKING if "hooking_mortality" in design.to_give else ()
+        yield from start.priors.strip().splitlines()
+
+    def trial(self) -> list[str]:
+        """What stops the draft from being read, or what the reading doubts and sets aside."""
+        spec = tomllib.loads("\n".join(self.lines(Path())))
+        spec["priors"] = {name: _STAND_INS[name] for name in self.start.needed}
+        if "reports" in spec["data"]:
+            spec["data"]["tagged"] = _STAND_IN_TAGGED
+        try:
+            ledger = definition_from_spec(spec).ledger()
+        except InputError as error:
+            return [f"As it stands, a fit would stop: {error}"]
+        doubted = doubts(ledger)
+        return [
+            "The tables can be read as drafted.",
+            *(f"Doubt: {doubt.message} {doubt.remedy}" for doubt in doubted),
+            *(f"In reading {line}" for line in news(ledger)[len(doubted) :]),
+        ]
 
 
 def write_first_model(files: list[Path], out: Path) -> list[str]:
@@ -24,135 +88,120 @@ def write_first_model(files: list[Path], out: Path) -> list[str]:
     if os.path.lexists(out):
         raise InputError(f"{out} is already there. Name another file with --out, or remove it.")
     found = recognise(list({path.resolve(): path for path in files}.values()))
-    roles = {item.role for item in found}
-    start = next((s for s in STARTING_POINTS if roles & set(s.main_roles)), STARTING_POINTS[0])
-    write_text(out, "\n".join(_lines(found, start, out.parent)) + "\n")
-    said = [f"{_called(item)}: {_part(item, start)}" for item in found]
-    said.append(f"Wrote {out}. Open it, and make the choices that are marked CHOOSE.")
-    try:
-        read_model(out)
-    except InputError as error:
-        said.append(f"As it stands, a fit would stop: {error}")
-    return [*said, f"Next: fishmort inspect {out}"]
+    start = starting_point({item.role for item in found})
+    if start is None:
+        return _write_undecided(found, out)
+    draft = Draft(found, start, design_of([i for i in found if i.role in start.roles], start))
+    account = [f"Drafted as {start.study}.", *(f"Assumed: {note}" for note in draft.assumed)]
+    account += [f"Otherwise: {start.instead}"] * bool(start.instead)
+    if start.needed:
+        account.append(f"Priors that you must give: {', '.join(start.needed)}.")
+    guessed = [*draft.design.to_give, *["M"] * (start.kind == "tag-return")]
+    if guessed:
+        account.append(f"Priors whose default is only a guess: {', '.join(guessed)}.")
+    tried = draft.trial()
+    header = [
+        "A first model file. Make the choices marked CHOOSE; a line that starts with # is off.",
+        "Then `fishmort inspect` shows how each row is read.",
+    ]
+    lines = [line for text in (*header, *account) for line in comment(text)]
+    write_text(out, "\n".join([*lines, "", *draft.lines(out.parent)]) + "\n")
+    return [
+        *(f"{_called(item)}: {_part(item, start)}" for item in found),
+        *account,
+        f"Wrote {out}. Open it, and make the choices that are marked CHOOSE.",
+        *tried,
+        *draft.design.remedies,
+        f"Next: fishmort inspect {out}",
+    ]
 
 
-def _lines(found: list[Recognised], start: StartingPoint, folder: Path) -> Iterator[str]:
-    yield "# A first model file. Make the choices marked CHOOSE; a line that starts with # is off."
-    yield "# Then `fishmort inspect` shows how each row is read."
-    yield f"kind = {_quoted(start.kind)}"
-    yield from start.structure.strip().splitlines()
-    yield from ("", "[data]")
-    used = [item for item in found if item.role in start.roles]
-    for role in start.roles:
-        items = [item for item in used if item.role == role]
-        for item in items:
-            yield from _account(item)
-        if items:
-            sources = ", ".join(_source(item, folder) for item in items)
-            yield from (f"{role} = [{sources}]" if len(items) > 1 else f"{role} = {sources}", "")
-    for item in found:
-        if item.role not in start.roles:
-            yield from _left_out(item, start, folder)
-    yield from start.data.strip().splitlines()
-    yield from _fleets(used)
-    yield from ("", "[priors]", *start.priors.strip().splitlines())
+def _write_undecided(found: list[Recognised], out: Path) -> list[str]:
+    """A model file with no kind, which offers whatever the tables would fit."""
+    kinds = listing(list(dict.fromkeys(start.kind for start in STARTING_POINTS)))
+    verdict = "The tables do not show what study they are from, so no kind of model was chosen."
+    lines = [*comment(f"{verdict} CHOOSE one of {kinds}."), '# kind = "?"', "", "[data]"]
+    lines += [line for item in found for line in _left_out(item, None, out.parent)]
+    write_text(out, "\n".join([*lines, "[priors]"]) + "\n")
+    return [
+        *(f"{_called(item)}: {_part(item, None)}" for item in found),
+        verdict,
+        f"Wrote {out}. Open it, and make the choices that are marked CHOOSE.",
+    ]
+
+
+def _mapped(item: Recognised) -> Iterator[str]:
+    """The columns and rows that were given a part for their values, and not by a known heading."""
+    if mapping := item.mapping(item.guess):
+        pairs = ", ".join(f"{quoted(theirs)} is {ours}" for ours, theirs in mapping.items())
+        yield f"In {_called(item)}, {pairs}."
+    for heading, values in item.guess.where.items() if item.guess.fish else ():
+        yield f"The {item.role} are the rows whose {quoted(heading)} is {listing(values)}."
 
 
 def _account(item: Recognised) -> Iterator[str]:
     """The columns that were recognised in a table, and those that were not."""
-    yield from _comment(f"{_called(item)} has {item.rows:,} rows.")
-    if item.columns:
-        pairs = (
-            ours if ours == theirs else f"{_quoted(theirs)} as {ours}"
-            for ours, theirs in item.columns.items()
-        )
-        yield from _comment(f"Recognised: {', '.join(pairs)}.")
-    if item.others:
-        yield from _comment(f"Other columns: {', '.join(map(_quoted, item.others))}.")
-    for name in _SELECTING:
-        if item.table is not None and item.table.has(name):
-            heading, values = item.table.heading(name), _values(item, name)
-            if heading in item.others and len(values) > 1:
-                listing = ", ".join(map(_quoted, values[:_MOST_VALUES]))
-                yield from _comment(f"CHOOSE the rows: {_quoted(heading)} holds {listing}.")
-                yield f"# where = {{ {_quoted(heading)} = {_quoted(values[0])} }}"
+    if item.table is None:
+        return
+    yield from comment(f"{_called(item)} has {len(item.table):,} rows.")
+    pairs = [
+        ours if ours == shape.heading else f"{quoted(shape.heading)} as {ours}"
+        for ours, shape in item.guess.columns.items()
+    ]
+    if pairs:
+        yield from comment(f"Recognised: {', '.join(pairs)}.")
+    if others := [shape.heading for shape in item.others if shape.filled.any()]:
+        yield from comment(f"Other columns: {', '.join(map(quoted, others))}.")
 
 
-def _left_out(item: Recognised, start: StartingPoint, folder: Path) -> Iterator[str]:
-    if item.role:
-        yield from _comment(f"{_called(item)}: {_part(item, start)}.")
-    else:
-        yield from _comment(
-            f"CHOOSE what {_called(item)} holds, if it belongs to the study: "
-            f"{', '.join(start.roles)}. Its columns are {', '.join(map(_quoted, item.others))}. "
-            'Give each that matters our name for it, as in year = "its heading".'
+def _left_out(item: Recognised, start: StartingPoint | None, folder: Path) -> Iterator[str]:
+    yield from comment(f"{_called(item)}: {_part(item, start)}")
+    if not item.role and not item.remark:
+        for guess in item.guesses:
+            yield f"# {guess.role} = {_source(item, guess, folder)}"
+            if guess.groups:
+                yield f"# groups = {toml([shape.heading for shape in guess.groups])}"
+        roles = start.roles if start else [r for s in STARTING_POINTS for r in s.main_roles]
+        yield from comment(
+            f"CHOOSE what it holds, if it belongs to the study: {', '.join(roles)}. Its columns "
+            f"are {', '.join(quoted(shape.heading) for shape in item.others)}. Give each that "
+            'matters our name for it, as in year = "its heading".'
         )
-        yield f"# ? = {{ {_file_keys(item, folder)}, columns = {{ }} }}"
+        yield f"# ? = {toml(_file_keys(item, folder))[:-2]}, columns = {{ }} }}"
     yield ""
 
 
-def _fleets(used: list[Recognised]) -> Iterator[str]:
-    """The choice for each name that returns tags but has no effort, where the others have some."""
-    names = {
-        with_effort: [
-            name
-            for item in used
-            if (item.role == "effort") == with_effort
-            for name in _values(item, "fleet")
-        ]
-        for with_effort in (True, False)
-    }
-    known = set(map(fold, names[True]))
-    for name in dict.fromkeys(names[False] if known else []):
-        if fold(name) not in known:
-            yield ""
-            yield from _comment(f"CHOOSE: {_quoted(name)} has no effort. If it is a fleet:")
-            yield from (f"# [fleets.{_quoted(name)}]", '# F_by = "year"')
-            yield "# If it stands for returns that could be from any of several fleets:"
-            yield from ("# [pools]", f'# {_quoted(name)} = ["?", "?"]')
-
-
-def _values(item: Recognised, column: str) -> list[str]:
-    """The names in a column, each in one spelling."""
-    if item.table is None or not item.table.has(column):
-        return []
-    labels = Labels()
-    codes = labels.codes(item.table.peek(column))
-    return [labels.name(code) for code in dict.fromkeys(codes.tolist()) if code >= 0]
-
-
-def _part(item: Recognised, start: StartingPoint) -> str:
-    if not item.role:
-        return "not recognised"
-    if item.role in start.roles:
+def _part(item: Recognised, start: StartingPoint | None) -> str:
+    if start and item.role in start.roles:
         return item.role
-    return f"{item.role}, for another kind of model, so left out"
+    if item.role:
+        return f"{item.role}, which " + (
+            "this model cannot use." if start else "need other tables."
+        )
+    if item.remark:
+        return f"left out. {item.remark}"
+    fitting = [
+        f"{guess.role} (kind = {quoted(other.kind)})"
+        for guess in item.guesses
+        if (other := starting_point({guess.role}))
+    ]
+    return "not recognised." + f" It might be {' or '.join(fitting)}." * bool(fitting)
 
 
-def _source(item: Recognised, folder: Path) -> str:
-    keys = _file_keys(item, folder)
-    return keys.removeprefix("file = ") if item.sheet is None else f"{{ {keys} }}"
+def _source(item: Recognised, guess: Guess, folder: Path) -> str:
+    options = {"columns": item.mapping(guess), "where": guess.where}
+    keys = _file_keys(item, folder) | {name: value for name, value in options.items() if value}
+    return toml(keys if len(keys) > 1 else keys["file"])
 
 
-def _file_keys(item: Recognised, folder: Path) -> str:
+def _file_keys(item: Recognised, folder: Path) -> dict[str, object]:
     try:
         path = Path(os.path.relpath(item.path.resolve(), folder.resolve()))
     except ValueError:  # on another drive
         path = item.path.resolve()
-    sheet = "" if item.sheet is None else f", sheet = {_quoted(item.sheet)}"
-    return f"file = {_quoted(path.as_posix())}{sheet}"
+    return {"file": path.as_posix()} | ({} if item.sheet is None else {"sheet": item.sheet})
 
 
 def _called(item: Recognised) -> str:
-    sheet = "" if item.sheet is None else f", sheet {_quoted(item.sheet)}"
-    return _quoted(item.path.name) + sheet
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
-
-
-def _quoted(text: str) -> str:
-    """The text as a TOML string of one line, whatever it holds."""
-    quoted = json.dumps(text, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in quoted)
+    sheet = "" if item.sheet is None else f", sheet {quoted(item.sheet)}"
+    return quoted(item.path.name) + sheet

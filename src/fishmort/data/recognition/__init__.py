@@ -1,0 +1,1 @@
+"""Telling what a user's tables hold, from their headings and the shape of their values."""

@@ -1,0 +1,274 @@
+"""Recognising tables whose rows are single fish: tags, captures, reports and detections."""
+
+import re
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from fishmort.data.recognition.guesses import Guess
+from fishmort.data.recognition.shapes import FEWEST_FISH, NEARLY_ALL, Shape, Shapes
+from fishmort.data.records import headings
+from fishmort.data.records.records import group_rows
+
+_HEARD_OFTEN = 8  # rows for each fish, which nets and anglers do not reach
+_TRANSMITTER = r"[A-Z]\d\d\w?-\w{4}-\d+"  # frequency, code space and number, as in A69-1601-1234
+_OF_TELEMETRY = ("transmitter", "detection", "detected", "receiver", "search", "battery", "surgery")
+_OF_A_FISH = ("tag", "pit", "fish", "animal", "transmitter")
+
+
+def link_tables(tables: list[Shapes]) -> None:
+    """Find the columns by which one table lists the fish that another has again."""
+    for listing, other in permutations(tables, 2):
+        pairs = [
+            (own, theirs)
+            for own in _numberings(listing)
+            if own.is_unique
+            for theirs in _numberings(other)
+            if _are_the_same_fish(own, theirs)
+        ]
+        if pairs:
+            own, theirs = max(pairs, key=lambda p: _merit(listing, p[0]) + _merit(other, p[1]))
+            listing.link, other.link = listing.link or own, other.link or theirs
+
+
+def _are_the_same_fish(own: Shape, theirs: Shape) -> bool:
+    is_alike = own.words == theirs.words and len(own.values) >= FEWEST_FISH
+    if not (own.is_code or is_alike) or (own.numbers_the_rows and theirs.numbers_the_rows):
+        return False
+    shared = len(set(own.values) & set(theirs.values))
+    # Where each year's releases have a file, any one of them holds few of the returns.
+    return 2 * shared > len(theirs.values) > 1 or (own.is_code and shared >= FEWEST_FISH)
+
+
+def _numberings(table: Shapes) -> list[Shape]:
+    return [s for s in table.columns if s.is_full and (s.is_whole or s.is_text)]
+
+
+def _named_numbers(table: Shapes) -> list[Shape]:
+    roles = ("captures", "telemetry")
+    found = (table.named(role).get(str(headings.identity(role))) for role in roles)
+    # A column `fish` that is often 0 counts them.
+    return [s for s in found if s and s.filled.any() and s.cells.equals("0").mean() < 0.1]
+
+
+def _merit(table: Shapes, shape: Shape) -> int:
+    """How surely a column tells fish apart. A transmitter may go on a second fish."""
+    is_of_fish = shape.words in (["animal", "id"], ["fish", "id"])
+    is_named = shape in _named_numbers(table) and shape.words != ["id"]
+    is_hinted = shape.resembles(*_OF_A_FISH) and (shape.is_code or shape.is_unique)
+    is_transmitter = shape.mostly(_TRANSMITTER)
+    is_bare_id = shape.words == ["id"] and not shape.numbers_the_rows
+    return 5 * is_of_fish + 4 * is_named + 2 * (is_hinted + is_transmitter) + is_bare_id
+
+
+def _is_surely_fish(table: Shapes, shape: Shape) -> bool:
+    """Whether the numbers are of fish, and not of stations, interviews or loggers."""
+    return shape is table.link or _merit(table, shape) > 1
+
+
+def fish_number(table: Shapes) -> Shape | None:
+    """The column that tells one fish from another."""
+    if table.link:
+        return table.link
+    found = [*_named_numbers(table), *_numberings(table)]
+    found = [s for s in found if _merit(table, s) or (s.is_code and not s.numbers_the_rows)]
+    # A number that no two rows share may be that of the record, beside that of the fish.
+    often = [s for s in found if FEWEST_FISH <= len(s.values) < len(table) <= 4 * len(s.values)]
+    return max(found, key=lambda s: (_merit(table, s), s in often, len(s.values)), default=None)
+
+
+def is_of_telemetry(table: Shapes) -> bool:
+    """Whether a heading or a code speaks of transmitters."""
+    return bool(table.resembling(*_OF_TELEMETRY)) or any(
+        shape.mostly(_TRANSMITTER) for shape in table.columns
+    )
+
+
+def tags(table: Shapes) -> Iterator[Guess]:
+    """A release in every row, and a later return in some."""
+    guess, fish = Guess("tags", table.named("tags")), fish_number(table)
+    if "count" in guess.columns and "tag_id" not in guess.columns:
+        return
+    out, back = guess.time("release_"), guess.time("recapture_")
+    is_named = back is not None
+    is_each_a_fish = len(table) <= 2 * len(fish.values) if fish else len(table) > 3 * FEWEST_FISH
+    if not (out and back) and is_each_a_fish:
+        firsts = [shape for shape in table.times if not shape.resembles("recap", "report")]
+        pairs = [
+            (first, later)
+            for first in ([out] if out else firsts)
+            for later in ([back] if back else table.times)
+            if first.timed.mean() >= NEARLY_ALL > later.timed.mean() and later.follows(first)
+        ]
+        if pairs := [pair for pair in pairs if fish or pair[1].is_date]:
+            out, back = max(pairs, key=lambda p: (p[0].is_date, p[1].is_date, p[1].timed.sum()))
+            guess.columns |= {f"release_{out.unit}": out, f"recapture_{back.unit}": back}
+    is_flagged = "recaptured" in guess.columns and "tag_id" in guess.columns
+    if not out or not (is_flagged if back is None else 0 < back.timed.mean() < 1):
+        return
+    if fish and len(table) >= _HEARD_OFTEN * len(fish.values) and is_of_telemetry(table):
+        return  # detections, each with the dates of its fish
+    if fish and fish.is_unique:
+        guess.columns.setdefault("tag_id", fish)
+    if is_of_telemetry(table):
+        guess.is_open = not is_named  # the later date may be that of death, or of the last signal
+        guess.notes.append("The fish seem to have transmitters. Give their detections too, if any.")
+    yield guess
+
+
+def transmitters(table: Shapes, sightings: Guess) -> Guess | None:
+    """A row for each of the fish that another table has sightings of."""
+    guess, fish = Guess("transmitters", table.named("transmitters")), fish_number(table)
+    if fish is None or sightings.fish is None or not fish.is_unique:
+        return None
+    heard = set(sightings.fish.values)
+    if not heard & set(fish.values):
+        return None
+    guess.columns["fish"] = fish
+    dates = [s for s in table.times if s.is_date and s.is_full and s not in guess.columns.values()]
+    if "release_date" not in guess.columns and (when := sightings.time()):
+        first = pd.Series(when.time).groupby(sightings.fish.cells.cells.to_pandas()).min()
+        first_heard = first.reindex(fish.cells.cells.to_pylist()).to_numpy() + (not when.is_date)
+        before = [s for s in dates if np.mean(s.time > first_heard) < 1 - NEARLY_ALL]
+        if before:
+            guess.columns["release_date"] = max(before, key=lambda s: np.nanmean(s.time))
+        elif dates:
+            return None  # these are later events, such as harvests
+    return guess
+
+
+def encounters(table: Shapes) -> Iterator[Guess]:
+    """A fish and a time in each row: sightings, captures, reports, or a plain list of tags."""
+    if (fish := fish_number(table)) is None:
+        return
+    when = _time_of_rows(table, fish)
+    if when is None and "search" not in table.named("telemetry"):
+        if "tag_id" in table.named("reports") and (len(table.columns) < 3 or _reported(table)):
+            yield Guess(
+                "reports", table.named("reports"), is_open=fish.is_unique and not table.link
+            )
+        return
+    if sightings := _sightings(table, fish, when):
+        yield sightings
+        return
+    is_sure = _is_surely_fish(table, fish)
+    is_plausible = len(fish.values) >= max(FEWEST_FISH, len(table) / _HEARD_OFTEN)
+    if when is None or not (is_sure or is_plausible):
+        return
+
+    def as_role(role: str, event: str = "", is_open: bool = False) -> Guess:
+        columns = {n: s for n, s in table.named(role).items() if s not in (fish, when)}
+        return Guess(role, columns | {"tag_id": fish, event + when.unit: when}, is_open=is_open)
+
+    listed = {"releases": as_role("releases", "release_")}
+    listed["recaptures"] = as_role("recaptures", "recapture_")
+    if "report" in table.title and not table.link and when.is_date:
+        yield from (as_role("reports"), listed["recaptures"])
+    if is_sure and fish.is_unique and is_of_telemetry(table) and not table.link:
+        yield Guess("transmitters", table.named("transmitters") | {"fish": fish})
+    if len(fish.values) == fish.filled.sum() or table.link:
+        for guess in listed.values():
+            guess.is_open = not is_sure
+        is_release = when is Guess("", table.named("tags")).time("release_")
+        is_release |= bool(re.search("releas|tagged|tagging|marked|marking", table.title))
+        is_release &= not _reported(table)
+        yield from (listed[role] for role in sorted(listed, reverse=is_release))
+        return
+    if marking := _marking_rows(fish, when, table):
+        column, first, later = marking
+        listed["releases"].where = {column.heading: first}
+        listed["recaptures"].where = {column.heading: later}
+        again = np.bincount(fish.codes[fish.filled]) - 1
+        # Fish that are seen a third time were put back alive.
+        if (again > 1).sum() < 0.1 * (again > 0).sum():
+            yield from listed.values()
+        yield as_role("captures")
+        return
+    is_one_season = np.ptp(when.time[when.timed]) < 1 if when.timed.any() else False
+    is_return = when is Guess("", table.named("tags")).time("recapture_")
+    if _reported(table) or is_return:
+        yield as_role("reports") if is_one_season else listed["recaptures"]
+    # Codes under an unknown heading are tags if many come only once, as stations never do.
+    is_sure |= (np.bincount(fish.codes[fish.filled]) == 1).sum() >= max(
+        FEWEST_FISH, len(fish.values) / 5
+    )
+    yield as_role("captures", is_open=is_one_season or not is_sure)
+    yield as_role("reports", is_open=True)
+
+
+def _reported(table: Shapes) -> bool:
+    """Whether the name of the file, or a heading, says that these tags came back."""
+    return bool(re.search("report|recap|return|recover", table.title) or table.resembling("report"))
+
+
+def _time_of_rows(table: Shapes, fish: Shape) -> Shape | None:
+    """The time of the row's own event, rather than one that goes with the fish."""
+    named = [
+        Guess(role, table.named(role)).time(event)
+        for role, event in (("recaptures", "recapture_"), ("telemetry", ""), ("captures", ""))
+    ]
+    named.append(Guess("", table.named("releases")).time("release_"))
+    found = [s for s in (*named, *table.times) if s and s.filled.mean() > 0.5]
+    changing = [s for s in found if not s.is_settled_by(fish)] or found
+    return next((s for s in changing if s.is_date), changing[0] if changing else None)
+
+
+def _sightings(table: Shapes, fish: Shape, when: Shape | None) -> Guess | None:
+    guess = Guess("telemetry", table.named("telemetry"))
+    rows_each = len(table) / len(fish.values)
+    has_status = "detected" in guess.columns
+    if (status := guess.columns.get("status")) and rows_each > 2:
+        is_sought = status.cells.matches("not (found|heard|detected)|found .*|dead").any()
+        is_sought |= "tag_id" not in table.named("captures")
+        has_status |= bool(is_sought and status.cells.matches("(found )?a?live").mean() > 0.3)
+    is_cued = is_of_telemetry(table) or bool(re.search("detect|telemetr", table.title))
+    is_dense = rows_each >= _HEARD_OFTEN and (
+        _is_surely_fish(table, fish) or (when is not None and _is_of_receivers(table, fish, when))
+    )
+    if not (has_status or is_dense or (is_cued and rows_each > 2) or when is None):
+        return None
+    guess.columns["fish"] = fish
+    if when:
+        guess.columns[when.unit] = when
+    if "release_date" not in guess.columns and when and not table.link:
+        before = [s for s in table.times if s.is_date and s.is_full and s.is_settled_by(fish)]
+        if before := [shape for shape in before if when.follows(shape)]:
+            guess.columns["release_date"] = max(before, key=lambda s: np.nanmean(s.time))
+    for shape in table.times:
+        if shape.is_date and not shape.is_full and shape not in guess.columns.values():
+            guess.notes.append(
+                f'"{shape.heading}" has a date for some fish, and is not used. If they were caught '
+                "then, add a file of `fish`, `date` and `status` (harvested) to `telemetry`."
+            )
+    return guess
+
+
+def _is_of_receivers(table: Shapes, fish: Shape, when: Shape) -> bool:
+    """Receivers hear a fish many times in a day, at any second, and in more than one place."""
+    if not when.mostly(r".*\d:\d\d:\d\d.*") or when.mostly(r".*\d:\d\d:00.*"):
+        return False
+    fish_days = len(group_rows([fish.codes, when.days.astype(np.int64)])[1])
+    places = [s for s in table.columns if s.is_full and (s.is_text or s.is_whole)]
+    return len(table) >= 3 * fish_days and any(not s.is_settled_by(fish) for s in places)
+
+
+def _marking_rows(
+    fish: Shape, when: Shape, table: Shapes
+) -> tuple[Shape, list[str], list[str]] | None:
+    """A column with one value in each fish's first row and others after; and those values."""
+    order = np.argsort(when.time, kind="stable")
+    is_first = np.zeros(len(table), bool)
+    is_first[order[np.unique(fish.codes[order], return_index=True)[1]]] = True
+    for shape in table.columns:
+        if shape.kinds is None or shape.is_time or not shape.is_full or is_first.all():
+            continue
+        codes, words = shape.kinds
+        usual = int(np.bincount(codes[is_first]).argmax())
+        marks = codes == usual
+        if min(marks[is_first].mean(), (~marks[~is_first]).mean()) >= NEARLY_ALL:
+            later = [word for word in words if word != words[usual]]
+            if len(later) < 6:
+                return shape, [words[usual]], later
+    return None

@@ -8,8 +8,10 @@ import pytest
 from recruits import AGES
 from scipy import stats
 from small_study import small_model
+from typer.testing import CliRunner
 
 import fishmort as fm
+from fishmort.cli import app
 from fishmort.studies.sweep_advice import advice_lines
 from fishmort.studies.tipping import Point, grid_lines, tipping_lines, tipping_points
 
@@ -79,6 +81,20 @@ def test_the_figure_has_rows_a_curve_and_a_map_and_opens_the_report(done, tmp_pa
     page = fm.report(fit, tmp_path / "r.html", sweep=swept).read_text("utf-8")
     assert "F over its reference point, in each" in page.split("<img")[1].split("<figcaption")[0]
     assert page.index("The advice in each scenario") < page.index("How far to trust")
+
+
+def test_one_command_writes_the_panels_table_and_figure(tmp_path):
+    AGES.to_csv(tmp_path / "ages.csv", index=False)
+    (tmp_path / "stock.toml").write_text('ages = "ages.csv"')
+    (tmp_path / "scenarios.toml").write_text("[spr]\ngrid.stock.spr = [0.02, 0.3, 0.9]")
+    files = [ROOT / "models/tutorial.toml", tmp_path / "scenarios.toml"]
+    options = ["--stock", tmp_path / "stock.toml", "--out", tmp_path / "out", "--seed", 1]
+    done = CliRunner().invoke(app, ["sweep", *map(str, files + options)], catch_exceptions=False)
+    assert "Along stock.spr from 0.02 to 0.9" in done.output
+    table = pd.read_csv(tmp_path / "out/sweep_scenarios.csv")
+    assert table["p_above"][1] < 0.05 < 0.95 < table["p_above"][3]
+    assert len(pd.read_csv(tmp_path / "out/sweep_tipping_points.csv")) == 5
+    assert (tmp_path / "out/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_bad_option_stops_the_sweep_before_any_fit():

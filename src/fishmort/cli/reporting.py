@@ -1,7 +1,6 @@
 """The commands that sweep, advise, export and report."""
 
 import sys
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -49,10 +48,6 @@ def sweep(
     stock: StockFile = None,
 ) -> None:
     """Refit under other priors or structures. Run it again to resume."""
-    from fishmort._files import atomic
-    from fishmort.errors import NothingToDrawError
-    from fishmort.studies.scenario_figure import scenarios as draw
-
     run = fm.sweep if stock is None else partial(fm.stock.sweep, stock=stock)
     result = run(
         fm.read_model(model),
@@ -69,12 +64,26 @@ def sweep(
     print(result, end="\n\n", flush=True)
     written = ["sweep.csv", "sweep_scenarios.csv"]
     written += ["sweep_tipping_points.csv"] * bool(len(result.tipping_points))
-    with suppress(NothingToDrawError), atomic(out / "sweep.png") as temporary:
-        draw(result).savefig(temporary, format="png", dpi=150)
-        written.append("sweep.png")
+    if stock is not None:
+        written += _draw_advice(result, out / "sweep.png")
     print(f"Wrote {', '.join(written)} to {out}.")
     print(f"For a report: fishmort report --sweep {out} --out {out / 'report.html'}")
     finish(result.converged)
+
+
+def _draw_advice(swept: "fm.studies.Sweep", path: Path) -> list[str]:
+    """The name of the file, unless no scenario gave advice."""
+    from fishmort._files import atomic
+    from fishmort.errors import NothingToDrawError
+    from fishmort.studies.scenario_figure import scenarios
+
+    try:
+        figure = scenarios(swept)
+    except NothingToDrawError:
+        return []
+    with atomic(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=150)
+    return [path.name]
 
 
 @app.command()

@@ -17,7 +17,7 @@ import xarray as xr
 from fishmort._schema import refuse_deep_nesting
 from fishmort.core.added_checks import complete
 from fishmort.core.derived import without_derived
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors
+from fishmort.core.doubtful_priors import warn_of_doubtful_priors, with_truth
 from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
@@ -37,7 +37,6 @@ from fishmort.modelling.simulation import (
 from fishmort.posterior import label_table
 from fishmort.posterior.sampling import sample, sampler_choices
 from fishmort.posterior.summary import summarised_draws
-from fishmort.priors.sets import PriorSet
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -439,21 +438,6 @@ def definition_of(model: object, argument: str = "model") -> Kind:
     if model._has_edited_data():
         raise InputError(_EDITED)
     return model._definition
-
-
-def with_truth(definition: Kind, truth: Any) -> tuple[Kind, str]:
-    """The model that simulates, and a sentence on any true values that it lacks, which it warns."""
-    source = changed(definition, {"priors": truth})
-    warn_of_doubtful_priors([source], stacklevel=4)
-    layers = definition.prior_layers(truth, Path())
-    tables = (x if isinstance(x, Mapping) else x.marginals(source.quantities) for x in layers)
-    given = {key for table in tables for key in PriorSet(table, source.quantities).unused()}
-    ignored = [key for key in source.priors.unused() if key in given]
-    if not ignored:
-        return source, ""
-    message = f"This model has no {', '.join(ignored)}, so the simulation ignores that."
-    warnings.warn(message, stacklevel=3)
-    return source, message
 
 
 def changed(definition: Kind, spec: Mapping[str, Any], base: Path = Path()) -> Kind:

@@ -205,6 +205,13 @@ def test_a_code_for_missing_effort(code):
     )
 
 
+def test_a_saved_creel_is_not_doubted_again():
+    doubted = creel({"catch": [0, 1, 2, 3, 99, 99]})
+    stored = definition_of(doubted).data_spec()
+    assert said(creel(**stored), None) == said(doubted, None) != ""
+    assert said(creel(stored["catches"]), None) == ""  # as an earlier release saved it
+
+
 def test_a_closed_season_in_a_creel_says_nothing():
     rows = pd.DataFrame({"catch": [0, 0, 1, 3, 0], "limit": [0, 0, 3, 3, 3]})
     assert tables(creel(rows)) == tables(creel(rows[2:]))

@@ -12,7 +12,7 @@ from pydantic import Field
 from fishmort.data import Table
 from fishmort.data.doubts.tallies import count_of_each_row, named_for, whole_numbers
 from fishmort.data.doubts.unused import Finding, candidates, name_predictors, toml
-from fishmort.data.ledger import Line, saved_news
+from fishmort.data.ledger import Line, saved_news, undoubted
 from fishmort.data.records.opening import Reader
 from fishmort.data.records.section import CommonKeys
 from fishmort.data.tables.labels import Labels, fold
@@ -95,14 +95,21 @@ def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
     for group, trips in tally.groupby("group")["trips"].sum().items():
         if not trips:
             raise InputError(f"{table.name}: group {group!r} has no trips. Remove its rows.")
-    return Creel(tally, tuple(table.unused()), tuple(reader.lines()))
+    # A saved fit with nothing to tell has no ledger, and is known by the form of its table.
+    is_stored = (
+        table.peek("catch").literal and table.headings[:4] == keys[:4] and not reader.is_saved
+    )
+    lines = undoubted(reader.lines()) if is_stored else reader.lines()
+    return Creel(tally, tuple(table.unused()), tuple(lines))
 
 
 def _trips(reader: Reader[CreelKeys]) -> tuple[Table, pd.DataFrame]:
     """The rows that tell of a catch, and what each says."""
     table, limits = reader.until_the_end(reader.table("catches")), reader.section.limit
     cells = table.cells("catch")  # a blank may be a catch of none, and is asked about
-    is_unrecorded = cells.missing & (~cells.blank | bool(reader.section.missing))
+    is_unrecorded = cells.missing & (
+        ~cells.blank | (cells.literal and bool(reader.section.missing))
+    )
     table = table.keeping(~is_unrecorded, "the catch was not recorded")
     if table.has("limit"):
         is_closed = table.array("limit", minimum=0, optional=True) == 0

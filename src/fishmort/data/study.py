@@ -88,6 +88,7 @@ def tag_data(reading: Reading) -> TagData:
         )
     } | {"double_tags": double_tags}
     saved = reading.section.saved
+    parts = [*(saved.ends if saved else ()), *part_steps(reading)]
     inferred = saved.inferred_last_year if saved else None
     return TagData(
         steps_per_year=reading.clock.steps,
@@ -102,7 +103,7 @@ def tag_data(reading: Reading) -> TagData:
         planted=frames["planted"][0],
         double_tags=frames["double_tags"][0],
         ledger=ledger_frame(_lines(reading)),
-        _part_steps=tuple(saved.ends if saved else part_steps(reading)),
+        _part_steps=tuple(part for part in parts if (part.year, part.period) <= end),
         _refusal=reading.ledger.refusal,
         _places={name: places for name, (_, places) in frames.items()},
     )

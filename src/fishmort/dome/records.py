@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -15,7 +15,7 @@ from fishmort.data.records.clock import Clock
 from fishmort.data.records.counts import releases_and_returns
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records, group_rows
-from fishmort.data.records.section import CommonKeys, DataSection, Day, Year
+from fishmort.data.records.section import DataSection, Day, SingleTagKeys, Year
 from fishmort.data.tables.columns import normalise
 from fishmort.data.tables.dates import DAYS_PER_YEAR
 from fishmort.data.tables.labels import fold
@@ -32,7 +32,7 @@ _NEEDS_DATES = (
 )
 
 
-class TagSection(CommonKeys):
+class TagSection(SingleTagKeys):
     """The keys of [data] that say where the tags are and how they are classed."""
 
     tags: Any = Field(
@@ -62,28 +62,6 @@ class TagSection(CommonKeys):
         default=None,
         description="The last day on which a return would have been recorded. By default it is "
         "the last date in the data.",
-    )
-
-    unnumbered: Literal["tagged", "untagged"] | None = Field(
-        default=None,
-        description="What fish with no tag number were. By default it is judged from their "
-        "returns.",
-    )
-    handled_again: Literal["stop", "keep first"] = Field(
-        default="stop", description="What to do about a tag that was released again later."
-    )
-    bad_dates: Literal["undated"] | None = Field(
-        default=None, description="Keep a return whose date cannot be right, with its year unknown."
-    )
-    undated: Literal["unknown year", "set aside"] | None = Field(
-        default=None,
-        description="What becomes of a return with no date. By default it counts, with its year "
-        "unknown. Setting it aside lowers F.",
-    )
-    impossible: Literal["stop", "set aside"] = Field(
-        default="stop",
-        description="What to do about records that cannot be right, such as the return of a tag "
-        "that was never released.",
     )
 
     @property

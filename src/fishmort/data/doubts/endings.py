@@ -30,7 +30,16 @@ def doubt_the_ends(
         return np.asarray(years * steps + records[f"{event}_period"] - 1, np.int64)
 
     returns = returns.take(~np.isnan(returns["recapture_year"]))
-    returns = Records(returns, step=step(returns, "release"), caught=step(returns, "recapture"))
+    needed = (
+        "id",
+        "count",
+        "recapture_year",
+        "recapture_gone",
+        "recapture_day",
+        *reading.group_keys,
+    )
+    steps_of = {"step": step(returns, "release"), "caught": step(returns, "recapture")}
+    returns = Records({name: returns[name] for name in needed} | steps_of)
     cohorts = Records(cohorts, step=step(cohorts, "release"))
     size = int(end[0] - first) * steps + end[1]
     is_given = reading.ends.whole is not None and np.isfinite(reading.ends.whole.day)
@@ -48,10 +57,8 @@ def doubt_the_ends(
 
 def _early_last_day(reading: Reading, returns: Records, last_step: int) -> np.datetime64 | None:
     """The day of the last return, if in other years they went on much later in the step."""
-    if "recapture_gone" not in returns:
-        return None
-    dated = returns.take(~np.isnan(returns["recapture_day"]) & (returns["count"] > 0))
-    dated = dated.take((last_step - dated["caught"]) % reading.clock.steps == 0)
+    same_season = (last_step - returns["caught"]) % reading.clock.steps == 0
+    dated = returns.take(same_season & ~np.isnan(returns["recapture_day"]) & (returns["count"] > 0))
     if not dated.size:
         return None
     # Returns come in batches, so those of one day are not so many pieces of evidence.
@@ -107,9 +114,8 @@ def _doubt_levels(
         if not (own["count"] > 0).any():
             continue
         followed = (int(own["caught"].max()) // steps + 1) * steps  # a count of 0 is a record
-        later = returns["count"][returns["caught"] >= followed] > 0
         expected = 0.0
-        if followed < size and later.any():
+        if followed < size and (returns["count"][returns["caught"] >= followed] > 0).any():
             rates = ReturnRates(cohorts.take(cohorts[key] == code), own, size, steps)
             expected = rates.expected(np.arange(size) < followed)[followed:].sum()
         name = labels.name(code)

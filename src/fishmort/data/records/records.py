@@ -19,6 +19,8 @@ class Records(dict[str, np.ndarray]):
     def take(self, chosen: np.ndarray) -> Self:
         if chosen.dtype == bool and chosen.all():
             return self
+        if chosen.dtype == bool:  # positions are quicker, where there are several arrays
+            chosen = np.flatnonzero(chosen)
         return type(self)({name: values[chosen] for name, values in self.items()})
 
     def grouped(self, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

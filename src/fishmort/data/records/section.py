@@ -126,7 +126,33 @@ class CommonKeys(Schema):
     saved: Saved | None = None
 
 
-class DataSection(CommonKeys):
+class SingleTagKeys(CommonKeys):
+    """With the keys that say what becomes of doubtful records of tags."""
+
+    unnumbered: Literal["tagged", "untagged"] | None = Field(
+        default=None,
+        description="What fish with no tag number were. By default it is judged from their "
+        "returns.",
+    )
+    handled_again: Literal["stop", "keep first"] = Field(
+        default="stop", description="What to do about a tag that was released again later."
+    )
+    bad_dates: Literal["undated"] | None = Field(
+        default=None, description="Keep a return whose date cannot be right, with its year unknown."
+    )
+    undated: Literal["unknown year", "set aside"] | None = Field(
+        default=None,
+        description="What becomes of a return with no date. By default it counts, with its year "
+        "unknown. Setting it aside lowers F.",
+    )
+    impossible: Literal["stop", "set aside"] = Field(
+        default="stop",
+        description="What to do about records that cannot be right, such as the return of a tag "
+        "that was never released.",
+    )
+
+
+class DataSection(SingleTagKeys):
     """The [data] table of a model that uses tag returns."""
 
     tags: Any = Field(
@@ -178,17 +204,6 @@ class DataSection(CommonKeys):
     gears: dict[str, str] = Field(
         default_factory=dict, description='The fleet of each gear, such as {"gill net": "net"}.'
     )
-    unnumbered: Literal["tagged", "untagged"] | None = Field(
-        default=None,
-        description="What fish with no tag number were. By default it is judged from their "
-        "returns.",
-    )
-    handled_again: Literal["stop", "keep first"] = Field(
-        default="stop", description="What to do about a tag that was released again later."
-    )
-    bad_dates: Literal["undated"] | None = Field(
-        default=None, description="Keep a return whose date cannot be right, with its year unknown."
-    )
     round_releases: StrictBool = Field(
         default=False, description="Round each cohort to whole fish."
     )
@@ -198,19 +213,9 @@ class DataSection(CommonKeys):
         le=MAX_YEARS,
         description="The time at liberty of double-tagged fish that have none.",
     )
-    undated: Literal["unknown year", "set aside"] | None = Field(
-        default=None,
-        description="What becomes of a return with no date. By default it counts, with its year "
-        "unknown. Setting it aside lowers F.",
-    )
     duplicates: Literal["stop", "add"] = Field(
         default="stop",
         description="What to do about several rows that give one cell different values.",
-    )
-    impossible: Literal["stop", "set aside"] = Field(
-        default="stop",
-        description="What to do about records that cannot be right, such as the return of a tag "
-        "that was never released.",
     )
 
 

@@ -28,8 +28,9 @@ def with_unobserved_cells(
         reading.assume("recaptures", f"{year} was not observed")
     if from_matrices(returns) and reading.clock.steps == 1:
         parts += _beyond_their_rows(reading, cohorts, returns)
-    steps, fleets = reading.clock.steps, np.union1d(returns["fleet"], effort["fleet"])
+    steps = reading.clock.steps
     for key, code, last in reading.level_ends:
+        fleets = np.union1d(returns["fleet"], effort["fleet"])
         own = cohorts.take(cohorts[key] == code)
         for step in range(last.year * steps + last.period, end[0] * steps + end[1]):
             parts += [_empty_cells(own, step // steps, step % steps + 1, fleet) for fleet in fleets]

@@ -14,6 +14,7 @@ from fishmort.tagreturn.reporting import rate_labels, rate_of_cell
 _SOME, _MANY = 20, 200  # returns at one reporting rate
 _TAIL = 20
 _SHEDDING_SD = 0.1
+_GROUP_SD = 0.3
 _AFTER_RELEASES = 0.25  # of the loss rate: roughly how far M in one year can then move
 
 
@@ -59,7 +60,15 @@ class Ridge:
         ):
             # After the last release, a year's M trades against the next year's F.
             lengths.append(design.rough.loss * _AFTER_RELEASES)
+        # However many tags come back, the median of some groups is known only as well as their
+        # number allows.
+        counts = [
+            len(groups.levels)
+            for predictor, groups in design.effects.random
+            if groups.by_fish and predictor.rate != "reporting"
+        ]
         thickness = design.rough.loss / np.sqrt(design.rough.returns.sum() + 1)
+        thickness += design.rough.loss * _GROUP_SD / np.sqrt(min(counts, default=np.inf))
         return float(np.linalg.norm(lengths) / thickness)
 
     def knee(self, rates: int) -> float:

@@ -93,6 +93,12 @@ def test_a_return_with_no_fate_may_be_of_either(init):
     assert "can be read" in said
 
 
+def test_the_gear_at_tagging_is_no_fleet(init):
+    spec, _, said = init(tagged_fish().drop(columns="fate").assign(Gear=["fyke", "electro"] * 300))
+    assert spec["data"]["tags"]["ignore"] == ["Gear"]
+    assert "can be read" in said
+
+
 def test_what_was_filled_in_later_is_no_release_group(init):
     fish = tagged_fish().drop(columns="fate")
     fish.insert(0, "Läge", np.where(fish.back.isna(), "ute", "åter"))
@@ -183,6 +189,13 @@ def test_two_samples_of_each_lake(init, names):
     assert spec["data"]["groups"] == ["see"]
     data = fm.read_model(out).data
     assert (data.marks_at_large, data.recaptured) == ((120, 60, 200), (21, 8, 38))
+
+
+def test_thousands_are_counts_and_a_slip_is_named(init):
+    counts = {"mark": ["1,200", "2,400", "90"], "catch": [90, "7O", 60], "recap": [21, 8, 9]}
+    spec, _, said = init({"lake": [*"ABC"]} | counts)
+    assert spec["kind"] == "petersen"
+    assert "'7O' is not a number" in said
 
 
 def test_totals_count_once_and_impossible_rows_take_one_edit(init):

@@ -189,7 +189,7 @@ def _part(item: Recognised, start: StartingPoint | None) -> str:
 
 
 def _source(item: Recognised, guess: Guess, folder: Path) -> str:
-    options = {"columns": item.mapping(guess), "where": guess.where}
+    options = {"columns": item.mapping(guess), "where": guess.where, "ignore": guess.ignore}
     keys = _file_keys(item, folder) | {name: value for name, value in options.items() if value}
     return toml(keys if len(keys) > 1 else keys["file"])
 

@@ -177,7 +177,9 @@ def _series(
     if len(larger) > 1 and "caught" not in named and not caught.resembles("catch"):
         return None
     notes = ["Every fish that was caught went back with a mark."]
-    return Guess("samples", {"caught": caught, "recaptured": recaptured}, {}, groups, notes)
+    return Guess(
+        "samples", {"caught": caught, "recaptured": recaptured}, groups=groups, notes=notes
+    )
 
 
 def _part_in_series(shape: Shape, caught: Shape, marked: np.ndarray, population: np.ndarray) -> str:

@@ -51,7 +51,7 @@ class Recognised:
             return []
         used = [*self.guess.columns.values(), *self.guess.groups]
         years = headings.year_columns(self.table.table) if self.role else {}
-        named = [*self.guess.where, *map(self.table.table.heading, years)]
+        named = [*self.guess.where, *self.guess.ignore, *map(self.table.table.heading, years)]
         return [s for s in self.table.columns if s not in used and s.heading not in named]
 
     def mapping(self, guess: Guess) -> dict[str, str]:

@@ -15,6 +15,7 @@ class Guess:
     role: str
     columns: dict[str, Shape] = field(default_factory=dict)
     where: dict[str, list[str]] = field(default_factory=dict)
+    ignore: list[str] = field(default_factory=list)
     groups: list[Shape] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was assumed, as whole sentences
     is_open: bool = False

@@ -20,6 +20,7 @@ from fishmort.data.tables.table import Table
 NEARLY_ALL = 0.9
 FEWEST_FISH = 10  # whose numbers could show by their shape alone what they are
 _TIME_OF_DAY = r"[T ]\d{1,2}:\d\d.*"
+_WHOLE = r"\+?([0-9]{1,18}|[1-9][0-9]{0,2}(?:[ ,'\xa0][0-9]{3})+)(?:[.,]00?)?"
 _FIRST_TAGGING = 1920
 _STEM = 4  # letters, which two forms of one word share
 _SAMPLE = 2000
@@ -95,7 +96,12 @@ class Shape:
 
     @cached_property
     def is_whole(self) -> bool:
-        return not self.is_time and self.mostly(r"\d+(?:\.0+)?")
+        """Whether it holds whole numbers, but for a slip that the reader will name."""
+        if self.is_time or not self.filled.any():
+            return False
+        whole = self._sample.matches(_WHOLE)
+        is_one_slip = len(whole) > 2 and (~whole).sum() == 1
+        return bool(whole.mean() >= NEARLY_ALL or is_one_slip)
 
     @cached_property
     def is_text(self) -> bool:
@@ -105,8 +111,8 @@ class Shape:
     def numbers(self) -> np.ndarray:
         """The whole numbers, and NaN for any other cell."""
         codes, texts = self.cells.distinct
-        found = (re.fullmatch(r"([0-9]{1,18})(?:\.0+)?", word) for word in texts)
-        return np.array([float(whole[1]) if whole else np.nan for whole in found])[codes]
+        found = (re.fullmatch(_WHOLE, word) for word in texts)
+        return np.array([float(re.sub(r"\D", "", n[1])) if n else np.nan for n in found])[codes]
 
     @property
     def numbers_the_rows(self) -> bool:

@@ -112,6 +112,13 @@ def tags(table: Shapes) -> Iterator[Guess]:
         return  # detections, each with the dates of its fish
     if fish and fish.is_unique:
         guess.columns.setdefault("tag_id", fish)
+    gear = guess.columns.get("fleet")
+    # Fish that never came back have no fleet, or else one of their own, such as "at large".
+    if gear and back and gear.is_full:
+        shared = np.isin(gear.codes[~back.timed], gear.codes[back.timed])
+        if shared.mean() >= NEARLY_ALL:
+            guess.ignore.append(guess.columns.pop("fleet").heading)
+            guess.notes.append(f'"{gear.heading}" is the gear at tagging, and is not used.')
     if is_of_telemetry(table):
         guess.is_open = not is_named  # the later date may be that of death, or of the last signal
         guess.notes.append("The fish seem to have transmitters. Give their detections too, if any.")

@@ -44,7 +44,7 @@ def by_single_fish(tags, ends):
 
     def years(days):
         days = pd.DatetimeIndex(days)
-        return (days.year + (days.dayofyear - 1) / (365 + days.is_leap_year)).to_numpy(float)
+        return (days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)).to_numpy(float)
 
     def returned_by(time):
         return REPORTING * F / (F + M) * -np.expm1(-(F + M) * (time - years(tags["release_date"])))

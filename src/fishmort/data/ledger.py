@@ -136,6 +136,13 @@ class Ledger:
     def has_set_aside(self) -> bool:
         return any(outcome == SET_ASIDE for outcome, _ in self._verdicts)
 
+    def stopped_at(self, role: str) -> bool:
+        """Whether an impossible record of this table is among the problems."""
+        return bool(self._stop and self.problems) and any(
+            table == role and reason.startswith(_IMPOSSIBLE)
+            for table, _, reason, *_ in self.lines()
+        )
+
     def lines(self) -> list[Line]:
         lines = []
         for account in self._accounts:

@@ -181,6 +181,10 @@ def _matched(
     returns = Records(returns, cohort=cohort_of(returns))
     empty = (returns["cohort"] >= cohorts.size) & ~(returns["count"] > 0)
     filled = reading.set_aside(returns, empty, "empty cell of a cohort never released")
+    if reading.ledger.stopped_at("releases"):  # which then explains these, as no second problem
+        filled = reading.set_aside(
+            filled, filled["cohort"] >= cohorts.size, "impossible: cohort never released"
+        )
     returns = reading.refuse(
         filled,
         filled["cohort"] >= cohorts.size,

@@ -66,7 +66,8 @@ class SurvivalRates:
         step = np.arange(len(probability.years) if is_yearly else 1)[:, None, None]
         cells = Cells.of_fish(step, 1, fish.kinds, self.matrix.data.groups)
         value: Tensor = fish.mean(ops.broadcast_to(rate.at(cells), cells.shape)[..., 0])
-        known = probability.is_estimable(cells, estimable)[:, fish.members, 0].all(axis=2)
+        estimable = probability.is_estimable(cells, estimable)[:, fish.members, 0]
+        known = np.asarray(estimable.all(axis=2))
         axes = (*([probability.year_axis] if is_yearly else []), *fish.axes)
         return Result(
             probability.name, axes, value, fish.by_group(known if is_yearly else known[0])

@@ -105,7 +105,7 @@ def _with_additions(
     # What only serves to make a parameter's prior is reported under that parameter's name.
     stated = [_as_nuisance(e) if e.variable.name == JOINT_SCORE else e for e in stated]
     if added and given:
-        serves = correlated(in_prior(added), in_prior(given)).any(axis=1)
+        serves = np.asarray(correlated(in_prior(added), in_prior(given)).any(axis=1))
         added = [_as_nuisance(e) if hidden else e for e, hidden in zip(added, serves, strict=True)]
 
     free = [*stated, *added]

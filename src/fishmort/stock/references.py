@@ -18,7 +18,7 @@ from fishmort.stock.schedule import Options, read_schedule
 _WHY_ABSENT = {
     "F_max": "yield per recruit has no peak",
     "F_0.1": "yield per recruit never levels off, or nothing is landed",
-    "F_spr": "enough fish spawn before they are fished",
+    "F_spr": "enough fish spawn before they are fished, or are never fished",
 }
 _USUAL_F = np.linspace(0, 1.5, 31).round(2)
 

@@ -93,7 +93,7 @@ def _screen_of_advice(advice: Study) -> PriorScreen:
             "of stock.status(fit, ages)."
         )
     posterior, draws = source
-    labels, is_finite = row_labels(advice.table), np.isfinite(draws).all(axis=1)
+    labels, is_finite = row_labels(advice.table), np.asarray(np.isfinite(draws).all(axis=1))
     by_chain = draws.reshape(len(draws), posterior.draws.sizes["chain"], -1)
     screen = screen_rows(posterior, list(compress(labels, is_finite)), by_chain[is_finite])
     if is_finite.all():

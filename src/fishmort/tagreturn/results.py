@@ -17,7 +17,7 @@ from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.mortality import RATES_OF_DEATH, Hazards, Mortality, steps_needed
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES = {1: 16, 4: 10, 12: 6}  # by the steps in a year: how finely a mix is followed in each
 
 
 class YearOfFish:
@@ -37,10 +37,13 @@ class YearOfFish:
 
         Rates that are averaged with these add up to minus the log of the group's survival.
         """
+        # Gauss's rule in the root of time is finest early, while a kind that dies fast is left.
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES[self.lengths.shape[2]])
+        root = (nodes + 1) / 2
         before = hazard_before(self.Z_by_step, self.lengths)[..., None]
-        hazard = before + (self.Z_by_step * self.lengths)[..., None] * (_NODES + 1) / 2
+        hazard = before + (self.Z_by_step * self.lengths)[..., None] * root**2
         alive = ops.exp(-hazard)[:, fish.members] * fish.weights[..., None, None]
-        return (alive / alive.sum(2)[:, :, None] * _NODE_WEIGHTS / 2).sum(4)
+        return (alive / alive.sum(2)[:, :, None] * weights * root).sum(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,8 @@ class DeathRates:
         F_unseen, M_unseen = F_unseen[:, :, None], M_unseen[:, None]
         before = self.before_first_release(fish)
         F_unseen, M_unseen = F_unseen | before, M_unseen | before
-        unseen = F_unseen.any(axis=0) | M_unseen
+        total_unseen = np.asarray(F_unseen.any(axis=0))
+        unseen = total_unseen | M_unseen
 
         def result(name: str, value: Tensor, marks: Array, yearly: bool, *first: Axis) -> Result:
             if yearly:
@@ -91,7 +95,7 @@ class DeathRates:
         return [
             result("M", M, M_unseen, M_changes),
             result("F", ops.stack(captures), F_unseen, F_changes, design.fleet_axis),
-            result("F_total", F, F_unseen.any(axis=0), F_changes),
+            result("F_total", F, total_unseen, F_changes),
             result("Z", F + M, unseen, is_yearly),
             result("survival", fish.mean(year.survival), unseen, is_yearly),
             result("harvest_rate", fish.mean(year.killed.sum(2)), unseen, is_yearly),

@@ -90,7 +90,7 @@ def _log_choose(n: float, k: float) -> float:
 
 
 def _doubt_part_of_a_step(reading: Reading, day: np.datetime64, year: int) -> None:
-    unit, month = reading.section.time_step, calendar.month_name[day.item().month]
+    unit, month = reading.section.time_step, calendar.month_name[pd.Timestamp(day).month]
     reading.doubt(
         "recaptures",
         "record_end",

@@ -14,7 +14,7 @@ from fishmort.core.migrations import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 MODELS = HERE.parent.parent / "models"
-OPTIONS = ("effects", "known_fates", "length", "schnabel", "telemetry", "two_areas")
+OPTIONS = ("effects", "known_fates", "lakes", "length", "schnabel", "telemetry", "two_areas")
 EXAMPLES = {"tag-return": "pikeperch_4", "recycling": "mille_lacs"}
 
 

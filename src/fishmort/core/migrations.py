@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # By kind, the keys that give a format-1 model the priors and likelihood that it was fitted with.
 _AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
@@ -13,7 +13,10 @@ _AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
 
 
 def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:
-    """The spec that means today what `spec` meant in format `version`."""
+    """The spec that means today what `spec` meant in format `version`.
+
+    Format 3 only adds to format 2: keys, doubts in the ledger, and rows by group.
+    """
     if version == 1:
         return _with_available_as_sampled(spec) | _AS_IN_FORMAT_1.get(spec.get("kind", ""), {})
     return spec

@@ -380,6 +380,7 @@ def test_random_sites_give_each_sites_survival_and_that_of_a_mix():
     rows = fit.summary().query("parameter == 'survival'").dropna(subset="site").set_index("site")
     assert fit.converged
     assert ((rows["mean"] - pd.Series(truth)).abs() < 3 * rows["sd"]).all()
+    assert len(set(names := row_names(fit.summary()))) == len(names)
     each, mix = fit.rates(by="site"), fit.rates(at={"site": {"a": 1, "e": 3}})
     expected = each.draws("survival[a]") / 4 + each.draws("survival[e]") * 3 / 4
     np.testing.assert_allclose(mix.draws("survival"), expected)

@@ -56,6 +56,8 @@ class Probability:
         self.name, self.years = name, matrix.years[span]
         self.intercept_by = self.by = getattr(structure, f"{name}_by")
         self._has_level = self.by == "year" and getattr(structure, "defaults", 1) > 1
+        # With results_by, the kinds of fish get their rows from that.
+        self._most_kinds = 1 if getattr(structure, "results_by", None) else _MOST_KINDS
         self._starts, blocks = year_blocks(f"{name}_by", self.by, self.years)
         group = getattr(structure, f"{name}_by_group")
         self._group = Levels(group or "", matrix.levels(f"{name}_by_group", group)[0])
@@ -197,7 +199,7 @@ class Probability:
         self._year_of_time = np.unique(self._time, return_index=True)[1]
         self._value_cells = [self._cells_of(level, fish.iloc[kind])]
         shown = np.arange(len(level))
-        if len(fish) > _MOST_KINDS:
+        if len(fish) > self._most_kinds:
             every = np.arange(len(self._group))
             self._value_cells.append(
                 replace(self._cells_of(every, fish.iloc[:0, :0]), is_average=True)

@@ -4,23 +4,24 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishmort.modelling import Array, Layout, element_name
+from fishmort.modelling import Array, Layout
 from fishmort.modelling.builder import BY_GROUP
 from fishmort.posterior.checks import Check
 from fishmort.posterior.draws import Posterior
-from fishmort.posterior.summary import in_words
+from fishmort.posterior.summary import Labels, in_words
 
 _MOST_LISTED, _AT_EACH_END = 24, 3
 
 
-def group_rows(layout: Layout) -> set[str]:
-    """The names of their rows."""
-    return {
-        element_name(variable.quantity, labels)
+def are_of_groups(layout: Layout, rows: Sequence[Labels]) -> Array:
+    """Which of some rows of the summary `results_by` added."""
+    added = {
+        frozenset({"parameter": variable.quantity, **labels}.items())
         for name, variable in layout.variables.items()
         if name == variable.quantity + BY_GROUP
         for labels in variable.labels
     }
+    return np.array([frozenset(row.items()) in added for row in rows], dtype=bool)
 
 
 def group_sentences(posterior: Posterior, quantity: str) -> Iterator[str]:

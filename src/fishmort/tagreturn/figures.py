@@ -27,6 +27,7 @@ from fishmort.posterior import Posterior
 from fishmort.tagreturn.double_tag import DoubleTag
 from fishmort.tagreturn.model import TagReturn
 from fishmort.tagreturn.structure import SheddingStructure
+from fishmort.tagreturn.wording import average_fish
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
 _CLASS_NAMES = {"age": "Age", "liberty": "Year at liberty"}
@@ -64,7 +65,8 @@ def fishing_mortality(fit: Fit) -> Figure:
     limits, imputed = _informed_interval(posterior, "F"), _imputed_years(posterior)
     highest = np.nanmax(limits[2], axis=1)
     alike = bool(highest.sum() <= 10 * highest.min())  # or the least would lie flat on the axis
-    title = "Fishing mortality" + (", each panel on its own scale" if not alike else "")
+    title = "Fishing mortality" + average_fish(design, "F_total")
+    title += ", each panel on its own scale" if not alike else ""
     figure, axes = _grid(fit, len(series) + total, title, sharey=alike)
     for f, (name, title) in enumerate(series.items()):
         band(axes[f], years, limits[:, f], _MEDIAN)
@@ -109,7 +111,8 @@ def causes_of_death(fit: Fit) -> Figure:
     definition, posterior = require(fit, TagReturn)
     years, deaths = np.array(definition.design.years), _where_informed(posterior, "deaths", 0)
     classes, edges = _classes(posterior), np.append(years, years[-1] + 1) - 0.5
-    figure, axes = _grid(fit, len(classes), "Causes of death", sharey=True, wide=len(years) > 3)
+    title = "Causes of death" + average_fish(definition.design, "Z")
+    figure, axes = _grid(fit, len(classes), title, sharey=True, wide=len(years) > 3)
     causes = deaths["cause"].values
     for panel, (title, where) in zip(axes, classes, strict=True):
         stacked = deaths.isel(where).values.cumsum(axis=-1)

@@ -68,7 +68,7 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
             draws = draws.sel(length_class=reference_length(design))
         if "length_class" in draws.coords or design.structure.M_by_length:
             scope += f", at length {reference_length(design):g}"
-        scope += _average_fish(design, name)
+        scope += average_fish(design, name)
         verb = "is"
         if "year" in draws.dims:
             years = informed_years(posterior.layout, name)
@@ -86,7 +86,7 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
     return sentences
 
 
-def _average_fish(design: Design, name: str) -> str:
+def average_fish(design: Design, name: str) -> str:
     """Whom a total is for, if the formulas of its rates go by fish."""
     rates = {"M": {"M"}, "F_total": set(RATES_OF_DEATH) - {"M"}}.get(name, set(RATES_OF_DEATH))
     predictors = [predictor for predictor in design.effects if predictor.rate in rates]

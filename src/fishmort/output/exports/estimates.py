@@ -12,14 +12,16 @@ from numpy.typing import NDArray
 from fishmort.core import Fit, definition_of, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import element_name
+from fishmort.modelling.builder import BY_GROUP
 from fishmort.posterior import Labels, name_of
-from fishmort.posterior.by_group import group_rows
+from fishmort.posterior.by_group import are_of_groups
 from fishmort.posterior.selecting import select
 from fishmort.posterior.summary import informed_rows
 from fishmort.priors.sets import Quantity
 
 Array = NDArray[np.float64]
 
+_MOST_BY_GROUP = 400
 _ROUNDING = 1e-10  # relative differences below this come from arithmetic
 
 
@@ -52,13 +54,11 @@ class Estimate:
 
 def estimates_of(fit: Fit, labels: Sequence[Labels], draws: NDArray[Any]) -> list[Estimate]:
     """One for each row of what `summary.element_draws` gives."""
-    estimates, of_groups = [], group_rows(posterior_of(fit).layout)
-    for row, values in zip(labels, draws, strict=True):
+    estimates, of_groups = [], are_of_groups(posterior_of(fit).layout, labels).tolist()
+    for row, values, is_of_a_group in zip(labels, draws, of_groups, strict=True):
         others = {column: value for column, value in row.items() if column != "parameter"}
-        quantity = definition_of(fit.model).quantities[row["parameter"]]
-        estimates.append(
-            Estimate(row["parameter"], others, quantity, values.ravel(), name_of(row) in of_groups)
-        )
+        name, quantities = row["parameter"], definition_of(fit.model).quantities
+        estimates.append(Estimate(name, others, quantities[name], values.ravel(), is_of_a_group))
     return estimates
 
 
@@ -96,9 +96,17 @@ def refuse_uninformed(fit: Fit, names: Sequence[str]) -> None:
 
 def headline(fit: Fit, offered: Sequence[Estimate]) -> list[Estimate]:
     """What an assessment takes from a fit of this kind."""
+    if has_many_groups(fit):
+        offered = [estimate for estimate in offered if not estimate.is_of_a_group]
     if wanted := definition_of(fit.model).headline:
         return [estimate for estimate in offered if estimate.parameter in wanted]
     return [estimate for estimate in offered if not estimate.quantity.nuisance]
+
+
+def has_many_groups(fit: Fit) -> bool:
+    """Whether `results_by` gives more rows than the draws can make one joint prior of."""
+    variables = posterior_of(fit).layout.variables.items()
+    return sum(v.free.size for name, v in variables if name.endswith(BY_GROUP)) > _MOST_BY_GROUP
 
 
 def named(offered: Sequence[Estimate], names: Sequence[str]) -> list[Estimate]:

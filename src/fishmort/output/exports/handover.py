@@ -10,7 +10,7 @@ from fishmort._files import PathLike, write_text
 from fishmort.core import Fit
 from fishmort.errors import InputError, suggest
 from fishmort.output.exports import jags, plain_data, priors_file, ss3, ss3_tags
-from fishmort.output.exports.estimates import refuse_uninformed
+from fishmort.output.exports.estimates import has_many_groups, refuse_uninformed
 from fishmort.output.exports.record import Record
 
 _WRITERS: dict[str, Callable[..., str]] = {
@@ -115,6 +115,11 @@ def export(
         )
     names = _as_list(parameters)
     refuse_uninformed(fit, names or [])
+    if names is None and format in ("json", "jags") and has_many_groups(fit):
+        record.warn(
+            "The rows by group are too many for one prior, and are left out. Name those that you "
+            "need in `parameters`, or export the draws as csv."
+        )
     text = write(fit, names, record)
     return Export(text, record.match, tuple(record.warnings))
 

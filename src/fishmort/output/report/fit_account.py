@@ -18,9 +18,9 @@ from fishmort.output.report.plain_names import PlainNames
 from fishmort.output.report.screen_account import screen_account
 from fishmort.output.report.shown_checks import ShownCheck, shown_checks
 from fishmort.output.report.study_accounts import StudyAccount
-from fishmort.posterior.by_group import group_rows
+from fishmort.posterior.by_group import are_of_groups
 from fishmort.posterior.convergence import diagnosed
-from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_names
+from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_labels, row_names
 
 _SHORT_QUANTITY = 12  # rows; a longer one gets a table of its own
 _WORST_SHOWN = 6
@@ -108,7 +108,7 @@ class FitAccount:
         summary = self.posterior.summary.assign(name=row_names(self.posterior.summary))
         if "informed" not in summary:
             summary["informed"] = True
-        if (of_groups := summary["name"].isin(group_rows(self.posterior.layout))).any():
+        if (of_groups := are_of_groups(self.posterior.layout, row_labels(summary))).any():
             yield self._by_group(summary[of_groups])
             summary = summary[~of_groups]
         sizes = summary.groupby("parameter")["name"].transform("size")
@@ -188,7 +188,9 @@ class FitAccount:
     def _by_group(self, rows: pd.DataFrame) -> Table:
         """A row for each group and any year, and a column for each quantity."""
         by, shown = self.definition.structure.results_by, estimates(rows)
-        cells = [f"{x} ({y})" for x, y in zip(shown["Median"], shown["95% interval"], strict=True)]
+        # A narrow page may break a cell after its median, but not within its interval.
+        intervals = [text.replace(" ", "\N{NO-BREAK SPACE}") for text in shown["95% interval"]]
+        cells = [f"{x} ({y})" for x, y in zip(shown["Median"], intervals, strict=True)]
         rows = rows.assign(
             cell=np.where(rows["informed"], cells, "not informed"),
             column=rows["parameter"] + (" " + rows["fleet"]).fillna(""),
@@ -199,7 +201,7 @@ class FitAccount:
             on = keys if own["year"].notna().all() else by
             table = table.merge(own[[*on, "cell"]].rename(columns={"cell": column}), "left", on)
         note = "Each cell has the median and the 95% interval."
-        return Table.of(f"Results by {' and '.join(by)}", table, note, list(table)[len(keys) :])
+        return Table.of(f"Results by {' and '.join(by)}", table, note)
 
     def _estimates(self, rows: pd.DataFrame) -> pd.DataFrame:
         warned = self._warned_rows.items()

@@ -154,8 +154,8 @@ def test_a_transmitter_is_found_among_the_tags_without_its_zeros():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"RDX3\nX\n\x00\x00\x00\x03"), "R's own format"),
-        (gzip.compress(b"fish,date\nA,2001-01-01\n")[:-9], "damaged"),
+        (gzip.compress(b"RDX3\nX\n\x00\x00\x00\x03", mtime=0), "R's own format"),
+        (gzip.compress(b"fish,date\nA,2001-01-01\n", mtime=0)[:-9], "damaged"),
         (b"fish,date,status\n", "has no rows"),
     ],
 )

@@ -19,7 +19,8 @@ def _in_short_sums(_graph, node):
     return [pt.add(pt.add(*terms[:16]), *terms[16:])] if len(terms) > 17 else None
 
 
-UNCOMPILED = Mode(linker="py", optimizer=WalkingGraphRewriter(_in_short_sums))
+UNCOMPILED = Mode(linker="py", optimizer=None)
+_IN_SHORT_SUMS = Mode(linker="py", optimizer=WalkingGraphRewriter(_in_short_sums))
 
 
 def assert_matches_pymc(model, seed=0, tolerance=1e-6):
@@ -72,4 +73,4 @@ def _natural_density(built, layout):
         for v in plain.value_vars
     }
     density = clone_replace(plain.logp(), swaps)
-    return pytensor.function([flat], [density, pt.grad(density, flat)], mode=UNCOMPILED)
+    return pytensor.function([flat], [density, pt.grad(density, flat)], mode=_IN_SHORT_SUMS)

@@ -107,7 +107,8 @@ def test_it_is_saved_drawn_exported_and_reported(fit, tmp_path):
     ]
     assert "movement[bay, coast]" in fm.export(again).match["parameter"].tolist()
     with pytest.raises(fm.InputError, match="several areas"):
-        fm.baglimit.inputs_from(again, fleets="rod")
+        fm.baglimit.inputs_from(again, fleets=["rod", "net", "trawl"])
+    assert "for fish of area" in fm.baglimit.inputs_from(again, fleets="rod")["F"].attrs["notes"]
 
 
 @pytest.mark.parametrize("overdispersion", [False, True])

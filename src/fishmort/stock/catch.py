@@ -68,7 +68,10 @@ def read_catch(source: Any, base: Path = Path()) -> Catch:
         rows[column] = table.numbers(column, minimum=0)
     rows["cv"] = table.shares("cv", optional=True) if table.has("cv") else np.nan
     if (large := rows["cv"] > _LARGEST_CV).any():
-        message = f"cv is above {_LARGEST_CV}. Give it as a share, or head the column CV (%)."
+        message = (
+            f"cv is above {_LARGEST_CV}. Give it as a share, such as 0.15 for 15%, or head the "
+            "column CV (%)."
+        )
         raise table.error(int(large.argmax()), message)
     rows["where"] = [table.where(position) for position in range(len(table))]
 

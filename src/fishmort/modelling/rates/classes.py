@@ -78,7 +78,8 @@ class ByClass:
         self.goes_by = frozenset(each.name for each in self._classes)
 
     def multiplier(self, cells: Cells) -> Tensor:
-        return self._values[position_among(self._classes, cells)]
+        # [()] makes a scalar of an array with no axes, which PyTensor 2 cannot take as an index.
+        return self._values[position_among(self._classes, cells)[()]]
 
 
 def position_among(classes: Sequence[Classes | Levels], cells: Cells) -> Array:

@@ -158,7 +158,7 @@ class Predictor:
         With them comes each cell's place along those two axes.
         """
         if cells.is_average:
-            return self.x_by_step[None, :, at], (np.array(0), self._step(cells))
+            return self.x_by_step[None, :, at], (np.zeros(1, np.intp), self._step(cells))
         names = list(dict.fromkeys(part.column for k in at for part in self.coefficients[k].term))
         fish, kind = self._distinct_fish(cells, names, bool(self.by_fish[at].any()))
         columns = {name: self._column_of(fish, name) for name in names}
@@ -303,7 +303,7 @@ class Predictor:
         names = list(given)
         like_any = self.fish.iloc[:1].drop(columns=names, errors="ignore")
         if not names:
-            return like_any, np.array(0)
+            return like_any, np.zeros(1, np.intp)
         labels = np.broadcast_arrays(*given.values())
         table = pd.DataFrame({name: x.ravel() for name, x in zip(names, labels, strict=True)})
         kind = table.groupby(names, sort=False).ngroup().to_numpy().reshape(labels[0].shape)

@@ -1,4 +1,4 @@
-# `make test PYTHON=python3.12 VENV=.venv-3.12` uses another Python.
+# `make test PYTHON=python3.12 VENV=.venv-3.12` uses another Python, and `TESTS=tests/stock` runs some.
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
@@ -19,7 +19,7 @@ demo: $(VENV)/.has-fishmort
 	$(BIN)/fishmort fit demo/model.toml --out demo/out --seed 1
 
 test: $(VENV)/.has-test
-	$(PYTEST)
+	$(PYTEST) $(TESTS)
 
 test-slow: $(VENV)/.has-dev
 	$(PYTEST) -m slow --durations 10

@@ -15,6 +15,7 @@ import fishmort as fm
 from fishmort.core import posterior_of
 from fishmort.modelling.extending.joint import JOINT_SCORE
 from fishmort.posterior.drawn_priors import DrawnPrior, decorrelated
+from fishmort.posterior.identifiability import mostly_prior
 from fishmort.posterior.scores import share_from_priors
 
 REPORTING = {"reporting": "Beta(alpha=12, beta=12)"}
@@ -133,8 +134,16 @@ def test_a_prior_written_in_pymc_is_judged_as_the_same_stated_one(stated, functi
     fit = fitted(small_model(priors={"reporting": "Beta(alpha=1, beta=1)"}).extend(function))
     ours, expected = fit.check(), stated.check()
     assert abs(share(ours["F_and_reporting"]) - share(expected["F_and_reporting"])) < 12
-    for name in ("prior_dominated", "confounded", "prior_conflict"):
+    for name in ("confounded", "prior_conflict"):
         assert set(ours[name].parameters) == set(expected[name].parameters)
+    # M lies on the threshold of this check, where chance decides, so its ranks are compared.
+    dominated = set(ours["prior_dominated"].parameters)
+    assert dominated - {"M"} == set(expected["prior_dominated"].parameters) - {"M"}
+    ranks = {element.name: element.ranks for element in posterior_of(fit).scored}
+    for element in posterior_of(stated).scored:
+        assert ranks[element.name].mean() == pytest.approx(element.ranks.mean(), abs=0.03)
+        assert ranks[element.name].std() == pytest.approx(element.ranks.std(), rel=0.07)
+    assert ("M" in dominated) == mostly_prior(ranks["M"])
     fit.save(tmp_path / "fit.nc")
     assert list(fm.load(tmp_path / "fit.nc").check()) == list(ours)
 

@@ -46,7 +46,7 @@ def test_any_object_like_a_program_can_be_sampled():
 
 def test_a_change_in_nutpies_private_class_is_survived(monkeypatch):
     expected, statistics = run_nuts(normal_program(), SETTINGS)
-    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    monkeypatch.setattr("fishmort.engine.nuts._nutpie_core", object)
     with pytest.warns(RuntimeWarning, match="cannot call fishmort's kernel"):
         draws, fallback_statistics = run_nuts(normal_program(), SETTINGS)
     assert_is_that_normal(draws)

@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from fishmort.engine import ops
 from fishmort.engine.nuts import Settings, run_nuts
+from fishmort.engine.progress import wait_with_bar
 from fishmort.engine.stretching import before_stretching, stretches_at
 from fishmort.engine.tape import Tape
 
@@ -71,6 +73,15 @@ def test_a_terminal_is_shown_the_time_left(monkeypatch, capsys):
     shown = capsys.readouterr().err
     assert all(word in shown for word in ("Exploring", "Sampling", "%", "left"))
     np.testing.assert_array_equal(draws, run_nuts(program, settings)[0])
+
+
+def test_a_notebook_is_shown_a_bar_that_is_then_cleared(monkeypatch):
+    ipython = mock.Mock()
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    monkeypatch.setitem(sys.modules, "IPython.display", ipython)
+    wait_with_bar(mock.Mock(side_effect=[TimeoutError, None]), "Sampling", lambda: 30, 120)
+    updates = ipython.display.return_value.update.call_args_list
+    assert [call.args[0]["text/plain"] for call in updates] == ["Sampling 25%", ""]
 
 
 if __name__ == "__main__":

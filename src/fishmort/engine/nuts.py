@@ -1,12 +1,17 @@
 """Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
 
+import inspect
 import os
-import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from numbers import Real
+from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,7 +21,6 @@ from fishmort.data.arguments import whole
 from fishmort.engine.compiled import Kernel, kernel
 from fishmort.engine.program import ForSampler, Program
 from fishmort.engine.progress import wait_with_bar
-from fishmort.engine.quick_import import import_nutpie
 from fishmort.engine.stretching import before_stretching, stretches_at
 from fishmort.errors import InputError
 
@@ -38,6 +42,7 @@ _STRETCHED_SIZES = range(120, 2500)  # with fewer parameters, nutpie's own adapt
 _PILOT: dict[str, Any] = {"draws": 36, "tune": 100, "chains": 1, "target_accept": 0.8}
 _PILOT_THINNING = 6
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
+_LOADING = threading.Lock()
 _WHOLE_RANGES = {
     "seed": (0, 2**63 - 1),
     "draws": (4, 10**6),
@@ -114,32 +119,13 @@ def run_nuts(
     return _through_python(program, settings, starts, progress)
 
 
-def _start(nutpie: Any, model: Any, settings: Settings, low_rank: bool, **options: Any) -> Any:
-    if low_rank:
-        options["mass_matrix_gamma"] = _RIDGE
-        if hasattr(nutpie, "ChainProgress"):
-            options["adaptation"] = "low_rank"
-        else:  # the release that Python 3.11 resolves to
-            options["low_rank_modified_mass_matrix"] = True
-    return nutpie.sample(
-        model,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        target_accept=settings.target_accept,
-        seed=settings.seed,
-        blocking=False,
-        **options,
-    )
-
-
 @contextmanager
-def _cancelled_by_interrupt(sampler: Any) -> Iterator[None]:
+def _cancelled_by_interrupt(cancel: Callable[[], None]) -> Iterator[None]:
     """Left to itself, nutpie would pass off half a run as the result."""
     try:
         yield
     except KeyboardInterrupt:
-        sampler.cancel()
+        cancel()
         raise
 
 
@@ -160,18 +146,44 @@ def _through_python(density: Density, settings: Settings, starts: _Starts, progr
         ["outputs"],
         make_initial_point_fn=starts,
     )
-    sampler = _start(
-        nutpie, model, settings, low_rank=True, cores=1, progress_bar=progress, save_warmup=False
+    low_rank: dict[str, Any] = {"adaptation": "low_rank"}
+    if not hasattr(nutpie, "ChainProgress"):  # the release that Python 3.11 resolves to
+        low_rank = {"low_rank_modified_mass_matrix": True}
+    sampler = nutpie.sample(
+        model,
+        **asdict(settings),
+        **low_rank,
+        mass_matrix_gamma=_RIDGE,
+        cores=1,
+        progress_bar=progress,
+        save_warmup=False,
+        blocking=False,
     )
-    with _cancelled_by_interrupt(sampler):
+    with _cancelled_by_interrupt(sampler.cancel):
         trace = sampler.wait()
     statistics = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
     return trace["posterior"]["outputs"].values[..., 1:], statistics
 
 
+@cache
+def _nutpie_core() -> ModuleType:
+    """nutpie's compiled sampler, without the package around it.
+
+    The package imports ArviZ, Matplotlib and Numba, which take longer than a small fit. It needs
+    them only to convert a trace and to compile a PyMC model, and we do neither.
+    """
+    package = find_spec("nutpie")
+    spec = package and PathFinder.find_spec("nutpie._lib", package.submodule_search_locations)
+    if not spec or not spec.loader:
+        raise ImportError("nutpie._lib was not found")
+    core = module_from_spec(spec)
+    spec.loader.exec_module(core)
+    return core
+
+
 @dataclass(frozen=True)
 class _KernelSampler:
-    """Hands nutpie the kernel's address, through a class that is not public."""
+    """Hands nutpie the kernel's address, through classes that are not public."""
 
     compiled: Kernel
     starts: _Starts
@@ -195,23 +207,14 @@ class _KernelSampler:
         import pyarrow
 
         packed = ForSampler(program.steps, stretches)
-        in_terminal = self.progress and sys.stderr.isatty()
-        sampler = _start(
-            import_nutpie(),
-            self._model(program, packed, stretches),
-            settings,
-            low_rank=stretches is None,
-            cores=min(settings.chains, self.cores),
-            progress_bar=self.progress and not in_terminal and label == "Sampling",
-            return_raw_trace=True,
-        )
+        sampler = self._started(program, packed, settings, stretches)
         total = settings.chains * (settings.tune + settings.draws)
-        with _cancelled_by_interrupt(sampler):
-            if in_terminal:
-                trace = wait_with_bar(sampler, label, packed.draws_made, total)
+        with _cancelled_by_interrupt(sampler.abort):
+            if self.progress:
+                wait_with_bar(sampler.wait, label, packed.draws_made, total)
             else:
-                trace = sampler.wait()
-        draws, statistics = trace.get_arrow_trace()
+                sampler.wait(None)
+        draws, statistics = sampler.take_results().get_arrow_trace()
 
         def kept(batches: list[Any], name: str) -> NDArray[Any]:
             columns = (pyarrow.array(batch.column(name))[settings.tune :] for batch in batches)
@@ -225,24 +228,53 @@ class _KernelSampler:
             ours: kept(statistics, name) for name, ours in _STATISTICS.items()
         }
 
-    def _model(self, program: Program, packed: ForSampler, stretches: NDArray[Any] | None) -> Any:
+    def _started(
+        self,
+        program: Program,
+        packed: ForSampler,
+        settings: Settings,
+        stretches: NDArray[Any] | None,
+    ) -> Any:
         def initial_point(seed: int) -> NDArray[np.float64]:
             point = self.starts(seed)
             return point if stretches is None else before_stretching(stretches, point)
 
-        private_class = import_nutpie().compile_pymc.CompiledPyMCModel
-        unused = {field.name: None for field in fields(private_class)}  # they vary by release
-        needed = {
-            "compiled_logp_func": self.compiled.log_density,
-            "compiled_expand_func": self.compiled.draw,
-            "initial_point_func": initial_point,
-            "user_data": packed.fields,
-            "logp_func": packed,  # never called, but it keeps the program's arrays alive
-            "n_expanded": program.n_outputs,
-            "shape_info": (["outputs"], [slice(0, program.n_outputs)], [(program.n_outputs,)]),
-            "_n_dim": program.n_inputs,
-        }
-        return private_class(**unused | needed)
+        with _LOADING:
+            core = _nutpie_core()
+        if stretches is None:
+            options = core.PyNutsSettings.LowRank(settings.seed)
+            options.mass_matrix_gamma = _RIDGE
+        else:
+            options = core.PyNutsSettings.Diag(settings.seed)
+        options.num_tune, options.num_draws = settings.tune, settings.draws
+        options.num_chains, options.target_accept = settings.chains, settings.target_accept
+        size, outputs = program.n_inputs, program.n_outputs
+        lengths: dict[str, int] = {}  # of dimensions, which nutpie fills in
+        variables = core.PyVariable.new_variables(
+            ["outputs"], ["float64"], [(outputs,)], lengths, {}
+        )
+        model = core.PyMcModel(  # given `packed`, nutpie keeps the program's arrays alive
+            density=core.LogpFunc(self.compiled.log_density.address, packed.address, packed),
+            expand=core.ExpandFunc(
+                size, outputs, self.compiled.draw.address, packed.address, packed
+            ),
+            variables=variables,
+            dim=size,
+            dim_sizes=lengths,
+            coords={},
+            init_func=initial_point,
+            transform_adapter=None,
+        )
+        start = core.PySampler.from_pymc
+        has_callback = "extra_callback" in inspect.signature(start).parameters  # from 0.16.9
+        return start(
+            settings=options,
+            cores=min(settings.chains, self.cores),
+            model=model,
+            progress_type=core.ProgressType.none(),
+            store=core.PyStorage.arrow(),
+            **({"extra_callback": None, "extra_callback_rate": 500} if has_callback else {}),
+        )
 
 
 def _uphill(program: Density, point: NDArray[np.float64]) -> NDArray[np.float64]:

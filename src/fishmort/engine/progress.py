@@ -1,21 +1,52 @@
-"""One bar for all the chains of a run, with the time that is left."""
+"""One bar for all the chains of a run. nutpie's own know nothing of chains that await a core."""
 
-from collections.abc import Callable
-from typing import Any
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _SECONDS_BETWEEN_LOOKS = 0.1
+_Show = Callable[[int], None]
 
 
-def wait_with_bar(sampler: Any, label: str, done: Callable[[], int], total: int) -> Any:
-    """The result of nutpie's sampler. Its own bars know nothing of chains that await a core."""
+def wait_with_bar(
+    wait: Callable[[float | None], None], label: str, done: Callable[[], int], total: int
+) -> None:
+    """`wait` raises TimeoutError if its seconds run out. Only a terminal or notebook gets a bar."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook = hasattr(shell, "kernel")
+    if not in_notebook and not sys.stderr.isatty():
+        wait(None)
+        return
+    with (_notebook_bar if in_notebook else _terminal_bar)(label, total) as show:
+        while True:
+            try:
+                wait(_SECONDS_BETWEEN_LOOKS)
+                return
+            except TimeoutError:
+                show(done())
+
+
+@contextmanager
+def _terminal_bar(label: str, total: int) -> Iterator[_Show]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
     columns = label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
-        while True:
-            try:
-                return sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS)
-            except TimeoutError:
-                bar.update(task, completed=done())
+        yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def _notebook_bar(label: str, total: int) -> Iterator[_Show]:
+    """Rich's bar would need ipywidgets."""
+
+    def bar(done: int) -> dict[str, str]:
+        html = f'{label} <progress value="{done}" max="{total}"></progress> {done / total:.0%}'
+        return {"text/html": html, "text/plain": f"{label} {done / total:.0%}"}
+
+    shown = sys.modules["IPython.display"].display(bar(0), raw=True, display_id=True)
+    try:
+        yield lambda done: shown.update(bar(done), raw=True)
+    finally:
+        shown.update({"text/plain": ""}, raw=True)

@@ -1,3 +1,5 @@
+"""Loading nutpie's sampler without the libraries that its package imports."""
+
 import subprocess
 import sys
 
@@ -5,16 +7,21 @@ SCRIPT = """
 import sys
 from fishmort.engine.nuts import Settings, run_nuts
 from fishmort.engine.tape import Tape
+
+heavy, seen = {"arviz", "matplotlib", "numba", "nutpie"}, set()
+sys.setprofile(lambda *_: seen.update(name for name in heavy if name in sys.modules))
 tape = Tape()
 x = tape.inputs(1)
 program = tape.program(x.slots, [(-x * x).slots[0], x.slots[0]])
 first, _ = run_nuts(program, Settings(1, draws=20, tune=20))
-assert not {"arviz", "matplotlib", "numba", "nutpie"} & sys.modules.keys()
+sys.setprofile(None)
+assert not seen, f"another thread could have found {seen}"
 
 import nutpie
 assert sys.modules["nutpie.sample"].arviz.__file__
 assert nutpie.compile_pymc.intrinsic.__module__.startswith("numba")
 assert nutpie._lib.__version__
+assert nutpie.zarr_store.LocalStore
 assert (run_nuts(program, Settings(1, draws=20, tune=20))[0] == first).all()
 """
 

@@ -262,3 +262,13 @@ def test_compare_says_that_it_scores_only_the_returns():
     assert "Only the returns are scored. The other data (known fates)" in str(comparison).replace(
         "\n", " "
     )
+
+
+def test_censored_fish_are_kept_with_whether_they_are_at_risk():
+    lost = FATES | {"censored": [3, 35]}
+    table = model(lost).data.known_fates
+    assert (table["censored"].tolist(), table["censored_at_risk"].any()) == ([3, 35], False)
+    with pytest.raises(fm.InputError, match=r"row 2: .* and 35 censored among 40 fish"):
+        model(lost, {"censored_at_risk": True})
+    with pytest.raises(fm.InputError, match="has no column 'censored'"):
+        model(FATES, {"censored_at_risk": True})

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import fishmort as fm
+from fishmort.core import definition_of
 from fishmort.output.inspection import inspection
+from fishmort.tagreturn.telemetry.data import found_in, listening
 
 DATES = ["2001-02-01", "2001-04-01", "2001-06-01", "2001-08-01", "2001-10-01"]
 OTHER = [("Z", day, "alive") for day in DATES]
@@ -151,3 +153,14 @@ def test_inspect_shows_the_ledger_even_of_impossible_rows(tmp_path):
     text = "\n".join(inspection(tmp_path / "model.toml"))
     assert "impossible: seen after its death  [searches.csv, row 4]" in text
     assert "A fit would stop here" in text
+
+
+def test_the_tables_say_how_long_a_search_lasts_and_where_a_fish_was_first_found():
+    table = rows(*seen("11010"), ("A", "2001-04-20", "alive"), area="bay")
+    table.loc[[1, 3], "area"] = ["river", "lake"]
+    flown, heard = model(table.drop(3)), model(table, detections_by="quarter")
+    assert not listening(flown.data).any()
+    assert listening(heard.data) == pytest.approx([0.25] * 4)
+    assert found_in(flown.data)[0].tolist() == ["bay", "river", "", "bay", ""]
+    assert found_in(heard.data)[0].tolist() == ["", "river", "bay", ""]
+    assert fm.TagReturnModel(data=definition_of(heard).data_spec()).data == heard.data

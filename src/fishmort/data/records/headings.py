@@ -147,7 +147,7 @@ COLUMNS = {
         _OF_A_FISH,
         "date",
         _STEP,
-        "search status detected history count",
+        "search status detected history count area",
         date=("search_date", "detection_date", "survey_date"),
         count=("freq", "frequency", "n"),
     ),
@@ -157,7 +157,7 @@ COLUMNS = {
     ),
     "known_fates": _columns(
         _STEP,
-        "at_risk harvested died unknown deaths survived age area",
+        "at_risk harvested died unknown deaths survived censored age area",
         died=("natural_deaths", "natural"),
     ),
     "catches": _columns("catch trips party_size group catch_max limit"),

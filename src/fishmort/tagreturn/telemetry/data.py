@@ -25,12 +25,21 @@ class TrackedData(TagData):
 
     known_fates: year, period, periods (in a year), any age and area, at_risk, harvested, died,
         unknown (deaths whose cause is not known) and causes (whether any were looked for).
+        If the file counts fish lost from view within the period, `censored` has them, and
+        `censored_at_risk` (alike in every row) says whether they are among `at_risk`. If it is
+        false, the user took them out of `at_risk`.
     searches: search (its name), time (in years, so 2001.5 is half-way through 2001), dated (false
-        if that time was assumed) and carcasses (whether the study recorded any).
+        if that time was assumed) and carcasses (whether the study recorded any). Where each
+        search is a period of listening, `length` has its years and `time` is its start: a 1 is
+        then a fish heard at some time within it, and a D or an H stands at the start of the next
+        period. Read it with `listening(data)`.
     telemetry: fish, history, reward, left and any age (in the year of its first mark). A history
         has a mark for each search: 1 alive, 0 not found, D found dead, H reported as harvested,
         and a dot before the fish enters or after it is censored. A fish that `left` was known to
-        be alive when it was censored.
+        be alive when it was censored. If the file says where fish were found, `areas` has a list
+        for each fish. Read it with `found_in(data)`.
+
+    A fit saved by an earlier release has none of the optional columns.
     """
 
     known_fates: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -55,6 +64,23 @@ class TrackedData(TagData):
     def marks(self) -> Array:
         """The histories, by fish and search."""
         return np.array([list(history) for history in self.telemetry["history"]])
+
+
+def listening(data: TrackedData) -> Array:
+    """The years for which each search lasts. They are 0 for a search that is an instant."""
+    if "length" not in data.searches:
+        return np.zeros(len(data.searches))
+    return data.searches["length"].to_numpy(float)
+
+
+def found_in(data: TrackedData) -> Array:
+    """The area of each mark as the user wrote it, by fish and search, or "" if not known.
+
+    In a period of listening, it is the first area in which the fish was found.
+    """
+    if "areas" not in data.telemetry:
+        return np.full((len(data.telemetry), len(data.searches)), "", object)
+    return np.array(data.telemetry["areas"].tolist(), object)
 
 
 def tracked(tags: TagData, tables: Mapping[str, pd.DataFrame]) -> TrackedData:

@@ -25,8 +25,14 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
     year, period, periods = periods_of(reading.clock, table)
     classes = _classes(table)
     counts = {"at_risk": table.array("at_risk", minimum=0, whole=True), **_deaths(table)}
+    is_at_risk = bool(reading.section.censored_at_risk)
+    if is_at_risk or table.has("censored"):
+        counts["censored"] = np.nan_to_num(
+            table.array("censored", minimum=0, whole=True, optional=True)
+        )
+    lost = counts["censored"] if is_at_risk else np.zeros(len(table))
     if table.has("survived"):
-        _check_survivors(table, counts)
+        _check_survivors(table, counts, lost)
     rows = Records(
         id=reading.ledger.open(_ROLE, table, "fish at risk, and their deaths"),
         year=year,
@@ -41,9 +47,12 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
     at_risk = rows["at_risk"]
     rows = reading.refuse(
         rows,
-        deaths > at_risk,
+        deaths + lost > at_risk,
         "more deaths than fish at risk",
-        lambda at: f"{deaths[at]:.0f} deaths among {at_risk[at]:.0f} fish at risk",
+        lambda at: (
+            f"{deaths[at]:.0f} deaths{f' and {lost[at]:.0f} censored' * bool(lost[at])} "
+            f"among {at_risk[at]:.0f} fish at risk"
+        ),
     )
     rows = reading.set_aside(rows, rows["at_risk"] == 0, "no fish at risk")
     rows = span.within(rows, rows["year"] + rows["period"] / periods)
@@ -55,6 +64,8 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
     frame = pd.DataFrame({name: rows[name] for name in (*keys, *counts)}).sort_values(keys)
     frame = frame.astype(dict.fromkeys(frame.columns.difference(["area"]), "int64"))
     frame.insert(2, "periods", periods)
+    if "censored" in counts:
+        frame["censored_at_risk"] = is_at_risk
     return frame.assign(causes=frame["causes"] > 0).reset_index(drop=True)
 
 
@@ -97,13 +108,14 @@ def _deaths(table: Table) -> dict[str, np.ndarray]:
     }
 
 
-def _check_survivors(table: Table, counts: dict[str, np.ndarray]) -> None:
+def _check_survivors(table: Table, counts: dict[str, np.ndarray], lost: np.ndarray) -> None:
     total = table.array("survived", minimum=0, whole=True) + sum(counts[fate] for fate in FATES)
-    if (off := total != counts["at_risk"]).any():
+    if (off := total + lost != counts["at_risk"]).any():
         raise table.error(
             int(off.argmax()),
-            "the survivors and the deaths do not add up to at_risk. Correct the row, and leave "
-            "fish whose fate in this period is not known out of at_risk.",
+            "the survivors and the deaths do not add up to at_risk. Correct the row. Count "
+            "fish that were lost from view in a column `censored`, and set censored_at_risk = "
+            "true under [data].",
         )
 
 

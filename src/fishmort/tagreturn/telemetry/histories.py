@@ -28,15 +28,13 @@ _NEVER = 10**9  # a search after every other
 _MOST_FISH = 100_000
 
 
-def read_telemetry(reading: StudyReading, span: Span, has_tags: bool) -> dict[str, pd.DataFrame]:
+def read_telemetry(reading: StudyReading, span: Span) -> dict[str, pd.DataFrame]:
     """The tables `telemetry` and `searches`."""
     tables = [reading.without_totals(table) for table in reading.tables(ROLE)]
     if empty := [table.name for table in tables if not len(table)]:
         raise InputError(f"{empty[0]}: has no rows under its header. Add the sightings.")
     listed = Fish(reading, tables)
-    records, searches = read_sightings(
-        reading, tables, listed.codes[-len(tables) :], span, has_tags
-    )
+    records, searches = read_sightings(reading, tables, listed.codes[-len(tables) :], span)
     fish, records = listed.of(records)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")
@@ -72,8 +70,16 @@ def read_telemetry(reading: StudyReading, span: Span, has_tags: bool) -> dict[st
     )[followed]
     if fish["age"].notna().any():
         histories["age"] = _ages_at_entry(fish[followed], searches.time[first[followed]])
+    if len((placed := seen.take(seen["area"] != ""))["id"]):
+        areas = np.full(marks.shape, "", object)
+        placed = placed.take(np.argsort(placed["time"], kind="stable"))
+        placed = placed.take(placed.grouped(["fish", "occasion"])[1])
+        areas[placed["fish"], placed["occasion"]] = placed["area"]
+        histories["areas"] = areas[followed].tolist()
     carcasses = bool((marks == DEAD).any())
     table = {"search": searches.name, "time": searches.time, "dated": searches.dated}
+    if searches.length:
+        table["length"] = searches.length
     return {
         ROLE: _one_row_for_each_fish(histories, fish["count"][followed]),
         "searches": pd.DataFrame(table).assign(carcasses=carcasses),

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
 from fishmort._schema import Schema
 from fishmort.data.records.reading import Reading
@@ -50,6 +50,11 @@ class TelemetryKeys(Schema):
         default=None,
         description="A table of fish with transmitters: `year`, any `period`, `at_risk`, "
         "`harvested` and `died`.",
+    )
+    censored_at_risk: StrictBool | None = Field(
+        default=None,
+        description="The column `censored` of known fates counts fish of `at_risk` that were lost "
+        "from view. By default they are taken to be left out of `at_risk` already.",
     )
     telemetry: Any = Field(
         default=None,

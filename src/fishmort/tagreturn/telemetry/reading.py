@@ -29,39 +29,48 @@ def read_study(
 ) -> TagData:
     """As `read_tag_data`, with the keys of `TelemetryKeys` too."""
     keys = StudyKeys.parse(section, "data")
-    ours = {key for key in TelemetryKeys.model_fields if section.get(key) is not None}
+    given = {key for key, value in section.items() if value is not None}
+    ours = given & TelemetryKeys.model_fields.keys()
     rest = {key: value for key, value in section.items() if key not in TelemetryKeys.model_fields}
     if not ours:
         return read_tag_data(rest, base, inspect=inspect, fleets=fleets)
-    has_tags = any(section.get(key) is not None for key in TAG_TABLES)
     if "saved" in section and all(_is_canonical(section[key]) for key in ours):
         tables = {name: pd.DataFrame(section[name]) for name in TABLES if name in ours}
-        tags = (
-            read_tag_data(rest, base, fleets=fleets) if has_tags else _no_tags(rest, base, tables)
-        )
-        return tracked(tags, tables)
+        if given.isdisjoint(TAG_TABLES):
+            return tracked(_no_tags(rest, base, tables), tables)
+        return tracked(read_tag_data(rest, base, fleets=fleets), tables)
 
-    if "telemetry" not in ours and (stray := sorted(ours - {"known_fates"})):
-        raise InputError(f"data.{stray[0]} needs data.telemetry. Add it, or remove the key.")
-    if not has_tags and (stray := [key for key in _NEED_TAGS if section.get(key)]):
-        raise InputError(f"data.{stray[0]} needs releases and recaptures. Add them, or remove it.")
+    for key in sorted(ours - {"known_fates", "telemetry"}):
+        table = "known_fates" if key == "censored_at_risk" else "telemetry"
+        if table not in ours:
+            raise InputError(f"data.{key} needs data.{table}. Add it, or remove the key.")
     reading, tables = StudyReading(keys, base, inspect, fleets), {}
     with reading.reporting_problems():
-        given = tag_data(reading) if has_tags else None
-        if given is None:
-            reading.ends.require_one()
-        of_tags, span = reading.ledger.lines(), Span(reading, given)
+        tags = _tags(reading)
+        of_tags, span = reading.ledger.lines(), Span(reading, tags)
         if "known_fates" in ours:
             tables["known_fates"] = read_known_fates(reading, span)
         if "telemetry" in ours:
-            tables |= read_telemetry(reading, span, has_tags)
+            tables |= read_telemetry(reading, span)
 
-    tags = given or _no_tags(rest, base, tables)
+    tags = tags or _no_tags(rest, base, tables)
     lines = list(tags.ledger.itertuples(index=False, name=None))
     lines += [line for line in reading.ledger.lines() if line not in of_tags]
     return tracked(
         replace(tags, ledger=ledger_frame(lines), _refusal=reading.ledger.refusal), tables
     )
+
+
+def _tags(reading: StudyReading) -> TagData | None:
+    """The study's tags. Where it has none, no key may be about them."""
+    keys = dict(reading.section)
+    if any(keys[table] is not None for table in TAG_TABLES):
+        return tag_data(reading)
+    for key in _NEED_TAGS:
+        if keys[key] is not None and (isinstance(keys[key], Path) or len(keys[key])):
+            raise InputError(f"data.{key} needs releases and recaptures. Add them, or remove it.")
+    reading.ends.require_one()
+    return None
 
 
 def _is_canonical(table: Any) -> bool:

@@ -53,7 +53,7 @@ class Searches(NamedTuple):
 
 
 def read_sightings(
-    reading: StudyReading, tables: list[Table], fish: list[np.ndarray], span: Span, has_tags: bool
+    reading: StudyReading, tables: list[Table], fish: list[np.ndarray], span: Span
 ) -> tuple[Encounters, Searches]:
     """`occasion` is where each record stands: its own search, or else the first one after it."""
     records = Encounters.join(
@@ -63,7 +63,7 @@ def read_sightings(
     if reading.section.searches is not None:
         searches = _listed(reading, reading.without_totals(reading.table("searches")), span)
     elif numbered.any():
-        searches = _one_in_each_step(reading, records, has_tags)
+        searches = _one_in_each_step(reading, records, span)
     else:
         records = span.within(records, records["time"])
         searches = _shown_by(reading, records)
@@ -89,6 +89,7 @@ def _encounters(reading: StudyReading, table: Table, fish: np.ndarray) -> Encoun
             "name": name,
             "length": np.zeros(size),
             "is_history": np.ones(size, bool),
+            "area": np.full(size, "", object),
         }
         found = Encounters.of_histories(np.arange(size), fish, marks, **known)
         found["id"] = reading.ledger.open(ROLE, table, "histories", table.rows[found["id"]])
@@ -105,6 +106,9 @@ def _encounters(reading: StudyReading, table: Table, fish: np.ndarray) -> Encoun
         "name": name,
         "length": np.full(size, length),
         "is_history": np.zeros(size, bool),
+        "area": table.text("area").to_numpy(object)
+        if table.has("area")
+        else np.full(size, "", object),
     }
     ids = reading.ledger.open(ROLE, table, reason)
     found = Encounters.of_rows(ids, fish, _events(table), None, occasion=occasion, **known)
@@ -172,9 +176,9 @@ def _listed(reading: StudyReading, table: Table, span: Span) -> Searches:
     return Searches(time, name.tolist(), length)
 
 
-def _one_in_each_step(reading: StudyReading, records: Encounters, has_tags: bool) -> Searches:
+def _one_in_each_step(reading: StudyReading, records: Encounters, span: Span) -> Searches:
     section, count = reading.section, int(records["occasion"].max()) + 1
-    dated = has_tags or reading.section.known_fates is not None or reading.last_year is not None
+    dated = np.isfinite(span.end) or section.known_fates is not None
     if dated or not np.isnan(records["time"]).all() or reading.section.detections_by:
         raise InputError(
             "data.telemetry: the searches have no dates, so they cannot be set beside the rest. "

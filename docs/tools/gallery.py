@@ -40,6 +40,17 @@ def comparison():
     return fm.compare(fits, progress=False)
 
 
+def last_year_and_now():
+    now = model("effects")
+    tables = {"releases": "year", "recaptures": "recapture_year"}
+    data = {x: getattr(now.data, x).query(f"{year} < 2023") for x, year in tables.items()}
+    data |= {"covariates": MODELS / "data/effects/covariates.csv", "groups": ["sex"]}
+    return {
+        "to 2022": now.replace(data=data | {"simulated": True}).fit(**RUN),
+        "to 2023": fit("effects"),
+    }
+
+
 @cache
 def sweep():
     scenarios = {
@@ -114,6 +125,7 @@ FROM_OTHER_RESULTS = {
     "selectivity": lambda draw: draw(selective_fit()),
     "prior_predictive": lambda draw: draw(model("tutorial"), seed=1),
     "comparison": lambda draw: draw(comparison()),
+    "rates": lambda draw: draw(last_year_and_now()),
     "scenarios": lambda draw: draw(advised_sweep()),
     "tornado": lambda draw: draw(sweep(), ["M", "F"]),
     "sweep_densities": lambda draw: draw(sweep(), ["M", "F"]),

@@ -14,6 +14,7 @@ from fishmort.dome.figures import return_statistics, returns_by_class, time_to_r
 from fishmort.recycling.figures import recycling_rate, recycling_study, times_caught, times_reported
 from fishmort.stock.figures import per_recruit, stock_size, stock_status
 from fishmort.studies.figures import bias, comparison, ranks, sweep_densities, tornado
+from fishmort.studies.rates_figure import rates
 from fishmort.studies.scenario_figure import scenarios
 from fishmort.tagreturn.count_figure import returns
 from fishmort.tagreturn.figures import (

@@ -392,4 +392,4 @@ def test_rates_that_a_design_cannot_estimate_have_no_rows():
     rates, summary = fit.rates(), fit.summary().query("parameter in ('survival', 'recovery', 'Z')")
     columns = ["parameter", "year", "mean"]
     pd.testing.assert_frame_equal(rates.table[columns], summary[columns].reset_index(drop=True))
-    assert "cannot estimate have no rows" in rates.verdict
+    assert "cannot estimate are left out" in rates.verdict

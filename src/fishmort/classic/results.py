@@ -58,7 +58,7 @@ class SurvivalRates:
             last = self.declared[0].probability.classes[-1]
             notes.append(f"Survival is that from interval {last} after a release on.")
         if not all(np.all(result.identified) for result in self.results(fish)):
-            notes.append("Rates that the design cannot estimate have no rows.")
+            notes.append("Rates that the design cannot estimate are left out.")
         return notes
 
     def _result(self, fish: Fish, probability: Probability, rate: Rate, estimable: Array) -> Result:

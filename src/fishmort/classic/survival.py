@@ -14,6 +14,7 @@ from fishmort.classic.results import Declared, SurvivalRates
 from fishmort.classic.survival_keys import SurvivalStructure
 from fishmort.core import Relation
 from fishmort.core.effects_kind import EffectsKind
+from fishmort.core.kind import Years
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import why_it_ends
 from fishmort.data.display import headline
@@ -87,6 +88,18 @@ class Survival(EffectsKind[SurvivalStructure]):
             observed=matrix.counts,
             totals=matrix.cohorts["released"].to_numpy(),
         )
+
+    def years(self) -> Years:
+        structure, (survival, detection) = self.structure, self.rates
+        of = {"survival": survival.years, "Z": survival.years, detection.name: detection.years}
+        years = Years({name: list(map(int, own)) for name, own in of.items()})
+        if structure.results_by:
+            return years._replace(by=structure.results_by)
+        groups = [getattr(structure, f"{rate.name}_by_group") for rate in self.rates]
+        ages = {
+            x for rate in self.rates for x in getattr(structure, f"{rate.name}_by_age", None) or []
+        }
+        return years._replace(by=[*filter(None, groups)], at={"age": sorted(ages)} if ages else {})
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         if variable.name == "effect":

@@ -165,6 +165,38 @@ def export(
 
 
 @app.command()
+def plot(
+    fits: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FIT.nc...]", help="Saved fits.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .png, .pdf or .svg file.")] = Path(
+        "rates.png"
+    ),
+    parameter: Annotated[
+        list[str] | None, typer.Option(help='Such as M or "F[net]". Repeat it for more.')
+    ] = None,
+    sweep: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="From sweep, in place of fits.")
+    ] = None,
+) -> None:
+    """Draw the yearly rates of saved fits over one another."""
+    from fishmort._files import atomic
+    from fishmort.studies.rates_figure import rates
+
+    if bool(fits) == bool(sweep):
+        raise fm.InputError("Give either saved fits, or --sweep with the folder of a sweep.")
+    if out.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise fm.InputError(f"{out}: give a name that ends in .png, .pdf or .svg.")
+    named, swept = load_named(fits or []), fm.studies.read_sweep(sweep) if sweep else None
+    only = next(iter(named.values())) if len(named) == 1 else named
+    figure = rates(only if swept is None else swept, parameter or None)
+    with atomic(out) as temporary:
+        figure.savefig(temporary, dpi=150)
+    print(f"Wrote {out}")
+    finish(all(fit.converged for fit in named.values()) if swept is None else swept.converged)
+
+
+@app.command()
 def report(
     fits: Annotated[
         list[Path] | None, typer.Argument(metavar="[FIT.nc...]", help="Saved fits.")

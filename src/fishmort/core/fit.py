@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from fishmort._files import PathLike
 from fishmort._kinds import is_registered
@@ -23,7 +24,9 @@ from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
 from fishmort.core.pointwise import pointwise_tree
 from fishmort.core.rates import Rates, rates_for
+from fishmort.core.results import draws_table, one_row, summary_rows
 from fishmort.core.unused_priors import unused_prior_checks
+from fishmort.core.yearly import yearly
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError
 from fishmort.modelling import Definition
@@ -199,6 +202,83 @@ class Fit:
         >>> draws = fit.rates(at={"lake": {"Ash": 0.7, "Elk": 0.3}}).draws("exploitation")
         """
         return rates_for(self._posterior, by, at)
+
+    def by_year(
+        self, *, by: str | Sequence[str] | None = None, at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """The rates of each year with their 95% intervals, rounded to what the draws can tell.
+
+        Parameters
+        ----------
+        by, at
+            The fish, as for `rates`. By default there are rows for each group of `results_by`, or
+            else for each class of age and at the reference length, and for each area. Give `by=[]`
+            for all the fish together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `year` and group. A tag-return fit has the medians of each fleet's F (as
+            in `F_net`), `F_total`, `M`, `Z` and `exploitation`, each followed by its interval (as
+            in `M_lower` and `M_upper`). A CJS or Brownie fit has `survival`, `Z`, and `capture` or
+            `recovery`. A rate that the tags do not inform is empty. `effort_imputed` and `no_tags`
+            mark years, and `note` says the same in words. `about` says which fish the rates are
+            for, and `caveat` whether the data are simulated or the fit did not converge.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge.
+
+        Examples
+        --------
+        >>> fit.by_year()[["year", "F_total", "F_total_lower", "F_total_upper", "note"]].shape
+        (16, 5)
+        """
+        rates = yearly(self._posterior, by, at)
+        for text in rates.warnings:
+            warnings.warn(text, stacklevel=2)
+        if not self.converged:
+            warn_unconverged("This fit did not converge, so these rates are not results.")
+        return rates.table()
+
+    @overload
+    def draws(self, name: None = None) -> pd.DataFrame: ...
+    @overload
+    def draws(self, name: str) -> NDArray[np.float64]: ...
+    def draws(self, name: str | None = None) -> pd.DataFrame | NDArray[np.float64]:
+        """The draws behind the summary, as plain numbers.
+
+        Parameters
+        ----------
+        name : str, optional
+            One row of the summary, such as "M" or "F_total[2012]".
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            The columns `chain` and `draw`, and one for each row of the summary, with any caveat in
+            `attrs["caveat"]`. With a name, only that row's values, with the chains end to end.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge.
+
+        Examples
+        --------
+        >>> above = (fit.draws("F_total[2012]") > fit.draws("M")).mean()
+        >>> fit.draws().columns[:3].tolist()
+        ['chain', 'draw', 'M']
+        """
+        posterior = self._posterior
+        if not self.converged:
+            warn_unconverged("This fit did not converge, so these draws are not results.")
+        rows, sizes = summary_rows(posterior), posterior.draws.sizes
+        if name is not None:
+            return one_row(rows, name)
+        chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
+        return draws_table(rows, {"chain": chain, "draw": draw}, self.caveat)
 
     def fitted(self) -> pd.DataFrame:
         """Each cell of the data: observed, expected, its 95% predictive interval and residual.

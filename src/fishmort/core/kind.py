@@ -1,7 +1,7 @@
 """What a kind of model supplies beside its definition. The manual explains each part."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
@@ -58,6 +58,18 @@ class Relation(NamedTuple):
     times: tuple[str, ...] = ()
 
 
+class Years(NamedTuple):
+    """What goes into a table of rates by year, besides the rates."""
+
+    of: Mapping[str, Sequence[int]]  # each quantity, in the table's order, with its years
+    by: Sequence[str] = ()  # the groups that get rows, as `Fit.rates` takes them
+    at: Mapping[str, Sequence[float]] = {}  # and the classes
+    about: Sequence[str] = ()  # sentences on what the rates mean
+    imputed: Mapping[int, Sequence[str]] = {}  # by year, the fleets whose effort was not recorded
+    without_tags: Sequence[int] = ()
+    unfinished: int | None = None  # the year part-way through which the study ends
+
+
 class Kind(Definition[DataT, StructureT]):
     """A definition, with all that its kind says and shows of the data and the results."""
 
@@ -80,6 +92,10 @@ class Kind(Definition[DataT, StructureT]):
     def findings(self, posterior: Posterior) -> list[str]:
         """The main results as plain sentences."""
         return []
+
+    def years(self) -> Years | None:
+        """For `Fit.by_year`, in a kind that leaves its rates in `layout.rates`."""
+        return None
 
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         """Predictions for the years after the study, from the keywords of `Fit.forecast`."""

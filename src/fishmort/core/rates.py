@@ -1,18 +1,18 @@
 """A fit's rates for any fish, worked out on demand from its parameters."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishmort.core.results import Estimates
+from fishmort.core.results import Estimates, Rows
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.modelling import Array, element_labels
-from fishmort.modelling.population import FishRates, Result
+from fishmort.modelling.population import Fish, FishRates, Result
 from fishmort.posterior import Labels, Posterior, label_table
 from fishmort.posterior.provenance import warn_unconverged
 from fishmort.posterior.summary import DIAGNOSTICS, row_names, spans, statistics
@@ -48,23 +48,31 @@ def fish_rates(posterior: Posterior) -> FishRates:
     raise InputError(f"A {posterior.definition.kind} model has no rates by fish. Use its summary.")
 
 
-def rates_for(posterior: Posterior, by: Any, at: Any) -> Rates:
-    rates, points = fish_rates(posterior), posterior.points
-    by, at, years = _without_years(by, at)
-    fish = rates.population.choose(by, at)
+def rate_rows(
+    posterior: Posterior, fish: Fish, quantities: Sequence[str] = (), years: Sequence[int] = ()
+) -> Rows:
+    """Those that can be estimated, of any chosen `quantities` and `years`."""
+    results = {result.quantity: result for result in fish_rates(posterior).results(fish)}
     labels: list[Labels] = []
-    draws, informed = [], []
-    for result in rates.results(fish):
+    draws, informed, points = [], [], posterior.points
+    for result in [results[name] for name in quantities or results]:
         rows = [{"parameter": result.quantity, **row} for row in element_labels(result.axes)]
         kept = _flat(result, result.identified) & _in_years(rows, years)
         value = result.value.reshape((len(rows),))[np.flatnonzero(kept)]
         labels += [row for row, is_kept in zip(rows, kept, strict=True) if is_kept]
         draws.append(posterior.definition.evaluator.values(value, points).T)
         informed.append(~_flat(result, result.uninformed)[kept])
+    return Rows(labels, np.vstack(draws), np.concatenate(informed))
+
+
+def rates_for(posterior: Posterior, by: Any, at: Any) -> Rates:
+    rates = fish_rates(posterior)
+    by, at, years = without_years(by, at)
+    fish = rates.population.choose(by, at)
+    labels, values, is_informed = rate_rows(posterior, fish, years=years)
     if strays := sorted({*years} - {row["year"] for row in labels if "year" in row}):
         _refuse_other_years(posterior, strays)
 
-    values, is_informed = np.vstack(draws), np.concatenate(informed)
     by_chain = values.reshape(len(values), posterior.draws.sizes["chain"], -1)
     diagnostics = pd.DataFrame(posterior.diagnostics(by_chain), columns=list(DIAGNOSTICS))
     table = pd.concat([label_table(labels), statistics(by_chain), diagnostics], axis=1)
@@ -80,7 +88,7 @@ def rates_for(posterior: Posterior, by: Any, at: Any) -> Rates:
     return Rates(table, "\n".join(lines), posterior.caveat, values, posterior)
 
 
-def _without_years(by: Any, at: Any) -> tuple[Any, Any, list[int]]:
+def without_years(by: Any, at: Any) -> tuple[Any, Any, list[int]]:
     """A rate that changes has a row for each year in any case, so a year only picks rows."""
     names = [] if by is None else np.ravel(np.asarray(by, dtype=object)).tolist()
     by = [name for name in names if name != "year"]
@@ -90,7 +98,7 @@ def _without_years(by: Any, at: Any) -> tuple[Any, Any, list[int]]:
     return by, {name: value for name, value in at.items() if name != "year"}, years
 
 
-def _in_years(rows: list[Labels], years: list[int]) -> Array:
+def _in_years(rows: list[Labels], years: Sequence[int]) -> Array:
     return np.array([not years or row.get("year", years[0]) in years for row in rows])
 
 

@@ -1,11 +1,12 @@
 """What results other than a fit share: a table and a verdict."""
 
 import textwrap
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from numpy.typing import NDArray
 
 from fishmort._files import PathLike, write_csv
 from fishmort.modelling import Array
-from fishmort.posterior import Posterior
+from fishmort.posterior import Labels, Posterior, name_of
 from fishmort.posterior.selecting import select_one
-from fishmort.posterior.summary import row_labels
+from fishmort.posterior.summary import informed_rows, row_labels
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,6 +104,35 @@ class Estimates(Study):
         >>> draws = fit.rates().draws("exploitation[2012]")
         """
         return self._draws[select_one(row_labels(self.table), name)].copy()
+
+
+class Rows(NamedTuple):
+    """Estimates as the summary labels them."""
+
+    labels: list[Labels]
+    values: Array  # by row and draw, with the chains end to end
+    informed: Array
+
+
+def summary_rows(posterior: Posterior) -> Rows:
+    labels, draws = posterior.rows()
+    return Rows(labels, draws.reshape(len(draws), -1), informed_rows(posterior.definition))
+
+
+def one_row(rows: Rows, name: str) -> NDArray[np.float64]:
+    at = select_one(rows.labels, name)
+    if not rows.informed[at]:
+        message = f"The data say nothing of {name}, so these draws are no estimate of it."
+        warnings.warn(message, stacklevel=3)
+    return np.array(rows.values[at], dtype=float)
+
+
+def draws_table(rows: Rows, places: Mapping[str, Array], caveat: str) -> pd.DataFrame:
+    """The columns that say where each draw came from, and then one for each row."""
+    numbers = pd.DataFrame(rows.values.T, columns=list(map(name_of, rows.labels)))
+    table = pd.concat([pd.DataFrame(places), numbers], axis=1)
+    table.attrs = {"caveat": caveat, "not_informed": numbers.columns[~rows.informed].tolist()}
+    return table
 
 
 def drawn_from(result: Study) -> tuple[Posterior, Array] | None:

@@ -76,6 +76,7 @@ class Population:
     goes_by: Collection[str]  # the attributes on which the rates depend
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of those with numbers
     states: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # open to any fish, as areas
+    origins: Collection[str] = ()  # attributes that matter only as the state in which a fish starts
 
     @property
     def attributes(self) -> list[str]:
@@ -226,7 +227,7 @@ class Population:
 
     def _doubts(self, by: list[str], settings: Mapping[str, Any]) -> Iterator[str]:
         for name in [*by, *settings]:
-            if name not in self.goes_by:
+            if name not in [*self.goes_by, *self.origins]:
                 yield (
                     f"No rate in this model goes by {name}, so these results cannot show how it "
                     "matters. Put it in a formula under [effects], and fit again."

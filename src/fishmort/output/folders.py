@@ -3,7 +3,10 @@
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
+
 from fishmort._files import (
+    csv_text,
     require_replaceable,
     require_writable_folder,
     together,
@@ -11,27 +14,36 @@ from fishmort._files import (
     write_text,
 )
 from fishmort._kinds import KINDS
-from fishmort.core import Fit
+from fishmort.core import Fit, posterior_of
 from fishmort.core.model_file import blank_definition
+from fishmort.core.yearly import yearly, years_of
 
 _RESULTS = ("fit.nc", "summary.csv", "checks.txt")
+_DRAWS, _BY_YEAR = "draws.csv", "by_year.csv"
 _REPORT = "report.html"
+_MOST_NUMBERS = 2_000_000  # in draws.csv, which would otherwise take longer than a large fit
 
 
 def require_room_for_fit(folder: Path, with_report: bool) -> None:
     """Refuse, before the sampling, a folder that `write_fit` would refuse after it."""
     require_writable_folder(folder)
-    names = [*_RESULTS, _REPORT] if with_report else _RESULTS
+    names = [*_RESULTS, _BY_YEAR, _DRAWS, *[_REPORT] * with_report]
     require_replaceable(*(folder / name for name in names))
 
 
 def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     """Write the results in place of all those of an earlier fit, and return their names."""
     outdated = _earlier_report(fit, folder)
-    with together(folder, outdated) as new:
+    written = list(_RESULTS)
+    with together(folder, [*outdated, *_earlier_table(folder)]) as new:
         fit.save(new / "fit.nc")
         write_csv(new / "summary.csv", fit.summary())
         write_text(new / "checks.txt", f"{fit}\n\n{fit.check()}\n")
+        if years_of(posterior_of(fit)):
+            write_csv(new / _BY_YEAR, yearly(posterior_of(fit)).table())
+            written.append(_BY_YEAR)
+        write_draws(new / _DRAWS, fit.draws())
+        written.append(_DRAWS)
         if with_report:
             from fishmort.output.report.page import write_figures_and_report
 
@@ -39,7 +51,30 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     if outdated:
         with suppress(OSError):  # it stays if anything is in it
             (folder / "figures").rmdir()
-    return [*_RESULTS, "figures/", _REPORT] if with_report else [*_RESULTS]
+    return [*written, "figures/", _REPORT] if with_report else written
+
+
+def write_draws(path: Path, draws: pd.DataFrame) -> None:
+    """To seven figures. Any caveat is in the first cell of a last column, `caveat`."""
+    notes = [draws.attrs["caveat"]]
+    if unseen := draws.attrs["not_informed"]:
+        notes.append(f"not informed by the data: {', '.join(unseen)}")
+    if (step := -(-draws.size // _MOST_NUMBERS)) > 1:
+        notes.append(f"1 draw in {step} is kept here, and `fishmort export --format csv` has all")
+    # pandas takes several times as long to write the numbers.
+    first = draws.columns.get_loc("draw") + 1
+    places, numbers = draws.iloc[::step, :first], draws.iloc[::step, first:].to_numpy().tolist()
+    note, form = "; ".join(filter(None, notes)), ",%.7g" * (draws.shape[1] - first)
+    heading = csv_text(pd.DataFrame(columns=[*draws.columns, *["caveat"] * bool(note)]))
+    starts = csv_text(places).split("\n")[1:-1]
+    ends = [',"{}"'.format(note.replace('"', '""')), *[","] * (len(starts) - 1)]
+    rows = zip(starts, numbers, ends if note else [""] * len(starts), strict=True)
+    write_text(path, heading + "".join(f"{a}{form % tuple(x)}{b}\n" for a, x, b in rows))
+
+
+def _earlier_table(folder: Path) -> list[str]:
+    """A fit of another kind has no table by year to take the place of an earlier fit's."""
+    return [_BY_YEAR] if (folder / "fit.nc").is_file() and (folder / _BY_YEAR).is_file() else []
 
 
 def _earlier_report(fit: Fit, folder: Path) -> list[str]:

@@ -35,10 +35,11 @@ class Posterior:
         self.layout, self.quantities = definition.layout, definition.quantities
         self.diagnostics = Diagnostics()
         self._predictive_tests: dict[str, PredictiveTest] = {}
+        self.worked_out: dict[str, Any] = {}  # what the layers above keep, to work it out once
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickles leave behind the predictive tests, which hold the model's tape."""
-        return {**vars(self), "_predictive_tests": {}}
+        return {**vars(self), "_predictive_tests": {}, "worked_out": {}}
 
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.draws[name]

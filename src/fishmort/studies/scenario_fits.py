@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fishmort.core import Kind, definition_from_spec
 from fishmort.core.added_checks import complete
 from fishmort.core.fit import checks_of
+from fishmort.core.yearly import yearly, years_of
 from fishmort.modelling import thinned
 from fishmort.posterior import Posterior, name_of
 from fishmort.posterior.sampling import sample
@@ -47,6 +48,9 @@ def fit_scenario(
         "uninformed": [name_of(row) for row in compress(labels, ~informed)],
         "faults": convergence_faults(posterior),
     }
+    if years_of(posterior):
+        rates = yearly(posterior)
+        result |= {"yearly": rates.limits.to_json(orient="columns"), "mixed": rates.mixed}
     if result["faults"]:
         return result
     result |= _evidence(definition, posterior)

@@ -83,6 +83,9 @@ class Sweep(results.Study):
     _advice: Mapping[str, Mapping[str, Any]]  # by scenario, the words of an `Advised`
     _headline: list[str]  # the main quantities of the base's kind
     _estimate_lines: list[str]
+    _yearly: Mapping[
+        str, tuple[str, list[str]]
+    ]  # by scenario: `Yearly.limits` as JSON, and `mixed`
 
     @property
     def converged(self) -> bool:
@@ -316,6 +319,14 @@ def estimate_lines(swept: Sweep) -> list[str]:
     return swept._estimate_lines
 
 
+def yearly_limits(
+    swept: Sweep,
+) -> tuple[dict[str, pd.DataFrame], Mapping[str, list[str]], list[str]]:
+    """Each scenario's rates by year, each rate's label and unit, and how the fish are mixed."""
+    limits = {name: pd.DataFrame(json.loads(text)) for name, (text, _) in swept._yearly.items()}
+    return limits, swept._quantities, [x for _, mixed in swept._yearly.values() for x in mixed]
+
+
 def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
     made = SweepTables(record["scenarios"], fitted)
     converged = made.scenarios["converged"].all()
@@ -332,4 +343,5 @@ def _assemble(record: Mapping[str, Any], fitted: list[Result]) -> Sweep:
         made.advice,
         record.get("headline", []),
         made.estimate_lines,
+        {name: (x["yearly"], x["mixed"]) for name, x in made.results.items() if "yearly" in x},
     )

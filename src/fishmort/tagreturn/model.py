@@ -7,6 +7,7 @@ from typing import Any
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.core.forecast import Forecast
+from fishmort.core.kind import Years
 from fishmort.data import TagData
 from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.records.section import DataSection
@@ -17,7 +18,15 @@ from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_sentences
-from fishmort.tagreturn import checks, groupings, length_results, likelihood, movement, wording
+from fishmort.tagreturn import (
+    assessment,
+    checks,
+    groupings,
+    length_results,
+    likelihood,
+    movement,
+    wording,
+)
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
@@ -108,6 +117,9 @@ class TagReturn(EffectsKind[Structure]):
 
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         return forecast(self, self.design, posterior, seed, **plan)
+
+    def years(self) -> Years:
+        return assessment.years(self.design, self.layout)
 
     def centres(self, parameter: str) -> Centres:
         if parameter == "M":

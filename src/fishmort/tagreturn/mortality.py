@@ -145,10 +145,11 @@ class Mortality:
             ranges["liberty"] = 1, design.liberty.max()
         goes_by = set(found.goes_by)
         if movement := design.structure.movement:
-            goes_by |= {"area", movement}
+            goes_by.add("area")
             states["area"] = self.areas.names
             columns["area"] = np.array(self.areas.names, dtype=object)[self.areas.of_cohort]
-        return Population(found.releases.assign(**columns), goes_by, ranges, states)
+        origins = [movement] if movement else []
+        return Population(found.releases.assign(**columns), goes_by, ranges, states, origins)
 
     def _classes_of_M(self, b: Builder) -> list[Classes]:
         structure, listed = self.design.structure, b.priors.classes("M")

@@ -1,0 +1,44 @@
+"""What an assessment's pages must say of a tag-return study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishmort.core.kind import Years
+from fishmort.modelling import Layout
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.lengths import reference_length
+from fishmort.tagreturn.results import DeathRates
+from fishmort.tagreturn.telemetry import wording as telemetry_wording
+
+
+def years(design: Design, layout: Layout) -> Years:
+    data, structure, rates = design.data, design.structure, layout.rates
+    assert isinstance(rates, DeathRates)
+    at: dict[str, Sequence[float]] = {}
+    if not structure.results_by and (ages := rates.mortality.class_starts("age")):
+        at["age"] = ages
+    if not structure.results_by and (rates.mortality.lengths.used or structure.M_by_length):
+        at["length"] = [reference_length(design)]
+    about = telemetry_wording.findings(data)
+    about += [
+        f"The F of {name} counts its captures. Only the fish that die of them are in the total."
+        for name in design.fleets_with("releases_fish")
+    ]
+    about += ["Each age is the first of its class."] if "age" in at else []
+    imputed: dict[int, list[str]] = {}
+    if effort := layout.variables.get("effort"):
+        for labels, is_imputed in zip(effort.labels, effort.summarised, strict=True):
+            if is_imputed:
+                imputed.setdefault(labels["year"], []).append(labels["fleet"])
+    by = list(structure.results_by or [])
+    by += ["area"] if structure.movement and structure.movement not in by else []
+    return Years(
+        of=dict.fromkeys(("F", "F_total", "M", "Z", "exploitation"), design.years),
+        by=by,
+        at=at,
+        about=about,
+        imputed=imputed,
+        without_tags=np.array(design.years)[~design.fish_at_risk].tolist(),
+        unfinished=data.last_year if data.last_period < data.steps_per_year else None,
+    )

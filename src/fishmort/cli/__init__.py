@@ -26,7 +26,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # Collecting garbage among the libraries' imports, and again at exit, takes a fifth of a fit.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
+    # The matrices are small, and BLAS's idle threads would spin on the sampler's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)
     warnings.simplefilter("ignore", fm.ConvergenceWarning)  # `finish` says it
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")

@@ -6,7 +6,9 @@ for a summary's hundreds of rows costs more than the sampling did.
 Arrays are by row, chain and draw, unless said otherwise.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,7 +21,8 @@ _NUMBERS_AT_ONCE = 100_000
 class Diagnostics:
     """Bulk ESS, tail ESS and R-hat, worked out once for each distinct series of draws."""
 
-    def __init__(self) -> None:
+    def __init__(self, cores: int = 1) -> None:
+        self._cores = cores
         self._known: dict[int, Array] = {}
 
     def __call__(self, draws: Array) -> Array:
@@ -29,10 +32,10 @@ class Diagnostics:
         new = {key: row for row, key in enumerate(keys) if varies[row] and key not in self._known}
         rows = list(new.values())
         step = max(1, _NUMBERS_AT_ONCE // (draws.shape[1] * draws.shape[2]))
-        for first in range(0, len(rows), step):
-            some = rows[first : first + step]
-            with np.errstate(all="ignore"):
-                self._known.update(zip((keys[row] for row in some), _all(draws[some]), strict=True))
+        parts = [rows[first : first + step] for first in range(0, len(rows), step)]
+        with ThreadPoolExecutor(self._cores) as pool:
+            results = chain.from_iterable(pool.map(lambda some: _all(draws[some]), parts))
+            self._known.update(zip(new, results, strict=True))
         return np.array([self._known.get(key, [np.nan] * 3) for key in keys]).reshape(-1, 3)
 
 
@@ -42,12 +45,18 @@ def varying_rows(draws: Array) -> Array:
     return np.asarray(most - least > 1e-12 * np.maximum(most, -least))
 
 
+@np.errstate(all="ignore")
 def _all(draws: Array) -> Array:
     half = draws.shape[2] // 2
     halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    scores, ordered = _normal_scores(halves)
-    median = (ordered[:, (ordered.shape[1] - 1) // 2] + ordered[:, ordered.shape[1] // 2]) / 2
-    folded, _ = _normal_scores(np.abs(halves - median[:, None, None]))
+    size = halves[0].size
+    starts = size * np.arange(len(draws))[:, None]
+    order = np.argsort(halves.reshape(-1, size)) + starts
+    ordered = halves.take(order)
+    scores = _normal_scores(ordered, order).reshape(halves.shape)
+    distances = np.abs(ordered - (ordered[:, [(size - 1) // 2]] + ordered[:, [size // 2]]) / 2)
+    merged = np.argsort(distances, kind="stable") + starts  # quick, as they fall and then rise
+    folded = _normal_scores(distances.take(merged), order.take(merged)).reshape(halves.shape)
     r_hat = np.maximum(_r_hat(scores), _r_hat(folded)) * (1 if draws.shape[1] > 1 else np.nan)
     if draws.shape[2] % 2:  # the halves lack each chain's middle draw
         ordered = np.sort(draws.reshape(len(draws), -1))
@@ -58,21 +67,19 @@ def _all(draws: Array) -> Array:
     )
 
 
-def _normal_scores(draws: Array) -> tuple[Array, Array]:
-    """Each draw's rank in its row, as a normal quantile, and the rows sorted.
+def _normal_scores(ordered: Array, order: Array) -> Array:
+    """Each draw's rank in its row, as a normal quantile. Equal draws share their mean rank.
 
-    Equal draws share their mean rank.
+    `ordered` has the rows sorted, and `order` each of those draws' place in the flat result.
     """
-    size = draws[0].size
-    order = np.argsort(draws.reshape(-1, size)) + size * np.arange(len(draws))[:, None]
-    ordered = draws.ravel()[order]
+    size = ordered.shape[1]
+    scores = np.empty(ordered.size)
     is_first = np.ones(ordered.shape, dtype=bool)
     is_first[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
     firsts = np.flatnonzero(is_first)
-    counts = np.diff(firsts, append=draws.size)
-    scores = np.empty(draws.size)
+    counts = np.diff(firsts, append=ordered.size)
     scores[order.ravel()] = np.repeat(_half_ranks(size)[2 * (firsts % size) + counts - 1], counts)
-    return scores.reshape(draws.shape), ordered
+    return scores
 
 
 @lru_cache(maxsize=4)

@@ -71,10 +71,12 @@ class ModeSearch:
 
     def _candidates(self, draws: Array, usual_height: float) -> list[Peak]:
         scale = np.clip(np.median(draws.std(axis=1), axis=0), 1e-3, 1)
-        found = [climb(self._program, chain[-1], scale, visited=True) for chain in draws[:8]]
+        starts = ends = draws[:8, -1]
         if not self._peaks:
-            starts = spread_starts(draws.shape[-1], self._seed)
-            found += [climb(self._program, start, scale) for start in starts]
+            starts = np.vstack([ends, spread_starts(draws.shape[-1], self._seed)])
+        found = climb(self._program, starts, scale)
+        for peak in found[: len(ends)]:
+            peak.visited = True
         high = [peak for peak in found if peak.visited or peak.height > usual_height - _HOPELESS]
         self._peaks = distinct(self._peaks + high)
         if len(self._peaks) < 2:

@@ -3,6 +3,7 @@
 Points are in the sampler's coordinates, in which each prior has a spread of about 1.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from fishmort.modelling import Array
 
 _STARTS = 16
 _WIDEST = 5.0  # the chains themselves start within 1 of zero
-_MOST_STEPS = 150
+_MOST_STEPS, _MOST_TRIALS, _REMEMBERED = 150, 20, 10
+_LEVEL = 0.01  # the slope at which a climb ends, in log density for each sd
 _VALLEY = 0.5  # in log density
 _FLATTEST = 0.01  # curvature
 _STEP = 1e-5
@@ -48,18 +50,65 @@ def spread_starts(dimensions: int, seed: int) -> Array:
     return np.vstack([starts, -starts])
 
 
-def climb(program: Program, start: Array, scale: Array, visited: bool = False) -> Peak:
-    """`scale` is roughly the posterior's spread in each coordinate."""
-    from scipy.optimize import minimize
+def climb(program: Program, starts: Array, scale: Array) -> list[Peak]:
+    """From each start. `scale` is roughly the posterior's spread in each coordinate.
 
-    def downhill(steps: Array) -> tuple[float, Array]:
-        depth, slope = _downhill(program, start + scale * steps)
-        return depth, slope * scale
-
-    options = {"maxiter": _MOST_STEPS, "maxfun": 2 * _MOST_STEPS, "gtol": 0.01, "ftol": 0}
+    This is L-BFGS, for all the starts at once. SciPy's takes longer to import than this to run,
+    and its threads then hold up a busy machine.
+    """
+    points = np.array(starts, dtype=float)
+    depths, slopes = map(np.array, zip(*(_downhill(program, x) for x in points), strict=True))
+    moving = np.ones(len(points), dtype=bool)
+    history: deque[tuple[Array, Array, Array]] = deque(maxlen=_REMEMBERED)
     with np.errstate(all="ignore"):
-        end = minimize(downhill, 0 * start, jac=True, method="L-BFGS-B", options=options)
-    return Peak(program, start + scale * end.x, -float(end.fun), visited)
+        sizes = 1 / np.linalg.norm(slopes * scale, axis=1)
+        for _ in range(_MOST_STEPS):
+            moving &= np.abs(slopes * scale).max(axis=1) > _LEVEL
+            if not moving.any():
+                break
+            directions = scale * _newton_steps(slopes * scale, sizes, history)
+            moves, changes = -points, -slopes
+            for k in np.flatnonzero(moving):
+                if found := _line_search(program, points[k], depths[k], slopes[k], directions[k]):
+                    points[k], depths[k], slopes[k] = found
+                else:
+                    moving[k] = False
+            moves, changes = (moves + points) / scale, (changes + slopes) * scale
+            bends = np.vecdot(moves, changes)
+            sizes = np.where(bends > 0, bends / np.vecdot(changes, changes), sizes)
+            history.append((moves, changes, np.where(bends > 0, 1 / bends, 0)))
+    return [Peak(program, x, -float(depth)) for x, depth in zip(points, depths, strict=True)]
+
+
+def _newton_steps(slopes: Array, sizes: Array, history: deque[tuple[Array, Array, Array]]) -> Array:
+    """The two-loop recursion, given past moves, their changes of slope, and 1 / (move . change)."""
+    steps, shares = -slopes, []
+    for move, change, weight in reversed(history):
+        shares.append(weight * np.vecdot(move, steps))
+        steps -= shares[-1][:, None] * change
+    steps *= sizes[:, None]
+    for (move, change, weight), share in zip(history, reversed(shares), strict=True):
+        steps += (share - weight * np.vecdot(change, steps))[:, None] * move
+    return steps
+
+
+def _line_search(
+    program: Program, point: Array, depth: float, slope: Array, direction: Array
+) -> tuple[Array, float, Array] | None:
+    """A lower point with its depth and slope: one that meets Wolfe's conditions, if it can."""
+    fall, found = slope @ direction, None
+    too_short, length, too_long = 0.0, 1.0, np.inf
+    for _ in range(_MOST_TRIALS if fall < 0 else 0):
+        trial = point + length * direction
+        new_depth, new_slope = _downhill(program, trial)
+        if new_depth < depth + 1e-4 * length * fall:
+            too_short, found = length, (trial, new_depth, new_slope)
+            if new_slope @ direction >= 0.9 * fall:
+                break
+        else:
+            too_long = length
+        length = min(4 * length, too_short + (too_long - too_short) / 3)
+    return found
 
 
 def distinct(peaks: list[Peak]) -> list[Peak]:

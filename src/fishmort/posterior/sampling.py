@@ -1,6 +1,7 @@
 """Drawing from a model's posterior."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from fishmort.data.arguments import whole
-from fishmort.engine.nuts import Settings, run_nuts
+from fishmort.engine.nuts import Settings, available_cores, run_nuts
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Counts, Definition, Layout, element_name
 from fishmort.modelling.evaluator import by_chain
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
 from fishmort.modelling.tape_builder import slots_of
+from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.draws import Posterior
 from fishmort.posterior.modes import NEGLIGIBLE_WEIGHT, Mode, ModeSearch
 from fishmort.posterior.tries import keep, mode_records, try_record
@@ -50,7 +52,7 @@ def sample(
     longer and more careful ones. Every try, and the modes found, are recorded with the draws.
     """
     settings = Settings(seed, **chosen)
-    cores = None if cores is None else whole("cores", cores)
+    cores = available_cores() if cores is None else whole("cores", cores)
     refuse_unfittable(definition.layout)
     evaluator, traced = definition.evaluator, definition.evaluator.traced
     inputs = slots_of(traced.coordinates)
@@ -61,12 +63,25 @@ def sample(
         settings = replace(settings, target_accept=_SHARP_TARGET_ACCEPT)
     retries = _RETRIES if chosen.keys() <= {"chains"} and settings.chains > 1 else ()
     search, tries, start = ModeSearch(program, seed, cores), [], None
+
+    def draw_prior() -> xr.Dataset:
+        return evaluator.dataset(prior_points(definition, PRIOR_DRAWS, seed, cores=cores))
+
+    # This thread only waits for the sampler, so another can draw from the prior meanwhile. But a
+    # user's own function is run only in the thread that called.
+    beside = ThreadPoolExecutor(1)
+    is_early = with_prior and cores > 1 and not definition.extension
+    prior = beside.submit(draw_prior) if is_early else None
+    beside.shutdown(wait=False)
     for attempt in (settings, *(replace(settings, **changes) for changes in retries)):
         draws, statistics = run_nuts(
             program, attempt, cores=cores, progress=progress, climb=sharp, start=start
         )
+        if prior:
+            prior.result()  # the evaluator serves one thread at a time
         points, chains = parameters(draws.reshape(-1, len(inputs))), attempt.chains
         posterior = _labelled(definition, points, statistics, attempt)
+        posterior.diagnostics = Diagnostics(cores)
         modes = []
         if attempt.draws >= _FEWEST_TO_SEARCH:
             modes = search.modes(draws, statistics["lp"])
@@ -85,9 +100,7 @@ def sample(
     posterior.idata["log_likelihood"] = evaluator.log_likelihood(points, chains)
     posterior.idata["observed_data"] = evaluator.observed_data()
     if with_prior:
-        posterior.idata["prior"] = evaluator.dataset(
-            prior_points(definition, PRIOR_DRAWS, seed, cores=cores)
-        )
+        posterior.idata["prior"] = prior.result() if prior else draw_prior()
     return posterior
 
 

@@ -59,6 +59,11 @@ class Fleet(Schema):
     releases_fish: StrictBool = Field(
         default=False, description="Whether the fleet takes the tag and lets the fish go."
     )
+    tag_left_on: StrictBool = Field(
+        default=False,
+        description="With `releases_fish`: the fish goes back with its tag, and can be reported "
+        "again.",
+    )
     area: str | StrictInt | None = Field(
         default=None, description="Where it fishes, in a model with `movement`."
     )
@@ -81,6 +86,8 @@ class Fleet(Schema):
     def _consistent(self) -> Self:
         if self.effort and self.F_by:
             raise ValueError("give effort or F_by, not both")
+        if self.tag_left_on and not self.releases_fish:
+            raise ValueError("tag_left_on needs releases_fish = true. Add it")
         if self.selectivity_by_age and self.selectivity_by_liberty:
             raise ValueError("give selectivity_by_age or selectivity_by_liberty, not both")
         classes = self.selectivity[1] if self.selectivity else []

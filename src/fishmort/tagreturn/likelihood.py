@@ -14,22 +14,16 @@ from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.reporting import Reporting
-from fishmort.tagreturn.results import report_rates
 from fishmort.tagreturn.shedding import Shedding
-from fishmort.tagreturn.telemetry.likelihood import define_without_tags, observe_transmitters
 
 
-def define(b: Builder, design: Design, areas: Areas) -> None:
-    if not design.has_tags:
-        define_without_tags(b, design, areas)
-        return
+def observe_returns(
+    b: Builder, mortality: Mortality, shedding: Shedding, reporting: Reporting
+) -> None:
+    """The tags of each cohort that come back, by time step and fleet."""
+    design, areas = mortality.design, mortality.areas
     structure, data = design.structure, design.data
-    levels, level = design.levels("shedding_by_group", structure.shedding_by_group)
-    mortality = Mortality(b, design, areas)
-    shedding = Shedding(b, structure, levels)
-    reporting = Reporting(b, design)
-    mortality.add_fishing(b)
-    report_rates(b, mortality)
+    level = design.levels("shedding_by_group", structure.shedding_by_group)[1]
 
     # Rates are per year. Arrays are by cohort, time step, and then fleet (F and r) or area.
     cells = replace(design.cells, length=mortality.lengths.by_cohort)
@@ -64,10 +58,6 @@ def define(b: Builder, design: Design, areas: Areas) -> None:
     else:
         fates = Fates(at_release, log_lasts[:, :, 0], exposed[:, :, 0], reported[:, :, 0], dated)
         b.observe(Cohorts("returns", fates, *counts, design.possible, concentration))
-    reporting.observe_planted_tags(b)
-    if len(data.double_tags):
-        shedding.observe_double_tags(b, data.double_tags)
-    observe_transmitters(b, mortality)
 
 
 def _time_at_risk(H: Tensor, time: Array) -> Tensor:

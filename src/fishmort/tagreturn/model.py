@@ -21,9 +21,9 @@ from fishmort.posterior.effects import effect_sentences
 from fishmort.tagreturn import (
     assessment,
     checks,
+    evidence,
     groupings,
     length_results,
-    likelihood,
     movement,
     wording,
 )
@@ -97,7 +97,7 @@ class TagReturn(EffectsKind[Structure]):
         self._hints = Hints(self.design, self.priors)
 
     def define(self, b: Builder) -> None:
-        likelihood.define(b, self.design, self.areas)
+        evidence.define(b, self.design, self.areas)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         if variable.name == "effect":

@@ -2,10 +2,12 @@
 
 import re
 import tomllib
+import types
 import typing
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -29,10 +31,56 @@ class Schema(BaseModel):
     @classmethod
     def parse(cls, spec: Any, within: str = "") -> Self:
         """Validate `spec`; `within` is the name of the enclosing table, for messages."""
+        spec = as_declared(spec, cls)
         try:
             return cls.model_validate(spec)
         except ValidationError as error:
             raise InputError(_explain(cls, error, spec, within)) from None
+
+
+def listed(value: Any) -> Any:
+    """For where a list is wanted. R hands over a vector of one as its only value."""
+    return [value] if isinstance(value, str | Real) else value
+
+
+def as_declared(value: Any, annotation: Any) -> Any:
+    """`value` in the form that its type declares, where R can write only another.
+
+    R has 2.0 for 2, a bare value for a list of one, and the same empty list for an empty table.
+    Whatever else is wrong is left for the validation to name.
+    """
+    forms = _forms(annotation)
+    schema = next((f for f in forms if isinstance(f, type) and issubclass(f, BaseModel)), None)
+    if isinstance(value, list | Mapping) and not value:
+        wants_table = bool(schema) or dict in forms
+        return value if wants_table == (list in forms) else {} if wants_table else []
+    if isinstance(value, Mapping) and schema:
+        declared = {name: field.annotation for name, field in schema.model_fields.items()}
+        return {key: as_declared(entry, declared.get(key)) for key, entry in value.items()}
+    if isinstance(value, Mapping) and dict in forms:
+        return {key: as_declared(entry, forms[dict]) for key, entry in value.items()}
+    if isinstance(value, list) and list in forms:
+        return [as_declared(entry, forms[list]) for entry in value]
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return value
+    alike = {str} if isinstance(value, str) else {int, float}
+    if not alike & forms.keys() and alike & _forms(forms.get(list)).keys():
+        return [as_declared(value, forms[list])]
+    if isinstance(value, float) and value.is_integer() and int in forms and float not in forms:
+        return int(value)
+    return value
+
+
+def _forms(annotation: Any) -> dict[Any, Any]:
+    """Each type that an annotation allows, with that of its entries if it is a list or a dict."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return _forms(arguments[0])
+    if origin is Literal:
+        return dict.fromkeys(map(type, arguments))
+    if origin in (typing.Union, types.UnionType):
+        return {form: entry for member in arguments for form, entry in _forms(member).items()}
+    return {origin or annotation: arguments[-1] if arguments else None}
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

@@ -90,7 +90,7 @@ def test_outcomes_hold_todays_rule_beside_each_limit():
         ({"reduction": 25}, "20% is 0.2"),
         ({"probability": 0}, "probability = 0"),
         ({"mean_catch": 2}, "give one of abundance and mean_catch"),
-        ({"limits": 3}, "should be a list"),
+        ({"limits": {1: 3}}, "should be a list"),
         ({"limit": 3}, "Did you mean 'limits'"),
         ({"F": 0}, "no limit can cut it"),
         ({"current_limit": 1}, "more fish a trip than current_limit allows"),

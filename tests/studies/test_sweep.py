@@ -146,7 +146,7 @@ def test_grids_in_a_file(pikeperch, tmp_path):
         ({"grid": {"M": [0.1], "concentration": [5, 50]}, "crossed": True}, "changes nothing"),
         ({"grid": {"M.alpha": [1]}}, "has no alpha"),
         ({"grid": {"M.tau": [-1]}}, "tau must be above 0"),
-        ({"grid": {"M": 0.2}}, "list of values"),
+        ({"grid": {"M": []}}, "list of values"),
         ({"grid": {"M": [0.2, 0.2]}}, "is taken"),
         ({"grid": {"shedding[3]": [0.2]}}, "no entry 3"),
         ({"overdispersion": True}, "Write model.overdispersion"),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishmort._schema import listed
 from fishmort.baglimit.answer import EVERY_YEAR, NOW, LimitAdvice
 from fishmort.baglimit.baseline import calibrated, steady_recruitment
 from fishmort.baglimit.fishery import Fishery
@@ -66,10 +67,12 @@ def choose_limit(
             raise InputError(f"{name} = {value!r}: should be above 0 and at most 1; 20% is 0.2.")
     recruitment = fishery.get("recruitment", "steady")
     steady = isinstance(recruitment, str) and recruitment == "steady"
+    if current_limit is not None:
+        current_limit = whole("current_limit", current_limit)
     today = _today(fishery | ({"recruitment": 0} if steady else {}), current_limit)
     if steady and today.years > 1:
         today = today.having(recruitment=steady_recruitment(today))
-    options = labelled_limits(limits, today.years)
+    options = labelled_limits(listed(limits), today.years)
     if "limit" not in options.dims or set(options.dims) - {"limit", "year"}:
         raise InputError("limits should be a list of the limits to compare, such as [2, 3, 4].")
     proposed = today.having(bag=options)
@@ -93,7 +96,7 @@ def choose_limit(
     )
 
 
-def _today(given: dict[str, Any], current_limit: Any) -> Fishery:
+def _today(given: dict[str, Any], current_limit: int | None) -> Fishery:
     known = [name for name in inspect.signature(project).parameters if name != "limit"]
     if unknown := sorted(given.keys() - set(known)):
         offered = suggest(unknown[0], [*known, "limits", "current_limit", "probability"])
@@ -101,8 +104,7 @@ def _today(given: dict[str, Any], current_limit: Any) -> Fishery:
     for name in ("F", "M", "trips"):
         if name not in given:
             raise InputError(f"{name} is missing. Give it.")
-    limit = None if current_limit is None else whole("current_limit", current_limit)
-    today = Fishery.read(limit=limit, **given)
+    today = Fishery.read(limit=current_limit, **given)
     if extra := [dim for dim in today.inputs.dims if dim not in (*_DRAWS, "year")]:
         raise InputError(f"an input runs over {extra[0]!r}. Pick one with .sel({extra[0]}=...).")
     if not (today.inputs["F"] > 0).all():

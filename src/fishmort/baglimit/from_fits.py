@@ -124,7 +124,7 @@ def _chosen(name: str, given: Any, known: list[Any]) -> list[Any]:
         if level not in known:
             offer = suggest("" if name == "year" else level, known)
             raise InputError(f"{name}: the fit has no {level!r}. {offer}")
-    return wanted
+    return [known[known.index(level)] for level in wanted]
 
 
 def _surveyed(fit: Fit, group: Any) -> tuple[str, pd.DataFrame]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import listed
 from fishmort.baglimit.creel import Creel
 from fishmort.baglimit.trip import Array, Values, censor, spread_of
 from fishmort.core import Fit, Model, posterior_of
@@ -43,7 +44,7 @@ def harvest_savings(source: Model | Fit, limits: Iterable[int] | None = None) ->
     if not isinstance(getattr(model, "data", None), Creel):
         raise InputError("harvest_savings needs a catch-per-trip model, or a fit of one.")
     if limits is not None:
-        limits = [whole("limits", b, 0) for b in (limits if np.iterable(limits) else [limits])]
+        limits = [whole("limits", b, 0) for b in listed(limits)]
     posterior = posterior_of(source) if isinstance(source, Fit) else None
     if posterior:
         warn_unless_converged(posterior)

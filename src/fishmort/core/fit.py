@@ -313,7 +313,7 @@ class Fit:
         ('chain', 'draw')
         """
         posterior = self._posterior
-        rng = np.random.default_rng(posterior.settings.seed if seed is None else seed)
+        rng = np.random.default_rng(some_seed(posterior.settings.seed if seed is None else seed))
         points, chains = posterior.points, posterior.draws.sizes["chain"]
         remedy = "Thin the draws first, as in fit.idata = fit.idata.isel(draw=slice(0, None, 10))."
         refuse_large_prediction(posterior.definition, len(points), remedy)

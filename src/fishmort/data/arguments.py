@@ -1,17 +1,15 @@
 """Checks of the plain numbers that several methods take as arguments."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from fishmort.errors import InputError
 
 
-def whole(
-    name: str, value: Any, least: int = 1, most: float = math.inf, *, strict: bool = False
-) -> int:
-    """`value` as an integer from `least` to `most`. Unless `strict`, 2.0 will do for 2."""
-    is_number = isinstance(value, Integral if strict else Real) and not isinstance(value, bool)
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """`value` as an integer from `least` to `most`. R writes 2 as 2.0, so that will do."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value < math.inf and value == int(value)):
         span = f", {least} or more" if most == math.inf else f" from {least} to {most:,}"
         raise InputError(f"{name} = {value!r:.60}: give a whole number{span}.")

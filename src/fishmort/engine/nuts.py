@@ -63,7 +63,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, (least, most) in _WHOLE_RANGES.items():
-            value = whole(name, getattr(self, name), least, most, strict=True)
+            value = whole(name, getattr(self, name), least, most)
             object.__setattr__(self, name, value)
         if not isinstance(self.target_accept, Real) or not 0 < self.target_accept < 1:
             raise InputError(f"target_accept = {self.target_accept}: give a number in (0, 1).")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from fishmort._schema import Schema, read_toml
+from fishmort._schema import Schema, as_declared, read_toml
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.builder import Builder
@@ -95,7 +95,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         new.title = str(spec.get("title", self.title))
 
         structure = {key: value for key, value in spec.items() if key not in _COMMON_KEYS}
-        new.structure_spec = _layered(self.structure_spec, structure)
+        new.structure_spec = _layered(self.structure_spec, as_declared(structure, self.schema))
         new.structure = self.schema.parse(new.structure_spec)
 
         priors = self.priors.spec

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import listed
 from fishmort.errors import InputError
 from fishmort.priors.distributions import Prior, is_truncated
 from fishmort.priors.parsing import parse_prior, prior_text
@@ -170,6 +171,7 @@ def pool_betas(experts: Iterable[object], *, weights: Sequence[float] | None = N
     >>> fm.priors.pool_betas(["Beta(alpha=2, beta=6)", "Beta(alpha=4, beta=4)"]).parameters
     {'alpha': 3.0, 'beta': 5.0}
     """
+    experts, weights = listed(experts), listed(weights)
     priors = [e.prior if isinstance(e, Elicitation) else parse_prior(e) for e in experts]
     if not priors or any(prior.family != "Beta" or is_truncated(prior) for prior in priors):
         raise InputError("Only untruncated Betas can be pooled. Give at least one.")

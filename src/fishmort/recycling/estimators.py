@@ -105,7 +105,7 @@ def fractions(
     >>> fm.recycling.fractions(1.0, most=2).round(2).tolist()
     [0.37, 0.37, 0.18]
     """
-    classes = whole("most", most, 0, MOST_REPORTS, strict=True) + 1
+    classes = whole("most", most, 0, MOST_REPORTS) + 1
     shape = selectivity_of(selectivity)
 
     def shares(q: Array, p: Array, rate: Array, d: Array, shed: Array, lost: Array) -> Array:

@@ -58,7 +58,7 @@ def least_squares(
     warn_of_doubtful_priors([definition])
     for check in overruled_catch(definition.priors):
         warnings.warn(f"{check.message} {check.remedy}", stacklevel=2)
-    resamples = whole("resamples", resamples, 2, 10**6, strict=True)
+    resamples = whole("resamples", resamples, 2, 10**6)
     rng = np.random.default_rng(some_seed(seed))
     priors, selectivity = definition.fishery_priors, definition.selectivity
     # The first element of each array is the estimate, and the others are its bootstrap.

@@ -103,8 +103,8 @@ def simulate_seasons(
         raise InputError(
             f"Q = {q:g} has each fish caught {q / p:,.0f} times. Give catch / population."
         )
-    tagged = whole("tagged", tagged, 1, 10**7, strict=True)
-    seasons = whole("seasons", seasons, 1, 10**6, strict=True)
+    tagged = whole("tagged", tagged, 1, 10**7)
+    seasons = whole("seasons", seasons, 1, 10**6)
     shape, rng = selectivity_of(selectivity), np.random.default_rng(some_seed(seed))
     k = capture_rate_at(q / p, d, shape)
     parts, step = [], max(1, _FISH_AT_ONCE // tagged)

@@ -122,10 +122,11 @@ def design(
         raise InputError(f"F_by = {F_by!r}. {suggest(F_by, _F_BY)}")
     if priors is not None and not isinstance(priors, Mapping):
         raise InputError('priors: give a mapping, such as {"reporting": "Beta(mean=0.5, sd=0.1)"}.')
+    replicates = whole("replicates", replicates, least=2)
     plans = _plans((tags, reward_tags, double_tags, transmitters), replicates)
     models = [planned_models(plan, years, true, priors or {}, F_by) for plan in plans]
     for source, fitted in models:
-        require_replicable(source, fitted, replicates, chosen)
+        require_replicable(source, fitted, chosen)
     if out is not None:
         require_replaceable(Path(out) / "design.csv")
 
@@ -157,7 +158,7 @@ def _plans(counts: Sequence[Counts], replicates: int) -> list[Plan]:
         least = 1 if name == "tags" else 0
         values = np.ravel(given).tolist() or [given]
         axes.append(sorted({whole(name, value, least, _MOST_RELEASED) for value in values}))
-    fits = math.prod(map(len, axes)) * whole("replicates", replicates, least=2, strict=True)
+    fits = math.prod(map(len, axes)) * replicates
     if fits > _MOST_FITS:
         raise InputError(f"That is {fits:,} fits. Give fewer designs or replicates.")
     return [Plan(*values) for values in itertools.product(*axes)]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fishmort._schema import listed
 from fishmort.core import Kind
 from fishmort.errors import InputError
 from fishmort.priors import Prior, parse_prior
@@ -54,7 +55,7 @@ def grid_axes(grid: Any) -> dict[str, list[Any]]:
 
 
 def _lists(grid: Any) -> dict[str, Any]:
-    axes = dict(leaves(grid)) if isinstance(grid, Mapping) else {}
+    axes = {key: listed(x) for key, x in leaves(grid)} if isinstance(grid, Mapping) else {}
     if not axes:
         raise InputError("grid is a table of lists, such as grid.M.mu = [-2, -1.5, -1].")
     for key, values in axes.items():

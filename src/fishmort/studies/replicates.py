@@ -86,7 +86,8 @@ def run_replicates(
     runner: Runner,
 ) -> Replicates:
     """Simulate from `source` and fit with `fitted`. More replicates extend a stored study."""
-    require_replicable(source, fitted, count, chosen)
+    count = whole("replicates", count, least=2)
+    require_replicable(source, fitted, chosen)
     warn_of_doubtful_priors([fitted], stacklevel=4)
     seed = results.study_seed(seed, runner.out)
     jobs = replicate_jobs(source, fitted, count, seed, chosen)
@@ -96,8 +97,7 @@ def run_replicates(
     return run
 
 
-def require_replicable(source: Kind, fitted: Kind, count: int, chosen: Mapping[str, Any]) -> None:
-    whole("replicates", count, least=2, strict=True)
+def require_replicable(source: Kind, fitted: Kind, chosen: Mapping[str, Any]) -> None:
     refuse_large_fit(fitted, *(chosen.get(key) for key in ("draws", "tune", "chains")))
     if fitted.kind != source.kind:
         raise InputError(f"fit_with is a {fitted.kind} model. Give a {source.kind} model.")

@@ -39,7 +39,7 @@ class Runner:
         if self.client is not None and not hasattr(self.client, "scheduler_info"):
             raise InputError("client: give a Dask Client. An address goes in scheduler.")
         if self.cores is not None:
-            whole("cores", self.cores, strict=True)
+            object.__setattr__(self, "cores", whole("cores", self.cores))
 
     def run(self, jobs: Sequence[Job], title: str) -> list[Result]:
         """Each job's result, in order, with the "key" under which it is stored.

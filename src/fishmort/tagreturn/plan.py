@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishmort.data.arguments import whole
 from fishmort.data.canonical import recorded_share
+from fishmort.data.tables.sources import as_columns
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.tagreturn.design import Design
@@ -83,7 +84,7 @@ class Plan:
         needed = [*keys, value]
         wanted = f"a DataFrame, or a dict of lists, with the columns {', '.join(needed)}"
         try:
-            table = pd.DataFrame({c: [] for c in needed} if source is None else source)
+            table = pd.DataFrame({c: [] for c in needed} if source is None else as_columns(source))
         except (ValueError, TypeError):
             raise InputError(f"forecast: {name} should be {wanted}.") from None
         if not set(needed) <= set(table) <= {*needed, *optional}:

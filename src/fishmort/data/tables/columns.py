@@ -20,6 +20,7 @@ _MISSING_SPELLINGS = (
     *("null", "(null)", "none", "missing", "(blank)", "0000-00-00", "\\n"),
     *("", ".", "..", "...", "?", "-", "--", "---", "\u2013", "\u2014", "\u2212"),
 )
+_NA_OF_R = -(2**31)  # how R stores a missing integer
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value the file does not hold
 # A spreadsheet's errors in any language, and a number too wide for its column.
 ERROR = r"#[¡¿]?\pL[\pL/0 _]+[!?]|Err:\d{3}|#{4,}"
@@ -44,6 +45,7 @@ class Column:
 
     @classmethod
     def of_values(cls, values: Sequence[object], literal: bool = False) -> Column:
+        values = [None if _is_number(v) and v == _NA_OF_R else v for v in values]
         stored = np.array([v if _is_number(v) else np.nan for v in values], dtype=float)
         cells = pa.array([cell_text(value) for value in values], pa.string())
         return cls(cells, stored, literal)

@@ -1,7 +1,9 @@
 """From a path, a workbook, a DataFrame or a mapping to a Table."""
 
+import datetime
 import os
 from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -63,10 +65,22 @@ class _Filter(Schema):
 
 def names_a_file(source: object) -> bool:
     """Whether the source is a table of file options, rather than of columns."""
-    return isinstance(source, Mapping) and (
-        isinstance(source.get("file"), str | os.PathLike)
-        or any(isinstance(value, str | os.PathLike) for value in source.values())
-    )
+    if not isinstance(source, Mapping) or _is_one_row(source):
+        return False
+    return any(isinstance(value, str | os.PathLike) for value in source.values())
+
+
+def as_columns(source: Any) -> Any:
+    """R hands over a column of one cell as the cell alone. This makes it a column again."""
+    if isinstance(source, Mapping) and _is_one_row(source):
+        return {heading: [cell] for heading, cell in source.items()}
+    return source
+
+
+def _is_one_row(source: Mapping[Any, Any]) -> bool:
+    cells = [x for x in source.values() if not isinstance(x, str)]
+    is_cell = [x is None or isinstance(x, Real | datetime.date) for x in cells]
+    return bool(cells) and all(is_cell) and not source.keys() & FileOptions.model_fields.keys()
 
 
 def read_table(
@@ -213,6 +227,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
 
 def _from_lists(lists: Mapping[Any, Any], name: str) -> Table:
     origin = Origin(f"the {name} table")
+    lists = as_columns(lists)
     lengths = {
         len(values) if isinstance(values, Collection) and not isinstance(values, Mapping) else -1
         for values in lists.values()

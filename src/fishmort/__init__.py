@@ -12,9 +12,16 @@ The command `fishmort example pikeperch` copies out a simulated study. Then::
 The examples in this package's docstrings start from these `fm`, `model` and `fit`.
 """
 
+import sys as _sys
+
 import lazy_loader as _lazy_loader
 
 __version__ = "0.3.0"
 
 # The names in __init__.pyi are imported on first use, so that `import fishmort` is quick.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+if "rpycall" in _sys.modules:  # reticulate's module, so R is the caller
+    from fishmort._reticulate import attach as _attach
+
+    _attach(_sys.modules[__name__])

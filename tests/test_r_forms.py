@@ -59,6 +59,7 @@ def study(name):
 
 
 CALLS = {
+    "Fit.by_year": lambda: dict(self=saved("lakes"), by=["lake"]),
     "Fit.forecast": lambda: dict(
         self=fit(),
         releases={"year": [2004], "released": [100]},

@@ -7,12 +7,12 @@ import numpy as np
 from fishmort.core.kind import Years
 from fishmort.modelling import Layout
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.evidence import Evidence
 from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.results import DeathRates
-from fishmort.tagreturn.telemetry import wording as telemetry_wording
 
 
-def years(design: Design, layout: Layout) -> Years:
+def years(design: Design, layout: Layout, evidence: Sequence[Evidence]) -> Years:
     data, structure, rates = design.data, design.structure, layout.rates
     assert isinstance(rates, DeathRates)
     at: dict[str, Sequence[float]] = {}
@@ -20,7 +20,7 @@ def years(design: Design, layout: Layout) -> Years:
         at["age"] = ages
     if not structure.results_by and (rates.mortality.lengths.used or structure.M_by_length):
         at["length"] = [reference_length(design)]
-    about = telemetry_wording.findings(data)
+    about = [sentence for part in evidence for sentence in part.findings()]
     about += [
         f"The F of {name} counts its captures. Only the fish that die of them are in the total."
         for name in design.fleets_with("releases_fish")

@@ -1,7 +1,7 @@
 """The warnings that only a tag-return fit can give."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,19 +10,25 @@ from fishmort.posterior import Check, Posterior, listed
 from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.posterior.scores import share_from_priors
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.telemetry.checks import tell_M
+from fishmort.tagreturn.evidence import Evidence
 
 RESTS_ON_PRIORS = 0.35  # the share of a parameter's posterior variance that the priors supply
-_MAY_BE_FIXED = ("shedding", "reporting", "tagging_mortality", "hooking_mortality")
+_ENOUGH_DEATHS = 20  # to tell M to within about a quarter
 
 
-def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
-    """The limits that hold for any tag-return data, however well the chains mixed."""
-    free = {name for name in _MAY_BE_FIXED if not posterior.is_fixed(name)}
-    M_is_free = bool(np.ptp(posterior["M"].values, axis=(0, 1)).any())
-    if design.has_tags:
-        yield from _M_and_shedding(posterior, design, M_is_free, "shedding" in free)
-        yield from _F_and_reporting(posterior, M_is_free, "reporting" in free)
+def of_study(posterior: Posterior, evidence: Sequence[Evidence]) -> Iterator[Check]:
+    """The limits of each part of the evidence, and of the whole, however well the chains mixed."""
+    for part in evidence:
+        yield from part.checks(posterior, evidence)
+    if not any(part.tells_F_from_M() for part in evidence):
+        yield Check(
+            "F_and_M",
+            "warn",
+            "Nothing in these data tells how a fish died, so they give only Z. Its split into F "
+            "and M comes from the priors.",
+            "Report Z alone, or add causes of death, reward tags or tag returns.",
+            ("F", "M"),
+        )
     yield from repeated_prior_checks(
         posterior.scored,
         ("M", "F", "q", "reporting"),
@@ -32,7 +38,15 @@ def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
         "one reporting rate. For M or F by year, give M_level or F_level in its place, which is a "
         "prior for the level of all the years.",
     )
-    from_tags = {"tagging_mortality", "hooking_mortality"} & free
+
+
+def of_returns(
+    posterior: Posterior, design: Design, evidence: Sequence[Evidence]
+) -> Iterator[Check]:
+    M_is_free = bool(np.ptp(posterior["M"].values, axis=(0, 1)).any())
+    yield from _M_and_shedding(posterior, design, evidence, M_is_free)
+    yield from _F_and_reporting(posterior, M_is_free, not posterior.is_fixed("reporting"))
+    from_tags = {x for x in ("tagging_mortality", "hooking_mortality") if not posterior.is_fixed(x)}
     if from_tags:
         message = f"Tag returns say almost nothing of {' or '.join(sorted(from_tags))}."
         yield Check(
@@ -54,16 +68,27 @@ def _log_means(posterior: Posterior, name: str) -> list[Array]:
     return [np.log(draws) for draws in means if draws.min() > 0 and np.ptp(draws) > 0]
 
 
+def _deaths_tell_M(posterior: Posterior, evidence: Sequence[Evidence]) -> bool:
+    """Whether the natural deaths that were seen supply most of what is known of M.
+
+    By themselves, n deaths leave log M with a variance of 1 / n.
+    """
+    deaths, M = sum(part.natural_deaths() for part in evidence), posterior["M"].values
+    if deaths < _ENOUGH_DEATHS:
+        return False
+    return bool(deaths * np.log(M.reshape(*M.shape[:2], -1).mean(axis=2)).var() > 0.5)
+
+
 def _M_and_shedding(
-    posterior: Posterior, design: Design, M_is_free: bool, shedding_is_free: bool
+    posterior: Posterior, design: Design, evidence: Sequence[Evidence], M_is_free: bool
 ) -> Iterator[Check]:
     message = "The tags tell only the sum of M and shedding: "
     if design.structure.shedding == "none":
         message = "The model has no shedding: any tags that fall off are counted as natural deaths."
         yield Check("M_and_shedding", "note", message, "If tags are shed, M is too high.")
-    elif tell_M(posterior, design):
+    elif _deaths_tell_M(posterior, evidence):
         return
-    elif M_is_free and not shedding_is_free:
+    elif M_is_free and posterior.is_fixed("shedding"):
         message += "M rests on the fixed shedding."
         yield Check("M_and_shedding", "note", message, "Sweep over that value.", ("M",))
     elif M_is_free and (adrift := _left_to_priors(posterior, "shedding", "liberty")):

@@ -45,8 +45,8 @@ def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figur
     >>> figure = fm.plots.returns(fit, release_years=model.data.first_year)
     """
     definition, posterior = require(fit, TagReturn)
-    design, observation = definition.design, definition.layout.primary
-    if not design.has_tags or not len(observation.observed):
+    design, observation = definition.design, definition.layout.observations.get("returns")
+    if observation is None or not len(observation.observed):
         raise NothingToDrawError("No cell of returns was observed, so there are none to draw.")
     cohort, step, _ = np.nonzero(observation.used)
     cells = fit.fitted().assign(_cohort=cohort, _step=step)

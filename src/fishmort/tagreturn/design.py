@@ -17,7 +17,6 @@ from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.effects import F_follows_a_formula, StudyEffects
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
-from fishmort.tagreturn.telemetry.data import years_watched
 
 
 class Design:
@@ -25,6 +24,8 @@ class Design:
 
     A forecast's design is longer than the study that was `fitted`, and keeps its average fish.
     """
+
+    fish_at_risk: Array  # whether each year has fish to tell its rates, which the evidence says
 
     def __init__(
         self,
@@ -36,7 +37,7 @@ class Design:
     ) -> None:
         self.data, self.structure, self.fitted = data, structure, fitted or data
         self.fleets = _fleets(data, structure, covariates)
-        self.pools, self.has_tags = structure.pools, len(data.releases) > 0
+        self.pools = structure.pools
         self.columns = [*self.fleets, *self.pools]
         self.years = list(range(data.first_year, data.last_year + 1))
         self.periods = data.steps_per_year
@@ -82,12 +83,6 @@ class Design:
             )
         released = self.data.releases["released"].to_numpy(float)
         return Rough(released, self.exposure, dated[:, :, : len(self.fleets)], self.periods)
-
-    @cached_property
-    def fish_at_risk(self) -> Array:
-        """Whether each year has tags or transmitters, by which its rates could be told."""
-        watched = np.isin(self.years, years_watched(self.data))
-        return watched | self.rough.tags_at_large if self.has_tags else watched
 
     @property
     def year_axis(self) -> Axis:

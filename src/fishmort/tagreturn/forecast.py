@@ -48,7 +48,7 @@ class _Forecaster(Continuation):
 def forecast(
     definition: EffectsKind, design: Design, posterior: Posterior, seed: int, **given: Any
 ) -> Forecast:
-    if not design.has_tags:
+    if "returns" not in definition.layout.observations:
         raise InputError("forecast: this study released no tags for fishers to return.")
     plan, rng = Plan(design, **given), np.random.default_rng([seed, 8])
     data = plan.longer(definition.spec()["data"])

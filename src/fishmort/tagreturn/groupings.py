@@ -36,16 +36,9 @@ _SHEDDING = (
 _PLANTED = "Let reporting differ in that way, with reporting_by or a rate for each fleet."
 
 
-def of_study(design: Design, observation: Observation) -> Iterator[Grouping]:
-    """For any of a tag-return model's observations."""
-    if observation.name == "returns":
-        yield from _of_returns(design, observation)
-    elif observation.name == "double_tags":
-        yield from of_double_tags(design.data.double_tags)
-    elif observation.name == "planted_tags":
-        planted = design.data.planted.iloc[observation.unit]
-        yield Grouping("year", planted["year"].to_numpy(float, na_value=np.nan), _PLANTED)
-        yield Grouping("fleet", planted["fleet"].to_numpy(object), _PLANTED, ordered=False)
+def of_planted_tags(table: pd.DataFrame) -> Iterator[Grouping]:
+    yield Grouping("year", table["year"].to_numpy(float, na_value=np.nan), _PLANTED)
+    yield Grouping("fleet", table["fleet"].to_numpy(object), _PLANTED, ordered=False)
 
 
 def of_double_tags(table: pd.DataFrame) -> Iterator[Grouping]:
@@ -56,7 +49,7 @@ def of_double_tags(table: pd.DataFrame) -> Iterator[Grouping]:
         yield Grouping(group, table[group].to_numpy(object), remedy, ordered=False)
 
 
-def _of_returns(design: Design, returns: Observation) -> Iterator[Grouping]:
+def of_returns(design: Design, returns: Observation) -> Iterator[Grouping]:
     cohort, step, column = np.nonzero(returns.used)
     steps, releases = len(design.year_of_step), design.data.releases
     dated = np.where(step < steps, 1.0, np.nan)  # the step after the last holds undated returns

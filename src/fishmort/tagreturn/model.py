@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.core.forecast import Forecast
@@ -12,38 +14,32 @@ from fishmort.data import TagData
 from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
-from fishmort.data.stored import with_counts
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_sentences
-from fishmort.tagreturn import (
-    assessment,
-    checks,
-    evidence,
-    groupings,
-    length_results,
-    movement,
-    wording,
-)
+from fishmort.tagreturn import assessment, checks, length_results, movement, wording
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.effect_checks import checks_of_effects
+from fishmort.tagreturn.evidence import Evidence, define
 from fishmort.tagreturn.fishing import layer_catchability, trend_centres
 from fishmort.tagreturn.forecast import forecast
-from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
 from fishmort.tagreturn.lengths import length_centres, reference_length
 from fishmort.tagreturn.quantities import TAG_RETURN
-from fishmort.tagreturn.shedding import double_tags_with
 from fishmort.tagreturn.structure import Structure
-from fishmort.tagreturn.telemetry import checks as telemetry_checks, wording as telemetry_wording
-from fishmort.tagreturn.telemetry.data import data_spec
-from fishmort.tagreturn.telemetry.likelihood import with_transmitters
+from fishmort.tagreturn.tags import DoubleTags, PlantedTags, Returns
+from fishmort.tagreturn.telemetry import wording as telemetry_wording
+from fishmort.tagreturn.telemetry.data import data_spec, with_simulated_tables
 from fishmort.tagreturn.telemetry.options import TelemetryKeys
 from fishmort.tagreturn.telemetry.reading import read_study
+from fishmort.tagreturn.telemetry.transmitters import KnownFates, Searches
+
+# In the order of their likelihoods. The first that a study has is the one that `compare` uses.
+PARTS: tuple[type[Evidence], ...] = (Returns, PlantedTags, DoubleTags, KnownFates, Searches)
 
 
 class TagReturn(EffectsKind[Structure]):
@@ -73,6 +69,7 @@ class TagReturn(EffectsKind[Structure]):
     data_keys = DataSection.model_fields | TelemetryKeys.model_fields | COVARIATE_KEYS | LENGTH_KEYS
     quantities = TAG_RETURN
     design: Design
+    evidence: list[Evidence]
     fitted: TagData | None = None  # in a forecast, the study that this one carries on
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
@@ -94,32 +91,29 @@ class TagReturn(EffectsKind[Structure]):
         self.design = Design(self.data, self.structure, self.covariates, self.priors, self.fitted)
         self.effects = self.design.effects
         self.areas = Areas(self.design, self.priors)
-        self._hints = Hints(self.design, self.priors)
+        present = [part for part in PARTS if len(getattr(self.data, part.table, ()))]
+        self.evidence = [part(self.design, self.priors) for part in present]
+        at_risk = [year for part in self.evidence for year in part.years_at_risk()]
+        self.design.fish_at_risk = np.isin(self.design.years, at_risk)
 
     def define(self, b: Builder) -> None:
-        evidence.define(b, self.design, self.areas)
+        define(b, self.evidence, self.design, self.areas)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         if variable.name == "effect":
             return self.effects.hint(variable)
-        return self._hints(variable, layout) if self.design.has_tags else Hint()
+        hints = (part.hint(variable, layout) for part in self.evidence)
+        return next((hint for hint in hints if hint is not None), Hint())
 
     def data_with(self, observed: Mapping[str, Array]) -> TagData:
-        if not self.design.has_tags:
-            return with_transmitters(self.data, self.data, observed)
-        tables = {"recaptures": self.design.recaptures_with(observed["returns"])}
-        if "planted_tags" in observed:
-            reported = observed["planted_tags"].ravel().astype(int)
-            tables["planted"] = self.data.planted.assign(reported=reported)
-        if "double_tags" in observed:
-            tables["double_tags"] = double_tags_with(self.data.double_tags, observed["double_tags"])
-        return with_transmitters(with_counts(self.data, **tables), self.data, observed)
+        tables = {k: x for part in self.evidence for k, x in part.data_with(observed).items()}
+        return with_simulated_tables(self.data, tables)
 
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         return forecast(self, self.design, posterior, seed, **plan)
 
     def years(self) -> Years:
-        return assessment.years(self.design, self.layout)
+        return assessment.years(self.design, self.layout, self.evidence)
 
     def centres(self, parameter: str) -> Centres:
         if parameter == "M":
@@ -143,29 +137,29 @@ class TagReturn(EffectsKind[Structure]):
 
     def describe(self) -> list[str]:
         design = self.design
-        lines = wording.describe(design, self.layout) if design.has_tags else []
+        lines = wording.describe(design, self.layout, self.evidence)
         lines += movement.describe(design, self.areas) + length_results.describe(design)
-        return lines + telemetry_wording.describe(design, self.layout) + self.describe_effects()
+        return lines + self.describe_effects()
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         yield from cautions(self.design, posterior)
-        yield from checks.checks(posterior, self.design)
+        yield from checks.of_study(posterior, self.evidence)
         yield from length_results.checks(posterior, self.design)
         yield from checks_of_effects(self.design)
         yield from results_by_checks(posterior, self.structure.results_by)
-        yield from telemetry_checks.checks(posterior, self.design)
         yield from movement.checks(posterior, self.design, self.areas)
 
     def groupings(self, name: str) -> Iterable[Grouping]:
-        yield from groupings.of_study(self.design, self.layout.observations[name])
-        yield from telemetry_checks.groupings(self.layout.observations[name])
+        for part in self.evidence:
+            if name in part.observations:
+                yield from part.groupings(self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
         sentences = wording.findings(posterior, self.design) + movement.findings(posterior)
         sentences += length_results.findings(posterior, self.design)
         sentences += effect_sentences(posterior, self.effects)
         sentences += group_sentences(posterior, "exploitation")
-        return sentences + telemetry_wording.findings(self.data)
+        return sentences + [sentence for part in self.evidence for sentence in part.findings()]
 
 
 class TagReturnModel(Model[TagData], definition=TagReturn):

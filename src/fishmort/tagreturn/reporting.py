@@ -79,8 +79,6 @@ class Reporting:
     def observe_planted_tags(self, b: Builder) -> None:
         """Tags put among a fleet's catch are reported at its rate."""
         design, planted = self._design, self._design.data.planted
-        if not len(planted):
-            return
         rates = []
         for position, row in enumerate(planted.to_dict("records")):
             rate = self.rates[design.columns.index(row["fleet"])]

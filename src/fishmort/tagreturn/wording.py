@@ -1,6 +1,6 @@
 """What a tag-return model and its fit say about themselves, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ from fishmort.modelling.rates.rate import TIME
 from fishmort.posterior import Posterior, in_words
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.evidence import Evidence
 from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.mortality import RATES_OF_DEATH
 from fishmort.tagreturn.structure import Fleet, Structure
@@ -24,8 +25,21 @@ SHEDDING_FORMS = {
 }
 
 
-def describe(design: Design, layout: Layout) -> list[str]:
-    data, structure = design.data, design.structure
+def describe(design: Design, layout: Layout, evidence: Sequence[Evidence]) -> list[str]:
+    """The lines of each part, with any that they share said once, and then those of the rates."""
+    lines = list(dict.fromkeys(line for part in evidence for line in part.describe(layout)))
+    lines += news(design.data.ledger)
+    options = [text for part in evidence for text in part.options()]
+    lines.append("; ".join([*_options_of_M(design.structure, layout), *options]))
+    with_effort = set(design.data.effort["fleet"])
+    for name, fleet in design.fleets.items():
+        lines.append(f"fleet {name}: " + "; ".join(_fleet_options(fleet, name in with_effort)))
+    lines += [f"pool {name}: {', '.join(members)}" for name, members in design.pools.items()]
+    return lines
+
+
+def of_returns(design: Design) -> list[str]:
+    data = design.data
     step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
     lines = [
         f"{data.releases['released'].sum():,} tags in {len(data.releases)} cohorts; "
@@ -41,16 +55,6 @@ def describe(design: Design, layout: Layout) -> list[str]:
         lines.append(
             "1 return has no date" if undated == 1 else f"{undated:,} returns have no date"
         )
-    lines += news(data.ledger)
-    if len(data.planted):
-        lines.append(f"{data.planted['planted'].sum():,} planted tags inform reporting")
-    if sightings := int(data.double_tags[["both", "one"]].to_numpy().sum()):
-        lines.append(f"{sightings:,} recaptures of double-tagged fish inform shedding")
-    lines.append("; ".join(_options(structure, layout, timed=bool((design.exposure % 1).any()))))
-    with_effort = set(data.effort["fleet"])
-    for name, fleet in design.fleets.items():
-        lines.append(f"fleet {name}: " + "; ".join(_fleet_options(fleet, name in with_effort)))
-    lines += [f"pool {name}: {', '.join(members)}" for name, members in design.pools.items()]
     return lines
 
 
@@ -110,21 +114,28 @@ def _last_classes(draws: xr.DataArray) -> tuple[xr.DataArray, str]:
     return draws, scope
 
 
-def _options(structure: Structure, layout: Layout, timed: bool) -> Iterator[str]:
+def _options_of_M(structure: Structure, layout: Layout) -> Iterator[str]:
     yield f"M {by_in_words(structure.M_by)}"
     liberty = next((a.coordinate for a in layout.variables["M"].axes if "liberty" in a.columns), [])
-    steps = "step" if structure.mixing_steps == 1 else f"{structure.mixing_steps} steps"
     options = {
         f"M by years at liberty from {liberty}": liberty,
         f"M by ages from {structure.M_by_age}": structure.M_by_age,
+        "M by area": structure.M_by_area,
+    }
+    yield from (text for text, applies in options.items() if applies)
+
+
+def options_of_returns(design: Design) -> Iterator[str]:
+    structure = design.structure
+    steps = "step" if structure.mixing_steps == 1 else f"{structure.mixing_steps} steps"
+    options = {
         SHEDDING_FORMS[structure.shedding]: True,
         f"shedding by {structure.shedding_by_group}": structure.shedding_by_group,
         "initial tag loss": structure.initial_loss,
         "tagging mortality": structure.tagging_mortality,
-        "releases part-way through their first step": timed,
+        "releases part-way through their first step": (design.exposure % 1).any(),
         f"incomplete mixing in the first {steps}": structure.mixing == "incomplete",
         "mixing by year of release": structure.mixing_by == "year",
-        "M by area": structure.M_by_area,
         "overdispersed counts" if structure.overdispersion else "multinomial counts": True,
     }
     yield from (text for text, applies in options.items() if applies)

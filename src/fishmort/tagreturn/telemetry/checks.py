@@ -8,13 +8,12 @@ from fishmort.modelling import Observation
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.telemetry.data import DEAD, NOT_FOUND, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.data import NOT_FOUND, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
 from fishmort.tagreturn.telemetry.times import DAY
 from fishmort.tagreturn.telemetry.wording import undated_in_words
 
 _CLOSE_DAYS = 3.5
-_ENOUGH_DEATHS = 20  # to tell M to within about a quarter
 _OVER_TIME = "Let F or M change over the years (F_by, M_by), or within them (seasonal)."
 _BY_FATE = (
     "The transmitters and the rest of the model disagree on how fish die. Check how deaths were "
@@ -27,67 +26,39 @@ _BY_GAP = (
 )
 
 
-def checks(posterior: Posterior, design: Design) -> Iterator[Check]:
-    data = design.data
-    if not isinstance(data, TrackedData):
-        return
-    if not design.has_tags:
-        yield from _only_Z(design, data)
-    if len(data.known_fates):
-        yield from _of_known_fates(posterior)
-    if len(data.telemetry):
-        finds_carcasses = carcass_form(data, design.structure.telemetry) != "never"
-        yield from _vanishing(data, finds_carcasses)
-        yield from _fixed_rewards(posterior)
-        yield from _times_of_searches(design, data)
-    if len(data.known_fates) and len(data.telemetry):
-        years = np.floor(data.searches["time"])
-        if data.known_fates["year"].between(years.min(), years.max()).any():
-            yield Check(
-                "fish_counted_twice",
-                "warn",
-                "Known fates and searches cover the same years, and are taken for different fish.",
-                "If they are the same fish, keep one table, or the intervals are too narrow.",
-            )
+def groupings_of_known_fates(observation: Observation) -> Iterator[Grouping]:
+    fate = cell_labels(observation, "fate", numeric=False)
+    yield Grouping("fate", fate, _BY_FATE, ordered=False)
+    for column in sorted({"year", "period"} & observation.axes[0].columns.keys()):
+        values = cell_labels(observation, column)
+        yield Grouping(column, values, _OVER_TIME, within=fate, each="fate")
 
 
-def tell_M(posterior: Posterior, design: Design) -> bool:
-    """Whether the natural deaths that were seen supply most of what is known of M.
-
-    By themselves, n deaths leave log M with a variance of 1 / n.
-    """
-    data = design.data
-    if not isinstance(data, TrackedData):
-        return False
-    deaths = data.known_fates["died"].sum() if len(data.known_fates) else 0
-    if len(data.telemetry):
-        # A fish with a reward tag that is missed twice and never reported has most likely died.
-        gone = data.telemetry["history"].str.strip(OUTSIDE).str.fullmatch("[01]*00")
-        deaths += (data.marks == DEAD).sum() + (gone & data.telemetry["reward"]).sum()
-    if deaths < _ENOUGH_DEATHS:
-        return False
-    M = posterior["M"].values
-    return bool(deaths * np.log(M.reshape(*M.shape[:2], -1).mean(axis=2)).var() > 0.5)
+def groupings_of_searches(observation: Observation) -> Iterator[Grouping]:
+    assert isinstance(observation, Sightings)
+    unit, interval, _ = np.nonzero(observation.used)
+    outcome = cell_labels(observation, "outcome", numeric=False)
+    missed = interval - observation.start[unit]
+    yield Grouping("outcome", outcome, _BY_FATE, ordered=False)
+    yield Grouping("search", interval + 2.0, _BY_SEARCH, within=outcome, each="outcome")
+    yield Grouping("searches missed", missed * 1.0, _BY_GAP, within=outcome, each="outcome")
 
 
-def groupings(observation: Observation) -> Iterator[Grouping]:
-    """For the observations of transmitters. Any other has none here."""
-    if observation.name == "known_fates":
-        fate = cell_labels(observation, "fate", numeric=False)
-        yield Grouping("fate", fate, _BY_FATE, ordered=False)
-        for column in sorted({"year", "period"} & observation.axes[0].columns.keys()):
-            values = cell_labels(observation, column)
-            yield Grouping(column, values, _OVER_TIME, within=fate, each="fate")
-    elif isinstance(observation, Sightings):
-        unit, interval, _ = np.nonzero(observation.used)
-        outcome = cell_labels(observation, "outcome", numeric=False)
-        missed = interval - observation.start[unit]
-        yield Grouping("outcome", outcome, _BY_FATE, ordered=False)
-        yield Grouping("search", interval + 2.0, _BY_SEARCH, within=outcome, each="outcome")
-        yield Grouping("searches missed", missed * 1.0, _BY_GAP, within=outcome, each="outcome")
+def of_searches(posterior: Posterior, design: Design, data: TrackedData) -> Iterator[Check]:
+    yield from _vanishing(data, carcass_form(data, design.structure.telemetry) != "never")
+    yield from _fixed_rewards(posterior)
+    yield from _times_of_searches(design, data)
+    years = np.floor(data.searches["time"])
+    if len(data.known_fates) and data.known_fates["year"].between(years.min(), years.max()).any():
+        yield Check(
+            "fish_counted_twice",
+            "warn",
+            "Known fates and searches cover the same years, and are taken for different fish.",
+            "If they are the same fish, keep one table, or the intervals are too narrow.",
+        )
 
 
-def _of_known_fates(posterior: Posterior) -> Iterator[Check]:
+def of_known_fates(posterior: Posterior) -> Iterator[Check]:
     yield Check(
         "known_fates",
         "note",
@@ -163,22 +134,3 @@ def _times_of_searches(design: Design, data: TrackedData) -> Iterator[Check]:
             "receivers, set data.detections_by.",
             ("detection",),
         )
-
-
-def _only_Z(design: Design, data: TrackedData) -> Iterator[Check]:
-    """Without tags, F is told from M by causes of death, by carcasses or by reward tags."""
-    fates = data.known_fates
-    if len(fates) and (fates["harvested"] + fates["died"]).any():
-        return
-    if len(data.telemetry) and (
-        data.telemetry["reward"].any() or carcass_form(data, design.structure.telemetry) != "never"
-    ):
-        return
-    yield Check(
-        "F_and_M",
-        "warn",
-        "Nothing in these data tells how a fish died, so they give only Z. Its split into F and M "
-        "comes from the priors.",
-        "Report Z alone, or add causes of death, reward tags or tag returns.",
-        ("F", "M"),
-    )

@@ -9,8 +9,9 @@ import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.display import headline
+from fishmort.data.ledger import USED, ledger_frame
 from fishmort.data.records import encounters
-from fishmort.data.stored import tag_data_spec
+from fishmort.data.stored import tag_data_spec, with_counts
 from fishmort.modelling import Array
 
 # The marks of a history. A harvest stands at the first search after it.
@@ -86,20 +87,23 @@ def found_in(data: TrackedData) -> Array:
 def tracked(tags: TagData, tables: Mapping[str, pd.DataFrame]) -> TrackedData:
     """The tags with these tables beside them. The study starts with the earliest of them all."""
     data = TrackedData(**{f.name: getattr(tags, f.name) for f in fields(TagData)}, **tables)
-    return replace(data, first_year=min([data.first_year, *years_watched(data)]))
+    watched = years_of_fates(data) | years_of_searches(data)
+    return replace(data, first_year=min([data.first_year, *watched]))
 
 
 def without_cohorts(data: TagData) -> TagData:
     return replace(data, releases=data.releases.iloc[:0])
 
 
-def years_watched(data: TagData) -> list[int]:
-    """The years in which any fish with a transmitter was at risk."""
-    if not isinstance(data, TrackedData):
-        return []
+def years_of_fates(data: TrackedData) -> set[int]:
+    """The years in which any fish of known fate was at risk."""
+    fates = data.known_fates
+    return set(fates["year"][fates["at_risk"] > 0].tolist()) if len(fates) else set()
+
+
+def years_of_searches(data: TrackedData) -> set[int]:
+    """The years in which any fish that was searched for was at risk."""
     years: set[int] = set()
-    if len(data.known_fates):
-        years |= set(data.known_fates["year"][data.known_fates["at_risk"] > 0].tolist())
     if len(data.telemetry):
         marks, times = data.marks, data.searches["time"].to_numpy()
         # A fish that is never found again says little of the years after the next search.
@@ -108,7 +112,19 @@ def years_watched(data: TagData) -> list[int]:
         up_to_the_last = np.logical_or.accumulate(informs[:, ::-1], axis=1)[:, ::-1]
         for k in np.flatnonzero((up_to_the_last[:, 1:] & (marks[:, :-1] != OUTSIDE)).any(axis=0)):
             years |= set(range(int(times[k]), int(np.ceil(times[k + 1]))))
-    return sorted(years)
+    return years
+
+
+def with_simulated_tables(data: TagData, tables: Mapping[str, pd.DataFrame]) -> TagData:
+    """The same study with these simulated canonical tables, of tags or transmitters."""
+    fates = {name: table for name, table in tables.items() if name in TABLES}
+    counts = {name: table for name, table in tables.items() if name not in TABLES}
+    tags = with_counts(data, **counts) if counts else data
+    if not fates:
+        return tags
+    lines = list(tags.ledger[~tags.ledger["table"].isin(fates)].itertuples(index=False, name=None))
+    lines += [(name, USED, "simulated fates", len(table), "") for name, table in fates.items()]
+    return tracked(replace(tags, ledger=ledger_frame(lines)), transmitter_tables(data) | fates)
 
 
 def transmitter_tables(data: TagData) -> dict[str, pd.DataFrame]:

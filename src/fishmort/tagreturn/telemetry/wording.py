@@ -7,11 +7,10 @@ import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.display import ledger_lines
-from fishmort.data.ledger import news
 from fishmort.data.overview import tag_tables
 from fishmort.data.shown import ShownTable
 from fishmort.modelling import Layout
-from fishmort.modelling.rates.classes import by_in_words
+from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.known_fates import label_columns
@@ -25,26 +24,38 @@ _CARCASSES = {
 }
 
 
-def describe(design: Design, layout: Layout) -> list[str]:
-    """The lines about transmitters. Without tags, they are all the model's lines."""
-    data = design.data
-    if not isinstance(data, TrackedData):
-        return []
-    lines = [*_counts(design, data), *_classes(design, data, layout)]
-    if design.has_tags:
-        return lines
-    ((name, fleet),) = design.fleets.items()
-    return [
-        *lines,
-        f"there are no tag returns; the study runs from {design.years[0]} to {design.years[-1]}",
-        *news(data.ledger),
-        f"M {by_in_words(design.structure.M_by)}",
-        f"fleet {name}: F {by_in_words(fleet.F_by)}" + ("; seasonal" if fleet.seasonal else ""),
-    ]
+def of_known_fates(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
+    fates = data.known_fates
+    unit, unknown = _UNITS[fates["periods"].iloc[0]], fates["unknown"].sum()
+    yield (
+        f"known fates: {fates['at_risk'].sum():,} fish-{unit}s at risk; "
+        f"{fates['harvested'].sum():,} harvested; {fates['died'].sum():,} natural deaths"
+        + (f"; {unknown:,} deaths of unknown cause" if unknown else "")
+    )
+    yield f"the fates are of {spans(sorted(set(fates['year'].tolist())))}"
+    yield from _classes(design, layout)
+    if design.fleets_with("releases_fish"):
+        yield "among known fates, a fish that dies after a fleet releases it counts as harvested"
 
 
-def findings(data: TagData) -> list[str]:
-    if isinstance(data, TrackedData) and data.has_undated_searches:
+def of_searches(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
+    marks, names, options = data.marks, data.searches["search"], design.structure.telemetry
+    yield (
+        f"telemetry: {len(marks):,} fish, {data.telemetry['reward'].sum():,} with reward tags; "
+        f"{len(names)} searches, {names.iloc[0]} to {names.iloc[-1]}; "
+        f"{(marks == DEAD).sum():,} found dead; {(marks == HARVESTED).sum():,} reported "
+        f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
+    )
+    by = options.detection_by if options else "constant"
+    detection = "detection constant" if by == "constant" else f"detection by {by}"
+    yield f"{detection}; {_CARCASSES[carcass_form(data, options)]}"
+    yield from _classes(design, layout)
+    if design.fleets_with("releases_fish"):
+        yield "in the searches, a fish that dies after a fleet releases it leaves a carcass"
+
+
+def findings(data: TrackedData) -> list[str]:
+    if data.has_undated_searches:
         return [f"The searches have no dates. {undated_in_words(data)}"]
     return []
 
@@ -91,29 +102,7 @@ def _own_tables(data: TrackedData) -> Iterator[ShownTable]:
         yield ShownTable("Fish with transmitters, by search", frame, note)
 
 
-def _counts(design: Design, data: TrackedData) -> Iterator[str]:
-    if len(fates := data.known_fates):
-        unit = _UNITS[fates["periods"].iloc[0]]
-        unknown = fates["unknown"].sum()
-        yield (
-            f"known fates: {fates['at_risk'].sum():,} fish-{unit}s at risk; "
-            f"{fates['harvested'].sum():,} harvested; {fates['died'].sum():,} natural deaths"
-            + (f"; {unknown:,} deaths of unknown cause" if unknown else "")
-        )
-    if len(data.telemetry):
-        marks, names, options = data.marks, data.searches["search"], design.structure.telemetry
-        yield (
-            f"telemetry: {len(marks):,} fish, {data.telemetry['reward'].sum():,} with reward tags; "
-            f"{len(names)} searches, {names.iloc[0]} to {names.iloc[-1]}; "
-            f"{(marks == DEAD).sum():,} found dead; {(marks == HARVESTED).sum():,} reported "
-            f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
-        )
-        by = options.detection_by if options else "constant"
-        detection = "detection constant" if by == "constant" else f"detection by {by}"
-        yield f"{detection}; {_CARCASSES[carcass_form(data, options)]}"
-
-
-def _classes(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
+def _classes(design: Design, layout: Layout) -> Iterator[str]:
     """Which of the model's rates the fish with transmitters meet."""
     options = design.structure.telemetry
     classes = {column for axis in layout.variables["Z"].axes for column in axis.columns}
@@ -124,7 +113,3 @@ def _classes(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]
     if "age" in classes:
         age = f"age {options.age}" if options and options.age is not None else "their own ages"
         yield f"fish with transmitters have the rates of {age}"
-    if design.fleets_with("releases_fish") and len(data.known_fates):
-        yield "among known fates, a fish that dies after a fleet releases it counts as harvested"
-    if design.fleets_with("releases_fish") and len(data.telemetry):
-        yield "in the searches, a fish that dies after a fleet releases it leaves a carcass"

@@ -1,0 +1,143 @@
+"""The evidence of conventional tags: returns, planted tags and double tags."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fishmort.modelling import Array, Builder, Hint, Layout, Observation, Variable
+from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.priors.sets import PriorSet
+from fishmort.tagreturn import checks, groupings, wording
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.evidence import Evidence, SharedRates, Tables
+from fishmort.tagreturn.hints import Hints
+from fishmort.tagreturn.likelihood import observe_returns
+from fishmort.tagreturn.reporting import Reporting
+from fishmort.tagreturn.shedding import Shedding, double_tags_with
+
+
+class Returns(Evidence):
+    """The tags that were released, and those that fishers reported."""
+
+    table = "releases"
+    observations = ("returns",)
+
+    def __init__(self, design: Design, priors: PriorSet) -> None:
+        super().__init__(design, priors)
+        self._hints = Hints(design, priors)
+
+    def declare(self, b: Builder, rates: SharedRates) -> None:
+        structure = self.design.structure
+        levels, _ = self.design.levels("shedding_by_group", structure.shedding_by_group)
+        rates.shedding = Shedding(b, structure, levels)
+        rates.reporting = Reporting(b, self.design)
+
+    def observe(self, b: Builder, rates: SharedRates) -> None:
+        observe_returns(b, rates.mortality, rates.shedding, rates.reporting)
+
+    def data_with(self, observed: Mapping[str, Array]) -> Tables:
+        return {"recaptures": self.design.recaptures_with(observed["returns"])}
+
+    def up_to(self, year: int) -> Tables:
+        data = self.design.data
+        returns = data.recaptures[data.recaptures["release_year"] <= year]
+        returns = returns.assign(count=self._counts_up_to(year, returns))
+        return {
+            "releases": data.releases[data.releases["year"] <= year],
+            "recaptures": returns[returns["recapture_year"].fillna(year) <= year],
+        }
+
+    def describe(self, layout: Layout) -> Iterable[str]:
+        return wording.of_returns(self.design)
+
+    def options(self) -> Iterable[str]:
+        return wording.options_of_returns(self.design)
+
+    def groupings(self, observation: Observation) -> Iterable[Grouping]:
+        return groupings.of_returns(self.design, observation)
+
+    def checks(self, posterior: Posterior, evidence: Sequence[Evidence]) -> Iterable[Check]:
+        return checks.of_returns(posterior, self.design, evidence)
+
+    def hint(self, variable: Variable, layout: Layout) -> Hint:
+        return self._hints(variable, layout)
+
+    def years_at_risk(self) -> Iterable[int]:
+        return np.compress(self.design.rough.tags_at_large, self.design.years).tolist()
+
+    def tells_F_from_M(self) -> bool:
+        return True
+
+    def informs(self, key: str) -> bool:
+        return True
+
+    def _counts_up_to(self, year: int, returns: pd.DataFrame) -> pd.Series:
+        """A cohort keeps the share of its undated returns that its dated ones had reached.
+
+        To keep them all would raise F, and to keep none would lower it.
+        """
+        data, counts = self.design.data, returns["count"].astype(float)
+        when, released = returns["recapture_year"].astype(float), returns["release_year"]
+        cohort = [returns[key] for key in ("release_year", "release_period", *data.groups)]
+        early, dated = (
+            counts.where(rows).groupby(cohort).transform("sum")
+            for rows in (when <= year, when >= 0)
+        )
+        # One more return, spread evenly over the years, serves a cohort that has no dated ones.
+        share = (early + (year + 1 - released) / (data.last_year + 1 - released)) / (dated + 1)
+        undated = when.isna() & counts.notna()
+        # Rounding a running total keeps each fleet's sum right.
+        fleet = returns["fleet"][undated]
+        total = (counts * share)[undated].groupby(fleet).cumsum().add(0.5).floordiv(1)
+        counts[undated] = total - total.groupby(fleet).shift(fill_value=0)
+        return counts.astype("Int64")
+
+
+class PlantedTags(Evidence):
+    """Tags put among a fleet's catch, which tell its reporting rate."""
+
+    table = "planted"
+    observations = ("planted_tags",)
+
+    def observe(self, b: Builder, rates: SharedRates) -> None:
+        rates.reporting.observe_planted_tags(b)
+
+    def data_with(self, observed: Mapping[str, Array]) -> Tables:
+        reported = observed["planted_tags"].ravel().astype(int)
+        return {"planted": self.design.data.planted.assign(reported=reported)}
+
+    def up_to(self, year: int) -> Tables:
+        planted = self.design.data.planted
+        return {"planted": planted[planted["year"] <= year]}
+
+    def describe(self, layout: Layout) -> Iterator[str]:
+        yield f"{self.design.data.planted['planted'].sum():,} planted tags inform reporting"
+
+    def groupings(self, observation: Observation) -> Iterable[Grouping]:
+        return groupings.of_planted_tags(self.design.data.planted.iloc[observation.unit])
+
+
+class DoubleTags(Evidence):
+    """Recaptures of fish that were given two tags, which tell shedding."""
+
+    table = "double_tags"
+    observations = ("double_tags",)
+
+    def observe(self, b: Builder, rates: SharedRates) -> None:
+        rates.shedding.observe_double_tags(b, self.design.data.double_tags)
+
+    def data_with(self, observed: Mapping[str, Array]) -> Tables:
+        table = self.design.data.double_tags
+        return {"double_tags": double_tags_with(table, observed["double_tags"])}
+
+    def up_to(self, year: int) -> Tables:
+        """The table has years at liberty and no dates, so it stays whole."""
+        return {"double_tags": self.design.data.double_tags}
+
+    def describe(self, layout: Layout) -> Iterator[str]:
+        if sightings := int(self.design.data.double_tags[["both", "one"]].to_numpy().sum()):
+            yield f"{sightings:,} recaptures of double-tagged fish inform shedding"
+
+    def groupings(self, observation: Observation) -> Iterable[Grouping]:
+        return groupings.of_double_tags(self.design.data.double_tags)

@@ -136,7 +136,8 @@ def _mapped(item: Recognised) -> Iterator[str]:
         pairs = ", ".join(f"{quoted(theirs)} is {ours}" for ours, theirs in mapping.items())
         yield f"In {_called(item)}, {pairs}."
     for heading, values in item.guess.where.items() if item.guess.fish else ():
-        yield f"The {item.role} are the rows whose {quoted(heading)} is {listing(values)}."
+        what = "harvests" if "harvest_date" in item.guess.columns else item.role
+        yield f"The {what} are the rows whose {quoted(heading)} is {listing(values)}."
 
 
 def _account(item: Recognised) -> Iterator[str]:

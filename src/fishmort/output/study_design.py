@@ -10,6 +10,7 @@ from fishmort.data.recognition.files import Recognised
 from fishmort.data.recognition.shapes import NEARLY_ALL, Shape
 from fishmort.data.records.headings import NO, YES
 from fishmort.data.records.reading import RESULT_COLUMNS
+from fishmort.data.records.records import group_rows
 from fishmort.data.tables.columns import normalise
 from fishmort.data.tables.labels import fold
 from fishmort.output.starting_points import REPORTING, StartingPoint
@@ -22,6 +23,7 @@ _FEWEST_DUE = 10  # returns, of which chance would not leave none
 _FEWEST_TO_POOL = 5  # levels, from which the spread of a random effect can be told
 _SHORT_STUDY = 3  # years of release
 _MOST_SEARCHES = 300
+_FEWEST_MONTHS = 4
 _LET_GO = re.compile(
     r"(?i)^(?!.*\b(?:not?|non|nicht|ikke|inte|ei)\b).*"
     r"(?:releas|let.go|put.back|c ?& ?r|rel[aâ]ch|remis|zurück|freigel|terugge|återut|gjenuts|"
@@ -61,8 +63,15 @@ def design_of(used: list[Recognised], start: StartingPoint) -> Design:
         _fishing_year(design, releases, returns)
     elif "samples" in by_role:
         _populations(design, by_role["samples"])
-    if "telemetry" in by_role:
-        _receivers(design, by_role["telemetry"], by_role.get("transmitters"))
+    if sightings := [item for item in used if item.role == "telemetry"]:
+        _receivers(design, max(sightings, key=_is_of_sightings), by_role.get("transmitters"))
+        _harvests(design, [item for item in used if item.role in ("telemetry", "transmitters")])
+        if not releases and "known_fates" not in by_role:
+            _rates_by_species(design, by_role.get("transmitters") or sightings[0])
+    if "known_fates" in by_role and "censored" in by_role["known_fates"].guess.columns:
+        design.data += comment("CHOOSE false if the censored fish are left out of at_risk already.")
+        design.data.append("censored_at_risk = true")
+        design.assumed.append("The censored fish are among those at risk.")
     if start.kind == "tag-return" and not start.needed:  # no tags, so one fleet
         design.fleets["all"] = ['F_by = "constant"  # or "year"']
         design.assumed.append("F is the same in every year.")
@@ -314,14 +323,17 @@ def _receivers(design: Design, sightings: Recognised, listed: Recognised | None)
     columns = sightings.guess.columns
     if columns.keys() & {"status", "detected", "history"}:
         return
-    design.assumed.append(
-        "Each row is a fish that was alive. A dead fish or a shed transmitter beside a receiver is "
-        "still heard, which lowers mortality, so keep only the detections that prove life. A fish "
-        "that leaves the receivers counts as dead."
-    )
-    if (when := columns.get("date")) and when.timed.any():
-        months = 12 * np.ptp(when.time[when.timed])
+    when = columns.get("date")
+    months = 12 * np.ptp(when.time[when.timed]) if when and when.timed.any() else np.nan
+    _proof_of_life(design, columns, is_short=months < _FEWEST_MONTHS)
+    if months >= 0:
         step = "month" if months < _MOST_SEARCHES - 1 else "quarter"
+        if months < _FEWEST_MONTHS:
+            step = "week"
+            design.assumed.append(
+                "These few weeks stand for a whole year, and no fish just swam on. Yearly rates "
+                "need the records of all the receivers, over a longer time."
+            )
         design.data.append(f'detections_by = "{step}"  # each {step} counts as one search')
     known = {*columns, *(listed.guess.columns if listed else ())}
     if "battery_end" not in known:
@@ -335,10 +347,76 @@ def _receivers(design: Design, sightings: Recognised, listed: Recognised | None)
     design.data += ["# CHOOSE how long fish may die of their surgery.", "# skip_days = ?"]
 
 
+def _is_of_sightings(item: Recognised) -> bool:
+    return bool(item.guess.columns.keys() & {"date", "year", "search", "history"})
+
+
+def _proof_of_life(design: Design, columns: dict[str, Shape], is_short: bool) -> None:
+    """Only moves count, where most fish make some."""
+    fish, share = columns["fish"], 0.0
+    if count := columns.get("stations"):
+        share = len(np.unique(fish.codes[count.numbers > 1])) / len(fish.values)
+    elif station := columns.get("station"):
+        first = group_rows([fish.codes, station.codes])[1]
+        share = float(np.mean(np.bincount(fish.codes[first]) > 1))
+    is_proved = share > 0.5 and not is_short
+    if share:
+        design.data += comment('CHOOSE what proves life: "moved" to another station, or "heard".')
+        design.data.append(f'{"" if is_proved else "# "}alive_if = "moved"')
+    design.assumed.append(
+        "Only a change of station proves life, since a dead fish beside a receiver is still heard."
+        if is_proved
+        else "Each row is a fish that was alive. A dead fish or a shed transmitter beside a "
+        "receiver is still heard, which lowers mortality."
+    )
+    design.assumed.append("A fish that leaves the receivers for good counts as dead.")
+
+
+def _harvests(design: Design, items: list[Recognised]) -> None:
+    """Reported harvests count where the fish has a reward tag, and was not let go."""
+    caught = [item for item in items if "harvest_date" in item.guess.columns]
+    for item in caught:
+        fate = next((shape for shape in item.others if _let_go(shape)), None)
+        kept = [name for name in fate.levels if name not in _let_go(fate)] if fate else []
+        if fate and kept and item.role == "telemetry" and not _is_of_sightings(item):
+            item.guess.where[fate.heading] = kept
+            design.assumed.append(
+                f"Where {quoted(fate.heading)} is {listing(_let_go(fate))}, the fish was let go, "
+                "and is followed as before."
+            )
+    reward = next(filter(None, (item.guess.columns.get("reward") for item in items)), None)
+    if reward and not reward.mostly(f"{YES}|{NO}") and reward.is_whole:
+        most = f"{np.nanmax(reward.numbers):.0f}"
+        design.data += comment("CHOOSE the least reward at which every harvest is reported.")
+        design.data.append(f"high_reward = {most}")
+        design.assumed.append(f"Every harvest of a fish with a reward of {most} was reported.")
+    elif caught and not reward:
+        design.data += comment(
+            "CHOOSE true if every fish has a reward tag, so all harvests are known."
+        )
+        design.data.append("# high_reward = true")
+
+
+def _holds_species(shape: Shape) -> bool:
+    is_named = shape.resembles("species", "sp", "spp", "taxon", "scientific")
+    return len(shape.levels) > 1 and (is_named or shape.words[:2] == ["common", "name"])
+
+
+def _rates_by_species(design: Design, item: Recognised) -> None:
+    """Where each species has enough fish with transmitters for rates of its own."""
+    species, fish = next(filter(_holds_species, item.others), None), item.guess.fish
+    if not (species and species.kinds and fish and species.filled.all()):
+        return
+    if np.bincount(species.kinds.codes[group_rows([fish.codes])[1]]).min() >= _FEWEST_FISH:
+        (name,) = _named_groups(design, item, [species]).values()
+        design.structure.append(f"results_by = {toml([name])}")
+        design.tables += ["[effects]", f"F = {quoted(name)}", f"M = {quoted(name)}", ""]
+        design.assumed.append(f"F, M and detection differ by {name}.")
+
+
 def _species(design: Design, item: Recognised) -> None:
     for shape in item.others:
-        is_species = shape.resembles("species", "sp", "spp", "taxon", "scientific")
-        if is_species and len(shape.levels) > 1 and item.role != "recaptures":
+        if _holds_species(shape) and item.role != "recaptures":
             line = f"# where = {toml({shape.heading: shape.levels[0]})}"
             if not any(other.startswith("# where") for other in design.data):
                 held = f"{quoted(shape.heading)} holds {listing(shape.levels)}"

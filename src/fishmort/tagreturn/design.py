@@ -17,6 +17,7 @@ from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.effects import F_follows_a_formula, StudyEffects
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
+from fishmort.tagreturn.telemetry.data import fish_released
 
 
 class Design:
@@ -151,7 +152,10 @@ class Design:
         times = pd.DataFrame({"year": year, "period": period, "clock": year})
         releases = self.data.releases
         if releases.empty:
-            return Grid(times, {}, np.ones(1), np.ones((1, steps), bool), covariates)
+            fish = fish_released(self.data)
+            levels = {name: fish[name].to_numpy()[:, None] for name in self.data.groups}
+            weights = fish["released"].to_numpy(float) if levels else np.ones(1)
+            return Grid(times, levels, weights, np.ones((len(weights), steps), bool), covariates)
         groups = {x: self.age[:, :steps] if x == "age" else y for x, y in self.cells.groups.items()}
         released = releases["released"].where(releases["year"] <= self.fitted.last_year, 0)
         at_large = self.at_large[:, :steps]

@@ -22,6 +22,7 @@ from fishmort.tagreturn.fishing import fishing
 from fishmort.tagreturn.length_bins import LENGTH, release_lengths
 from fishmort.tagreturn.lengths import Lengths, length_centres, reference_length
 from fishmort.tagreturn.levels import M_about_its_level
+from fishmort.tagreturn.telemetry.data import fish_released
 
 RATES_OF_DEATH = ("M", "F", "q", "selectivity")  # as [effects] names them
 
@@ -131,7 +132,7 @@ class Mortality:
     def population(self) -> Population:
         """The fish released. Like wild fish, they are in the last class of year at liberty."""
         design, data = self.design, self.design.data
-        releases = data.releases[[*data.groups, WEIGHT]]
+        releases = fish_released(data)[[*data.groups, WEIGHT]]
         found = design.effects.population(releases, self.rates, RATES_OF_DEATH)
         ranges, states, columns = dict(found.ranges), dict(found.states), dict[str, Any]()
         if "age" in data.groups:

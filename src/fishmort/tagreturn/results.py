@@ -16,6 +16,7 @@ from fishmort.modelling.rates.rate import TIME
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import reference_length
 from fishmort.tagreturn.mortality import RATES_OF_DEATH, Hazards, Mortality, steps_needed
+from fishmort.tagreturn.telemetry.data import fish_released
 
 _NODES = {1: 16, 4: 10, 12: 6}  # by the steps in a year: how finely a mix is followed in each
 
@@ -134,7 +135,7 @@ class DeathRates:
         }
         if not (columns := sorted(own & set(labels) - self.population.ranges.keys())):
             return np.zeros((1, len(labels)), dtype=bool)
-        first = design.data.releases.groupby(columns, as_index=False)["year"].min()
+        first = fish_released(design.data).groupby(columns, as_index=False)["year"].min()
         first = labels.merge(first, how="left", on=columns)["year"].to_numpy(float, na_value=np.inf)
         return np.asarray(np.array(design.years)[:, None] < first)
 

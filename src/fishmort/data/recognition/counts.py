@@ -8,12 +8,22 @@ import numpy as np
 from fishmort.data.recognition.guesses import Guess
 from fishmort.data.recognition.shapes import Shape, Shapes, distinct_rows
 from fishmort.data.records import headings
+from fishmort.data.records.mark import are_known_fates
 from fishmort.data.records.records import group_rows
 from fishmort.data.tables.columns import key
 from fishmort.data.tables.layout import TOTAL
 
 _MOST_SLIPS = 0.4  # the share of rows with impossible counts, in a table headed as samples
 _MANY_TRIPS = 20
+_MOST_FATES = 6
+_FATES = {
+    "censored": ("censored", "lost", "failed"),
+    "unknown": ("unknown",),
+    "survived": ("survived", "survivors"),
+    "died": ("natu", "nat\u00fcr"),
+    "harvested": ("harvest", "caught", "fishing", "angler", "kept"),
+    "deaths": ("death", "dead", "died", "mort"),
+}
 _MARKS = ("marks_at_large", "newly_marked", "released_with_marks")
 
 
@@ -32,6 +42,45 @@ def by_headings(table: Shapes) -> Iterator[Guess]:
             yield Guess(role, named)
 
 
+def known_fates(table: Shapes) -> Iterator[Guess]:
+    """Fish followed in each period, and their few deaths, under headings that are not known."""
+    named = table.named("known_fates")
+    year = named.get("year") or next((shape for shape in table.times if shape.is_year), None)
+    times = [named.get(name) for name in ("year", "period", "quarter", "month", "season", "age")]
+    counts = [s for s in table.counts if s not in times and s.filled.all()]
+    if year is None or len(table) < 2 or not 2 <= len(counts) <= _MOST_FATES:
+        return
+    most, *fates = sorted(counts, key=lambda shape: -np.nansum(shape.numbers))
+    left = most.numbers - sum(shape.numbers for shape in fates)
+    if not (left >= 0).all():
+        return
+    columns = {name: shape for name, shape in named.items() if shape in times} | {"year": year}
+    columns["at_risk"] = most
+    for ours, stems in _FATES.items():
+        cued = [s for s in fates if s is named.get(ours) or s.resembles(*stems)]
+        if cued := [shape for shape in cued if shape not in columns.values()]:
+            columns[ours] = cued[0]
+    if "deaths" in columns and "harvested" in columns and "died" not in columns:
+        columns["died"] = columns.pop("deaths")
+    # Each row's survivors start the next, or the fates add up: either is beyond chance.
+    is_shown = len(table) > 2 and (not left.any() or (left[:-1] == most.numbers[1:]).all())
+    is_named = bool(columns.keys() & {"died", "deaths"})
+    rest = [shape for shape in fates if shape not in columns.values()]
+    if not (is_shown or is_named):
+        return
+    if not left.any() and "survived" not in columns and rest:
+        columns["survived"] = rest.pop(0)
+    causes = [name for name in ("harvested", "died") if name not in columns]
+    if len(rest) == 1 and len(causes) == 2:
+        causes = ["deaths"] * ("deaths" not in columns)
+    rest.sort(key=table.columns.index)
+    guess = Guess("known_fates", columns | dict(zip(causes, rest, strict=False)))
+    # Which of two columns is the harvest, no count can show.
+    guess.is_open = len(rest) > 1 or len(rest) != len(causes) * ("deaths" not in columns)
+    guess.is_open |= not (is_named or len(fates) > 1 or left.any())
+    yield guess
+
+
 def histories(table: Shapes) -> Iterator[Guess]:
     """A string of marks for each fish, or a column of them for each year."""
     named = table.named("histories")
@@ -43,6 +92,7 @@ def histories(table: Shapes) -> Iterator[Guess]:
     ]
     if history := named.get("history") or next(iter(strings), None):
         role = "telemetry" if history.cells.matches(".*1.*[DH].*").any() else "histories"
+        role = "known_fates" if are_known_fates(history.values) else role
         yield Guess(role, table.named(role) | {"history": history})
         return
     years = [table.table.peek(name) for name in headings.year_columns(table.table)]

@@ -10,6 +10,7 @@ from fishmort.data.recognition import counts, single_fish
 from fishmort.data.recognition.guesses import Guess
 from fishmort.data.recognition.shapes import Shape, Shapes
 from fishmort.data.records import headings
+from fishmort.data.records.mark import are_known_fates
 from fishmort.data.tables import text, workbook
 from fishmort.data.tables.mark_files import read_mark_file
 from fishmort.data.tables.sources import read_table
@@ -22,6 +23,7 @@ _RECOGNISERS = (
     counts.histories,
     single_fish.tags,
     counts.by_headings,
+    counts.known_fates,
     counts.samples,
     single_fish.encounters,
     counts.cohorts,
@@ -111,7 +113,10 @@ def _guesses(table: Shapes) -> list[Guess]:
 
 
 def _of_mark(path: Path) -> Guess:
-    words = [record.fields[0] for record in read_mark_file(path, str(path), gaps=True).records]
+    file = read_mark_file(path, str(path), gaps=True, known=True)
+    words = [record.fields[0] for record in file.records]
+    if file.data_type == "known" or (not file.data_type and are_known_fates(words)):
+        return Guess("known_fates")
     in_pairs = all(re.fullmatch("(00)*1(1(00)*|0(00)*(01(00)*)?)", word) for word in words)
     is_dead = words[0].lower() == "recovery" or (in_pairs and len(words[0]) > 2)
     return Guess("recaptures" if is_dead else "histories")
@@ -126,22 +131,26 @@ def _beside_sightings(found: list[Recognised]) -> None:
     )
     if sightings is None:
         return
-    listings = []
-    for item in found:
-        if item.table is None or item.role == "telemetry":
+    others = [item for item in found if item.role != "telemetry"]
+    guesses = [
+        item.table and single_fish.transmitters(item.table, sightings.guess) for item in others
+    ]
+    listing = max(
+        (item for item, guess in zip(others, guesses, strict=True) if guess),
+        key=lambda item: len(item.table or ()),
+        default=None,
+    )
+    for item, guess in zip(others, guesses, strict=True):
+        if item.table is None or not (guess or item.table.link):
             continue
-        if guess := single_fish.transmitters(item.table, sightings.guess):
-            listings.append((item, guess))
-        if guess or item.table.link:
-            item.guess, item.guesses = Guess(""), []
+        chosen = guess if item is listing else single_fish.harvests(item.table)
+        item.guess, item.guesses = chosen or Guess(""), []
+        if not chosen:
             item.remark = (
                 "It has fish that carry transmitters, which must not count among tags too. If it "
-                "lists their harvests, give those rows a column `status` that says harvested, and "
-                "add the file to `telemetry`. Until then they count as fish that vanished."
+                'lists their harvests, add it to `telemetry` with columns = { harvest_date = "its '
+                'date" }. Until then they count as fish that vanished.'
             )
-    if listings:
-        item, guess = max(listings, key=lambda pair: len(pair[0].table or ()))
-        item.guess, item.remark = guess, ""
 
 
 def _pair_releases_with_returns(found: list[Recognised]) -> None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow.compute as pc
 
 from fishmort.data.doubts.evidence import Kinds, holds_dates, holds_remarks
 from fishmort.data.doubts.tallies import is_numbering
@@ -19,7 +18,6 @@ from fishmort.data.tables.table import Table
 
 NEARLY_ALL = 0.9
 FEWEST_FISH = 10  # whose numbers could show by their shape alone what they are
-_TIME_OF_DAY = r"[T ]\d{1,2}:\d\d.*"
 _WHOLE = r"\+?([0-9]{1,18}|[1-9][0-9]{0,2}(?:[ ,'\xa0][0-9]{3})+)(?:[.,]00?)?"
 _FIRST_TAGGING = 1920
 _STEM = 4  # letters, which two forms of one word share
@@ -132,8 +130,7 @@ class Shape:
     @cached_property
     def days(self) -> np.ndarray:
         """Each date, or NaT. Where day and month could be swapped, the reader will ask."""
-        bare = Column(pc.replace_substring_regex(self.cells.cells, _TIME_OF_DAY, ""))
-        codes, texts = bare.distinct
+        codes, texts = self.cells.distinct_days
         order = possible_orders(texts)[0]
         return np.array([parse_date(word, order) for word in texts], "datetime64[D]")[codes]
 

@@ -13,8 +13,12 @@ from fishmort.data.records import headings
 from fishmort.data.records.records import group_rows
 
 _HEARD_OFTEN = 8  # rows for each fish, which nets and anglers do not reach
+_SHORT = 0.5  # years
 _TRANSMITTER = r"[A-Z]\d\d\w?-\w{4}-\d+"  # frequency, code space and number, as in A69-1601-1234
 _OF_TELEMETRY = ("transmitter", "detection", "detected", "receiver", "search", "battery", "surgery")
+_PLACES = ("station", "receiver", "site", "section", "antenna", "array")
+_CAUGHT, _DIED = ("harvest", "caught", "recap", "kept"), ("death", "dead", "died", "mortality")
+_YES_OR_NO = f"{headings.YES}|{headings.NO}"
 _OF_A_FISH = ("tag", "pit", "fish", "animal", "transmitter")
 
 
@@ -143,7 +147,43 @@ def transmitters(table: Shapes, sightings: Guess) -> Guess | None:
             guess.columns["release_date"] = max(before, key=lambda s: np.nanmean(s.time))
         elif dates:
             return None  # these are later events, such as harvests
+    _ends_and_rewards(table, guess)
     return guess
+
+
+def harvests(table: Shapes) -> Guess | None:
+    """A list of the fish with transmitters that were caught, and when."""
+    fish, dates = fish_number(table), [s for s in table.times if s.is_date and s.is_full]
+    is_of_catches = _reported(table) or re.search("harvest|caught|catch", table.title)
+    if fish is None or len(dates) != 1 or not (is_of_catches or dates[0].resembles(*_CAUGHT)):
+        return None
+    return Guess("telemetry", {"fish": fish, "harvest_date": dates[0]})
+
+
+def _ends_and_rewards(table: Shapes, guess: Guess) -> None:
+    """Dates that only some fish have, and sums of money, under headings that hint at them."""
+    spare = [s for s in table.columns if s.filled.any() and s not in guess.columns.values()]
+    for shape in spare:
+        if shape.is_date and not shape.filled.all():
+            for ours, stems in (("harvest_date", _CAUGHT), ("death_date", _DIED)):
+                if shape.resembles(*stems) and shape not in guess.columns.values():
+                    guess.columns.setdefault(ours, shape)
+        elif shape.resembles("reward") and (shape.is_whole or shape.mostly(_YES_OR_NO)):
+            guess.columns.setdefault("reward", shape)
+
+
+def _stations(table: Shapes, guess: Guess, fish: Shape) -> None:
+    """Where each row was heard; or, in a row for a whole period, at how many places."""
+    spare = [s for s in table.columns if s.filled.all() and s not in guess.columns.values()]
+    places = [s for s in spare if s.resembles(*_PLACES) and not s.is_time]
+    counts = [s for s in places if s.is_whole and s.words[-1].endswith("s")]
+    if counts and "date" not in guess.columns:
+        guess.columns.setdefault("stations", counts[0])
+        return
+    # In any language, the one column of names that changes within a fish.
+    names = [s for s in spare if s.is_text and not s.is_unique and not s.is_settled_by(fish)]
+    if found := places or (names if len(names) == 1 else []):
+        guess.columns.setdefault("station", found[0])
 
 
 def encounters(table: Shapes) -> Iterator[Guess]:
@@ -191,6 +231,12 @@ def encounters(table: Shapes) -> Iterator[Guess]:
         # Fish that are seen a third time were put back alive.
         if (again > 1).sum() < 0.1 * (again > 0).sum():
             yield from listed.values()
+        if np.ptp(when.time[when.timed]) < _SHORT and when.mostly(r".*\d:\d\d.*"):
+            # Survival from year to year is out of reach, but antennas listen as receivers do.
+            passes = Guess("telemetry", {"fish": fish, "date": when}, ignore=[column.heading])
+            _stations(table, passes, fish)
+            if passes.columns.get("station") not in (None, column):
+                yield passes
         yield as_role("captures")
         return
     is_one_season = np.ptp(when.time[when.timed]) < 1 if when.timed.any() else False
@@ -243,12 +289,9 @@ def _sightings(table: Shapes, fish: Shape, when: Shape | None) -> Guess | None:
         before = [s for s in table.times if s.is_date and s.is_full and s.is_settled_by(fish)]
         if before := [shape for shape in before if when.follows(shape)]:
             guess.columns["release_date"] = max(before, key=lambda s: np.nanmean(s.time))
-    for shape in table.times:
-        if shape.is_date and not shape.is_full and shape not in guess.columns.values():
-            guess.notes.append(
-                f'"{shape.heading}" has a date for some fish, and is not used. If they were caught '
-                "then, add a file of `fish`, `date` and `status` (harvested) to `telemetry`."
-            )
+    _ends_and_rewards(table, guess)
+    if not has_status:
+        _stations(table, guess, fish)
     return guess
 
 

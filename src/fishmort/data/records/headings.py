@@ -89,6 +89,9 @@ _HEADINGS: dict[str, Collection[str]] = {
     "status": ("fate", "state"),
     "detected": ("found", "heard", "seen"),
     "battery_end": ("transmitter_expires", "expiry_date", "battery_end_date"),
+    "harvest_date": ("date_harvested", "date_of_harvest", "caught_date", "glatos_caught_date"),
+    "death_date": ("date_died", "date_of_death", "mortality_date"),
+    "station": ("station_name", "station_id", "receiver", "receiver_id", "receiver_sn"),
     "reward": ("reward_tag", "high_reward"),
     "at_risk": ("number_at_risk", "n_at_risk", "n_risk"),
     "harvested": ("harvest", "harvests", "fishing_deaths"),
@@ -106,7 +109,7 @@ def _columns(*names: str, **own: Collection[str]) -> dict[str, Collection[str]]:
 
 
 _STEP = "year month quarter period"
-_OF_A_FISH = "fish release_date battery_end reward age"
+_OF_A_FISH = "fish release_date battery_end harvest_date death_date reward age"
 COLUMNS = {
     "tags": _columns("tag_id tag_id_2", *_RELEASE, *_RECAPTURE, "fleet recaptured count timing"),
     "releases": _columns(
@@ -147,7 +150,7 @@ COLUMNS = {
         _OF_A_FISH,
         "date",
         _STEP,
-        "search status detected history count area",
+        "search status detected dead history count area station stations",
         date=("search_date", "detection_date", "survey_date"),
         count=("freq", "frequency", "n"),
     ),
@@ -157,8 +160,9 @@ COLUMNS = {
     ),
     "known_fates": _columns(
         _STEP,
-        "at_risk harvested died unknown deaths survived censored age area",
+        "at_risk harvested died unknown deaths survived censored age area season history count",
         died=("natural_deaths", "natural"),
+        count=("freq", "frequency"),
     ),
     "catches": _columns("catch trips party_size group catch_max limit"),
     "moments": _columns("mean variance group"),
@@ -172,7 +176,8 @@ COLUMNS = {
 TAGGING_ROLES = ("tags", "releases", "recaptures", "effort", "planted", "double_tags")
 KNOWN = {name for role in TAGGING_ROLES for name in COLUMNS[role]} | set(UNITS)
 LABELS = {"fleet", *UNITS, *_RELEASE, *_RECAPTURE}
-_OF_TRANSMITTERS = {*COLUMNS["telemetry"], *COLUMNS["known_fates"]} - {"reward", "age", "area"}
+_ALSO_GROUPS = {"reward", "age", "area", "station", "stations", "season", "dead"}
+_OF_TRANSMITTERS = {*COLUMNS["telemetry"], *COLUMNS["known_fates"]} - _ALSO_GROUPS
 _RARER_COUNTS = set(map(key, FISH_COUNTS)) - {"n", "number"}
 _NEARLY_ALL, _KINDS_OF_TAG = 0.9, 6
 _REMARKS = re.compile(
@@ -281,6 +286,8 @@ def _is_meant(table: Table, role: str, stem: str, column: str) -> bool:
         return not table.has("tag_id")
     if stem == "fish":
         return not table.peek(column).mostly_numbers()  # else a count
+    if stem in map(key, _HEADINGS["station"]):
+        return not table.peek(column).missing.any()  # VUE leaves a station's name empty
     if stem == "alive":
         return bool(table.peek(column).matches(f"{YES}|{NO}|").all())
     return True

@@ -1,6 +1,7 @@
-"""Program MARK's dead recoveries, as a table with a row for each cohort."""
+"""Program MARK's dead recoveries as a row for each cohort, and its known fates by time step."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from fishmort.data.tables.table import Origin, Table
 from fishmort.errors import InputError
 
 _HEADING = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
+_FATE_PAIRS = re.compile(r"(?:[01]0)*(?:11(?:00)*)?")
 _UNOBSERVED = "NA"
 # A cohort: its line, group and place among the years, then its release and recoveries as text.
 _Cohort = tuple[int, str, int, list[str]]
@@ -36,6 +38,10 @@ def history_column(table: Table) -> str | None:
 
 def from_table_of_pairs(table: Table, history: str, first: int | None) -> Table:
     """Read live-dead histories from a table, with any `count` of each."""
+    return _from_table(table, history, lambda file: _as_matrix(file, first))
+
+
+def _from_table(table: Table, history: str, summed: Callable[[MarkFile], Table]) -> Table:
     words = table.text(history).str.replace(r"[\s'\"=]", "", regex=True).tolist()
     width = max(map(len, words), default=0)
     if all(word.startswith("1") for word in words):  # a spreadsheet drops leading zeros
@@ -45,12 +51,65 @@ def from_table_of_pairs(table: Table, history: str, first: int | None) -> Table:
     records = [InpRecord(row, (word, str(count))) for row, word, count in rows]
     if not records:
         raise InputError(f"{table.name}: has no histories under its header. Add them.")
-    matrix = _as_matrix(MarkFile(table.name, records, np.zeros(0, int), {}, 1, "", []), first)
+    matrix = summed(MarkFile(table.name, records, np.zeros(0, int), {}, 1, "", []))
     matrix.skipped += table.skipped
     if unused := table.unused():
         note = f"{ASSUMED}fish are alike, whatever their {', '.join(unused)}"
         matrix.origin = replace(matrix.origin, notes=(*matrix.origin.notes, note))
     return matrix
+
+
+def are_known_fates(histories: list[str]) -> bool:
+    """Whether histories are pairs of 10 (lived), 11 (died) and 00, beyond any chance."""
+    distinct = set(histories)
+    is_varied = len(distinct) > 2 and any(word.rstrip("0").endswith("11") for word in distinct)
+    return is_varied and all(_FATE_PAIRS.fullmatch(word) and len(word) > 4 for word in distinct)
+
+
+def read_fate_pairs(base: Path, options: TagFile, steps: int, first: int | None) -> Table:
+    """Read a MARK file of known fates. Its groups are pooled."""
+    file = read_mark_file(base / options.file, str(options.file), options.encoding, known=True)
+    if file.data_type not in ("", "known"):
+        raise InputError(f"{file.name}: has etype={file.data_type}, not known fates. Check it.")
+    return _as_fates(file, steps, first)
+
+
+def fates_from_table(table: Table, steps: int, first: int | None) -> Table:
+    """Read known-fate histories from a table, with any `count` of each."""
+    return _from_table(table, "history", lambda file: _as_fates(file, steps, first))
+
+
+def _as_fates(file: MarkFile, steps: int, first: int | None) -> Table:
+    """The fish at risk in each time step, and their deaths."""
+    origin, groups = Origin(file.name, decimal="."), _number_of_groups(file)
+    width = len(file.records[0].fields[0])
+    at_risk, deaths = np.zeros((2, width // 2), np.int64)
+    for record in file.records:
+        history, frequencies = record.fields[0], record.fields[1 : groups + 1]
+        if len(history) != width or not _FATE_PAIRS.fullmatch(history):
+            raise _fault(
+                origin,
+                record,
+                f"{history!r:.40} is not {width // 2} pairs of 10 (lived), 11 (died) or 00 (not "
+                "followed), with only 00 after a death. Correct it.",
+            )
+        if len(frequencies) < groups or not all(map(str.isdecimal, frequencies)):
+            message = f"expected {groups} frequencies after the history, each a count. Correct it."
+            raise _fault(origin, record, message)
+        marks = sum(map(int, frequencies)) * np.array(list(history), int)
+        at_risk, deaths = at_risk + marks[::2], deaths + marks[1::2]
+    year, period = np.divmod(np.arange(len(at_risk)), steps)
+    counts = {"year": year + (1 if first is None else first), "period": period + 1}
+    counts |= {"at_risk": at_risk, "deaths": deaths}
+    notes = [f"{ASSUMED}each pair of digits is one time_step, from the start of first_year"]
+    notes += [f"{ASSUMED}the {groups} groups share their rates"] * (groups > 1)
+    lines = np.array([record.line for record in file.records])
+    return Table(
+        replace(origin, notes=tuple(notes)),
+        [(name, Column.of_values(values.tolist())) for name, values in counts.items()],
+        np.full(len(at_risk), lines[0]),
+        [(ADDED_UP, lines[1:])] * (len(lines) > 1) + file.skipped,
+    )
 
 
 def _as_matrix(file: MarkFile, first: int | None) -> Table:

@@ -15,10 +15,11 @@ _FILLER = r"0+(?:\.0+)?|9{3,}(?:\.0+)?"
 _SCIENTIFIC = r"\d(?:[.,]\d+e\+?|e\+)\d\d?"
 
 
-def placeholders(table: Table, column: str) -> np.ndarray:
+def placeholders(table: Table, column: str, named: bool = False) -> np.ndarray:
     """The rows whose tag number is empty, or is a stand-in such as "unknown" or 9999.
 
     Numbers that a spreadsheet has rounded stop the read, since they would merge different fish.
+    Where fish may be `named`, a word that several rows share is not taken for a remark.
     """
     cells = table.cells(column)
     found = cells.missing.copy()
@@ -43,7 +44,9 @@ def placeholders(table: Table, column: str) -> np.ndarray:
     wordy = some.matches(r"\D+")
     # Among numbers, a word that several rows share is a remark, in whatever language.
     remark = wordy & (repeats > 1) & (len(set(codes[wordy])) < (~found).sum() - wordy.sum())
-    found[places] = some.matches(_NO_NUMBER) | remark | _fillers(cells, some, repeats)
+    found[places] = (
+        some.matches(_NO_NUMBER) | (remark & (not named)) | _fillers(cells, some, repeats)
+    )
     return found
 
 

@@ -8,7 +8,13 @@ import numpy as np
 from fishmort.data.ledger import ASSUMED, leaving_out
 from fishmort.data.records import headings
 from fishmort.data.records.ends import End
-from fishmort.data.records.mark import from_table_of_pairs, history_column, read_recovery_matrices
+from fishmort.data.records.mark import (
+    fates_from_table,
+    from_table_of_pairs,
+    history_column,
+    read_fate_pairs,
+    read_recovery_matrices,
+)
 from fishmort.data.records.opening import Reader
 from fishmort.data.records.pooled import without_pooled_years
 from fishmort.data.records.records import Records, RecordsT, same
@@ -58,6 +64,9 @@ class Reading(Reader[DataSection]):
         self.labels |= {k: Labels(numeric=True) for k in self.group_keys if k != "group:age"}
 
     def read_file(self, role: str, options: TagFile) -> Table | None:
+        if options.file.suffix.lower() == ".inp" and role == "known_fates":
+            first = self.first_year(role, options)
+            return read_fate_pairs(self.base, options, self.clock.steps, first)
         if options.file.suffix.lower() != ".inp" or role not in headings.TAGGING_ROLES:
             return None
         if role not in ("releases", "recaptures"):
@@ -67,6 +76,8 @@ class Reading(Reader[DataSection]):
     def tidied(self, role: str, table: Table, options: TagFile | None) -> Table:
         if role == "recaptures" and (history := history_column(table)):
             table = from_table_of_pairs(table, history, self.first_year(role, options))
+        if role == "known_fates" and table.has("history") and not table.has("at_risk"):
+            table = fates_from_table(table, self.clock.steps, self.first_year(role, options))
         if options and options.fleet:
             if table.has("fleet"):
                 raise InputError(

@@ -73,6 +73,7 @@ class Saved(Schema):
     ledger: list[tuple[str, str, str, int, str]]
     inferred_last_year: int | None = None
     ends: tuple[PartStep, ...] = ()
+    stays: dict[str, str] = Field(default_factory=dict)  # of fish at receivers, for their figure
 
 
 class CommonKeys(Schema):

@@ -139,7 +139,9 @@ def _numbers_of(table: Table, column: str, ledger: Ledger) -> pa.Array:
         return nothing
     cells = table.cells(column)
     try:
-        return pc.if_else(placeholders(table, column), None, pc.utf8_upper(cells.cells))
+        return pc.if_else(
+            placeholders(table, column, named=column == "fish"), None, pc.utf8_upper(cells.cells)
+        )
     except InputError as error:
         ledger.stop(str(error))
         return nothing

@@ -24,6 +24,7 @@ _NA_OF_R = -(2**31)  # how R stores a missing integer
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value the file does not hold
 # A spreadsheet's errors in any language, and a number too wide for its column.
 ERROR = r"#[¡¿]?\pL[\pL/0 _]+[!?]|Err:\d{3}|#{4,}"
+_TIME_OF_DAY = r"[Tt :]\d\d?:\d\d:\d\d(?:[.,]\d+)?|[Tt ]\d\d?:\d\d"
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
@@ -123,6 +124,14 @@ class Column:
             missing = set(self._missing_spellings)
             texts = ["" if word.lower() in missing else word for word in texts]
         return np.asarray(encoded.indices), texts
+
+    @cached_property
+    def distinct_days(self) -> tuple[np.ndarray, list[str]]:
+        """As `distinct`, but the first cell of a day stands for all its other times of day."""
+        days = pc.replace_substring_regex(self.cells, _TIME_OF_DAY, " 0:00")
+        codes = np.asarray(days.dictionary_encode().indices)
+        first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+        return codes, self.take(first).distinct[1]
 
     def rewritten(self, rewrite: Callable[[str], str]) -> Column:
         """The column with each written cell passed through `rewrite`."""

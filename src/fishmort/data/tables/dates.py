@@ -30,6 +30,7 @@ _TIME = re.compile(
     r"(?:t|,?\s+(?:at\s+)?|(?<=[a-z]\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d:?(?:\d\d)?)?(?=$|\s\d{4}$)"
 )
+_CLOCK = re.compile(r".*?\d:\d\d[\d:.,]*\s*(?:[ap]\.?m\.?)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-9]{2}Z?)?")
@@ -115,6 +116,27 @@ def contradiction(texts: list[str], order: str) -> str | None:
     if len(swappable) > 5 and all(swappable) and not any(parse_date(w, other) for w in open_):
         return next(iter(open_), None)
     return None
+
+
+def second_clock(texts: list[str]) -> tuple[str, str] | None:
+    """A timestamp in the usual time zone, and one in another. Summer time is no other."""
+    zones: dict[str, list[str]] = {}
+    for word in texts:
+        if time := _TIME.search(word.lower()):
+            zones.setdefault(_CLOCK.sub("", time[0], count=1).strip(), []).append(word)
+    usual, *others = sorted(zones, key=lambda zone: -len(zones[zone])) or [""]
+    for other in others:
+        one, two = _hours_east(usual), _hours_east(other)
+        # Of zones that are only named, EST and EDT are one, as are CET and CEST.
+        is_alike = usual[:1] == other[:1] if one is None or two is None else abs(one - two) <= 1
+        if not is_alike:
+            return zones[usual][0], zones[other][0]
+    return None
+
+
+def _hours_east(zone: str) -> int | None:
+    found = re.fullmatch(r"(?:z|utc|gmt)?\s*([+-]\d\d)?[:\d]*", zone)
+    return int(found[1] or 0) if zone and found else None
 
 
 @lru_cache(maxsize=50_000)

@@ -28,7 +28,8 @@ _OTHER_FORMATS = {
     "popan|jolly|pradel|link": "Jolly-Seber",
 }
 _WHAT_IS_READ = (
-    "which fishmort does not read. From MARK it reads live recaptures and dead recoveries only."
+    "which fishmort does not read here. From MARK it reads live recaptures, dead recoveries, and "
+    "known-fate histories that are given as data.known_fates."
 )
 
 
@@ -51,11 +52,11 @@ class MarkFile:
 
 
 def read_mark_file(
-    path: Path, name: str, encoding: str | None = None, *, gaps: bool = False
+    path: Path, name: str, encoding: str | None = None, *, gaps: bool = False, known: bool = False
 ) -> MarkFile:
     """Read a MARK file, and refuse a format that is not fitted.
 
-    With `gaps`, occasions may be any time apart.
+    With `gaps`, occasions may be any time apart. With `known`, the data may be known fates.
     """
     records: list[InpRecord] = []
     statements: list[InpRecord] = []
@@ -70,7 +71,7 @@ def read_mark_file(
     texts = [" ".join(record.fields) for record in statements]
     settings = _settings(texts)
     data_type = settings.get("etype", "")
-    if data_type and data_type not in _FITTED_TYPES:
+    if data_type and data_type not in (*_FITTED_TYPES, *["known"] * known):
         raise _not_fitted(name, _format_named(data_type) or f"etype={data_type}")
     if any(text.lower().startswith("strata") for text in texts):
         raise _not_fitted(name, "multistate")

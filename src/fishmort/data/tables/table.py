@@ -18,6 +18,7 @@ from fishmort.data.tables.dates import iso_days, parse_date
 from fishmort.errors import InputError, suggest
 
 _LARGEST_COUNT = 10**12
+_GLANCE = 1000  # rows
 _IGNORED = "ignored_"
 
 
@@ -170,6 +171,12 @@ class Table:
         table._names = [_IGNORED * (at in places) + name for at, name in enumerate(self._names)]
         return table
 
+    def looking(self) -> Table:
+        """The same table, from which taking a column does not count as using it."""
+        table = self._with(self._cells, self.rows)
+        table._read = set()
+        return table
+
     def peek(self, column: str) -> Column:
         """A column's unparsed cells, for a look that does not count as using them."""
         return self._cells[self._places(column)[0]]
@@ -264,10 +271,14 @@ class Table:
 
     def days(self, column: str) -> np.ndarray:
         """The dates of a column as datetime64[D], NaT where a cell is empty or not a date."""
-        codes, texts = self.cells(column).distinct
+        cells = self.cells(column)
+        codes, texts = cells.distinct_days
         days = iso_days(texts)
         if days is None:
-            order = self.origin.date_order or conventions.date_order(self._setting(column), texts)
+            # Several times on each of a few days are evidence too.
+            some = cells.take(np.arange(min(len(cells), _GLANCE))).distinct[1]
+            words = list(dict.fromkeys([*some, *texts]))
+            order = self.origin.date_order or conventions.date_order(self._setting(column), words)
             days = np.array([parse_date(word, order) for word in texts], dtype="datetime64[D]")
         return days[codes]
 
@@ -280,7 +291,8 @@ class Table:
         for place, cells in enumerate(self._cells):
             if place != self._place(column):
                 written = True if cells.stored is None else np.isnan(cells.stored)
-                yield from cells.take(np.flatnonzero(cells.matches(pattern) & written)).distinct[1]
+                alike = cells.take(np.flatnonzero(cells.matches(pattern) & written))
+                yield from alike.distinct_days[1]
 
     def _about(self, column: str, word: str, message: str) -> InputError:
         position = int(np.argmax(self.cells(column).equals(word)))

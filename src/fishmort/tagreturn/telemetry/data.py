@@ -17,6 +17,7 @@ from fishmort.modelling import Array
 # The marks of a history. A harvest stands at the first search after it.
 ALIVE, NOT_FOUND, OUTSIDE = encounters.ALIVE, encounters.NOT_FOUND, encounters.NOT_SOUGHT
 DEAD, HARVESTED = encounters.DEAD, encounters.HARVESTED
+STAYED = "s"  # in `_stays` alone
 TABLES = ("known_fates", "telemetry", "searches")
 
 
@@ -38,7 +39,8 @@ class TrackedData(TagData):
         has a mark for each search: 1 alive, 0 not found, D found dead, H reported as harvested,
         and a dot before the fish enters or after it is censored. A fish that `left` was known to
         be alive when it was censored. If the file says where fish were found, `areas` has a list
-        for each fish. Read it with `found_in(data)`.
+        for each fish. Read it with `found_in(data)`. In a study without tags, each of the
+        `groups`, such as species, is a column too.
 
     A fit saved by an earlier release has none of the optional columns.
     """
@@ -46,6 +48,8 @@ class TrackedData(TagData):
     known_fates: pd.DataFrame = field(default_factory=pd.DataFrame)
     telemetry: pd.DataFrame = field(default_factory=pd.DataFrame)
     searches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # By fish, the searches at which it was heard and did not change station. It is only drawn.
+    _stays: dict[str, str] = field(default_factory=dict, compare=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TrackedData) and super().__eq__(other) is True
@@ -95,6 +99,20 @@ def without_cohorts(data: TagData) -> TagData:
     return replace(data, releases=data.releases.iloc[:0])
 
 
+def groups_followed(data: TagData) -> list[str]:
+    """The groups of the fish with transmitters. Beside tags, they are the average fish."""
+    return [] if len(data.releases) else list(data.groups)
+
+
+def fish_released(data: TagData) -> pd.DataFrame:
+    """The fish over which rates are averaged: `released`, by `year` and group."""
+    if not isinstance(data, TrackedData) or not groups_followed(data):
+        return data.releases
+    entry = data.searches["time"].to_numpy()[(data.marks != OUTSIDE).argmax(axis=1)]
+    fish = data.telemetry.assign(year=entry.astype(int))
+    return fish.groupby(["year", *data.groups]).size().reset_index(name="released")
+
+
 def years_of_fates(data: TrackedData) -> set[int]:
     """The years in which any fish of known fate was at risk."""
     fates = data.known_fates
@@ -138,4 +156,6 @@ def data_spec(data: TagData) -> dict[str, Any]:
     spec = tag_data_spec(data)
     if not len(data.releases):
         del spec["recaptures"]
+    if isinstance(data, TrackedData) and data._stays:
+        spec["saved"]["stays"] = data._stays
     return spec | {name: table.to_dict("list") for name, table in transmitter_tables(data).items()}

@@ -8,7 +8,9 @@ import pandas as pd
 from fishmort.data import Table
 from fishmort.data.doubts.tallies import whole_numbers
 from fishmort.data.ledger import ASSUMED
-from fishmort.data.records.records import Records
+from fishmort.data.records.records import Records, group_rows
+from fishmort.data.tables.columns import Column
+from fishmort.data.tables.labels import fold
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.options import StudyReading
 from fishmort.tagreturn.telemetry.span import Span
@@ -16,23 +18,19 @@ from fishmort.tagreturn.telemetry.times import periods_of
 
 _ROLE = "known_fates"
 FATES = ("harvested", "died", "unknown")
+_SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 _ABOUT_DEATHS = re.compile(r"dead|death|died|mort|kill|unknown|preda|harvest|caught")
 
 
 def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
     table = reading.without_totals(reading.table(_ROLE))
-    table.require("year", "at_risk")
-    year, period, periods = periods_of(reading.clock, table)
-    classes = _classes(table)
-    counts = {"at_risk": table.array("at_risk", minimum=0, whole=True), **_deaths(table)}
-    is_at_risk = bool(reading.section.censored_at_risk)
-    if is_at_risk or table.has("censored"):
-        counts["censored"] = np.nan_to_num(
-            table.array("censored", minimum=0, whole=True, optional=True)
-        )
-    lost = counts["censored"] if is_at_risk else np.zeros(len(table))
-    if table.has("survived"):
-        _check_survivors(table, counts, lost)
+    if not len(table):
+        raise InputError(f"{table.name}: has no rows under its header. Add the fish at risk.")
+    table.require("year", "survived" if table.has("survived") else "at_risk")
+    classes, counts = _classes(table), _counts(reading, table)
+    year, period, periods = periods_of(
+        reading.clock, _with_seasons(reading, table, classes, counts)
+    )
     rows = Records(
         id=reading.ledger.open(_ROLE, table, "fish at risk, and their deaths"),
         year=year,
@@ -45,6 +43,8 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
 
     deaths = rows["harvested"] + rows["died"] + rows["unknown"]
     at_risk = rows["at_risk"]
+    is_at_risk = bool(reading.section.censored_at_risk)
+    lost = rows["censored"] if is_at_risk else np.zeros(rows.size)
     rows = reading.refuse(
         rows,
         deaths + lost > at_risk,
@@ -108,15 +108,89 @@ def _deaths(table: Table) -> dict[str, np.ndarray]:
     }
 
 
-def _check_survivors(table: Table, counts: dict[str, np.ndarray], lost: np.ndarray) -> None:
-    total = table.array("survived", minimum=0, whole=True) + sum(counts[fate] for fate in FATES)
-    if (off := total + lost != counts["at_risk"]).any():
+def _counts(reading: StudyReading, table: Table) -> dict[str, np.ndarray]:
+    """The fish at risk, which may be the sum of their fates; their deaths; and any censored."""
+    counts, is_at_risk = _deaths(table), reading.section.censored_at_risk
+    if is_at_risk or table.has("censored"):
+        lost = table.array("censored", minimum=0, whole=True, optional=True)
+        counts["censored"] = np.nan_to_num(lost)
+    if not table.has("survived"):
+        return {"at_risk": table.array("at_risk", minimum=0, whole=True)} | counts
+    fates = (*FATES, "censored") if is_at_risk else FATES
+    total = table.array("survived", minimum=0, whole=True) + sum(counts[fate] for fate in fates)
+    if not table.has("at_risk"):
+        reason = f"{ASSUMED}the fish at risk are the sum of the survivors and the deaths"
+        reading.ledger.note(_ROLE, table.name, reason)
+    elif (off := total != table.array("at_risk", minimum=0, whole=True)).any():
         raise table.error(
             int(off.argmax()),
-            "the survivors and the deaths do not add up to at_risk. Correct the row. Count "
-            "fish that were lost from view in a column `censored`, and set censored_at_risk = "
-            "true under [data].",
+            "the survivors and the deaths do not add up to at_risk. Correct the row. Count fish "
+            "that were lost from view in a column `censored`, and set censored_at_risk = true "
+            "under [data].",
         )
+    return {"at_risk": total} | counts
+
+
+def _with_seasons(
+    reading: StudyReading,
+    table: Table,
+    classes: dict[str, np.ndarray],
+    counts: dict[str, np.ndarray],
+) -> Table:
+    """The table with a `quarter` or a `month`, if another column divides its years into such."""
+    if any(map(table.has, ("period", "periods", "quarter", "month"))):
+        return table
+    year = group_rows([table.peek("year").distinct[0], *classes.values()])[0]
+    if not (column := _column_of_seasons(table, year, counts)):
+        return table
+    words, heading = table.text(column).map(fold), table.heading(column)
+    fullest = words[year == np.bincount(year).argmax()].unique().tolist()
+    if all(map(str.isdecimal, words)):
+        order = sorted(set(words), key=int)
+    elif set(words) <= _SEASONS.keys():
+        order = _seasons_in_order(fullest, reading.clock.month)
+        words = words.replace("fall", "autumn")
+    else:
+        order = fullest
+    if len(order) not in (4, 12) or not words.isin(order).all():
+        raise InputError(
+            f"{table.name}: {heading!r:.40} divides the years into seasons, whose lengths are not "
+            "known. Give each row's `quarter` or `month`; or give one row for each year, with the "
+            "fish at risk at its start and the deaths of all its seasons."
+        )
+    unit = "quarter" if len(order) == 4 else "month"
+    reason = f"{ASSUMED}under {heading}, {', '.join(order)} are the {unit}s of a year, in order"
+    reading.ledger.note(_ROLE, table.name, reason)
+    place = pd.Index(order).get_indexer(words)
+    if unit == "month":  # which the clock counts from January
+        place = (place + reading.clock.month - 1) % 12
+        years = table.array("year", whole=True) + (place < reading.clock.month - 1)
+        table = table.with_cells("year", Column.of_values(years.tolist()))
+    return table.with_cells(unit, Column.of_values((place + 1).tolist()))
+
+
+def _column_of_seasons(table: Table, year: np.ndarray, counts: dict[str, np.ndarray]) -> str:
+    """That which tells a year's rows apart, if one row's survivors are the next one's fish."""
+    deaths = sum(counts[fate] for fate in FATES)
+    in_turn = (np.diff(year) == 0) & (np.asarray(deaths)[:-1] > 0)
+    follows = (counts["at_risk"] - deaths)[:-1] == counts["at_risk"][1:]
+    is_chain = (in_turn & follows).sum() >= max(2, in_turn.sum() / 2)
+    for name in sorted(table.unused(), key=lambda name: name != "season"):
+        cells = table.peek(name)
+        is_season = cells.matches("|".join(_SEASONS)).all()
+        divides = len(group_rows([year, cells.distinct[0]])[1]) == len(table) > year.max() + 1
+        is_label = len(cells.distinct[1]) == np.bincount(year).max()
+        if divides and (is_season or name == "season" or (is_chain and is_label)):
+            return name
+    return ""
+
+
+def _seasons_in_order(listed: list[str], first_month: int) -> list[str]:
+    """From the one that a whole year starts with, or else as in the north."""
+    places = [_SEASONS[word] for word in listed]
+    is_whole = len(places) == 4 and (np.diff(places) % 4 == 1).all()
+    first = places[0] if is_whole else (first_month + 1) % 12 // 3
+    return [list(_SEASONS)[(first + k) % 4] for k in range(4)]
 
 
 def _ask_about_other_counts(reading: StudyReading, table: Table) -> None:

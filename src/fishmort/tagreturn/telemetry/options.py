@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, StrictBool, StrictInt
+from pydantic import Field, PositiveFloat, StrictBool, StrictInt
 
 from fishmort._schema import Schema
 from fishmort.data.records.reading import Reading
@@ -64,13 +64,23 @@ class TelemetryKeys(Schema):
     transmitters: Any = Field(
         default=None,
         description="A table with a row for each `fish`, and any of `release_date`, "
-        "`battery_end`, `reward`, `age` and `tag_id`.",
+        "`battery_end`, `harvest_date`, `death_date`, `reward`, `age` and `tag_id`.",
     )
     searches: Any = Field(
         default=None, description="A table with the time of each search, in order."
     )
-    detections_by: Literal["year", "quarter", "month"] | None = Field(
+    detections_by: Literal["year", "quarter", "month", "week"] | None = Field(
         default=None, description="Pool the dated detections of receivers into such periods."
+    )
+    alive_if: Literal["heard", "moved"] | None = Field(
+        default=None,
+        description="What proves that a fish is alive: any detection, as by default, or only a "
+        "change of `station`.",
+    )
+    high_reward: StrictBool | PositiveFloat | None = Field(
+        default=None,
+        description="Whether fish with no value for `reward` carry a reward tag; or, if that "
+        "column holds sums of money, the least that counts as one.",
     )
     skip_days: float | None = Field(
         default=None,

@@ -22,6 +22,7 @@ from fishmort.tagreturn.telemetry.data import (
     NOT_FOUND,
     OUTSIDE,
     TrackedData,
+    groups_followed,
 )
 from fishmort.tagreturn.telemetry.options import Telemetry
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
@@ -56,13 +57,22 @@ def observe_searches(b: Builder, tracked: TrackedFish, data: TrackedData) -> Non
     fish, time = _fish(data), data.searches["time"].to_numpy()
     has_ages = "age" in data.telemetry
     tracked.refuse_younger_fish(data.telemetry["age"].to_numpy() if has_ages else None)
-    born, fish["year_class"] = np.unique(fish["born"], return_inverse=True)
+    # Fish of one year class and one group have the same chances.
+    kinds = fish.groupby(["born", *groups_followed(data)])
+    fish["year_class"], groups = kinds.ngroup(), kinds.size().index.to_frame(index=False)
+    born = groups.pop("born").to_numpy()
     shape = (len(born), len(time) - 1)
     start, end, years = (
         np.broadcast_to(x, shape).ravel() for x in (time[:-1], time[1:], born[:, None])
     )
-    chances = tracked.between(start, end, years if has_ages else None, np.zeros(len(end), np.intp))
-    live_found = _detection(b, tracked.options, data.searches)
+    chances = tracked.between(
+        start,
+        end,
+        years if has_ages else None,
+        np.zeros(len(end), np.intp),
+        groups.loc[groups.index.repeat(shape[1])],
+    )
+    live_found = _detection(b, tracked.options, data.searches, groups)
     reporting = b.parameter("reward_reporting") if fish["reward"].any() else 0.0
     steps = (
         chances.survives.reshape(shape),
@@ -116,7 +126,7 @@ class Sightings(Counts):
         followed = (search > start[:, None]) & (search <= last[:, None])
         names = data.searches["search"].to_numpy(object)
         axes = (
-            _stretch_axis(units, names),
+            _stretch_axis(units, names, groups_followed(data)),
             Axis("next_search", search=names[1:]),
             Axis("sighting_outcome", outcome=OUTCOMES.values()),
         )
@@ -159,7 +169,7 @@ def _fish(data: TrackedData) -> pd.DataFrame:
     followed, table = data.marks != OUTSIDE, data.telemetry
     first = followed.argmax(axis=1)
     year = np.floor(data.searches["time"].to_numpy()[first]).astype(int)
-    return table[["reward", "left"]].assign(
+    return table[["reward", "left", *groups_followed(data)]].assign(
         first=first,
         last=first + followed.sum(axis=1) - 1,
         born=year - table["age"] if "age" in table else 0,
@@ -181,24 +191,35 @@ def _stretches(marks: Array, fish: pd.DataFrame) -> tuple[pd.DataFrame, Array, A
     return units, units["total"].to_numpy(), counts
 
 
-def _stretch_axis(units: pd.DataFrame, names: Array) -> Axis:
+def _stretch_axis(units: pd.DataFrame, names: Array, groups: list[str]) -> Axis:
     labels = {
         "followed_to": names[units["last"]],
         "reward": np.where(units["reward"], "reward", "no reward"),
         "leaves": np.where(units["left"], "leaves", "stays"),
         "year_class": units["born"].to_numpy(),
+        **{name: units[name].to_numpy() for name in groups},
     }
     varying = {name: values for name, values in labels.items() if len(set(values)) > 1}
     return Axis("stretch", last_found=names[units["start"]], **varying)
 
 
-def _detection(b: Builder, options: Telemetry, searches: pd.DataFrame) -> Tensor:
-    if options.detection_by == "constant":
-        return b.parameter("detection")
+def _detection(
+    b: Builder, options: Telemetry, searches: pd.DataFrame, groups: pd.DataFrame
+) -> Tensor:
+    """Each group has its own, since one that is harder to find would seem to die sooner."""
+    axes, index = [], []
+    if len(groups.columns):
+        level, levels = pd.MultiIndex.from_frame(groups).factorize(sort=True)
+        axes.append(Axis("followed_group", **levels.to_frame(name=list(groups)).to_dict("list")))
+        index.append(level[:, None])
     if options.detection_by == "search":
-        return b.parameter("detection", Axis("next_search", search=searches["search"][1:]))
-    years, year = np.unique(np.floor(searches["time"][1:]).astype(int), return_inverse=True)
-    return b.parameter("detection", Axis("search_year", year=years))[year]
+        axes.append(Axis("next_search", search=searches["search"][1:]))
+        index.append(np.arange(len(searches) - 1))
+    elif options.detection_by == "year":
+        years, year = np.unique(np.floor(searches["time"][1:]).astype(int), return_inverse=True)
+        axes.append(Axis("search_year", year=years))
+        index.append(year)
+    return b.parameter("detection", *axes)[tuple(index)]
 
 
 def _carcasses(

@@ -40,18 +40,23 @@ def in_years(clock: Clock, days: np.ndarray) -> np.ndarray:
 
 
 def times_of_rows(clock: Clock, table: Table) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each row's time in years and its name, and the length of the period that it starts."""
+    """Each row's time in years and any day, and the length of the period that it starts."""
     if table.has("date"):
-        return dates(clock, table, "date"), table.days("date").astype(str).astype(object), 0.0
+        days = table.dates("date").to_numpy("datetime64[D]")
+        return in_years(clock, days), days.astype(float), 0.0
     if not table.has("year"):
         raise InputError(
             f"{table.name}: needs a column `date`, or `year` with any month, quarter or "
             "period. Telemetry may have `search` (a number from 1) or `history` instead."
         )
     year, period, parts = periods_of(clock, table)
-    names = [period_name(*when, parts) for when in zip(year, period, strict=True)]
-    return year + (period - 1) / parts, np.array(names, object), 1 / parts
+    return year + (period - 1) / parts, np.full(len(table), np.nan), 1 / parts
 
 
-def period_name(year: float, period: float, parts: int) -> str:
-    return f"{year:.0f}-{period:.0f}" if parts > 1 else f"{year:.0f}"
+def names_of(time: np.ndarray, day: np.ndarray, length: float) -> list[str]:
+    """The names of some periods of one length or, if that is 0, of days."""
+    if not length:
+        return list(map(str, day.astype(np.int64).astype("datetime64[D]")))
+    parts = round(1 / length)
+    steps = np.round(time * parts).astype(int).tolist()
+    return [f"{step // parts}" + f"-{step % parts + 1}" * (parts > 1) for step in steps]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fishmort.engine import ops
 from fishmort.errors import InputError
@@ -26,7 +27,7 @@ class Chances(NamedTuple):
 class TrackedFish:
     """Shedding, reporting, tagging mortality and incomplete mixing do not touch these fish.
 
-    In a formula, they are the average fish released with a tag.
+    In a formula beside tags, they are the average fish released with a tag.
     """
 
     def __init__(self, mortality: Mortality) -> None:
@@ -34,8 +35,19 @@ class TrackedFish:
         self.options = self.design.structure.telemetry or Telemetry()
         self._starts = {by: mortality.class_starts(by) for by in ("liberty", "age")}
 
-    def between(self, start: Array, end: Array, born: Array | None, area: Array) -> Chances:
-        """From each `start` to its `end`, in years. A fish's age is the year less `born`."""
+    def between(
+        self,
+        start: Array,
+        end: Array,
+        born: Array | None,
+        area: Array,
+        groups: pd.DataFrame | None = None,
+    ) -> Chances:
+        """From each `start` to its `end`, in years. A fish's age is the year less `born`.
+
+        `groups` has a row for each, and a column for each group of the fish, if they have any.
+        """
+        levels = {} if groups is None else {n: x.to_numpy()[:, None] for n, x in groups.items()}
         design = self.design
         first, last = (np.round((t - design.years[0]) * design.periods, 7) for t in (start, end))
         # Rates are steady within a time step, so a stretch is cut where it crosses into the next.
@@ -46,10 +58,11 @@ class TrackedFish:
         cells = Cells(
             step,
             design.periods,
+            levels,
             length=np.array(self._length(self._mortality.lengths)),
             liberty=np.array(self._liberty()),
             age=self._ages(design.year_of_step[step] + design.years[0], born),
-            is_average=True,
+            is_average=not levels,
         )
         _, killing, M = self._mortality.hazards(cells, area[:, None])
         keeps, time = self._mortality.keeps_fish.astype(float), time / design.periods

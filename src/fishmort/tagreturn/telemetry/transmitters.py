@@ -22,7 +22,16 @@ from fishmort.tagreturn.telemetry.searches import carcass_form, observe_searches
 from fishmort.tagreturn.telemetry.span import SLACK
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
-_KEYS = {"defaults", "M_by", "telemetry", "effects", "fleets", "fleets.F_by", "fleets.seasonal"}
+_KEYS = {
+    "defaults",
+    "M_by",
+    "telemetry",
+    "effects",
+    "results_by",
+    "fleets",
+    "fleets.F_by",
+    "fleets.seasonal",
+}
 
 
 class _Transmitters(Evidence):

@@ -114,6 +114,11 @@ def test_the_likelihood_is_multinomial_with_zeros_above_the_last_class(lake):
             "data": {**REWARD, "reported_more": 1},
             "priors": {"shedding": HOOKING, "initial_loss": HOOKING, "reward_reporting": FLAT},
         },
+        {
+            "tagged_by": "angling",
+            "data": {**REWARD, "reward": {"tagged": 200, "reported": [90]}},
+            "priors": {"tag_removal": HOOKING, "reward_tag_removal": 1},
+        },
     ],
 )
 @pytest.mark.slow

@@ -27,10 +27,6 @@ def test_columns_can_be_mapped_and_a_table_can_be_empty(tmp_path):
     assert read(tmp_path, "tag_id,date\n").tags["standard"].never == 10
 
 
-def test_reports_from_several_seasons_are_pointed_out(tmp_path):
-    assert "over a year" in str(read(tmp_path, TABLE + "D4,2019-01-01,x\n").tags["standard"])
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -1,7 +1,7 @@
 """The equations of recycling, for NumPy, traced and PyTensor arrays alike.
 
-A fish of selectivity s is hooked at the rate k s. `hooking` and `shedding` are None where the
-model has none. Every argument may be an array of one shape.
+A fish of selectivity s is hooked at the rate k s. `hooking`, `shedding` and `removal` are None
+where the model has none. Every argument may be an array of one shape.
 """
 
 import numpy as np
@@ -48,31 +48,36 @@ def report_shares(
     shedding: Tensor | None,
     rule: Rule,
     classes: int,
+    removal: Tensor | None = None,
 ) -> Tensor:
     """The shares of available tagged fish reported 0, 1, ... times, along a new last axis.
 
     A tagged fish meets a Poisson stream of events: reports, death, and the loss of its tag. It
     has i reports if the season ends after i events that it survived, or a later event is its last.
+    A report is the last if the capture kills, or if the angler cuts the tag off.
     """
 
     def by_node(rate: Tensor) -> Tensor:  # the last two axes are nodes and classes
         return (k * rate)[..., None, None] * rule.nodes[:, None] + _TINY
 
     weights = rule.weights[:, None]
-    if hooking is None and shedding is None:
+    if hooking is None and shedding is None and removal is None:
         return (weights * _poisson(by_node(reporting), classes)).sum(-2)
     d = 0.0 if hooking is None else hooking
-    survived, fatal = by_node(reporting * (1 - d)), by_node(reporting * d)
+    goes_on, ends = 1 - d, d
+    if removal is not None:
+        goes_on, ends = goes_on * (1 - removal), ends + goes_on * removal
+    survived, last = by_node(reporting * goes_on), by_node(reporting * ends)
     unseen = by_node((1 - reporting) * d)
     if shedding is not None:
         unseen = unseen - log1p(-shedding)[..., None, None]
-    events = survived + fatal + unseen
+    events = survived + last + unseen
     exactly = _poisson(events, classes + _SPARE_TERMS)
     more_than = _tails(events, exactly, classes + _SPARE_TERMS)[..., :classes]
     weights = weights * (survived / events) ** np.arange(classes)
     closed = (weights * (exactly[..., :classes] + unseen / events * more_than)).sum(-2)
-    died_at_next = (weights * more_than * (fatal / events)).sum(-2)
-    return concatenate([closed[..., :1], closed[..., 1:] + died_at_next[..., :-1]], axis=-1)
+    ended_at_next = (weights * more_than * (last / events)).sum(-2)
+    return concatenate([closed[..., :1], closed[..., 1:] + ended_at_next[..., :-1]], axis=-1)
 
 
 def among_all(shares: Tensor, reachable: Tensor, classes: int) -> Tensor:

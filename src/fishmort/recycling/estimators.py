@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from fishmort.data.arguments import whole
-from fishmort.errors import InputError
+from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array
 from fishmort.recycling import equations
 from fishmort.recycling.selectivity import FINE_NODES, Selectivity, selectivity_of
 
 MOST_REPORTS = 150  # of one fish; the Poisson terms underflow at a few times this
+
+TaggedBy = Literal["random", "angling"]
 
 _RANGES: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "Q": ("0 or more", lambda x: (x >= 0) & np.isfinite(x)),
@@ -23,6 +25,7 @@ _RANGES: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "hooking_mortality": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
     "shedding": ("0 or more and below 1", lambda x: (x >= 0) & (x < 1)),
     "initial_loss": ("0 or more and below 1", lambda x: (x >= 0) & (x < 1)),
+    "tag_removal": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
 }
 _NEGLIGIBLE = 1e-100  # stands for a hooking mortality of 0 in an array that has others
 _AT_ONCE = 128
@@ -36,6 +39,8 @@ def recycling_rate(
     hooking_mortality: ArrayLike = 0.0,
 ) -> Any:
     """Catch divided by the number of different fish caught (Jones et al. 2022). Arrays broadcast.
+
+    It is a property of the fishery, so neither `tag_removal` nor `tagged_by` changes it.
 
     Parameters
     ----------
@@ -77,11 +82,14 @@ def fractions(
     hooking_mortality: ArrayLike = 0.0,
     shedding: ArrayLike = 0.0,
     initial_loss: ArrayLike = 0.0,
+    tag_removal: ArrayLike = 0.0,
+    tagged_by: TaggedBy = "random",
     most: int = 10,
 ) -> Array:
-    """The fractions of all fish reported 0, 1, ..., `most` times, along a new last axis.
+    """The fractions of tagged fish reported 0, 1, ..., `most` times, along a new last axis.
 
-    With full reporting and no tag loss, as by default, they are the fractions caught.
+    With full reporting, no tag loss and a random sample, as by default, they are the fractions of
+    all fish that are caught so often.
 
     Parameters
     ----------
@@ -93,6 +101,10 @@ def fractions(
         The share of the tags not lost at once that are lost by the season's end.
     initial_loss : array_like
         The share of tags lost at once.
+    tag_removal : array_like
+        The chance that an angler who reports a tag cuts it off.
+    tagged_by : {"random", "angling"}
+        Whether the tagged fish are a random sample, or were caught as anglers catch them.
     most : int
         The largest number of reports.
 
@@ -104,15 +116,20 @@ def fractions(
     --------
     >>> fm.recycling.fractions(1.0, most=2).round(2).tolist()
     [0.37, 0.37, 0.18]
+    >>> fm.recycling.fractions(1.0, tag_removal=1, most=2).round(2).tolist()
+    [0.37, 0.63, 0.0]
     """
     classes = whole("most", most, 0, MOST_REPORTS) + 1
-    shape = selectivity_of(selectivity)
+    shape, angled = selectivity_of(selectivity), is_angling(tagged_by)
+    rule = shape.rule(FINE_NODES).size_biased if angled else shape.rule(FINE_NODES)
 
-    def shares(q: Array, p: Array, rate: Array, d: Array, shed: Array, lost: Array) -> Array:
+    def shares(
+        q: Array, p: Array, rate: Array, d: Array, shed: Array, lost: Array, cut: Array
+    ) -> Array:
         k = capture_rate_at(q / p, d, shape)
-        hooking, shedding = (x if x.any() else None for x in (d, shed))
-        each = equations.report_shares(k, rate, hooking, shedding, shape.rule(FINE_NODES), classes)
-        return np.asarray(equations.among_all(each, p * (1 - lost), classes))
+        hooking, shedding, removal = (x if x.any() else None for x in (d, shed, cut))
+        each = equations.report_shares(k, rate, hooking, shedding, rule, classes, removal)
+        return np.asarray(equations.among_all(each, (1 if angled else p) * (1 - lost), classes))
 
     arrays = checked(
         Q=Q,
@@ -121,8 +138,16 @@ def fractions(
         hooking_mortality=hooking_mortality,
         shedding=shedding,
         initial_loss=initial_loss,
+        tag_removal=tag_removal,
     )
     return _in_parts(shares, *arrays)
+
+
+def is_angling(tagged_by: str) -> bool:
+    if not isinstance(tagged_by, str) or tagged_by not in get_args(TaggedBy):
+        hint = suggest(str(tagged_by), get_args(TaggedBy))
+        raise InputError(f"unknown tagged_by {tagged_by!r:.60}. {hint}")
+    return tagged_by == "angling"
 
 
 def rate_at(x: Array, hooking: Array, selectivity: Selectivity) -> Array:

@@ -19,8 +19,9 @@ from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Varia
 from fishmort.posterior import Check, Posterior
 from fishmort.priors import Prior
 from fishmort.recycling import equations, fishery, verdicts
+from fishmort.recycling.estimators import TaggedBy
 from fishmort.recycling.population import with_fitted_population
-from fishmort.recycling.quantities import QUANTITIES
+from fishmort.recycling.quantities import QUANTITIES, REPORTING
 from fishmort.recycling.reports import ReportData, ReportKeys, read_reports
 from fishmort.recycling.selectivity import MODEL_NODES, Selectivity, selectivity_of
 
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 # Kept back for fish beyond the last class, so that rounding never makes their share negative.
 _RESERVE = 1e-11
-_REPORTING = {"standard": "reporting", "reward": "reward_reporting"}
 
 
 class RecyclingStructure(Schema):
@@ -38,6 +38,11 @@ class RecyclingStructure(Schema):
         description='How fish differ in their chance of capture: "equal", "uniform", '
         '"plausible", a distribution on 0 to 1 written like a prior, a table of `s` with '
         "`density` or `share`, or a function that gives the density.",
+    )
+    tagged_by: TaggedBy = Field(
+        default="random",
+        description="Whether the tagged fish are a random sample of the population, or were caught "
+        "as anglers catch them, and so are all available and mostly easy to catch.",
     )
 
 
@@ -68,6 +73,17 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
     @property
     def fishery_priors(self) -> dict[str, Prior]:
         return fishery.fishery_priors(self.priors, self.data)
+
+    @property
+    def is_angled(self) -> bool:
+        return self.structure.tagged_by == "angling" and bool(self.data.tags)
+
+    @property
+    def removal_priors(self) -> dict[str, str | None]:
+        """The name of the prior by which each batch's tags are cut off, if one is given."""
+        common = "tag_removal" if "tag_removal" in self.priors.spec else None
+        reward = "reward_tag_removal" if "reward_tag_removal" in self.priors.spec else common
+        return {name: reward if name == "reward" else common for name in self.data.tags}
 
     def changed(self, spec: Mapping[str, Any], base: Path = Path()) -> Self:
         if spec.get("selectivity") is not None:
@@ -106,10 +122,15 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         if not self.data.tags:
             return
         lost, shedding, classes = _loss(b, "initial_loss"), _loss(b, "shedding"), self.data._classes
-        rates = [b.parameter(_REPORTING[name]) for name in self.data.tags]
+        rates = [b.parameter(REPORTING[name]) for name in self.data.tags]
         b.report("return_rate", rates[0] * q)
+        if self.is_angled:  # every tagged fish is available, and was tagged in proportion to its s
+            rule, p = rule.size_biased, np.ones(())
         shares = ops.stack(
-            [equations.report_shares(k, x, d, shedding, rule, classes) for x in rates]
+            [
+                equations.report_shares(k, rate, d, shedding, rule, classes, removal)
+                for rate, removal in zip(rates, self._removals(b), strict=True)
+            ]
         )
         reachable = p if lost is None else p * (1 - lost)
         # Never reported is a class like the others. The rest are fish beyond the last class.
@@ -122,9 +143,26 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
             totals=[tags.tagged for tags in self.data.tags.values()],
         )
 
+    def _removals(self, b: Builder) -> list[Tensor | None]:
+        """By batch. Batches that have one prior share the parameter too."""
+        names = self.removal_priors
+        for batch, name in names.items():
+            if name and b.priors.find(name).lower == 1 and self.data.tags[batch]._repeats:
+                own = "reward_tag_removal" if batch == "reward" else name
+                raise InputError(
+                    f"priors: {name} = 1 has every {batch} tag cut off at its first report, but "
+                    f"{self.data.tags[batch]._repeats:,} were reported again. Give {own} a value "
+                    "below 1, or a prior; or look for reports that were entered twice."
+                )
+        values = {name: _loss(b, name) for name in dict.fromkeys(names.values()) if name}
+        return [values[name] if name else None for name in names.values()]
+
     def hint(self, variable: Variable, layout: Layout) -> Hint:
-        """The tags fix reporting times Q, so the sampler moves that product."""
-        return Hint(shift=-ops.log(layout["Q"])) if variable.name in _REPORTING.values() else Hint()
+        """The tags fix reporting times the captures of a tagged fish, so the sampler moves that."""
+        if variable.name not in REPORTING.values():
+            return Hint()
+        captures = layout["Q"] / layout["available"] if self.is_angled else layout["Q"]
+        return Hint(shift=-ops.log(captures))
 
     def data_spec(self) -> dict[str, Any]:
         return self.data._spec()
@@ -138,14 +176,39 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         return [
             *(lines or ["no tag data, so the result only carries the priors through"]),
             f"selectivity of available fish: {self.selectivity}",
+            *self._assumptions(),
         ]
 
+    def _assumptions(self) -> list[str]:
+        """What the counts cannot show, so that a reader has to be told."""
+        if not self.data.tags:
+            return []
+        names = self.removal_priors
+        lines = [
+            "tagged fish were caught as anglers catch them, so all of them are available"
+            if self.is_angled
+            else 'tagged fish are taken for a random sample, unless tagged_by = "angling"'
+        ]
+        for name in dict.fromkeys(names.values()):
+            batches = [batch for batch in names if names[batch] == name]
+            tags = "tags" if len(batches) == len(names) else f"{batches[0]} tags"
+            lines.append(
+                f"{tags} may be cut off when reported, with the chance {name}"
+                if name
+                else f"{tags} are taken to stay on when reported, unless tag_removal is given"
+            )
+        return lines
+
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        yield from verdicts.checks(posterior, self.data, self.fishery_priors)
+        yield from verdicts.checks(posterior, self.data, self.fishery_priors, self.is_angled)
         yield from verdicts.overruled_catch(self.priors)
 
     def findings(self, posterior: Posterior) -> list[str]:
-        return verdicts.findings(posterior, self.data, self.fishery_priors)
+        results = verdicts.findings(posterior, self.data, self.fishery_priors, self.is_angled)
+        return results + self.whom_rows_are_for()
+
+    def whom_rows_are_for(self) -> list[str]:
+        return [f"{line[0].upper()}{line[1:]}." for line in self._assumptions()]
 
 
 class RecyclingModel(Model[ReportData], definition=Recycling):

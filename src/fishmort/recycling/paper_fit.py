@@ -1,7 +1,6 @@
 """The least-squares fit and bootstrap of Jones et al. (2022), to set beside the posterior."""
 
 import warnings
-from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
@@ -12,7 +11,6 @@ from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.modelling.simulation import some_seed
-from fishmort.priors.sets import PriorUse
 from fishmort.recycling.availability import bootstrapped, by_least_squares, reports_per_tag
 from fishmort.recycling.estimators import rate_at
 from fishmort.recycling.fishery import is_zero, prior_draws
@@ -54,7 +52,7 @@ def least_squares(
     if not isinstance(model, RecyclingModel):
         raise InputError("least_squares takes a recycling model. For a fit, give fit.model.")
     definition = cast(Recycling, definition_of(model))
-    _refuse_extensions(definition.priors.uses)
+    _refuse_extensions(definition)
     warn_of_doubtful_priors([definition])
     for check in overruled_catch(definition.priors):
         warnings.warn(f"{check.message} {check.remedy}", stacklevel=2)
@@ -89,8 +87,14 @@ def least_squares(
     return pd.DataFrame(rows, columns=["parameter", "estimate", "mean", "lower", "upper"])
 
 
-def _refuse_extensions(uses: Mapping[str, PriorUse]) -> None:
-    for name in ("hooking_mortality", "initial_loss", "shedding"):
+def _refuse_extensions(definition: Recycling) -> None:
+    uses = definition.priors.uses
+    if definition.is_angled:
+        raise InputError(
+            "The least-squares fit takes the tagged fish for a random sample. Use model.fit(), "
+            'or to leave out how they were caught, give model.replace(tagged_by="random").'
+        )
+    for name in ("hooking_mortality", "initial_loss", "shedding", "tag_removal"):
         if name in uses and not is_zero(uses[name].prior):
             raise InputError(
                 f"The least-squares fit has no {name}. To leave it out, give "

@@ -17,6 +17,11 @@ class Rule(NamedTuple):
     def mean(self) -> float:
         return float(self.weights @ self.nodes)
 
+    @property
+    def size_biased(self) -> "Rule":
+        """The rule for the density s h(s) / E[s], which is that of the fish in a catch."""
+        return Rule(self.nodes, self.weights * self.nodes / self.mean)
+
 
 def normalised(nodes: Array, weights: Array) -> Rule:
     kept = weights > 0

@@ -3,6 +3,8 @@
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
 
+REPORTING = {"standard": "reporting", "reward": "reward_reporting"}  # by batch of tags
+
 QUANTITIES = {
     "recycling_rate": Quantity("recycling rate", "captures per fish caught", takes_prior=False),
     "available": Quantity(
@@ -49,5 +51,20 @@ QUANTITIES = {
     ),
     "shedding": Quantity(
         "tag shedding", "probability per season", PROBABILITY, 0.0, excluded=(1,), nuisance=True
+    ),
+    "tag_removal": Quantity(
+        "removal of reported tags",
+        "probability per report",
+        PROBABILITY,
+        0.0,
+        nuisance=True,
+        reserved=False,
+    ),
+    "reward_tag_removal": Quantity(
+        "removal of reported reward tags",
+        "probability per report",
+        PROBABILITY,
+        nuisance=True,
+        reserved=False,
     ),
 }

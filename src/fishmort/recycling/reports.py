@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,7 +15,7 @@ from fishmort.data import Table
 from fishmort.data.doubts.evidence import holds_dates
 from fishmort.data.doubts.tallies import count_of_each_row
 from fishmort.data.doubts.unused import candidates, kinds_of_returns, name_column, toml
-from fishmort.data.ledger import Line, doubts, ledger_frame, news
+from fishmort.data.ledger import SET_ASIDE, Line, doubts, ledger_frame, news
 from fishmort.data.records.encounters import REPORTED, Encounters, numbered_columns
 from fishmort.data.records.opening import Reader
 from fishmort.data.records.section import CommonKeys
@@ -24,6 +24,13 @@ from fishmort.data.tables.layout import NO_VALUE
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.recycling.estimators import MOST_REPORTS
+from fishmort.recycling.other_seasons import (
+    Dated,
+    dates_of,
+    doubt_earlier_seasons,
+    doubt_several_seasons,
+    role_of,
+)
 
 # Empty classes cost the sampler nothing, and give simulated fish somewhere to go.
 _LEAST_CLASSES = 20
@@ -88,6 +95,11 @@ class Tags:
         counts = [*self.reported, self.reported_more or 0]
         return sum(times * fish for times, fish in enumerate(counts, start=1))
 
+    @property
+    def _repeats(self) -> int:
+        """The fish that are known to have been reported more than once."""
+        return sum(self.reported[1:]) + (self.reported_more or 0) * bool(self.reported)
+
     def _row(self, classes: int) -> Array:
         """Fish reported 0, 1, ... times, with NaN for classes that were not told apart."""
         row = np.full(classes, 0.0 if self.reported_more is None else np.nan)
@@ -139,25 +151,28 @@ class ReportData:
 def read_reports(section: Mapping[str, Any], base: Path) -> ReportData:
     spec = ReportKeys.parse(section, "data")
     lines = list(spec.saved.ledger) if spec.saved else []
-    tags = {"standard": _batch(spec, "data", base, lines)}
+    dated: list[Dated] = []
+    tags = {"standard": _batch(spec, "data", base, lines, dated)}
     if spec.reward is not None:
         # How files are written, and the years of the study, hold for the reward tags too.
         shared = {key: getattr(spec, key) for key in spec.model_fields_set.intersection(_OF_BOTH)}
         own = {key: getattr(spec.reward, key) for key in spec.reward.model_fields_set}
         tags["reward"] = _batch(
-            spec.reward.model_copy(update=shared | own), "data.reward", base, lines
+            spec.reward.model_copy(update=shared | own), "data.reward", base, lines, dated
         )
     return ReportData({name: batch for name, batch in tags.items() if batch}, tuple(lines))
 
 
-def _batch(spec: _Batch, key: str, base: Path, lines: list[Line]) -> Tags | None:
+def _batch(
+    spec: _Batch, key: str, base: Path, lines: list[Line], dated: list[Dated]
+) -> Tags | None:
     counted = spec.reported is not None or spec.reported_more is not None
     if spec.tagged is None and spec.reports is None and not counted:
         return None
     if not spec.tagged:
         raise InputError(f"{key}.tagged: give the number of fish tagged, 1 or more.")
     if spec.reports is not None and not counted:
-        reported, source = _tally(spec, key, base, lines)
+        reported, source = _tally(spec, key, base, lines, dated)
     elif spec.reports is None and spec.reported is not None:
         reported, source = spec.reported, spec.source
     else:
@@ -181,15 +196,23 @@ def _batch(spec: _Batch, key: str, base: Path, lines: list[Line]) -> Tags | None
     return tags
 
 
-def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[int], str]:
-    """The fish reported once, twice and so on, and where those numbers came from."""
+def _tally(
+    spec: _Batch, key: str, base: Path, lines: list[Line], dated: list[Dated]
+) -> tuple[list[int], str]:
+    """The fish reported once, twice and so on, and where those numbers came from.
+
+    The table's lines of the ledger are added to `lines`, and the dates of its reports to `dated`.
+    """
     reader = Reader(spec, base, within=key)
     with reader.reporting_problems():
-        table = reader.until_the_end(reader.table("reports"))
+        table = reader.table("reports")
+        dates = ["date"] * table.has("date") + numbered_columns(table, "reports", "date")
+        if len(dates) < 2:  # otherwise each date is judged alone
+            table = reader.until_the_end(table)
         table.require("tag_id")
         numbers = TagNumbers([table], reader.ledger, seen_again="reports")
         _refuse_unmatched(table, numbers.codes[0] >= numbers.numbered)
-        reports = _encounters(reader, table, numbers)
+        reports = _encounters(reader, table, dates, numbers)
         _judge_columns(reader, table)
         times = np.bincount(reports["fish"], reports["count"], numbers.size).astype(int)
         if times.max(initial=0) > MOST_REPORTS:
@@ -198,6 +221,10 @@ def _tally(spec: _Batch, key: str, base: Path, lines: list[Line]) -> tuple[list[
                 f"{numbers.place(most)}: tag {numbers.name(most)!r:.60} has {times[most]:,} "
                 "reports. Check that tag_id is the column of tag numbers."
             )
+        own_dates = dates_of(reader, table, reports)
+        doubt_several_seasons(reader, own_dates, dated)
+        doubt_earlier_seasons(reader, table, own_dates, int(np.sum(times > 1)))
+    dated.append(own_dates)
     lines += (own := reader.ledger.lines())
     # A saved fit may keep only the counts and this text, so the text says what was left out.
     source = [f"{times.sum():,} reports in {table.name}{_period(reports['day'])}"]
@@ -221,15 +248,16 @@ def _refuse_unmatched(table: Table, unnumbered: np.ndarray) -> None:
     )
 
 
-def _encounters(reader: Reader[_Batch], table: Table, numbers: TagNumbers) -> Encounters:
+def _encounters(
+    reader: Reader[_Batch], table: Table, dates: list[str], numbers: TagNumbers
+) -> Encounters:
     """A report for each row, or for each date in a row that has a column for each report."""
-    role = f"{reader.within}.reports".removeprefix("data.")
-    ids, fish = reader.ledger.open(role, table, "reports"), numbers.codes[0]
-    dates = ["date"] * table.has("date") + numbered_columns(table, "reports", "date")
+    ids, fish = reader.ledger.open(role_of(reader), table, "reports"), numbers.codes[0]
     parts = [_on_dates(reader, table, column, ids, fish) for column in dates]
     if len(parts) > 1:
         reports = Encounters.join(parts)
-        return _listed_once(reader, reports.take(reports["written"] != ""), numbers)
+        reports = _until_the_end(reader, table, reports.take(reports["written"] != ""))
+        return _listed_once(reader, reports, numbers)
     reports = parts[0] if parts else Encounters.of_rows(ids, fish, REPORTED, None)
     reports["count"] = count_of_each_row(reader, "reports", table, "reports")
     repeated = np.bincount(fish, minlength=1)[fish] > 1
@@ -244,12 +272,24 @@ def _encounters(reader: Reader[_Batch], table: Table, numbers: TagNumbers) -> En
     return _listed_once(reader, reports, numbers) if parts else reports
 
 
+def _until_the_end(reader: Reader[_Batch], table: Table, reports: Encounters) -> Encounters:
+    """The reports up to `last_year` or `end`, where one row may have some on each side."""
+    reader.ends.require_one()
+    if (end := reader.ends.whole) is None:
+        return reports
+    if (late := end.is_passed(reports["year"], reports["period"], reports["day"])).any():
+        reason = f"reports after {end.key} ({late.sum():,})"
+        reader.ledger.note(role_of(reader), table.name, reason, SET_ASIDE)
+    return reports.take(~late)
+
+
 def _on_dates(
     reader: Reader[_Batch], table: Table, column: str, ids: np.ndarray, fish: np.ndarray
 ) -> Encounters:
     """The reports in one column of dates. `written` is each date as ISO text, or as it stands."""
     written, times = table.text(column).to_numpy(object), None
-    with suppress(InputError):  # the order of day and month does not change the counts
+    # The order of day and month changes the counts only where the record is cut short.
+    with nullcontext() if reader.ends.whole else suppress(InputError):
         times = reader.clock.times(table.renamed({"report_date": column}), "report")
         days = table.days(column)
         written = np.where(np.isnat(days), written, days.astype(str))
@@ -274,7 +314,7 @@ def _listed_once(reader: Reader[_Batch], reports: Encounters, numbers: TagNumber
 
 def _judge_columns(reader: Reader[_Batch], table: Table) -> None:
     """Name the unused columns that tell kinds of report apart, or that may hold more reports."""
-    role, names = f"{reader.within}.reports".removeprefix("data."), candidates(reader, table)
+    role, names = role_of(reader), candidates(reader, table)
     known = []
     with suppress(InputError):
         known = (
@@ -309,9 +349,4 @@ def _judge_columns(reader: Reader[_Batch], table: Table) -> None:
 def _period(days: np.ndarray) -> str:
     """What period the reports cover."""
     known = days[~np.isnan(days)].astype(np.int64).astype("datetime64[D]")
-    if not len(known):
-        return ""
-    period = f", dated {known.min()} to {known.max()}"
-    if np.ptp(known) > np.timedelta64(366, "D"):
-        period += ": over a year, so check that the catch is for the same period"
-    return period
+    return f", dated {known.min()} to {known.max()}" if len(known) else ""

@@ -1,6 +1,6 @@
 """Simulated fishing seasons, fish by fish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.modelling.simulation import some_seed
-from fishmort.recycling.estimators import capture_rate_at, checked
+from fishmort.recycling.estimators import TaggedBy, capture_rate_at, checked, is_angling
+from fishmort.recycling.quadrature import Rule
 from fishmort.recycling.selectivity import selectivity_of
 
 _FISH_AT_ONCE = 1_000_000
@@ -37,6 +38,7 @@ class Seasons:
     caught: Array
     reported: Array
     killed: Array
+    _random_sample: "Seasons | None" = field(default=None, repr=False)  # if these fish are not one
 
     @property
     def catch(self) -> Array:
@@ -45,7 +47,13 @@ class Seasons:
 
     @property
     def recycling_rate(self) -> Array:
-        """Each season's catch over the number of different fish in it; NaN with no catch."""
+        """Each season's catch over the number of different fish in it; NaN with no catch.
+
+        Fish tagged by angling are caught more often than the rest. The rate is then that of as
+        many other fish, taken at random, so that it is still the fishery's.
+        """
+        if self._random_sample is not None:
+            return self._random_sample.recycling_rate
         with np.errstate(invalid="ignore"):
             return np.asarray(self.catch / self.caught[:, 1:].sum(axis=1))
 
@@ -61,6 +69,8 @@ def simulate_seasons(
     hooking_mortality: float = 0.0,
     shedding: float = 0.0,
     initial_loss: float = 0.0,
+    tag_removal: float = 0.0,
+    tagged_by: TaggedBy = "random",
     seed: int | None = None,
 ) -> Seasons:
     """Follow each tagged fish through each of many simulated seasons.
@@ -69,8 +79,10 @@ def simulate_seasons(
 
     Parameters
     ----------
-    Q, available, selectivity, reporting, hooking_mortality, shedding, initial_loss
+    Q, available, selectivity, reporting, hooking_mortality, shedding, initial_loss, tag_removal
         The truth, as for `fractions`. Each is a single value.
+    tagged_by : {"random", "angling"}
+        As for `fractions`.
     tagged : int
         The fish tagged before each season.
     seasons : int
@@ -95,10 +107,11 @@ def simulate_seasons(
         hooking_mortality=hooking_mortality,
         shedding=shedding,
         initial_loss=initial_loss,
+        tag_removal=tag_removal,
     )
     if values[0].ndim:
         raise InputError("simulate_seasons takes one number for each rate. Call it for each case.")
-    q, p, rate, d, shed, lost = values
+    q, p, rate, d, shed, lost, cut = values
     if q / p > _MOST_CAPTURES:
         raise InputError(
             f"Q = {q:g} has each fish caught {q / p:,.0f} times. Give catch / population."
@@ -107,17 +120,23 @@ def simulate_seasons(
     seasons = whole("seasons", seasons, 1, 10**6)
     shape, rng = selectivity_of(selectivity), np.random.default_rng(some_seed(seed))
     k = capture_rate_at(q / p, d, shape)
-    parts, step = [], max(1, _FISH_AT_ONCE // tagged)
-    for first in range(0, seasons, step):
-        count = min(step, seasons - first)
-        classes = rng.multinomial(rng.binomial(tagged, p, count), shape.fine.weights)
-        season = np.repeat(np.arange(count), classes.sum(axis=1))
-        s = np.repeat(np.tile(shape.fine.nodes, count), classes.ravel())
-        caught, reported, died = _lives(k * s, rate, d, shed, lost, rng)
-        tallies = [_tally(times, season, count, tagged) for times in (caught, reported)]
-        parts.append((*tallies, np.bincount(season[died], minlength=count)))
-    caught_parts, reported_parts, killed = zip(*parts, strict=True)
-    return Seasons(_stacked(caught_parts), _stacked(reported_parts), np.concatenate(killed))
+
+    def follow(share_available: float, rule: Rule) -> Seasons:
+        parts, step = [], max(1, _FISH_AT_ONCE // tagged)
+        for first in range(0, seasons, step):
+            count = min(step, seasons - first)
+            classes = rng.multinomial(rng.binomial(tagged, share_available, count), rule.weights)
+            season = np.repeat(np.arange(count), classes.sum(axis=1))
+            s = np.repeat(np.tile(rule.nodes, count), classes.ravel())
+            caught, reported, died = _lives(k * s, rate, d, shed, lost, cut, rng)
+            tallies = [_tally(times, season, count, tagged) for times in (caught, reported)]
+            parts.append((*tallies, np.bincount(season[died], minlength=count)))
+        caught_parts, reported_parts, killed = zip(*parts, strict=True)
+        return Seasons(_stacked(caught_parts), _stacked(reported_parts), np.concatenate(killed))
+
+    if not is_angling(tagged_by):
+        return follow(float(p), shape.fine)
+    return replace(follow(1, shape.fine.size_biased), _random_sample=follow(float(p), shape.fine))
 
 
 def _lives(
@@ -126,6 +145,7 @@ def _lives(
     hooking: Array,
     shed: Array,
     lost: Array,
+    removal: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
     """Each available fish's captures and reports, and whether it died."""
@@ -136,6 +156,8 @@ def _lives(
         with_tag = rng.binomial(hooked, np.minimum(kept_for, 1) * (rng.random(len(rates)) >= lost))
     fatal = rng.geometric(hooking, len(rates)) if hooking else hooked + 1
     reported = rng.binomial(np.minimum(with_tag, fatal), reporting)
+    if removal:  # the fish is caught as before, but no report follows that at which its tag is cut
+        reported = np.minimum(reported, rng.geometric(removal, len(rates)))
     return np.minimum(hooked, fatal), reported, hooked >= fatal
 
 

@@ -1,5 +1,6 @@
 """What a recycling fit says, and how far to trust it."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -10,15 +11,19 @@ from fishmort.posterior.identifiability import mostly_prior
 from fishmort.priors import Prior
 from fishmort.priors.sets import PriorSet
 from fishmort.recycling.fishery import is_zero, possible_shares
+from fishmort.recycling.quantities import REPORTING
 from fishmort.recycling.reports import ReportData
 
 _FEW_REPEATS = 25  # p has a relative error of about 1 / sqrt(fish reported more than once)
 _TOP, _PILED = 0.95, 0.2  # this share of the posterior lies above this part of the limit
 _STRAINED = 0.05
 _NEARLY_ALL = 0.9
+_VAGUE = 0.3  # a prior's sd on the log scale: its 95% interval spans more than a factor of three
 
 
-def findings(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> list[str]:
+def findings(
+    posterior: Posterior, data: ReportData, priors: Mapping[str, Prior], angled: bool
+) -> list[str]:
     draws, priors = posterior.draws, _in_force(posterior, priors)
     lines = [
         f"The recycling rate is {in_words(draws['recycling_rate'])} captures per fish caught.",
@@ -27,20 +32,27 @@ def findings(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]
     ]
     if "fraction_killed" in draws:
         lines.append(f"The share killed by hooking is {in_words(draws['fraction_killed'])}.")
-    if not priors["available"].fixed and _from_prior(posterior, data, priors).status == "warn":
+    if priors["available"].fixed:
+        return lines
+    if angled and (untold := _untold_by_angled_fish(posterior, data)):
+        lines.append(untold.message)
+    elif _from_prior(posterior, data, priors).status == "warn":
         lines.append("The available share is mostly its prior, on which the rate therefore rests.")
     return lines
 
 
-def checks(posterior: Posterior, data: ReportData, priors: Mapping[str, Prior]) -> Iterator[Check]:
+def checks(
+    posterior: Posterior, data: ReportData, priors: Mapping[str, Prior], angled: bool
+) -> Iterator[Check]:
     priors = _in_force(posterior, priors)
     available = priors["available"]
     if data.tags:
-        yield _return_rate(posterior, data, estimates_available=not available.fixed)
+        yield _return_rate(posterior, data, not available.fixed, angled)
     if not available.fixed:
-        yield _from_prior(posterior, data, priors)
+        untold = _untold_by_angled_fish(posterior, data) if angled else None
+        yield untold or _from_prior(posterior, data, priors)
         if data.tags:
-            yield _piled_up(posterior["available"].values.ravel(), available)
+            yield _piled_up(posterior["available"].values.ravel(), available, angled)
     if not is_zero(priors["hooking_mortality"]):
         yield _catch_possible(posterior, priors)
 
@@ -51,9 +63,10 @@ def _in_force(posterior: Posterior, priors: Mapping[str, Prior]) -> Mapping[str,
     return {**priors, "available": estimated[0].prior} if estimated else priors
 
 
-def _return_rate(posterior: Posterior, data: ReportData, estimates_available: bool) -> Check:
-    batches = data.tags.values()
-    repeats = sum(sum(tags.reported[1:]) + (tags.reported_more or 0) for tags in batches)
+def _return_rate(
+    posterior: Posterior, data: ReportData, estimates_available: bool, angled: bool
+) -> Check:
+    repeats = sum(tags._repeats for tags in data.tags.values())
     seen = " and ".join(
         f"{'at least ' if tags.reported_more else ''}{tags.reports / tags.tagged:.3g} reports per "
         f"{name} tag"
@@ -63,7 +76,12 @@ def _return_rate(posterior: Posterior, data: ReportData, estimates_available: bo
         f"lambda Q is {in_words(posterior['return_rate'])}, from {seen}. "
         f"Fish reported more than once: {repeats:,}."
     )
-    if not estimates_available or repeats >= _FEW_REPEATS:
+    if angled:
+        message += (
+            " Fish tagged by angling are caught more often than the rest, and tell the available "
+            "fraction only through the priors of reporting and Q."
+        )
+    if angled or not estimates_available or repeats >= _FEW_REPEATS:
         return Check("lambda_Q", "note", message, parameters=("return_rate",))
     remedy = (
         "Only those fish tell the available fraction, so a few missed or doubled reports would "
@@ -95,18 +113,48 @@ def _from_prior(posterior: Posterior, data: ReportData, priors: Mapping[str, Pri
     )
 
 
-def _piled_up(draws: Array, prior: Prior) -> Check:
+def _untold_by_angled_fish(posterior: Posterior, data: ReportData) -> Check | None:
+    """They tell only reporting * Q / p, which moves p from its prior even if both are vague."""
+
+    def log_sd(name: str) -> float:
+        if not (estimated := posterior.estimated(name)):
+            return 0.0
+        return float(np.ptp(np.log(estimated[0].prior.quantile(np.array([0.16, 0.84])))) / 2)
+
+    if min(log_sd(REPORTING[batch]) for batch in data.tags) > _VAGUE:
+        vague, resting = "the reporting rate", "that fraction and the recycling rate rest"
+        remedy = "Give reporting a prior from other evidence, or add reward tags."
+        parameters: tuple[str, ...] = ("available", "recycling_rate")
+    elif math.hypot(*map(log_sd, ("Q", "catch", "population"))) > _VAGUE:
+        vague, resting = "Q", "that fraction and the share of fish caught rest"
+        remedy = "Give catch and population from surveys, or report only the recycling rate."
+        parameters = ("available", "fraction_caught")
+    else:
+        return None
+    message = (
+        f"Fish tagged by angling tell the available fraction only if {vague} is known. Its prior "
+        f"is vague, so {resting} on the priors."
+    )
+    return Check("available_from_prior", "warn", message, remedy, parameters)
+
+
+def _piled_up(draws: Array, prior: Prior, angled: bool) -> Check:
     edge = _TOP * prior.upper
     share, before = float(np.mean(draws > edge)), 1 - float(prior.cdf(edge))
     message = f"{share:.0%} of the available fraction's posterior lies above {edge:.3g}."
     if share < _PILED or share <= before:
         return Check("available_at_limit", "pass", message)
+    reports, causes = (
+        ("reports", "or too high a prior of reporting or catch")
+        if angled
+        else ("repeat reports", "harvest or hooking mortality")
+    )
     return Check(
         "available_at_limit",
         "warn",
         f"{message} It piles up at {prior.upper:g}: the tags give only a lower limit.",
-        f"Report that limit, and compare with available = {prior.upper:g}. If repeat reports are "
-        "fewer than even that predicts, look for lost tags, harvest or hooking mortality.",
+        f"Report that limit, and compare with available = {prior.upper:g}. If {reports} are "
+        f"fewer than even that predicts, look for tags cut off (tag_removal), lost tags, {causes}.",
         ("available",),
     )
 

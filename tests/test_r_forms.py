@@ -107,6 +107,7 @@ CALLS = {
     "plots.prior_posterior": lambda: dict(fit=fit(), parameters=["M"]),
     "plots.prior_predictive": lambda: dict(model=small_model(), seed=1),
     "plots.ranks": lambda: dict(calibration=study("calibrate"), parameters=["marked_share"]),
+    "plots.rates": lambda: dict(fits=saved("lakes"), parameters=["M"], by=["lake"]),
     "plots.returns": lambda: dict(fit=fit(), release_years=[2001]),
     "plots.sweep_densities": lambda: dict(sweep=study("sweep"), parameters=["abundance"]),
     "plots.tornado": lambda: dict(sweep=study("sweep"), parameters=["abundance"]),

@@ -7,13 +7,17 @@ import drawn_fits
 import numpy as np
 import pytest
 from internals import own_figures, standard_figures
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 from shared_fits import pikeperch
 
 import fishmort as fm
 from fishmort._kinds import KINDS
-from fishmort.core import posterior_of
+from fishmort.core import definition_of, posterior_of
+from fishmort.drawing import style
+from fishmort.drawing.totals import simulated_totals
+from fishmort.modelling.simulation import prior_points
 
 plots = fm.plots
 DOCS = drawn_fits.MODELS.parent / "docs"
@@ -185,6 +189,30 @@ def test_residual_maps_hold_every_cell():
         assert values.compressed() == pytest.approx(
             cells["residual"][cells["fleet"] == fleet].to_numpy()
         )
+
+
+@pytest.mark.parametrize("overdispersion", [False, True])
+def test_totals_simulated_from_merged_cells_are_those_of_single_cells(overdispersion):
+    model = pikeperch().model.replace(overdispersion=overdispersion)
+    definition = definition_of(model)
+    counts, points = definition.layout.primary, prior_points(definition, 1, 1).repeat(2000, axis=0)
+    _, _, fleet = np.nonzero(counts.used)
+    (merged,) = simulated_totals(definition, counts, points, [fleet], 1)
+    single, _ = simulated_totals(definition, counts, points, [fleet, np.arange(len(fleet))], 2)
+    assert not np.array_equal(merged, single)
+    for ours, theirs in zip(merged.T, single.T, strict=True):
+        assert stats.ks_2samp(ours, theirs).pvalue > 0.001
+
+
+def test_text_measured_once_gives_the_layout_of_text_measured_twice(monkeypatch):
+    def places():
+        figure = plots.residuals(pikeperch())
+        figure.draw_without_rendering()
+        return np.array([panel.bbox.extents for panel in figure.axes])
+
+    once = places()
+    monkeypatch.setattr(style, "_Panel", Axes)
+    np.testing.assert_allclose(once, places(), atol=3)  # pixels
 
 
 def test_the_prior_predictive_interval_of_a_fixed_model_is_binomial():

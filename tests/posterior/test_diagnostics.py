@@ -3,7 +3,8 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from fishmort.posterior.diagnostics import Diagnostics
+from fishmort.posterior.diagnostics import Diagnostics, pareto_k
+from fishmort.studies.loo import psis
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 333), (3, 41), (1, 200), (4, 10)])
@@ -23,6 +24,15 @@ def test_ess_and_r_hat_are_those_of_arviz(shape):
         for x in draws
     ]
     np.testing.assert_allclose(Diagnostics()(draws), np.array(expected, dtype=float), rtol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 333), (1, 100)])
+@pytest.mark.parametrize("rho", [0, 0.9])
+def test_pareto_k_is_that_of_arviz(shape, rho):
+    noise = lfilter([1], [1, -rho], np.random.default_rng(1).normal(size=shape))
+    for log_weights in (0.1 * noise, noise, 0.2 * noise**2, noise.clip(None, 0)):
+        # Releases of ArviZ round the length of the tail in different directions.
+        assert pareto_k(np.exp(log_weights)) == pytest.approx(psis(-log_weights)[2], abs=0.03)
 
 
 def test_a_constant_has_no_diagnostics():

@@ -76,6 +76,21 @@ def named_ticks(axis: Axis, names: Sequence[Any], room: int) -> None:
     axis.set_ticks(range(0, len(texts), step), labels, fontsize=SMALL, **slant)
 
 
+def label_edges(axes: Sequence[Axes], same_y: bool) -> None:
+    """Of panels with the same labels, leave those at the left of each row and under each column.
+
+    Text takes most of the time to draw a figure, and the panels gain its room. Each keeps the
+    numbers of its x axis, because a grid may be taller than a screen.
+    """
+    places = [(s.rowspan.start, s.colspan.start) for p in axes if (s := p.get_subplotspec())]
+    for panel, (row, column) in zip(axes, places, strict=True):
+        if (row + 1, column) in places:
+            panel.set_xlabel("")
+        if (row, column - 1) in places:
+            panel.set_ylabel("")
+            panel.tick_params(labelleft=not same_y)
+
+
 def root_scale(axis: Axis, top: float) -> None:
     """A square-root scale for counts, on which small and large ones can both be read."""
     top = max(top, 1) * 1.15

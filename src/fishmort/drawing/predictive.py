@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from fishmort.drawing.marks import heading, legend, named_ticks, root_scale, wrapped
+from fishmort.drawing.marks import heading, label_edges, legend, named_ticks, root_scale, wrapped
 from fishmort.drawing.style import COLOURS, GREY, Style, panels
 from fishmort.drawing.totals import draw_totals, observations, simulated_totals
 from fishmort.modelling import Array, Axis, Counts, Definition, Observation, thinned
@@ -22,7 +22,7 @@ _DARKEST = 3.5
 def residuals(posterior: Posterior) -> Figure:
     every = observations(posterior.definition)
     first = every[0]
-    maps = _maps(first, posterior.predictive_test(first.name).cells["residual"].to_numpy())
+    maps = _maps(first, posterior.predictive_test(first.name).residuals["residual"].to_numpy())
     count = len(every) + len(maps)
     columns = 2 if count in (2, 4) else 3
     size = None if count == 1 else (9.6 / columns, 2.8 if columns == 3 else 3.2)
@@ -30,7 +30,7 @@ def residuals(posterior: Posterior) -> Figure:
         count, title="Residuals", caveat=posterior.caveat, columns=columns, size=size
     )
     for panel, observation in zip(axes, every, strict=False):
-        cells = posterior.predictive_test(observation.name).cells
+        cells = posterior.predictive_test(observation.name).residuals
         panel.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
         panel.axhline(0, color=GREY, linewidth=0.8)
         dot = 7 if len(cells) < 100 else 3
@@ -44,6 +44,7 @@ def residuals(posterior: Posterior) -> Figure:
         _draw_map(panel, first, name, values, room=110 // columns - 6)
         for panel, (name, values) in zip(axes[len(every) :], maps, strict=True)
     ]
+    label_edges(axes[len(every) :], same_y=True)
     if images:
         figure.set_figheight(figure.get_figheight() + 0.6)
         label = "Residual: fewer (-) or more (+) than expected"

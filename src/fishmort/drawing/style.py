@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import Bbox
 
 from fishmort.drawing.showing import ShownFigure
 
@@ -38,6 +39,25 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+class _Panel(Axes):
+    """Axes whose text is measured once for a layout, and not on both of its passes."""
+
+    _measured: tuple[list[list[float]], Bbox, Bbox] | None = None
+
+    def get_tightbbox(self, *args: Any, for_layout_only: bool = False, **options: Any) -> Any:
+        if not for_layout_only:
+            return super().get_tightbbox(*args, **options)
+        frame, ticks = self.bbox.frozen(), [list(self.get_xticks()), list(self.get_yticks())]
+        measured, self._measured = self._measured, None
+        # The same text sticks out as far, unless the panel has shrunk under it.
+        if measured and measured[0] == ticks and (frame.size > 0.8 * measured[1].size).all():
+            return Bbox(frame.get_points() + measured[2].get_points() - measured[1].get_points())
+        box = super().get_tightbbox(*args, for_layout_only=True, **options)
+        if box and not measured:
+            self._measured = ticks, frame, box
+        return box
+
+
 def panels(
     count: int = 1,
     *,
@@ -62,9 +82,11 @@ def panels(
             rows,
             columns,
             index + 1,
+            axes_class=_Panel,
             sharex=first if sharex else None,
             sharey=first if sharey else None,
         )
         panel.spines[["top", "right"]].set_visible(False)
+        panel.spines[:].set_in_layout(False)  # they lie within the ticks, and are slow to measure
         axes.append(panel)
     return figure, axes

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy import sparse
 
 from fishmort.drawing.marks import whiskers
 from fishmort.drawing.style import OBSERVED, Style
 from fishmort.errors import NothingToDrawError
-from fishmort.modelling import Array, Definition, Observation
+from fishmort.modelling import Array, Axis, Counts, Definition, Observation
 
 
 def observations(definition: Definition) -> list[Observation]:
@@ -28,14 +29,48 @@ def simulated_totals(
     groupings: Sequence[Array],
     seed: int,
 ) -> list[Array]:
-    """For each grouping (a group's number for each used cell), the totals by draw and group."""
+    """For each grouping (a group's number for each used cell), the totals by draw and group.
+
+    Each grouping may be simulated apart from the others.
+    """
     rng = np.random.default_rng([seed, 4])
+    merged = [_Merged(observation, x) for x in groupings] if isinstance(observation, Counts) else []
+    if sum(len(each.groups) for each in merged) >= len(observation.observed):
+        merged = []
     totals: list[list[Array]] = [[] for _ in groupings]
     for predicted in definition.evaluator.predict_in_parts(observation.name, points):
-        simulated = observation.simulate(predicted, rng)
-        for rows, groups in zip(totals, groupings, strict=True):
-            rows += [np.bincount(groups, cells) for cells in simulated]
+        if merged:
+            simulated = [(each.groups, each.simulate(predicted, rng)) for each in merged]
+        else:
+            cells = observation.simulate(predicted, rng)
+            simulated = [(groups, cells) for groups in groupings]
+        for rows, (groups, draws) in zip(totals, simulated, strict=True):
+            rows += [np.bincount(groups, draw) for draw in draws]
     return [np.array(rows) for rows in totals]
+
+
+class _Merged:
+    """Counts with one cell for each unit and group, which are far fewer to simulate.
+
+    Sums of multinomial cells are multinomial, and the same holds with overdispersion.
+    """
+
+    def __init__(self, counts: Counts, groups: Array) -> None:
+        count = groups.max() + 1
+        pairs, cell = np.unique(counts.unit * count + groups, return_inverse=True)
+        units, self.groups = np.divmod(pairs, count)
+        if counts.overdispersed:  # the concentration is the last of what is predicted
+            cell = np.append(cell, len(pairs))
+        self._adder = sparse.csr_array((np.ones(len(cell)), (cell, np.arange(len(cell)))))
+        widths = np.bincount(units, minlength=len(counts.totals))
+        used = np.arange(widths.max()) < widths[:, None]
+        axes, blank = (counts.axes[0], Axis("cell", cell=range(widths.max()))), np.zeros(used.shape)
+        self._counts = Counts(
+            counts.name, blank, blank, counts.totals, axes, used, counts.concentration
+        )
+
+    def simulate(self, predicted: Array, rng: np.random.Generator) -> Array:
+        return self._counts.simulate(np.array([self._adder @ row for row in predicted]), rng)
 
 
 def draw_totals(panel: Axes, x: Array, observed: Array, simulated: Array) -> float:

@@ -1,9 +1,14 @@
 """The folder of results that `fishmort fit` writes."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from fishmort._files import (
     csv_text,
@@ -35,14 +40,18 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     """Write the results in place of all those of an earlier fit, and return their names."""
     outdated = _earlier_report(fit, folder)
     written = list(_RESULTS)
-    with together(folder, [*outdated, *_earlier_table(folder)]) as new:
+    with (
+        together(folder, [*outdated, *_earlier_table(folder)]) as new,
+        ThreadPoolExecutor(1) as beside,
+    ):
         fit.save(new / "fit.nc")
+        draws = beside.submit(_draws_text, fit.draws())
         write_csv(new / "summary.csv", fit.summary())
         write_text(new / "checks.txt", f"{fit}\n\n{fit.check()}\n")
         if years_of(posterior_of(fit)):
             write_csv(new / _BY_YEAR, yearly(posterior_of(fit)).table())
             written.append(_BY_YEAR)
-        write_draws(new / _DRAWS, fit.draws())
+        write_text(new / _DRAWS, draws.result())
         written.append(_DRAWS)
         if with_report:
             from fishmort.output.report.page import write_figures_and_report
@@ -54,22 +63,31 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     return [*written, "figures/", _REPORT] if with_report else written
 
 
-def write_draws(path: Path, draws: pd.DataFrame) -> None:
-    """To seven figures. Any caveat is in the first cell of a last column, `caveat`."""
+def _draws_text(draws: pd.DataFrame) -> str:
+    """To about seven figures. Any caveat is in the first cell of a last column, `caveat`."""
     notes = [draws.attrs["caveat"]]
     if unseen := draws.attrs["not_informed"]:
         notes.append(f"not informed by the data: {', '.join(unseen)}")
     if (step := -(-draws.size // _MOST_NUMBERS)) > 1:
         notes.append(f"1 draw in {step} is kept here, and `fishmort export --format csv` has all")
-    # pandas takes several times as long to write the numbers.
     first = draws.columns.get_loc("draw") + 1
-    places, numbers = draws.iloc[::step, :first], draws.iloc[::step, first:].to_numpy().tolist()
-    note, form = "; ".join(filter(None, notes)), ",%.7g" * (draws.shape[1] - first)
-    heading = csv_text(pd.DataFrame(columns=[*draws.columns, *["caveat"] * bool(note)]))
+    places, numbers = draws.iloc[::step, :first], draws.iloc[::step, first:].to_numpy(float)
+    note = "; ".join(filter(None, notes))
+    names = [*draws.columns, *["caveat"] * bool(note)]
+    heading = csv_text(pd.DataFrame(columns=names, dtype=float))
     starts = csv_text(places).split("\n")[1:-1]
     ends = [',"{}"'.format(note.replace('"', '""')), *[","] * (len(starts) - 1)]
-    rows = zip(starts, numbers, ends if note else [""] * len(starts), strict=True)
-    write_text(path, heading + "".join(f"{a}{form % tuple(x)}{b}\n" for a, x, b in rows))
+    rows = zip(starts, _lines(numbers), ends if note else [""] * len(starts), strict=True)
+    return heading + "".join(f"{a},{x}{b}\n" for a, x, b in rows)
+
+
+def _lines(numbers: NDArray[np.float64]) -> list[str]:
+    """Arrow writes numbers several times as fast as Python, and lets other threads run."""
+    with np.errstate(over="raise", under="raise"), suppress(FloatingPointError):
+        numbers = numbers.astype(np.float32)
+    cells = pa.array(numbers.ravel()).cast(pa.string())
+    rows = pa.ListArray.from_arrays(numbers.shape[1] * np.arange(len(numbers) + 1), cells)
+    return list(pc.binary_join(rows, ",").to_pylist())
 
 
 def _earlier_table(folder: Path) -> list[str]:

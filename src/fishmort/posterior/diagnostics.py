@@ -1,7 +1,7 @@
-"""Rank-normalised effective sample sizes and R-hat (Vehtari et al. 2021).
+"""Rank-normalised effective sample sizes and R-hat (Vehtari et al. 2021), and Pareto k.
 
 ArviZ gives the same numbers, and the tests hold them to that. It takes one series at a time, which
-for a summary's hundreds of rows costs more than the sampling did.
+for a summary's hundreds of rows costs more than the sampling did, and so does importing it.
 
 Arrays are by row, chain and draw, unless said otherwise.
 """
@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import chain
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from fishmort.modelling import Array
 
@@ -46,9 +46,34 @@ def varying_rows(draws: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _all(draws: Array) -> Array:
+def pareto_k(weights: Array) -> float:
+    """The shape of the tail of importance weights by chain and draw; infinite if none fits.
+
+    This is Zhang and Stephens's (2009) estimate, as in Pareto-smoothed importance sampling.
+    """
+    efficiency = min(_ess(_halves(weights.min() / weights[None]))[0] / weights.size, 1)
+    is_long = weights.size * efficiency > 225
+    count = int(3 * np.sqrt(weights.size / efficiency) if is_long else weights.size / 5)
+    largest = np.sort(weights, axis=None)[-count - 1 :]
+    excess = largest[1:] - largest[0]
+    quartile, points = excess[int(count / 4 - 0.5)], 30 + int(np.sqrt(count))
+    if count < 5 or quartile <= excess[0]:
+        return np.inf
+    grid = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-grid[:, None] * excess).mean(axis=1)
+    best = softmax(count * (np.log(-grid / shapes) - shapes - 1)) @ grid
+    shape = (np.log1p(-best * excess).sum() + 5) / (count + 10)  # as if 10 more draws said 0.5
+    return float(np.nan_to_num(shape, nan=np.inf))
+
+
+def _halves(draws: Array) -> Array:
     half = draws.shape[2] // 2
-    halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+
+
+@np.errstate(all="ignore")
+def _all(draws: Array) -> Array:
+    halves = _halves(draws)
     size = halves[0].size
     starts = size * np.arange(len(draws))[:, None]
     order = np.argsort(halves.reshape(-1, size)) + starts

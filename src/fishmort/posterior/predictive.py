@@ -35,23 +35,31 @@ class PredictiveTest:
         return self._test[1]
 
     @cached_property
-    def cells(self) -> pd.DataFrame:
-        """Each cell's labels, observed and expected values, predictive interval and residual."""
+    def residuals(self) -> pd.DataFrame:
+        """Each cell's labels, observed and expected values, and residual."""
         observation, points = self._observation, self._affordable(_TABLE_DRAWS, _TABLE_NUMBERS)
-        replicates = np.empty((len(points), len(observation.observed)), dtype=np.float32)
         expected, residual = np.zeros((2, len(observation.observed)))
-        done = 0
-        for predicted, replicate in self._replicates(points):
-            replicates[done : done + len(replicate)] = replicate
-            done += len(replicate)
+        for predicted in self._evaluator.predict_in_parts(observation.name, points):
             expected += observation.expected(predicted).sum(axis=0)
             residual += observation.residuals(predicted, observation.observed).sum(axis=0)
+        return observation.cells().assign(
+            expected=expected / len(points), residual=residual / len(points)
+        )
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The same with each cell's predictive interval, which takes several times as long."""
+        points = self._affordable(_TABLE_DRAWS, _TABLE_NUMBERS)
+        replicates = np.empty((len(points), len(self._observation.observed)), dtype=np.float32)
+        done = 0
+        for _, replicate in self._replicates(points):
+            replicates[done : done + len(replicate)] = replicate
+            done += len(replicate)
         lower, upper = np.quantile(
             replicates, [_TAIL, 1 - _TAIL], axis=0, method="inverted_cdf", overwrite_input=True
         )
-        return observation.cells().assign(
-            expected=expected / done, lower=lower, upper=upper, residual=residual / done
-        )
+        table = self.residuals.drop(columns="residual")
+        return table.assign(lower=lower, upper=upper, residual=self.residuals["residual"])
 
     @cached_property
     def _test(self) -> tuple[float, float]:

@@ -44,14 +44,14 @@ def element_draws(
     """The labels and draws of the marked elements of each variable."""
     shape = (draws.sizes["chain"], draws.sizes["draw"])
     labels: list[Labels] = []
-    arrays = [np.empty((0, *shape))]
+    rows = np.empty((sum(int(marked.sum()) for _, marked in chosen), *shape))
     for variable, marked in chosen:
         if marked.any():
-            every = variable.labels
+            every, first = variable.labels, len(labels)
             labels += [{"parameter": variable.quantity, **every[i]} for i in np.flatnonzero(marked)]
             values = draws[variable.name].values.reshape(*shape, -1)
-            arrays.append(np.moveaxis(values, -1, 0)[marked])
-    return labels, np.concatenate(arrays)
+            rows[first : len(labels)] = np.moveaxis(values, -1, 0)[... if marked.all() else marked]
+    return labels, rows
 
 
 def label_table(labels: Sequence[Labels]) -> pd.DataFrame:

@@ -13,10 +13,10 @@ from fishmort.core.results import Study, drawn_from
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.posterior import Posterior, label_table, listed, name_of
-from fishmort.posterior.diagnostics import varying_rows
+from fishmort.posterior.diagnostics import pareto_k, varying_rows
 from fishmort.posterior.provenance import warn_unconverged
 from fishmort.posterior.summary import Labels, row_labels
-from fishmort.studies.loo import k_limit, psis
+from fishmort.studies.loo import k_limit
 
 _POWERS = 1 / 1.01, 1.01
 _THRESHOLD = 0.05
@@ -159,7 +159,7 @@ def weights_are_reliable(log_density: Array) -> bool:
         if 1 / (weights**2).sum() < _LEAST_EFFICIENCY * weights.size:
             return False
         # Among nearly equal weights, the shape of the tail does no harm.
-        if weights.max() * weights.size > 2 and psis(-log_weights)[2] > k_limit(weights.size):
+        if weights.max() * weights.size > 2 and pareto_k(weights) > k_limit(weights.size):
             return False
     return True
 

@@ -49,15 +49,16 @@ def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figur
     if observation is None or not len(observation.observed):
         raise NothingToDrawError("No cell of returns was observed, so there are none to draw.")
     cohort, step, _ = np.nonzero(observation.used)
+    if release_years is None and len(np.unique(cohort * (step.max() + 1) + step)) > _MOST_CELLS:
+        return _totalled(posterior, design, observation.cells().assign(_cohort=cohort, _step=step))
     cells = fit.fitted().assign(_cohort=cohort, _step=step)
     if release_years is not None:
         years = list(release_years) if isinstance(release_years, Iterable) else [release_years]
         known = sorted(set(cells["release_year"].tolist()))
         if not years or not set(years) <= set(known):
             raise InputError(f"release_years = {years}: choose among {known}.")
-        return _cell_by_cell(posterior, design, cells[cells["release_year"].isin(years)])
-    small = len(cells[["_cohort", "_step"]].drop_duplicates()) <= _MOST_CELLS
-    return _cell_by_cell(posterior, design, cells) if small else _totalled(posterior, design, cells)
+        cells = cells[cells["release_year"].isin(years)]
+    return _cell_by_cell(posterior, design, cells)
 
 
 def _fleets(design: Design, cells: pd.DataFrame) -> dict[str, str]:
@@ -153,11 +154,12 @@ def _totalled(posterior: Posterior, design: Design, cells: pd.DataFrame) -> Figu
         ways["Year of return"] = cells["recapture_year"].to_numpy(float, na_value=np.nan)
         ways["Year at liberty"] = np.where(dated, liberty, np.nan)
     fleet = pd.Index(fleets).get_indexer(cells["fleet"])
-    grouped = [  # undated returns go to time -1, which is not drawn
-        np.unique(np.column_stack([fleet, np.nan_to_num(x, nan=-1)]), axis=0, return_inverse=True)
-        for x in ways.values()
-    ]
-    groupings = [groups.ravel() for _, groups in grouped]
+    keys, groupings = [], []
+    for x in ways.values():
+        times, time = np.unique(np.nan_to_num(x, nan=-1), return_inverse=True)  # -1 is not drawn
+        pairs, groups = np.unique(fleet * len(times) + time, return_inverse=True)
+        keys.append((pairs // len(times), times[pairs % len(times)]))
+        groupings.append(groups)
     points, seed = thinned(posterior.points, 500), posterior.settings.seed
     totals = simulated_totals(
         posterior.definition, posterior.layout.primary, points, groupings, seed
@@ -165,13 +167,13 @@ def _totalled(posterior: Posterior, design: Design, cells: pd.DataFrame) -> Figu
     title = "Returns by fleet, totalled" + (" by cohort" if len(ways) == 1 else "")
     size = (3.3, 1.9 if len(fleets) > 1 else 3)
     figure, axes = panels(len(fleets) * len(ways), title=title, caveat=posterior.caveat, size=size)
-    for way, (label, (keys, _), groups) in enumerate(zip(ways, grouped, groupings, strict=True)):
+    for way, (label, (of, when), groups) in enumerate(zip(ways, keys, groupings, strict=True)):
         observed = np.bincount(groups, cells["observed"])
         for f, name in enumerate(fleets.values()):
-            panel, own = axes[f * len(ways) + way], (keys[:, 0] == f) & (keys[:, 1] >= 0)
-            top = draw_totals(panel, keys[own, 1], observed[own], totals[way][:, own])
+            panel, own = axes[f * len(ways) + way], (of == f) & (when >= 0)
+            top = draw_totals(panel, when[own], observed[own], totals[way][:, own])
             root_scale(panel.yaxis, top)
-            whole_ticks(panel, label if panel in axes[-3:] else "", keys[keys[:, 1] >= 0, 1], 4)
+            whole_ticks(panel, label if panel in axes[-3:] else "", when[when >= 0], 4)
             heading(panel, name)
     figure.supylabel(_SCALE, fontsize=10)
     legend(figure)

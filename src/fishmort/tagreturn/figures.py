@@ -15,6 +15,7 @@ from fishmort.drawing.marks import (
     entry,
     heading,
     interval,
+    label_edges,
     legend,
     named_ticks,
     whiskers,
@@ -86,6 +87,7 @@ def fishing_mortality(fit: Fit) -> Figure:
     tops = [1.08 * panel.dataLim.y1 or 1 for panel in axes]
     for panel, top in zip(axes, tops, strict=True):
         panel.set_ylim(0, max(tops) if alike else top)
+    label_edges(axes, same_y=alike)
     legend(figure)
     return figure
 

@@ -124,7 +124,7 @@ def _first_year_ratio(posterior: Posterior, design: Design, groups: pd.DataFrame
     steps = design.liberty.shape[1]
     is_first = (step < steps) & (design.liberty[cohort, np.minimum(step, steps - 1)] == 1)
     is_first &= ~np.isin(column, design.positions(design.fleets_with("releases_fish")))
-    cells = posterior.predictive_test().cells[["observed", "expected"]][is_first]
+    cells = posterior.predictive_test().residuals[["observed", "expected"]][is_first]
     labels = releases[list(groups)].iloc[cohort[is_first]].set_axis(cells.index)
     totals = cells.join(labels).groupby(list(groups), as_index=False).sum()
     totals = groups.merge(totals, how="left", on=list(groups)).astype({"observed": float})

@@ -6,12 +6,15 @@ import base64
 import inspect
 import io
 import math
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imsave
+from numpy.typing import NDArray
 
 from fishmort.core.figures import Drawn
 
@@ -44,7 +47,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    png: bytes  # empty if the figure failed, and then the caption says why
+    encoding: Future[bytes] | None  # None if the figure failed, and then the caption says why
     title: str
     caption: str
     inches: float
@@ -53,19 +56,32 @@ class Picture:
     def of(cls, drawn: Drawn) -> Picture:
         """The caption is the drawing function's description, less any paragraph about code."""
         if isinstance(figure := drawn.figure, str):
-            return cls(b"", drawn.drawing.stem, figure, 0)
+            return cls(None, drawn.drawing.stem, figure, 0)
         figure.set_dpi(_DPI)
-        buffer = io.BytesIO()
-        FigureCanvasAgg(figure).print_png(buffer)  # savefig would lay the figure out twice
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()  # savefig would lay the figure out twice
+        beside = ThreadPoolExecutor(1)  # so that the next figure is drawn meanwhile
+        encoding = beside.submit(_as_png, np.asarray(canvas.buffer_rgba()))
+        beside.shutdown(wait=False)
         description, _, _ = (inspect.getdoc(drawn.function) or "").partition("\n\nParameters\n")
         paragraphs = description.split("\n\n")
         caption = " ".join(" ".join(p for p in paragraphs if "`" not in p).split())
         title = " ".join(figure.get_suptitle().replace(r"\$", "$").split())
-        return cls(buffer.getvalue(), title, caption, figure.get_figwidth())
+        return cls(encoding, title, caption, figure.get_figwidth())
+
+    @property
+    def png(self) -> bytes:
+        return self.encoding.result() if self.encoding else b""
 
     @property
     def address(self) -> str:
         return data_address("image/png", self.png)
+
+
+def _as_png(pixels: NDArray[np.uint8]) -> bytes:
+    buffer = io.BytesIO()
+    imsave(buffer, pixels, format="png", origin="upper", dpi=_DPI)
+    return buffer.getvalue()
 
 
 def data_address(media_type: str, content: bytes) -> str:

@@ -1,13 +1,15 @@
 """The fields of a TagData, and what the rest of fishmort asks of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.data.records.section import PartStep
+from fishmort.errors import InputError
 
 TablesT = TypeVar("TablesT", bound="Tables")
 
@@ -25,7 +27,9 @@ class Tables:
     effort: pd.DataFrame
     planted: pd.DataFrame
     double_tags: pd.DataFrame
+    reports: pd.DataFrame
     ledger: pd.DataFrame
+    _left_on: tuple[str, ...] = ()  # the fleets that were read as leaving the tag on
     _part_steps: tuple[PartStep, ...] = ()
     _refusal: str | None = None  # why a fit would stop, if read with `inspect=True`
     _places: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
@@ -37,6 +41,21 @@ def where(data: Tables, table: str, position: int) -> str:
     return places[position] if places else f"the {table} table, row {position + 1}"
 
 
+def is_double_tagged(data: Tables) -> bool:
+    """Whether the group `tags_on` counts each fish's tags. A user's own group holds text."""
+    return TAGS_ON in data.groups and data.releases[TAGS_ON].dtype.kind == "i"
+
+
+def require_read_for(data: Tables, left_on: Iterable[str]) -> None:
+    """Stop unless the study was read for a model in which just these fleets leave the tag on."""
+    if len(data.releases) and (changed := sorted({*left_on} ^ {*data._left_on})):
+        raise InputError(
+            f"fleets.{changed[0]}.tag_left_on decides which reports are read, and these data were "
+            "read with it the other way. Read the files again: give `data` along with the change, "
+            'as in model.replace(data={...}, fleets={...}), or in a sweep use file = "other.toml".'
+        )
+
+
 def why_it_ends(data: Tables) -> str:
     """What decided the study's last year."""
     if ends := [f"{x.end} for {x.level}" if x.level else x.end for x in data._part_steps]:
@@ -44,7 +63,7 @@ def why_it_ends(data: Tables) -> str:
     if data._last_year_given:
         return "data.last_year"
     years = {
-        "returns": data.recaptures["recapture_year"],
+        "returns": pd.concat([data.recaptures["recapture_year"], data.reports["recapture_year"]]),
         "releases": data.releases["year"],
         "effort": data.effort["year"],
         "planted tags": data.planted["year"],

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fishmort.data.canonical import is_double_tagged
 from fishmort.data.ledger import USED, Line, ledger_frame, undoubted
 from fishmort.data.records.section import STEPS_PER_YEAR
 from fishmort.data.study import read_tag_data
@@ -30,14 +31,24 @@ def tag_data_spec(data: TagData) -> dict[str, Any]:
         spec["saved"]["inferred_last_year"] = data.last_year
     if data._part_steps:
         spec["saved"]["ends"] = [list(part) for part in data._part_steps]
+    if data._left_on or is_double_tagged(data):
+        spec["saved"] |= {
+            "reports": _plain(data.reports),
+            "tag_left_on": list(data._left_on),
+            "double_tagged": is_double_tagged(data),
+        }
     for name in _TABLES:
         table = getattr(data, name)
         if len(table) or name == "recaptures":
-            spec[name] = {
-                column: [None if v is pd.NA or v != v else v for v in values.tolist()]
-                for column, values in table.items()
-            }
+            spec[name] = _plain(table)
     return spec
+
+
+def _plain(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        str(column): [None if v is pd.NA or v != v else v for v in values.tolist()]
+        for column, values in table.items()
+    }
 
 
 def with_counts(
@@ -46,9 +57,20 @@ def with_counts(
     recaptures: pd.DataFrame | None = None,
     planted: pd.DataFrame | None = None,
     double_tags: pd.DataFrame | None = None,
+    reports: pd.DataFrame | None = None,
 ) -> TagData:
-    """The same study with simulated canonical tables in place of these, checked and sorted."""
-    given = {"recaptures": recaptures, "planted": planted, "double_tags": double_tags}
+    """The same study with simulated canonical tables in place of these, checked and sorted.
+
+    A study that has `reports` needs new ones, with each fish's in order. Its `recaptures` follow
+    from them, if not given.
+    """
+    if reports is not None and recaptures is None:
+        cell = [column for column in data.recaptures if column != "count"]
+        firsts = reports.drop_duplicates("fish")
+        counted = firsts.groupby(cell, dropna=False).size().reset_index(name="count")
+        recaptures = pd.concat([counted, data.recaptures[data.recaptures["count"].isna()]])
+    given = {"recaptures": recaptures, "reports": reports}
+    given |= {"planted": planted, "double_tags": double_tags}
     new: dict[str, Any] = {name: table for name, table in given.items() if table is not None}
     lines = [line for line in undoubted(_lines(data)) if line[0] not in new]
     lines += [(name, USED, "simulated counts", len(t), "") for name, t in new.items() if len(t)]

@@ -10,6 +10,7 @@ from fishmort.data.doubts import together
 from fishmort.data.doubts.endings import doubt_the_ends
 from fishmort.data.doubts.gaps import Gaps
 from fishmort.data.ledger import USED, Line, leaving_out, ledger_frame
+from fishmort.data.records import reports
 from fishmort.data.records.counts import releases_and_returns
 from fishmort.data.records.double_tags import double_tag_table
 from fishmort.data.records.effort import read_effort, read_planted
@@ -18,7 +19,7 @@ from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.reading import NO_FLEET, Reading
 from fishmort.data.records.records import Records, group_rows
 from fishmort.data.records.section import DataSection
-from fishmort.data.records.span import check_size, part_steps, within_study
+from fishmort.data.records.span import check_size, part_steps, until_the_end, within_study
 from fishmort.data.records.unobserved import with_unobserved_cells
 from fishmort.data.tagdata import TagData
 
@@ -35,7 +36,8 @@ def read_tag_data(
 
     With `inspect`, impossible records are listed in the ledger instead of stopping the read.
     `fleets` are the model's names for its fleets and pools: a table's "NET" or "Net" takes the
-    model's spelling. `yearly` is for a model of whole years, which adds its fleets together.
+    model's spelling. A tag-return model gives them as `Fleets`, and only then are fish followed
+    through `reports`. `yearly` is for a model of whole years, which adds its fleets together.
     """
     reading = Reading(DataSection.parse(section, "data"), base, inspect, fleets, whole_steps=yearly)
     reading.has_fleets = not yearly
@@ -49,15 +51,27 @@ def tag_data(reading: Reading) -> TagData:
     tables |= {"effort": read_effort(reading), "planted": read_planted(reading)}
     double_tags = double_tag_table(reading)
     _name_the_only_fleet(reading, tables)
+    if (reading.left_on or reading.is_double_tagged) and not reading.is_saved:
+        tables["recaptures"] = reports.followed(reading, tables["recaptures"])
     as_given = tables
     tables, last_year, last_period = within_study(reading, tables)
 
     cohort = ["release_year", "release_period", *reading.group_keys]
     releases = _cohorts(reading, tables["releases"], cohort)
-    returns = _undated(reading, tables["recaptures"])
-    releases, returns = _matched(reading, tables["releases"], releases, returns, cohort)
+    end, every = (last_year, last_period), None
+    if "nth" in tables["recaptures"]:
+        every = _undated(reading, reports.dated_if_left_on(reading, tables["recaptures"]))
+        releases, firsts = _matched(reading, tables["releases"], releases, _first(every), cohort)
+        # Later reports too show when, and by which fleets, returns were recorded.
+        returns = every = reports.within_the_record(reading, every, firsts)
+        reports.doubt_missing_days(reading, every)
+    else:
+        returns = _undated(reading, tables["recaptures"])
+        releases, returns = _matched(reading, tables["releases"], releases, returns, cohort)
+        if (saved := reading.section.saved) and saved.reports:
+            every = _saved_reports(reading, releases, cohort, end)
+            reports.require_same_first_reports(reading, every, returns)
     first_year = check_size(reading, releases, returns, tables, last_year)
-    end = (last_year, last_period)
     returns = with_unobserved_cells(reading, releases, returns, tables["effort"], end)
     # Records that were set aside as impossible would leave gaps that are no fault of their own.
     if not reading.is_saved and not reading.ledger.problems:
@@ -68,7 +82,7 @@ def tag_data(reading: Reading) -> TagData:
         Gaps(reading, releases, returns, tables, end).check()
         doubt_the_ends(reading, releases, returns, end)
     cell = [*cohort, "recapture_year", "recapture_period", "fleet"]
-    returns = _cells(reading, returns, cell)
+    returns = _cells(reading, _first(returns), cell)
     releases |= {"year": releases["release_year"], "period": releases["release_period"]}
 
     groups = dict.fromkeys(reading.group_keys, "label")
@@ -86,7 +100,7 @@ def tag_data(reading: Reading) -> TagData:
             ("effort", tables["effort"], season, {"effort": "float64", "cv": "float64"}),
             ("planted", tables["planted"], trial, {"planted": "int64", "reported": "int64"}),
         )
-    } | {"double_tags": double_tags}
+    } | {"double_tags": double_tags, "reports": reports.reports_frame(reading, every)}
     saved = reading.section.saved
     parts = [*(saved.ends if saved else ()), *part_steps(reading)]
     inferred = saved.inferred_last_year if saved else None
@@ -102,11 +116,28 @@ def tag_data(reading: Reading) -> TagData:
         effort=frames["effort"][0],
         planted=frames["planted"][0],
         double_tags=frames["double_tags"][0],
+        reports=frames["reports"][0],
+        _left_on=reading.left_on,
         ledger=ledger_frame(_lines(reading)),
         _part_steps=tuple(part for part in parts if (part.year, part.period) <= end),
         _refusal=reading.ledger.refusal,
         _places={name: places for name, (_, places) in frames.items()},
     )
+
+
+def _first(returns: Records) -> Records:
+    return returns.take(~(returns["nth"] > 0)) if "nth" in returns else returns
+
+
+def _saved_reports(
+    reading: Reading, cohorts: Records, keys: list[str], end: tuple[int, int]
+) -> Records:
+    """A saved study may be read again with an earlier end, or with fewer cohorts."""
+    every = reports.followed(reading, reports.saved_reports(reading))
+    every = _undated(reading, until_the_end(reading, every, *end))
+    cohort, _ = group_rows([np.append(cohorts[key], every[key]) for key in keys])
+    every = reading.set_aside(every, cohort[cohorts.size :] >= cohorts.size, "cohort left out")
+    return reports.within_the_record(reading, every, _first(every))
 
 
 def _lines(reading: Reading) -> list[Line]:

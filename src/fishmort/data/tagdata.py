@@ -21,7 +21,12 @@ class TagData(Tables):
     recaptures : pandas.DataFrame
         `release_year`, `release_period`, any groups, `recapture_year`, `recapture_period`, `fleet`
         and `count`. An NA time is a return of unknown year, an NA count a cell not observed, and an
-        absent row zero.
+        absent row zero. It counts only each fish's first report.
+    reports : pandas.DataFrame
+        Empty unless a fleet has `tag_left_on` or fish have two tags. It then has a row for every
+        report, by fish and time: `fish` (from 0), the columns of `recaptures` without `count`,
+        `timing` (the fraction of the step gone, NaN if not known) and `tags_present` (NA if not
+        recorded).
     effort : pandas.DataFrame
         `year`, `period` (NA if annual), `fleet`, `effort` (NaN if missing) and `cv` (NaN if not
         given).

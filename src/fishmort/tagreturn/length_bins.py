@@ -101,9 +101,10 @@ def binned(data: TagData, width: Any) -> TagData:
             f"for some lengths released in {row['release_year']} but not others. Make them alike."
         )
     returns["count"] = returns["count"].mask(returns.pop("unseen") > 0)
-    spec = tag_data_spec(replace(data, releases=releases, recaptures=returns))
+    reports = data.reports.assign(length=data.reports[LENGTH].map(classes).astype("str"))
+    spec = tag_data_spec(replace(data, releases=releases, recaptures=returns, reports=reports))
     checked = read_tag_data(spec, Path())
-    data = _doubted_if_wide(data, width)
+    data = replace(_doubted_if_wide(data, width), reports=reports)  # whose rows keep their places
     return with_tables(data, releases=checked.releases, recaptures=checked.recaptures)
 
 

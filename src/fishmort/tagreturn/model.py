@@ -11,7 +11,9 @@ from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.core.forecast import Forecast
 from fishmort.core.kind import Years
 from fishmort.data import TagData
+from fishmort.data.canonical import require_read_for
 from fishmort.data.covariates import COVARIATE_KEYS
+from fishmort.data.records.fleets import Fleets
 from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
@@ -73,9 +75,8 @@ class TagReturn(EffectsKind[Structure]):
     fitted: TagData | None = None  # in a forecast, the study that this one carries on
 
     def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
-        tables = (self.structure_spec.get(key) for key in ("fleets", "pools"))
-        names = [name for table in tables if isinstance(table, Mapping) for name in table]
-        data = read_study(with_length_as_group(section), base, inspect, names)
+        fleets = Fleets.of(self.structure_spec)
+        data = read_study(with_length_as_group(section), base, inspect, fleets)
         return data if inspect else binned(data, section.get("length_bin"))
 
     def data_spec(self) -> dict[str, Any]:
@@ -88,6 +89,7 @@ class TagReturn(EffectsKind[Structure]):
         return telemetry_wording.account(self.data)
 
     def prepare(self) -> None:
+        require_read_for(self.data, Fleets.of(self.structure_spec).left_on)
         self.design = Design(self.data, self.structure, self.covariates, self.priors, self.fitted)
         self.effects = self.design.effects
         self.areas = Areas(self.design, self.priors)

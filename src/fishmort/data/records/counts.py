@@ -9,6 +9,7 @@ from fishmort.data.records import events, headings, tag_returns, wide
 from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
+from fishmort.data.records.reports import first_returns
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.labels import fold
 from fishmort.data.tables.table import Table
@@ -155,7 +156,7 @@ def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Recor
     parts = [_returns_in(reading, s, t, finer) for s, t in zip(sources, tags, strict=True)]
     returns = events.possible_returns(reading, Records.join(parts), per_tag)
     if per_tag:
-        return tag_returns.first_returns(reading, returns)
+        return first_returns(reading, returns)
     keys = ["release_year", "release_period", *reading.group_keys]
     keys += ["recapture_year", "recapture_period", "fleet"]
     return reading.without_repeats(returns, keys, ["count"])

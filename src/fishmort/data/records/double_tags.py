@@ -81,7 +81,7 @@ def _intervals(reading: Reading, table: Table, records: Records) -> Records:
 
 
 def _sightings(reading: Reading, table: Table, records: Records) -> Records:
-    tags, years = _tags_present(table), _years_at_liberty(reading, table)
+    tags, years = tags_present(table), _years_at_liberty(reading, table)
     fish = TagNumbers([table], reading.ledger, "fish_id", seen_again="double_tags").codes[0]
     if table.has("fish_id") and not table.has("count"):
         count = np.ones(len(table))
@@ -141,7 +141,11 @@ def _sightings(reading: Reading, table: Table, records: Records) -> Records:
     )
 
 
-def _tags_present(table: Table) -> np.ndarray:
+def has_tags_present(table: Table) -> bool:
+    return table.has("tags_present") or all(map(table.has, _EACH_TAG))
+
+
+def tags_present(table: Table) -> np.ndarray:
     """The column `tags_present`, or the sum of a yes/no column for each tag."""
     if table.has("tags_present") or not any(map(table.has, _EACH_TAG)):
         return table.array("tags_present", minimum=0, optional=True, whole=True)

@@ -111,7 +111,9 @@ def _columns(*names: str, **own: Collection[str]) -> dict[str, Collection[str]]:
 _STEP = "year month quarter period"
 _OF_A_FISH = "fish release_date battery_end harvest_date death_date reward age"
 COLUMNS = {
-    "tags": _columns("tag_id tag_id_2", *_RELEASE, *_RECAPTURE, "fleet recaptured count timing"),
+    "tags": _columns(
+        "tag_id tag_id_2", *_RELEASE, *_RECAPTURE, "fleet recaptured count timing tags_present"
+    ),
     "releases": _columns(
         "tag_id tag_id_2",
         *_RELEASE,
@@ -122,7 +124,7 @@ COLUMNS = {
     "recaptures": _columns(
         "tag_id tag_id_2",
         *_RECAPTURE,
-        "count fleet",
+        "count fleet tags_present",
         *_RELEASE,
         "released timing",
         count=(*_RETURNED, "number", *FISH_COUNTS),

@@ -8,6 +8,7 @@ import numpy as np
 from fishmort.data.ledger import ASSUMED, leaving_out
 from fishmort.data.records import headings
 from fishmort.data.records.ends import End
+from fishmort.data.records.fleets import Fleets
 from fishmort.data.records.mark import (
     fates_from_table,
     from_table_of_pairs,
@@ -25,6 +26,8 @@ from fishmort.data.tables.table import Table
 from fishmort.errors import InputError, suggest
 
 NO_FLEET = -2  # the table has no fleet column
+TAGS_ON = "tags_on"  # the release group of a double-tagged study: the tags that a fish was given
+TAGS_ON_KEY = f"group:{TAGS_ON}"
 # Groups become label columns beside these in tables of results.
 RESULT_COLUMNS = {"parameter", "liberty", "mean", "sd", "lower", "median", "upper", "r_hat"}
 RESULT_COLUMNS |= {"ess_bulk", "ess_tail", "value", "observed", "expected", "residual"}
@@ -47,6 +50,10 @@ class Reading(Reader[DataSection]):
         super().__init__(section, base, inspect, whole_steps=whole_steps)
         self.labels = {"fleet": Labels(section.gears, spellings=fleets, loose=not self.is_saved)}
         self.adds_duplicates = section.duplicates == "add"
+        self.model = fleets if isinstance(fleets, Fleets) else None  # only a tag-return model's
+        given = self.model.left_on if self.model else ()
+        self.left_on = section.saved.tag_left_on if section.saved else given
+        self.is_double_tagged = bool(section.saved and section.saved.double_tagged)
         self.use_groups(self.groups)
         # The ends that are given for one level each: the group's key, the level's code, the end.
         self.level_ends: list[tuple[str, int, End]] = []
@@ -61,7 +68,14 @@ class Reading(Reader[DataSection]):
         self.groups = groups
         # A group may have any name, so in Records it is kept apart from ours by a prefix.
         self.group_keys = [f"group:{name}" for name in groups]
-        self.labels |= {k: Labels(numeric=True) for k in self.group_keys if k != "group:age"}
+        numbers = ("group:age", TAGS_ON_KEY) if self.is_double_tagged else ("group:age",)
+        self.labels |= {k: Labels(numeric=True) for k in self.group_keys if k not in numbers}
+
+    def count_tags(self) -> None:
+        """Take the study for a double-tagged one, whose cohorts are split by their tags."""
+        self.is_double_tagged = True
+        self.labels.pop(TAGS_ON_KEY, None)
+        self.use_groups(list(dict.fromkeys([*self.groups, TAGS_ON])))
 
     def read_file(self, role: str, options: TagFile) -> Table | None:
         if options.file.suffix.lower() == ".inp" and role == "known_fates":
@@ -107,11 +121,12 @@ class Reading(Reader[DataSection]):
         """The release groups of each row, with MISSING where a cell is empty."""
         codes = {}
         for name, group in zip(self.groups, self.group_keys, strict=True):
-            if only_present and not table.has(name):
+            is_worked_out = name == TAGS_ON and self.is_double_tagged
+            if (only_present or is_worked_out) and not table.has(name):
                 continue
-            if name == "age":
-                ages = table.array(name, optional=True, whole=True)
-                codes[group] = np.nan_to_num(ages, nan=MISSING).astype(np.int64)
+            if group not in self.labels:
+                numbers = table.array(name, optional=True, whole=True)
+                codes[group] = np.nan_to_num(numbers, nan=MISSING).astype(np.int64)
             else:
                 codes[group] = self.labels[group].codes(table.cells(name))
         return codes

@@ -74,6 +74,10 @@ class Saved(Schema):
     inferred_last_year: int | None = None
     ends: tuple[PartStep, ...] = ()
     stays: dict[str, str] = Field(default_factory=dict)  # of fish at receivers, for their figure
+    # Where tags are left on or fish have two: every report, and what the study was read as.
+    reports: dict[str, list[Any]] = Field(default_factory=dict)
+    tag_left_on: tuple[str, ...] = ()
+    double_tagged: bool = False
 
 
 class CommonKeys(Schema):

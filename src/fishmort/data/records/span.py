@@ -62,6 +62,14 @@ def within_study(
     return tables, end.year, end.period
 
 
+def until_the_end(reading: Reading, reports: Records, last_year: int, last_period: int) -> Records:
+    """Saved reports, cut as `within_study` has cut their recaptures."""
+    end = End(last_year, last_period, 1.0, np.inf, "the study's end")
+    for _, prefix, what in _TIMES[1:3]:
+        reports = _within_own_years(reading, reports, prefix, what)
+    return reading.set_aside(reports, _is_after(end, reports, prefix), f"return after {end.key}")
+
+
 def _ends_by_level(reading: Reading, releases: Records) -> list[tuple[str, int, End]]:
     if not reading.ends.by_level:
         return []

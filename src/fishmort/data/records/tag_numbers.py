@@ -49,8 +49,10 @@ class TagNumbers:
         self.size = len(self._names) + len(blank)
         self.repeated = self.size < len(codes)
         self.numbered = len(self._names)  # the codes from here on are of tags with no number
-        self.codes = np.split(codes, np.cumsum([len(table) for table in tables])[:-1])
-        has_two = np.flatnonzero(np.asarray(pc.and_(first.is_valid(), second.is_valid())))
+        edges = np.cumsum([len(table) for table in tables])[:-1]
+        both = np.asarray(pc.and_(first.is_valid(), second.is_valid()))
+        self.codes, self.has_two = np.split(codes, edges), np.split(both, edges)
+        has_two = np.flatnonzero(both)
         self._seconds, self._owners = second.take(has_two), codes[has_two]
 
     def name(self, code: int) -> str:

@@ -10,11 +10,14 @@ from fishmort.data.doubts.evidence import marks_of_returns
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
 from fishmort.data.doubts.unused import candidates, judge_releases, judge_returns
 from fishmort.data.records import events, tagged_fish
+from fishmort.data.records.double_tags import has_tags_present, tags_present
 from fishmort.data.records.encounters import RELEASED, REPORTED, TIMES, Encounters
 from fishmort.data.records.headings import NO, YES
 from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import NO_FLEET, Reading
 from fishmort.data.records.records import Records
+from fishmort.data.records.reports import first_returns
+from fishmort.data.records.second_tags import settle_second_numbers, with_tags_on
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import MISSING
@@ -31,9 +34,11 @@ _AS_RETURN = {name: f"recapture_{name}" for name in TIMES}
 
 def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters, TagNumbers]:
     """The encounters in rows that each hold a release and any return."""
-    numbers = TagNumbers([source.table for source in sources], reading.ledger)
+    listed = [source.table for source in sources]
+    numbers = TagNumbers(listed, reading.ledger)
+    settle_second_numbers(reading, numbers, listed, listed)
     releases, returns = [], []
-    for source, fish in zip(sources, numbers.codes, strict=True):
+    for source, fish, has_two in zip(sources, numbers.codes, numbers.has_two, strict=True):
         table = source.table
         ids = reading.ledger.open("tags", table, "released, not returned")
         out, _ = events.release_columns(reading, table)
@@ -42,6 +47,8 @@ def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters,
         if source.left_out is not None:
             _refuse_filter_by_fate(reading, source.left_out, returned)
         rows = Records(id=ids, fish=fish, returns_held=returned.astype(float), **out)
+        rows = with_tags_on(reading, rows, table, has_two)
+        rows |= _tags_seen(reading, table, returned)
         released, of_returns = _releases(reading, "tags", table, rows, numbers)
         releases.append(released)
         # A return goes with its row, if that was set aside.
@@ -59,12 +66,15 @@ def from_two_tables(
     reading: Reading, sources: list[Source], tables: list[Table]
 ) -> tuple[Encounters, TagNumbers]:
     """The encounters in lists of tags released, and in any `tables` of those returned."""
-    numbers = TagNumbers([source.table for source in sources], reading.ledger)
+    listed = [source.table for source in sources]
+    numbers = TagNumbers(listed, reading.ledger)
+    settle_second_numbers(reading, numbers, listed, tables)
     found = [numbers.find(table) for table in tables]
     parts = []
-    for source, fish in zip(sources, numbers.codes, strict=True):
+    for source, fish, has_two in zip(sources, numbers.codes, numbers.has_two, strict=True):
         ids = reading.ledger.open("releases", source.table, "tags released")
         rows = Records(id=ids, fish=fish, **events.release_columns(reading, source.table)[0])
+        rows = with_tags_on(reading, rows, source.table, has_two)
         if found:
             rows["returns_held"] = np.isin(fish, np.concatenate(found)).astype(float)
         parts.append(_releases(reading, "releases", source.table, rows, numbers)[0])
@@ -72,6 +82,7 @@ def from_two_tables(
         ids = reading.ledger.open("recaptures", table, "tags returned")
         rows = Records(id=ids, fish=fish, **events.return_columns(reading, table)[0])
         rows["count"] = np.ones(len(table))
+        rows |= _tags_seen(reading, table, np.ones(len(table), bool))
         doubt_counts_beside_numbers(reading, "recaptures", table)
         rows = _of_released_tags(reading, table, rows, sources)
         # What the releases also record is about the fish, and was judged there.
@@ -103,26 +114,20 @@ def releases_and_first_returns(
     returns = reading.set_aside(returns, unreleased, "its release was set aside")
     for name in ("release_year", "release_period", "release_day", *reading.group_keys):
         returns[name] = releases[name][release_of[returns["fish"]]]
-    return releases, first_returns(reading, events.possible_returns(reading, returns, True))
+    returns = first_returns(reading, events.possible_returns(reading, returns, True))
+    if reading.left_on and not numbers.numbered:
+        del returns["fish"]
+    return releases, returns
 
 
-def first_returns(reading: Reading, returns: Records) -> Records:
-    """Each tag's earliest return: the model follows a tag until it is first reported."""
-    if np.diff(np.sort(returns["fish"])).all():
-        return returns
-    returns = returns.take(np.lexsort(_by_time(returns)))
-    keys = ["fish", "recapture_year", "recapture_period", "recapture_day", "fleet"]
-    for names, reason in (
-        (keys, "return listed again"),
-        (["fish"], "later return of the same tag"),
-    ):
-        group, first = returns.grouped(names)
-        returns = reading.set_aside(returns, first[group] != np.arange(returns.size), reason)
-    return returns
-
-
-def _by_time(returns: Records) -> tuple[np.ndarray, ...]:
-    return returns["recapture_day"], returns["recapture_period"], returns["recapture_year"]
+def _tags_seen(reading: Reading, table: Table, returned: np.ndarray) -> dict[str, np.ndarray]:
+    """In a double-tagged study, the tags that each row's fish came back with, or NaN."""
+    if not reading.is_double_tagged:
+        return {}
+    seen = np.full(len(table), np.nan)
+    if has_tags_present(table):
+        seen[returned] = tags_present(table.take(np.flatnonzero(returned)))
+    return {"tags_present": seen}
 
 
 def _releases(
@@ -167,6 +172,8 @@ def _encounters(
 ) -> Encounters:
     kept = ("id", "fish", "count", "fleet", "unreadable", *reading.group_keys)
     columns = {name: rows[name] for name in kept} | {n: rows[theirs] for n, theirs in times.items()}
+    if reading.is_double_tagged:
+        columns["tags_present"] = rows.get("tags_present", np.full(len(rows["id"]), np.nan))
     return Encounters(columns, event=np.full(len(rows["id"]), event))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from fishmort.data.ledger import ASSUMED, counted_returns
 from fishmort.data.records.headings import NO, YES
 from fishmort.data.records.placeholders import UNTAGGED
-from fishmort.data.records.reading import Reading
+from fishmort.data.records.reading import TAGS_ON_KEY, Reading
 from fishmort.data.records.records import Records, same
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.table import Table
@@ -128,6 +128,10 @@ def _with_first_releases(reading: Reading, records: Records, numbers: TagNumbers
         )
 
     later = differ_in(times)
+    if reading.is_double_tagged:  # a row that only repeats a release may give one number of two
+        most = np.zeros(numbers.size, np.int64)
+        np.maximum.at(most, records["fish"][~later], records[TAGS_ON_KEY][~later])
+        records = Records(records, **{TAGS_ON_KEY: most[records["fish"]]})
     section = reading.section
     if later.any() and section.handled_again == "stop" and section.impossible == "stop":
         clash = later

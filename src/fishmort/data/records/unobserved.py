@@ -37,7 +37,8 @@ def with_unobserved_cells(
     if len(parts) == 1:
         return returns
     for part in parts[1:]:
-        part |= {name: np.full(part.size, np.nan) for name in ("recapture_gone", "recapture_day")}
+        unknown = np.full(part.size, np.nan)
+        part |= dict.fromkeys(("recapture_gone", "recapture_day", "nth"), unknown)
     shared = [name for name in returns if all(name in part for part in parts)]
     joined = Records.join([Records({name: part[name] for name in shared}) for part in parts])
     return Records(joined, in_matrix=np.full(joined.size, from_matrices(returns)))

@@ -204,7 +204,7 @@ def _until_the_tag_is_gone(reading: Reading, reports: Records) -> Records:
         )
         remedy = (
             f"if such fish go back with their tags, give their fleet {keys}. Or "
-            + leaving_out(late.sum(), releases_stay=False)
+            + leaving_out(int(late.sum()), releases_stay=False)
         )
         reason = "return after the fish was kept or its tag taken"
         reports = reading.refuse(reports, late, reason, lambda _: fault, remedy)
@@ -271,8 +271,8 @@ def _ended_at(
             "recaptures",
             "repeat_reports",
             f"{reading.ledger.where(reports['id'][at])}: the report {why}, so the fish is followed "
-            f"no further. That leaves out {counted_returns(later.sum())} of such fish, which costs "
-            "precision.",
+            f"no further. That leaves out {counted_returns(int(later.sum()))} of such fish, "
+            "which costs precision.",
             remedy,
         )
     return reading.set_aside(reports, later, f"return after one that {why}")

@@ -53,6 +53,12 @@ def test_years_are_known_by_their_values_under_any_heading():
     assert doubts(later) == {"earlier_seasons"}
 
 
+@pytest.mark.parametrize("dates", [["44348", "44713"], ["1/6/2021", "2/6/2022"]])
+def test_dates_that_can_be_read_in_two_ways_still_show_the_seasons(dates):
+    found = model(pd.DataFrame({"tag_id": ["A", "B"], "date": dates}))
+    assert "1 in 2021, 1 in 2022" in said(found, "several_seasons")
+
+
 def test_reward_tags_of_another_season():
     reward = {"tagged": 100, "reports": reports("2023-05-01")}
     assert doubts(model(reports("2021-05-01"), reward=reward)) == {"several_seasons"}

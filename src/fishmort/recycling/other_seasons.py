@@ -14,6 +14,7 @@ from fishmort.data.records.encounters import Encounters
 from fishmort.data.records.headings import COLUMNS
 from fishmort.data.records.opening import KeysT, Reader
 from fishmort.data.records.tag_numbers import TagNumbers
+from fishmort.data.tables.dates import is_serial, parse_date
 from fishmort.data.tables.filters import label_of
 from fishmort.errors import InputError
 
@@ -165,10 +166,15 @@ def _holds_years(table: Table, name: str) -> bool:
 def _read_days(table: Table, name: str, day_of_year: str) -> np.ndarray:
     """A column's dates. Where only the year can be made out, it is that day of the year."""
     codes, words = table.peek(name).distinct
-    years = (re.fullmatch(_YEAR, word) for word in words)
-    rough = np.array([f"{x[1]}-{day_of_year}" if x else "NaT" for x in years], "datetime64[D]")
+
+    def roughly(word: str) -> str:
+        if is_serial(word):  # a spreadsheet's count of days; its epoch moves every season alike
+            return str(parse_date(word, "excel"))
+        return f"{year[1]}-{day_of_year}" if (year := re.fullmatch(_YEAR, word)) else "NaT"
+
+    rough = np.array(list(map(roughly, words)), "datetime64[D]")
     alone = Table(table.origin, [(name, table.peek(name))], table.rows, [])  # it stays unread
-    with suppress(InputError):  # the order of day and month may be unclear
+    with suppress(InputError):  # how the dates are written may be unclear
         days = alone.days(name)
         return np.where(np.isnat(days), rough[codes], days)
     return np.asarray(rough[codes])

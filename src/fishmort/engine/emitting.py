@@ -121,6 +121,17 @@ class Code:
             raw = self.builder.insert_element(raw, number.raw, INDEX(lane))
         return Value(self, raw)
 
+    def sums(self, vectors: list[Value]) -> Value:
+        """One vector, with the sum of each of `LANES` vectors."""
+        masks = [ir.VectorType(INDEX, LANES)(list(range(k, 2 * LANES, 2))) for k in range(2)]
+        while len(vectors) > 1:
+            halves = [
+                [Value(self, self.builder.shuffle_vector(a.raw, b.raw, mask)) for mask in masks]
+                for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
+            vectors = [even + odd for even, odd in halves]
+        return vectors[0]
+
     def loop(self, start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
         """As `range`, where the steps must land on `stop`. Python goes through the body once."""
         builder, first = self.builder, self.number(0).like(start)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fishmort.engine import opcodes as op
-from fishmort.engine.steps import Steps, runs_of
+from fishmort.engine.steps import Slots, Steps, factors_of_products, runs_of
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -26,6 +26,7 @@ NUMPY: dict[int, Callable[..., Any]] = {
     op.LOGISTIC: special.expit,
     op.SELECT: np.where,
     op.WITH_SLOPE: lambda y, _x, _slope: y,
+    op.COPY: np.positive,
     op.LESS: np.less,
     op.LESS_EQUAL: np.less_equal,
     op.EQUAL: np.equal,
@@ -37,6 +38,7 @@ NUMPY: dict[int, Callable[..., Any]] = {
     **{code: getattr(special, name) for code, (name, _) in op.SPECIAL.items()},
 }
 ARITY = {code: getattr(function, "nin", 3) for code, function in NUMPY.items()}
+ARITY[op.PRODUCT] = 3
 
 # The slopes of a result y with respect to its operands.
 _SLOPES: dict[int, Callable[..., tuple[Any, ...]]] = {
@@ -52,6 +54,7 @@ _SLOPES: dict[int, Callable[..., tuple[Any, ...]]] = {
     op.SQRT: lambda y, x: (0.5 / y,),
     op.LOGISTIC: lambda y, x: (y * special.expit(-x),),
     op.SELECT: lambda y, test, a, b: (0.0, test != 0, test == 0),
+    op.COPY: lambda y, x: (1.0,),
     op.WITH_SLOPE: lambda y, _y, x, slope: (1.0, slope, 0.0),
 }
 
@@ -79,6 +82,11 @@ class Interpreter:
         slope[output] = 1.0
         with np.errstate(all="ignore"):
             for code, slots, operands in reversed(self._runs):
+                if code == op.PRODUCT:
+                    left, right = factors_of_products(*operands[:2])
+                    np.add.at(slope, left, slope[slots] * value[right])
+                    np.add.at(slope, right, slope[slots] * value[left])
+                    np.add.at(slope, operands[2], slope[slots])
                 if code not in _SLOPES:
                     continue
                 outer, inner = slope[slots], _SLOPES[code](value[slots], *value[operands])
@@ -94,5 +102,14 @@ class Interpreter:
         value[self._steps.inputs] = points.T
         with np.errstate(all="ignore"):
             for code, slots, operands in self._runs:
-                value[slots] = NUMPY[code](*value[operands])
+                if code == op.PRODUCT:
+                    value[slots] = products_of(value, operands)
+                else:
+                    value[slots] = NUMPY[code](*value[operands])
         return value
+
+
+def products_of(value: NDArray[np.float64], operands: Slots) -> NDArray[np.float64]:
+    """The result of each PRODUCT, from the `value` of every slot."""
+    left, right = factors_of_products(*operands[:2])
+    return np.asarray(value[operands[2]] + (value[left] * value[right]).sum(axis=0))

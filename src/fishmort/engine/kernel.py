@@ -27,6 +27,7 @@ _SCALARS: dict[int, Callable[[Value, Value, Value], Value]] = {
     op.SQRT: lambda x, _b, _c: x.code.intrinsic("llvm.sqrt.f64", x),
     op.SELECT: lambda test, a, b: b.replaced(test != 0, a),
     op.WITH_SLOPE: lambda y, _x, _slope: y,
+    op.COPY: lambda x, _b, _c: x,
     op.LESS: lambda a, b, _: a.like(0).replaced(a < b, 1),
     op.LESS_EQUAL: lambda a, b, _: a.like(0).replaced(a <= b, 1),
     op.EQUAL: lambda a, b, _: a.like(0).replaced(a == b, 1),
@@ -35,6 +36,7 @@ _ARITY_OF_CALLS = {op.GAMMALN: 1, op.LOGISTIC: 1, op.CALL_1: 1, op.CALL_2: 2, op
 _WITH_GRADIENTS = (
     *_VECTORS,
     *(op.MULTIPLY_ADD, op.DIVIDE, op.SQRT, op.SELECT, op.WITH_SLOPE, op.GAMMALN, op.LOGISTIC),
+    *op.IN_BLOCKS,
 )
 
 
@@ -88,7 +90,10 @@ def _forward(code: Code) -> Code:
     _stretch(code, header, values, backwards=False)
     for number in code.loop(0, header.n_runs):
         run = _run(header, number)
-        for opcode in code.cases(run.opcode, [*_VECTORS, *_SCALARS, *_ARITY_OF_CALLS]):
+        for opcode in code.cases(run.opcode, [op.PRODUCT, *_VECTORS, *_SCALARS, *_ARITY_OF_CALLS]):
+            if opcode == op.PRODUCT:
+                _products(code, run, operands, value)
+                continue
             if opcode in _VECTORS:
                 for i in code.loop(run.start, run.stop, LANES):
                     x = code.vector(value[operands[3 * (i + lane)]] for lane in range(LANES))
@@ -112,6 +117,9 @@ def _backward(code: Code) -> Code:
     for number in code.loop(header.n_runs - 1, -1, -1):
         run = _run(header, number)
         for opcode in code.cases(run.opcode, _WITH_GRADIENTS):
+            if opcode == op.PRODUCT:
+                _gradients_of_products(code, run, operands, value, slope)
+                continue
             for i in code.loop(run.stop - 1, run.start - 1, -1):
                 s = slope[i]
                 with code.when(s != 0):  # a branch that is not taken may hold NaN or infinity
@@ -121,6 +129,29 @@ def _backward(code: Code) -> Code:
     _stretch(code, header, slopes, backwards=True)
     code.give(0)
     return code
+
+
+def _products(code: Code, run: Run, operands: Memory, value: Memory) -> None:
+    """Each row times its tile, plus another row."""
+    for i in code.loop(run.start, run.stop, LANES):
+        row, tile, plus = (operands[3 * i + k] for k in range(3))
+        total = value.vector(plus)
+        for k in range(LANES):
+            factor = code.vector([value[row + k]] * LANES)
+            total = factor.times_plus(value.vector(tile + LANES * k), total)
+        value[i] = total
+
+
+def _gradients_of_products(
+    code: Code, run: Run, operands: Memory, value: Memory, slope: Memory
+) -> None:
+    for i in code.loop(run.stop - LANES, run.start - LANES, -LANES):
+        row, tile, plus = (operands[3 * i + k] for k in range(3))
+        s, lines = slope.vector(i), [tile + LANES * k for k in range(LANES)]
+        slope[plus] = slope.vector(plus) + s
+        slope[row] = slope.vector(row) + code.sums([s * value.vector(line) for line in lines])
+        for k, line in enumerate(lines):
+            slope[line] = code.vector([value[row + k]] * LANES).times_plus(s, slope.vector(line))
 
 
 def _shares(
@@ -137,18 +168,22 @@ def _shares(
         op.SQRT: lambda: [(a, 0.5 * s / y)],
         op.GAMMALN: lambda: [(a, s * _call(run.derivative, value[a]))],
         op.LOGISTIC: lambda: [(a, s * y * _call(run.function, 0 - value[a]))],
+        op.COPY: lambda: [(a, s)],
         op.SELECT: lambda: [(c.replaced(value[a] != 0, b), s)],
         op.WITH_SLOPE: lambda: [(a, s), (b, s * value[c])],
     }
     return shares[opcode]()
 
 
-def _scratch(code: Code, header: Header, count: Value) -> Value:
-    """Chains share the program across threads, so each call has space of its own."""
-    address = code.call(header.malloc, 8 * count + 8)
+def _scratch(code: Code, header: Header, count: Value) -> tuple[Value, Value]:
+    """The address to free, and the first after it that suits vectors.
+
+    Chains share the program across threads, so each call has space of its own.
+    """
+    address = code.call(header.malloc, 8 * (count + LANES))
     with code.when(address == 0, likely=False):
         code.give(_NO_MEMORY)
-    return address
+    return address, (address + (8 * LANES - 1)) & -8 * LANES
 
 
 def _log_density(code: Code, forward: Code, backward: Code) -> None:
@@ -156,7 +191,7 @@ def _log_density(code: Code, forward: Code, backward: Code) -> None:
     _size, point, gradients, result, programs = code.arguments
     program = Memory(programs, WHOLE)[0]
     header = Header(*_fields(program, Header._fields))
-    values = _scratch(code, header, 2 * header.n_slots + LANES)
+    space, values = _scratch(code, header, 2 * header.n_slots + LANES)
     slopes = values + 8 * header.n_slots
     value, slope, sums = Memory(values), Memory(slopes), Memory(slopes + 8 * header.n_slots)
     wanted, weight = Memory(header.wanted, INDEX), Memory(header.weights)
@@ -171,7 +206,7 @@ def _log_density(code: Code, forward: Code, backward: Code) -> None:
     code.call(backward, program, values, slopes)
     Memory(result)[0] = total = sums.vector(0).sum()
     code.call(header.memcpy, gradients, slopes + 8 * header.n_constants, 8 * header.n_inputs)
-    code.call(header.free, values)
+    code.call(header.free, space)
     for i in code.loop(0, header.n_inputs):
         with code.when(0 * Memory(gradients)[i] != 0, likely=False):  # it is not finite
             code.give(_DIVERGED)
@@ -182,14 +217,14 @@ def _outputs(code: Code, forward: Code) -> Code:
     """The wanted slots at each of several points."""
     n_points, points, results, program = code.arguments
     header = Header(*_fields(program, Header._fields))
-    values = _scratch(code, header, header.n_slots)
+    space, values = _scratch(code, header, header.n_slots)
     value, wanted = Memory(values), Memory(header.wanted, INDEX)
     for row in code.loop(0, n_points):
         code.call(forward, program, points + 8 * row * header.n_inputs, values)
         result = Memory(results + 8 * row * header.n_wanted)
         for i in code.loop(0, header.n_wanted):
             result[i] = value[wanted[i]]
-    code.call(header.free, values)
+    code.call(header.free, space)
     code.give(0)
     return code
 

@@ -17,6 +17,10 @@ _ARITIES = {
 }
 SPECIAL = dict(enumerate(_ARITIES.items(), start=32))
 
+# The results of these two lie side by side in blocks, as `products.py` needs. A PRODUCT of the
+# slots (a, b, c) is c + the sum over k < LANES of slot a + k times slot b + LANES * k.
+COPY, PRODUCT = IN_BLOCKS = 21, 22
+
 # Only the kernel has these: calls of a function by its address, and a * b + c.
 CALL_1, CALL_2, CALL_3, MULTIPLY_ADD = range(100, 104)
 

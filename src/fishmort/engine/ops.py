@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fishmort.engine import opcodes
+from fishmort.engine import opcodes, products
 from fishmort.engine.interpreter import NUMPY
 from fishmort.engine.tape import Traced
 
@@ -54,6 +54,16 @@ def less(a: Operand, b: Operand) -> Tensor:
             return operand.tape.apply(opcodes.LESS, a, b)
     pt = _pytensor_if_any(a, b)
     return (pt.lt if pt else NUMPY[opcodes.LESS])(a, b).astype("float64")
+
+
+def rows_times(rows: Tensor, matrices: Tensor, which: Array, plus: Operand = 0.0) -> Tensor:
+    """`plus[i] + rows[i] @ matrices[which[i]]` for each i, for matrices of a few rows."""
+    for operand in (rows, matrices, plus):
+        if isinstance(operand, Traced):
+            rows, matrices = operand.tape.lift(rows), operand.tape.lift(matrices)
+            plus = operand.tape.lift(broadcast_to(plus, (len(which), matrices.shape[2])))
+            return products.rows_times(rows, matrices, which, plus)
+    return plus + (rows[:, :, None] * matrices[which]).sum(1)
 
 
 def concatenate(parts: Sequence[Tensor], axis: int = 0) -> Tensor:

@@ -82,10 +82,10 @@ class Packed:
         numbers = np.append(1.0, np.repeat(steps.values[constants], copies[constants]))
         place[steps.inputs] = len(numbers) + np.arange(len(steps.inputs))
         width = len(steps.inputs) + -len(steps.inputs) % LANES
-        edges = len(numbers) + width + LANES + np.append(0, np.cumsum(padded))
-        place[work] = np.arange(len(work)) + np.repeat(edges[:-1] - starts, lengths)
+        firsts, n_slots = _first_slots(len(numbers) + width + LANES, codes, padded)
+        place[work] = np.arange(len(work)) + np.repeat(firsts - starts, lengths)
 
-        operands = np.zeros((edges[-1], 3), dtype=np.uint32)  # padding works on the 1 in slot 0
+        operands = np.zeros((n_slots, 3), dtype=np.uint32)  # padding works on the 1 in slot 0
         used = steps.operands[work]
         operands[place[work]] = place[used] + place[work, None] % copies[used]
         wanted = place[steps.outputs]
@@ -95,7 +95,7 @@ class Packed:
         vectors = np.zeros((0 if stretches is None else len(stretches), 2, width))
         if stretches is not None:
             vectors[..., : len(steps.inputs)] = stretches
-        runs = list(map(_run, codes.tolist(), edges[:-1], edges[1:]))
+        runs = list(map(_run, codes.tolist(), firsts, firsts + padded))
         self._arrays = (
             numbers,
             np.array(runs, dtype=np.int64),
@@ -105,7 +105,7 @@ class Packed:
             vectors,
         )
         counts = (
-            edges[-1],
+            n_slots,
             len(numbers),
             len(steps.inputs),
             len(runs),
@@ -117,6 +117,15 @@ class Packed:
         functions = map(in_c, ("malloc", "free", "memcpy", "memset"))
         self._header = np.array(Header._make([*counts, *arrays, *functions]), dtype=np.int64)
         self.address = self._header.ctypes.data
+
+
+def _first_slots(free: int, codes: Slots, lengths: Slots) -> tuple[Slots, int]:
+    """Where each run starts, and where all end. Blocks do not straddle the processor's lines."""
+    firsts = []
+    for code, length in zip(codes.tolist(), lengths.tolist(), strict=True):
+        firsts.append(free + -free % LANES if code in op.IN_BLOCKS else free)
+        free = firsts[-1] + length
+    return np.array(firsts, dtype=np.int64), free + -free % LANES
 
 
 def _constants(steps: Steps, work: Slots) -> tuple[Slots, Slots]:

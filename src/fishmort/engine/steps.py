@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fishmort.engine.opcodes import LANES
+
 Slots = NDArray[np.int64]
 
 CONSTANT, INPUT = -1, -2  # in place of an opcode
@@ -20,6 +22,12 @@ class Steps(NamedTuple):
     stages: Slots  # the same, counting no additions, subtractions or multiplications
     inputs: Slots
     outputs: Slots
+
+
+def factors_of_products(a: Slots, b: Slots) -> tuple[Slots, Slots]:
+    """Along a new first axis, the pairs of slots that each PRODUCT multiplies."""
+    k = np.arange(LANES)[:, None]
+    return a + k, b + LANES * k
 
 
 def runs_of(*keys: Slots) -> tuple[Slots, Slots]:

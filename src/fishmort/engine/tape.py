@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.engine import opcodes as op
-from fishmort.engine.interpreter import ARITY, NUMPY
+from fishmort.engine.interpreter import ARITY, NUMPY, products_of
+from fishmort.engine.opcodes import LANES
 from fishmort.engine.program import Program
-from fishmort.engine.steps import CONSTANT, INPUT, Slots, Steps
+from fishmort.engine.steps import CONSTANT, INPUT, Slots, Steps, factors_of_products
 
 ZERO, ONE = 0, 1
 _SLOT = np.dtype(
@@ -33,6 +34,7 @@ class Tape:
         self._size = 0
         self._batches: list[slice] = []
         self._constants: dict[float, int] = {}
+        self._blocks: dict[bytes, int] = {}  # the first slot of each, by the slots that it holds
         self._constant(np.array([0.0, 1.0]))
 
     def inputs(self, count: int) -> Traced:
@@ -53,6 +55,41 @@ class Tape:
             result[pending] = self._record(code, distinct)[back]
         return Traced(self, result.reshape(slots[0].shape))
 
+    def in_a_block(self, rows: Slots) -> Slots:
+        """For each row of slots, the first of some consecutive slots that hold the same values."""
+        rows = np.ascontiguousarray(rows)
+        recorded = self.slots[rows]
+        # The results of one call of `products` are in a block already.
+        in_place = (np.diff(rows) == 1).all(axis=1) & (recorded["code"] == op.PRODUCT).all(axis=1)
+        in_place &= np.ptp(recorded["stage"], axis=1) == 0
+        for row in rows[in_place]:
+            if row[:LANES].tobytes() in self._blocks:
+                self._blocks[row.tobytes()] = row[0]
+        keys = [row.tobytes() for row in rows]
+        if new := {
+            key: row for key, row in zip(keys, rows, strict=True) if key not in self._blocks
+        }:
+            sources = np.concatenate(list(new.values()))
+            copies = self._record_block(
+                op.COPY, np.tile(sources, (3, 1)), self.slots["value"][sources]
+            )
+            self._blocks.update(zip(new, copies[:: rows.shape[1]].tolist(), strict=True))
+        return np.array([self._blocks[key] for key in keys], dtype=np.int64)
+
+    def products(self, rows: Slots, tiles: Slots, plus: Slots, width: int) -> Slots:
+        """Each row times its tile, plus another row. All are blocks, given by their first slots.
+
+        Only the first `width` columns are returned; the others must come to zero.
+        """
+        lanes = np.array([0, 1, 1])[:, None, None] * np.arange(LANES)
+        operands = (np.array([rows, tiles, plus])[:, :, None] + lanes).reshape(3, -1)
+        with np.errstate(all="ignore"):
+            value = products_of(self.slots["value"], operands)
+        results = self._record_block(op.PRODUCT, operands, value).reshape(-1, LANES)
+        results[:, width:] = ZERO
+        self._blocks.update((row.tobytes(), row[0]) for row in results)
+        return results[:, :width]
+
     def is_constant(self, slots: Slots) -> NDArray[np.bool_]:
         return np.asarray(self.slots["code"][slots] == CONSTANT)
 
@@ -63,7 +100,11 @@ class Tape:
         if given is not None:
             known[given] = True
         for batch in reversed(self._batches):
-            needed[self.slots["operands"][batch][needed[batch] & ~known[batch]]] = True
+            operands = self.slots["operands"][batch]
+            if batch.stop > batch.start and self.slots["code"][batch.start] == op.PRODUCT:
+                needed[batch] = needed[batch].reshape(-1, LANES).any(axis=1).repeat(LANES)
+                needed[np.array(factors_of_products(*operands[needed[batch], :2].T))] = True
+            needed[operands[needed[batch] & ~known[batch]]] = True
         return needed & ~known
 
     def program(self, inputs: Slots, outputs: Slots) -> Program:
@@ -128,6 +169,15 @@ class Tape:
         )
         self._batches.append(slice(first, self._size))
         return result
+
+    def _record_block(self, code: int, operands: Slots, value: NDArray[np.float64]) -> Slots:
+        """With one stage for all, the results stay side by side when a program is laid out."""
+        depth, stage = (self.slots[name][operands].max() + 1 for name in ("depth", "stage"))
+        first = self._size
+        fields = {"operands": operands.T, "depth": depth, "stage": stage, "value": value}
+        results = self._append(len(value), code=code, **fields)
+        self._batches.append(slice(first, self._size))
+        return results
 
     def _constant(self, values: NDArray[Any]) -> Slots:
         distinct, back = np.unique(values, return_inverse=True)

@@ -138,7 +138,7 @@ class Estimability:
     def _cells(self, points: Array) -> Array:
         values = zip(self._values(points), self._rates, strict=True)
         rates = [own[:, rate.index] for own, rate in values]
-        return np.asarray(self._matrix.probabilities(*rates)[:, self._matrix.used])
+        return self._matrix.cells_at(*rates)[:, self._matrix.used]
 
 
 def _relative_slopes(values: Array) -> Array:

@@ -12,9 +12,10 @@ from fishmort.data.canonical import where
 from fishmort.data.stored import with_counts
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Fates, Tensor
+from fishmort.modelling import Array, Axis, Tensor
 from fishmort.modelling.rates import Cells
 from fishmort.modelling.rates.classes import group_levels
+from fishmort.modelling.states import States, Transitions, evaluator_of
 
 _NEVER = 1e-100  # keeps the log of a miss finite where capture is fixed at 1
 _ROUGH_SURVIVAL = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9)
@@ -88,46 +89,36 @@ class Matrix:
     def rough(self) -> tuple[float, float]:
         """Constant survival and detection that about fit. They only place the sampler."""
         counts, released = np.nan_to_num(self.counts), self.cohorts["released"].to_numpy()
-        by_year, fits = np.ones(self.counts.shape), {}
+        by_year, fits = np.ones((1, *self.counts.shape)), {}
         for survival in _ROUGH_SURVIVAL:
             for detection in _ROUGH_DETECTION:
-                p = self.probabilities(survival * by_year, detection * by_year) * self.used
+                rates = survival * by_year[..., 1:], detection * by_year[..., self.live :]
+                p = self.cells_at(*rates)[0] * self.used
                 never = np.log(np.maximum(1 - np.sum(p, axis=1), _NEVER))
                 seen = (counts * np.log(p + _NEVER)).sum()
                 fits[survival, detection] = seen + (released - counts.sum(axis=1)) @ never
         return max(fits, key=fits.__getitem__)
 
-    def probabilities(self, survival: Tensor, detection: Tensor) -> Tensor:
-        """The chance of each cell. The last two axes of all three are cohort and year.
+    def states(self, survival: Tensor, detection: Tensor, copies: int = 1) -> States:
+        """Both are by cohort and year. Survival has no last year, and live capture no first.
 
-        Survival has no last year, and the capture of live fish no first.
+        With several `copies` of the study, their cohorts follow one another.
         """
-        at_large, cells = 0.0, []
-        for t in range(len(self.years)):
-            released = (self.start == t).astype(float)
-            if self.live:
-                # Where nobody sampled, no fish was taken out of its cohort.
-                caught = detection[..., max(t - 1, 0)] * self.exposed[:, t]
-                cells.append(at_large * caught)
-                at_large = at_large * (1 - caught) + released
-            else:
-                at_large = at_large + released
-                cells.append(at_large * detection[..., t])
-            if t + 1 < len(self.years):
-                at_large = at_large * survival[..., t] ** self.intervals[t]
-        return ops.stack(cells, axis=-1)
+        since, exposed = (np.tile(x, (copies, 1)) for x in (self.since, self.exposed))
+        at_risk, nothing = (since >= self.live).astype(float), np.zeros((len(since), 1))
+        log_unseen = ops.concatenate([ops.log(survival) * self.intervals, nothing], axis=1)
+        if self.live:  # where nobody sampled, no fish was taken out of its cohort
+            detection = ops.concatenate([nothing, detection], axis=1) * exposed
+            log_unseen = log_unseen + ops.log(1 - detection + _NEVER) * at_risk
+        interval = np.where(since >= 0, np.arange(since.size).reshape(since.shape), -1)
+        transitions = Transitions.of_one_state(log_unseen.reshape((-1,)), at_risk.ravel())
+        return States(nothing + 1, interval, transitions, detection.reshape((-1, 1, 1)))
 
-    def fates(self, survival: Tensor, detection: Tensor) -> Fates:
-        """The same chances as `probabilities`, in the parts that cohorts share."""
-        cohorts, since = len(self.cohorts), self.since
-        at_risk = (since >= self.live).astype(float)
-        log_survives = ops.log(survival) * self.intervals
-        log_survives = ops.concatenate([log_survives, np.zeros((cohorts, 1))], axis=1)
-        log_lasts = log_survives * (since >= 0).astype(float)
-        if self.live:
-            detection = ops.concatenate([np.zeros((cohorts, 1)), detection], axis=1) * self.exposed
-            log_lasts = log_lasts + ops.log(1 - detection + _NEVER) * at_risk
-        return Fates(np.ones(cohorts), log_lasts, at_risk, detection[:, :, None])
+    def cells_at(self, survival: Array, detection: Array) -> Array:
+        """The chance of each cell. All three are by set of rates, cohort and year."""
+        rates = (x.reshape(-1, x.shape[2]) for x in (survival + _NEVER, detection))
+        states = self.states(*rates, copies=len(survival))
+        return np.reshape(evaluator_of(states).cells(states.seen), (-1, *self.counts.shape))
 
     def data_with(self, counts: Array) -> TagData:
         """The same study with other counts in its observed cells."""

@@ -23,6 +23,7 @@ from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
 from fishmort.modelling.rates import Effects, formulas_by_rate
+from fishmort.modelling.states import StretchCounts
 from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_checks, effect_sentences
@@ -81,13 +82,9 @@ class Survival(EffectsKind[SurvivalStructure]):
         self._report_products(b, products, s, d)
         b.layout.rates = SurvivalRates(matrix, self.effects, declared)
         b.report_by_group(self.structure.results_by)
-        b.counts(
-            "recaptures",
-            *matrix.axes,
-            p=matrix.fates(s[survival.index], d[detection.index]),
-            observed=matrix.counts,
-            totals=matrix.cohorts["released"].to_numpy(),
-        )
+        states = matrix.states(s[survival.index], d[detection.index])
+        released = matrix.cohorts["released"].to_numpy()
+        b.observe(StretchCounts("recaptures", states, matrix.counts, released, matrix.axes, True))
 
     def years(self) -> Years:
         structure, (survival, detection) = self.structure, self.rates

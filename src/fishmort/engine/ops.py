@@ -66,6 +66,18 @@ def rows_times(rows: Tensor, matrices: Tensor, which: Array, plus: Operand = 0.0
     return plus + (rows[:, :, None] * matrices[which]).sum(1)
 
 
+def matrix_products(left: Tensor, right: Tensor, plus: Operand = 0.0) -> Tensor:
+    """`plus + left @ right`, for two stacks of as many small matrices."""
+    if _pytensor_if_any(left, right, plus):
+        return plus + (left[:, :, :, None] * right[:, None]).sum(2)
+    if not any(isinstance(operand, Traced) for operand in (left, right, plus)):
+        return plus + left @ right
+    count, height, _ = left.shape
+    plus = broadcast_to(plus, (count, height, right.shape[2])).reshape((count * height, -1))
+    rows, which = left.reshape((count * height, -1)), np.arange(count).repeat(height)
+    return rows_times(rows, right, which, plus).reshape((count, height, -1))
+
+
 def concatenate(parts: Sequence[Tensor], axis: int = 0) -> Tensor:
     return parts[0] if len(parts) == 1 else _rearranged("concatenate", parts, axis)
 

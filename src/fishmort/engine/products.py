@@ -56,7 +56,7 @@ def _padded(slots: Slots, axis: int) -> Slots:
 
 
 def _distinct_rows(slots: Slots) -> tuple[Slots, Slots]:
-    """Along the first axis, in the order in which they first come, and which of those each one is."""
+    """Along the first axis, in order of first appearance, and which of those each one is."""
     flat = np.ascontiguousarray(slots.reshape(len(slots), -1), dtype=np.int32)
     keys = flat.view(f"V{flat.shape[1] * 4}")[:, 0]  # far quicker than `unique` along an axis
     _, first, back = np.unique(keys, return_index=True, return_inverse=True)

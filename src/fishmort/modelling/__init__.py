@@ -3,7 +3,6 @@
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.modelling.axes import Axis, element_labels, element_name
 from fishmort.modelling.builder import Builder
-from fishmort.modelling.cohorts import Fates
 from fishmort.modelling.definition import Definition
 from fishmort.modelling.evaluator import thinned
 from fishmort.modelling.hints import Hint

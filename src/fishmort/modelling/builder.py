@@ -15,7 +15,6 @@ from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
 from fishmort.errors import InputError
 from fishmort.modelling.axes import Axis, element_labels
-from fishmort.modelling.cohorts import Cohorts, Fates
 from fishmort.modelling.densities import confine, starting_value, unconstrain
 from fishmort.modelling.hints import Hint
 from fishmort.modelling.layout import Layout, Variable
@@ -141,7 +140,7 @@ class Builder:
         self,
         name: str,
         *axes: Axis,
-        p: Tensor | Fates,
+        p: Tensor,
         observed: Any,
         totals: Any,
         possible: Any = True,
@@ -152,10 +151,9 @@ class Builder:
         The first axis is over independent units, each with its total. Leave out one cell (never
         seen): it takes the rest, along with cells whose count is NaN (not observed). `p` must be
         finite everywhere, and counts only where `possible`. For cohorts that are followed through
-        time, give `p` as `Fates`, which is much faster in a large study.
+        time, observe `StretchCounts` instead, which is much faster in a large study.
         """
-        parts = (observed, totals, axes, possible, concentration)
-        self.observe(Cohorts(name, p, *parts) if isinstance(p, Fates) else Counts(name, p, *parts))
+        self.observe(Counts(name, p, observed, totals, axes, possible, concentration))
 
     def measurements(
         self, name: str, axis: Axis, *, mu: Tensor, sigma: Tensor, observed: Any

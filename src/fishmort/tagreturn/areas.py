@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Tensor
-from fishmort.modelling.moving import Moves
 from fishmort.priors import parse_prior
 from fishmort.priors.sets import OTHERS, PriorSet, PriorUse
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.movement_rates import over_one_step, rates_of_moving
+from fishmort.tagreturn.stretches import Stretches, first_stretches
 
 _DEFAULT_WEIGHT = 1.0
 
@@ -22,8 +24,9 @@ class Areas:
     """A model without movement has one area, which has no name."""
 
     def __init__(self, design: Design, priors: PriorSet) -> None:
-        self._design, structure = design, design.structure
+        self._design, self._priors, structure = design, priors, design.structure
         self.moving = structure.movement is not None
+        self.continuous = structure.movement_timing == "continuous"
         levels, self.of_cohort = design.levels("movement", structure.movement)
         self.names = [str(level) for level in levels]
         self._refuse_stray_keys()
@@ -42,28 +45,67 @@ class Areas:
     def axis(self) -> Axis:
         return Axis("area", area=self.names)
 
-    def moves(self, b: Builder) -> tuple[Moves, Array]:
-        """The movement, and the cells in which a tag can then come back."""
+    def movement(self, b: Builder) -> Tensor:
+        """From area to area: the chances at the end of a step, or continuous rates per year."""
         weights = np.array([self._weights(b.priors, origin) for origin in self.names])
-        home = self.of_cohort[:, None] == np.arange(len(self.names))
-        released = (self._design.first_step[:, :, None] & home[:, None]).astype(float)
-        return Moves(self._matrix(b, weights), released), self._possible(weights > 0, released)
+        chances = self._chances(b, weights)
+        axes = Axis("from_area", from_area=self.names), Axis("to_area", to_area=self.names)
+        if not self.continuous:
+            return b.report("movement", chances, *axes)
+        rates = rates_of_moving(chances, weights / weights.sum(axis=1, keepdims=True))
+        b.report("movement", over_one_step(rates, self.moves_allowed), *axes)
+        return rates * self._design.periods
 
-    def strays(self) -> Array:
-        """By cohort, step and column: the cells of the step of release in other areas."""
-        design = self._design
-        at_home = self._columns_of_areas()[self.of_cohort]
-        steps = design.first_step.shape[1]
-        return np.asarray(
-            design.first_step[:, :, None] & ~at_home[:, None] & design.possible[:, :steps]
-        )
+    @cached_property
+    def allowed(self) -> Array:
+        """From area to area, whether the prior allows that move, or staying."""
+        return np.array([self._weights(self._priors, origin) for origin in self.names]) > 0
+
+    @property
+    def moves_allowed(self) -> Array:
+        return np.asarray(self.allowed & ~np.eye(len(self.names), dtype=bool))
+
+    def strays(self, stretches: Stretches) -> Array:
+        """By stretch, step and column: the cells of its first step that are in other areas."""
+        is_first, design = stretches.elapsed(self._design) == 0, self._design
+        away = ~self.has_column[stretches.area]
+        return np.asarray(is_first[:, :, None] & away[:, None] & design.is_open)
+
+    @cached_property
+    def stray_returns(self) -> int:
+        """How many tags came back from another area in their step of release."""
+        strays = self.strays(first_stretches(self._design, self.of_cohort))
+        return int(np.nansum(self._design.returns[:, : strays.shape[1]][strays]))
 
     @property
     def has_strays(self) -> bool:
-        strays = self.strays()
-        return bool(np.nansum(self._design.returns[:, : strays.shape[1]][strays]))
+        """Whether any returns came before the model lets fish move."""
+        return self.moving and not self.continuous and self.stray_returns > 0
 
-    def _matrix(self, b: Builder, weights: Array) -> Tensor:
+    def possible(self, stretches: Stretches) -> Array:
+        """By stretch, step and column, where a tag can next come back. Undated ones come last."""
+        design, elapsed = self._design, stretches.elapsed(self._design)
+        dated = (elapsed >= 0)[:, :, None] & design.is_open
+        if self.moving:
+            dated &= self._reach(elapsed.max() + 1)[np.maximum(elapsed, 0), stretches.area[:, None]]
+        if self.has_strays:
+            dated |= self.strays(stretches) & dated.any(axis=2, keepdims=True)
+        if not design.undated:
+            return np.asarray(dated)
+        watched = dated & ~np.isnan(design.returns[stretches.cohort, :-1])
+        undated = watched.any(axis=1, keepdims=True) & design.possible[stretches.cohort, -1:]
+        return np.concatenate([dated, undated], axis=1)
+
+    def _reach(self, steps: int) -> Array:
+        """By steps since release, area of release and column: whether a fish can be there."""
+        here = [np.eye(len(self.names), dtype=bool)]
+        if self.continuous:
+            here = [np.linalg.matrix_power(self.allowed | here[0], len(self.names))]
+        for _ in range(steps - 1):
+            here.append(here[-1] @ self.allowed)
+        return np.asarray(np.array(here) @ self.has_column)
+
+    def _chances(self, b: Builder, weights: Array) -> Tensor:
         is_fixed = np.isclose(weights.sum(axis=1), 1) | ((weights > 0).sum(axis=1) == 1)
         origin, destination = np.nonzero((weights > 0) & ~is_fixed[:, None])
         pieces = []
@@ -76,8 +118,7 @@ class Areas:
             pieces.append((origin * len(names) + destination, gammas))
         # Normalised gammas are a Dirichlet.
         every = ops.scatter(weights.size, pieces, fill=weights.ravel()).reshape(weights.shape)
-        axes = Axis("from_area", from_area=self.names), Axis("to_area", to_area=self.names)
-        return b.report("movement", every / every.sum(1)[:, None], *axes)
+        return every / every.sum(1)[:, None]
 
     def _weights(self, priors: PriorSet, origin: str) -> list[float]:
         """One row of the Dirichlet's parameters. The order of the keys matters, so not `find`."""
@@ -103,29 +144,15 @@ class Areas:
             weights.append(weight.lower)
         if not any(weights):
             raise InputError(f"priors: {key} forbids every move, even staying. Allow one.")
+        if self.continuous and not weights[self.names.index(origin)]:
+            raise InputError(
+                f"priors: {key} forbids staying, but fish that move at any time may always stay. "
+                "Give staying a weight above 0, or remove movement_timing."
+            )
         return weights
 
-    def _possible(self, allowed: Array, released: Array) -> Array:
-        design, here = self._design, np.zeros(released[:, 0].shape, dtype=bool)
-        reached = np.zeros(released.shape, dtype=bool)
-        for t in range(released.shape[1]):
-            here = reached[:, t] = (here @ allowed) | (released[:, t] > 0)
-        dated = reached @ self._columns_of_areas()
-        if self.has_strays:
-            steps = dated.shape[1]
-            fished = (dated & design.possible[:, :steps]).any(axis=2, keepdims=True)
-            dated |= self.strays() & fished
-        if design.undated:
-            watched = dated & design.possible[:, :-1] & ~np.isnan(design.returns[:, :-1])
-            dated = np.concatenate([dated, watched.any(axis=1, keepdims=True)], axis=1)
-        design.refuse_returns(
-            ~dated,
-            "in an area that those tags could not have reached by then. Correct the return or the "
-            "fleet's area, or allow that move in priors.movement.",
-        )
-        return np.asarray(design.possible & dated)
-
-    def _columns_of_areas(self) -> Array:
+    @cached_property
+    def has_column(self) -> Array:
         """By area and column: whether the fleet, or a fleet of the pool, fishes there."""
         design, fleets = self._design, self.fished_by.T > 0
         pools = [
@@ -160,6 +187,8 @@ class Areas:
         ]
         if self._design.structure.M_by_area:
             keys.append("M_by_area")
+        if self.continuous:
+            keys.append("movement_timing")
         if keys and not self.moving:
             raise InputError(
                 f"{keys[0]} needs the key movement, naming the column of release areas. Add it."

@@ -19,6 +19,8 @@ from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
 from fishmort.tagreturn.telemetry.data import fish_released
 
+TAGS_ON = "tags_on"  # the release group of a study with two tags on some fish
+
 
 class Design:
     """Arrays over cohorts `i`, time steps `t`, and fleets `f` or columns (fleets, then pools).
@@ -40,6 +42,8 @@ class Design:
         self.fleets = _fleets(data, structure, covariates)
         self.pools = structure.pools
         self.columns = [*self.fleets, *self.pools]
+        self.leaves_tag_on = np.array([float(x.tag_left_on) for x in self.fleets.values()])
+        self.has_two_tags = TAGS_ON in data.groups
         self.years = list(range(data.first_year, data.last_year + 1))
         self.periods = data.steps_per_year
         self.year_of_step = np.repeat(np.arange(len(self.years)), self.periods)
@@ -50,9 +54,8 @@ class Design:
         timing = timing if structure.release_timing is None else structure.release_timing
         self.timing = timing
         self.at_large, self.first_step = elapsed >= 0, elapsed == 0
-        self.exposure = np.maximum(
-            self.at_large * recorded_share(data) - self.first_step * timing, 0
-        )
+        self.recorded = recorded_share(data)
+        self.exposure = np.maximum(self.at_large * self.recorded - self.first_step * timing, 0)
         self.liberty = np.maximum(elapsed, 0) // self.periods + 1
         self.starts_liberty_year = self.at_large & (elapsed % self.periods == 0)
         self.age = np.zeros_like(self.liberty)
@@ -180,8 +183,9 @@ class Design:
             pd.Index(self.columns).get_indexer(recaptures["fleet"]),
         )
 
-    def _possible(self) -> Array:
-        """The cells in which a tag can come back, with one more step for unknown dates."""
+    @cached_property
+    def is_open(self) -> Array:
+        """By step and column, whether there was fishing."""
         is_open = np.ones((len(self.years), self.periods, len(self.columns)), dtype=bool)
         closed = self.data.effort[self.data.effort["effort"] == 0]
         for year, period, fleet in zip(
@@ -193,7 +197,11 @@ class Design:
         for pool, members in self.pools.items():
             is_open[..., self.columns.index(pool)] = is_open[..., self.positions(members)].any(-1)
         is_open[-1, self.data.last_period :] = False
-        dated = self.at_large[:, :, None] & is_open.reshape(-1, len(self.columns))
+        return is_open.reshape(-1, len(self.columns))
+
+    def _possible(self) -> Array:
+        """The cells in which a tag can come back, with one more step for unknown dates."""
+        dated = self.at_large[:, :, None] & self.is_open
         undated = (dated & ~np.isnan(self.returns[:, :-1])).any(axis=1, keepdims=True)
         undated &= np.isin(np.arange(len(self.columns)), self.undated)
         possible = np.concatenate([dated, undated], axis=1)

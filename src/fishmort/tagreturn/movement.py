@@ -69,8 +69,7 @@ def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check
             ("movement", "M"),
         )
     if areas.has_strays:
-        strays = areas.strays()
-        count = np.nansum(design.returns[:, : strays.shape[1]][strays])
+        count = areas.stray_returns
         yield Check(
             "release_step_pooled",
             "note",

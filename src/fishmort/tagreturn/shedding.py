@@ -42,14 +42,14 @@ class Shedding:
             return np.zeros(liberty.shape)
         return self.hazard[level, np.clip(liberty, 1, self.classes) - 1]
 
-    def time_before_anniversary(self, design: Design) -> Array:
-        """By cohort and step, the part that passes before an anniversary which changes anything."""
+    def anniversaries(self, design: Design) -> Array:
+        """By cohort and step, the part gone at an anniversary which changes anything, or else 0."""
         changes = design.starts_liberty_year & ~design.first_step
         if self.form != "step":
             changes &= design.liberty <= self.classes
         if design.structure.shedding_clock == "calendar":
             return np.zeros(changes.shape)
-        return np.asarray(np.minimum(changes * design.timing, design.exposure))
+        return np.asarray(changes * design.timing)
 
     def observe_double_tags(self, b: Builder, table: pd.DataFrame) -> None:
         """Of fish that had two tags and are seen again, the number down to one.

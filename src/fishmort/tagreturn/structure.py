@@ -173,6 +173,10 @@ class Structure(SheddingStructure):
         default=None,
         description="The release group that holds the area. Fish then move between areas.",
     )
+    movement_timing: Literal["end of step", "continuous"] = Field(
+        default="end of step",
+        description="Whether fish move once, at the end of each time step, or at any time.",
+    )
     M_by_area: StrictBool = Field(default=False, description="Give each area its own M.")
     telemetry: Telemetry | None = Field(
         default=None, description="The options for fish with transmitters, listed below."

@@ -5,6 +5,7 @@ A *unit* is what is independent given the parameters: a cohort, or one measureme
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -65,9 +66,9 @@ class Observation(ABC):
         spread[..., self.used] = values
         return spread
 
-    def new_data(self, predicted: Array, rng: np.random.Generator) -> Array:
-        """What `data_with` takes to make a simulated study, from the one draw in `predicted`."""
-        return self.dense(self.simulate(predicted, rng)[0])
+    def new_data(self, value_of: Callable[[Tensor], Array], rng: np.random.Generator) -> Array:
+        """What `data_with` takes to make a simulated study. `value_of` gives one draw's values."""
+        return self.dense(self.simulate(value_of(self.prediction)[None], rng)[0])
 
     def terms(self) -> list[Term]:
         """The log-likelihood as the sampler computes it. This is only called on a tape."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fishmort.data.arguments import whole
 from fishmort.engine.nuts import Settings, run_nuts
-from fishmort.engine.ops import Array
+from fishmort.engine.ops import Array, Tensor
 from fishmort.errors import InputError
 from fishmort.modelling.definition import Definition
 from fishmort.modelling.evaluator import Points
@@ -71,8 +71,12 @@ def simulate_at(
 ) -> DefinitionT:
     """Simulate from `source` with its free parameters at `point`, as data for `definition`."""
     evaluator, rng = source.evaluator, np.random.default_rng([seed, 2])
+
+    def value_of(array: Tensor) -> Array:
+        return np.asarray(evaluator.values(array, point[None])[0])
+
     observed = {
-        name: observation.new_data(evaluator.predict(name, point[None]), rng)
+        name: observation.new_data(value_of, rng)
         for name, observation in source.layout.observations.items()
     }
     added = {name: x[0].tolist() for name, x in evaluator.simulate_added(point[None], rng).items()}

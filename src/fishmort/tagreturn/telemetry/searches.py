@@ -5,7 +5,7 @@ each from one live sighting to whatever is next seen of it. Alike stretches are 
 whose cells come from the forward recursion over the hidden states.
 """
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ import pandas as pd
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder, Counts, Tensor
-from fishmort.modelling.rates.deaths import TINY
 from fishmort.tagreturn.telemetry.data import (
     ALIVE,
     DEAD,
@@ -135,16 +134,9 @@ class Sightings(Counts):
         super().__init__("telemetry", p, counts, totals, axes, possible, None)
         self.start = start
 
-    @cached_property
-    def prediction(self) -> Tensor:  # type: ignore[override]
-        """The cells, and then the chances that `new_data` needs, which DIC wants above zero."""
-        cells = self.p.reshape((self.used.size,))[np.flatnonzero(self.used)]
-        return ops.concatenate([cells, ops.stack(self._steps).reshape((-1,)) + TINY])
-
-    def new_data(self, predicted: Array, rng: np.random.Generator) -> Array:
+    def new_data(self, value_of: Callable[[Tensor], Array], rng: np.random.Generator) -> Array:
         """New marks by fish and search. Each fish enters, and is censored, when it really was."""
-        fish, classes = self._fish, self._fish["year_class"].max() + 1
-        chances = predicted[0, len(self.observed) :].reshape(len(Steps._fields), classes, -1)
+        fish, chances = self._fish, value_of(ops.stack(self._steps))
         first, last, reward, left = (
             fish[c].to_numpy() for c in ("first", "last", "reward", "left")
         )

@@ -116,9 +116,10 @@ class Matrix:
 
     def cells_at(self, survival: Array, detection: Array) -> Array:
         """The chance of each cell. All three are by set of rates, cohort and year."""
-        rates = (x.reshape(-1, x.shape[2]) for x in (survival + _NEVER, detection))
-        states = self.states(*rates, copies=len(survival))
-        return np.reshape(evaluator_of(states).cells(states.seen), (-1, *self.counts.shape))
+        copies, _, intervals = survival.shape
+        survival = (survival + _NEVER).reshape(-1, intervals)
+        states = self.states(survival, detection.reshape(len(survival), -1), copies)
+        return np.asarray(evaluator_of(states).cells(states.seen)).reshape(-1, *self.counts.shape)
 
     def data_with(self, counts: Array) -> TagData:
         """The same study with other counts in its observed cells."""

@@ -100,7 +100,7 @@ class TagStates:
         changes = 2 * hazard[:, :, None] * self._one_of_two_lost
         if self.areas.continuous:
             changes = changes + self._for_any_tags(self.rates.movement)
-            allowed |= self._for_any_tags(self.areas.moves_allowed.astype(float)) > 0
+            allowed |= np.asarray(self._for_any_tags(self.areas.moves_allowed * 1.0)) > 0
         ending = self.rates.ending[situation] + hazard * has_one
         return Transitions.at_rates(ending, changes, allowed, steps / self.design.periods)
 

@@ -100,4 +100,4 @@ def distinct_cells(*columns: Array) -> tuple[Array, tuple[Array, ...]]:
         key = kind * len(values) + codes.reshape(column.shape)
         _, first, kind = np.unique(key, return_index=True, return_inverse=True)
         kind = kind.reshape(shape)
-    return kind, np.unravel_index(first, shape)
+    return kind, tuple(map(np.asarray, np.unravel_index(first, shape)))

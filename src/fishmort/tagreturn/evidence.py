@@ -7,7 +7,7 @@ from typing import ClassVar
 import pandas as pd
 
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Builder, Hint, Layout, Observation, Variable
+from fishmort.modelling import Array, Builder, Hint, Layout, Observation, Tensor, Variable
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.areas import Areas
@@ -25,6 +25,7 @@ class SharedRates:
 
     shedding: Shedding
     reporting: Reporting
+    movement: Tensor  # as `Areas.movement` gives it, if fish move
 
     def __init__(self, mortality: Mortality) -> None:
         self.mortality = mortality

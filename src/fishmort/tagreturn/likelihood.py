@@ -21,8 +21,8 @@ UNREACHABLE = (
 
 def observe_returns(
     b: Builder, mortality: Mortality, shedding: Shedding, reporting: Reporting
-) -> None:
-    """The tags of each cohort that come back, by time step and fleet."""
+) -> Tensor:
+    """The tags of each cohort that come back, by time step and fleet. It returns the movement."""
     design, areas = mortality.design, mortality.areas
     situation, rates = tag_rates(b, mortality, shedding, reporting)
     dated = _share_dated(b, design)
@@ -38,6 +38,7 @@ def observe_returns(
     design.refuse_returns(~possible, UNREACHABLE)
     counts = design.returns, first.totals, design.cell_axes, possible
     b.observe(StretchCounts("returns", tags.of(first), *counts, concentration, dated))
+    return rates.movement
 
 
 def _share_dated(b: Builder, design: Design) -> Tensor | None:

@@ -34,7 +34,7 @@ class Returns(Evidence):
         rates.reporting = Reporting(b, self.design)
 
     def observe(self, b: Builder, rates: SharedRates) -> None:
-        observe_returns(b, rates.mortality, rates.shedding, rates.reporting)
+        rates.movement = observe_returns(b, rates.mortality, rates.shedding, rates.reporting)
 
     def data_with(self, observed: Mapping[str, Array]) -> Tables:
         return {"recaptures": self.design.recaptures_with(observed["returns"])}

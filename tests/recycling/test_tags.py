@@ -74,6 +74,7 @@ def test_point_values_seasons_and_the_likelihood_match_single_fish(shape, tagged
     assert model.log_likelihood({}) == pytest.approx(log_likelihood)
 
 
+@pytest.mark.slow
 def test_two_lakes_in_one_file_are_recovered_with_every_option():
     rng, rows = np.random.default_rng(1), []
     lakes = {

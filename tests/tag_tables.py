@@ -4,7 +4,7 @@ import pandas as pd
 
 from fishmort.data.ledger import doubts
 
-TABLES = ("releases", "recaptures", "effort", "planted", "double_tags")
+TABLES = ("releases", "recaptures", "effort", "planted", "double_tags", "reports")
 
 
 def rows(frame, *columns):

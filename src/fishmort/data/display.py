@@ -1,20 +1,47 @@
 """A study's recovery matrices and ledger, for people to read."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import pandas as pd
 
-from fishmort.data.canonical import Tables, why_it_ends
+from fishmort.data.canonical import Tables, is_double_tagged, why_it_ends
+from fishmort.data.records.reading import TAGS_ON
+from fishmort.data.shown import ShownTable
 from fishmort.data.tables.table import nullable
 
 _WIDTH = 120
+_ORDINALS = ("first", "second", "third", "later")
+_TAGS_LEFT = {2: "both", 1: "one", 0: "not recorded"}
 
 
 def headline(data: Tables) -> str:
     cohorts = "1 cohort" if len(data.releases) == 1 else f"{len(data.releases):,} cohorts"
+    later = int(data.reports["fish"].duplicated().sum())
+    again = f" and {later:,} later report{'s' * (later > 1)}" if later else ""
     return (
         f"{data.releases['released'].sum():,} tags in {cohorts}, "
-        f"{data.recaptures['count'].sum():,} returns, {data.first_year} to {data.last_year}"
+        f"{data.recaptures['count'].sum():,} returns{again}, {data.first_year} to {data.last_year}"
     )
+
+
+def report_tables(data: Tables) -> Iterator[ShownTable]:
+    """What `reports` has beyond the recovery matrices."""
+    reports = data.reports
+    if data._left_on and len(reports):
+        nth = np.minimum(reports.groupby("fish").cumcount(), len(_ORDINALS) - 1)
+        table = _tally(reports["fleet"], nth.map(dict(enumerate(_ORDINALS))), _ORDINALS)
+        note = "Recovery matrices count only each fish's first report."
+        yield ShownTable("First and later reports of a fish, by fleet", table, note)
+    if is_double_tagged(data) and len(two := reports[reports[TAGS_ON] == 2]):
+        tags = two["tags_present"].fillna(0).map(_TAGS_LEFT)
+        table = _tally(two["fleet"], tags, list(_TAGS_LEFT.values()))
+        yield ShownTable("Reports of fish that were given two tags, by the tags still on", table)
+
+
+def _tally(fleets: pd.Series, kinds: pd.Series, order: Sequence[str]) -> pd.DataFrame:
+    table = pd.crosstab(fleets, kinds).rename_axis(columns=None)
+    return table[[kind for kind in order if kind in table]].reset_index()
 
 
 def _step(data: Tables, year: pd.Series, period: pd.Series) -> np.ndarray:
@@ -65,6 +92,9 @@ def describe(data: Tables) -> str:
         key = "; ? is a cell not observed" if (cells == "?").any() else ""
         lines += ["", f"Returns from {fleet} ({count:,}), by release and time of return{key}"]
         lines += [line.rstrip() for line in shown.to_string(line_width=_WIDTH).splitlines()]
+    for table in report_tables(data):
+        lines += ["", table.title, *table.frame.to_string(index=False).splitlines()]
+        lines += [table.note] if table.note else []
     lines += ["", *ledger_lines(data.ledger)]
     return "\n".join(lines)
 

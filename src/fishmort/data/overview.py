@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from fishmort.data.display import report_tables
 from fishmort.data.shown import ShownTable
 from fishmort.data.tagdata import TagData
 
@@ -35,6 +36,7 @@ def tag_tables(data: TagData) -> Iterator[ShownTable]:
             note = "An empty cell is before release, or was not observed."
             title = f"Returns from {fleet}, by release and time of return"
             yield ShownTable(title, pd.concat([cohorts, matrix], axis=1), note)
+    yield from report_tables(data)
     if len(data.effort):
         times = ["year", *(["period"] if data.effort["period"].notna().any() else [])]
         effort = data.effort.pivot(index=times, columns="fleet", values="effort")

@@ -47,10 +47,6 @@ STARTING_POINTS = (
         ("effort", "planted", "double_tags", "known_fates", "telemetry", "transmitters"),
         instead='For survival alone, which needs no reporting rate, use kind = "brownie" without '
         '`shedding`. If a survey put the fish back alive with their tags, use kind = "cjs".',
-        structure="""
-# CHOOSE whether tags are shed: "none", "step" or "rate". With "none", shed tags count as deaths.
-shedding = "none"
-""",
         data="""
 # CHOOSE the last year for which the returns are complete, or the day on which their record ends.
 # last_year = ?

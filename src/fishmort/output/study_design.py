@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from fishmort.data.recognition.files import Recognised
@@ -30,6 +31,11 @@ _LET_GO = re.compile(
     r"genuds|vapaut|liberad|devuelt|rilasc)"
 )
 _MONEY = r"[$€£]\s?\d+(?:[.,]\d+)?|\d+(?:[.,]\d+)?\s?(?:[$€£]|kr|usd|eur)"
+_SHEDDING = (
+    '# CHOOSE whether tags are shed: "none", "step" or "rate". With "none", shed tags count as '
+    "deaths."
+)
+_SEEN_AGAIN = 3, 0.02  # reports, and their share of a fleet's, that are more than slips of the pen
 _SEX = r"[mfuw]|male|female|unk(?:nown)?"
 
 
@@ -57,7 +63,8 @@ def design_of(used: list[Recognised], start: StartingPoint) -> Design:
     if returns:
         _fleets(design, returns, [item for item in used if item.role == returns.role])
         _fleets_without_effort(design, used)
-        _double_tags(design, returns)
+    if start.kind == "tag-return" and start.needed:
+        _shedding(design, releases, returns)
     if releases and returns:
         _groups(design, releases, returns)
         _fishing_year(design, releases, returns)
@@ -97,24 +104,50 @@ def _fleets(design: Design, returns: Recognised, every: list[Recognised]) -> Non
     columns = [shape for item in every if (shape := item.guess.columns.get("fleet"))]
     names = list({fold(name): name for shape in columns for name in _names(shape)}.values())
     let_go = [name for shape in columns for name in _let_go(shape)]
-    design.fleets = {name: ["releases_fish = true"] * (name in let_go) for name in names}
+    left_on = _seen_again(every)
+    let_go = list(dict.fromkeys([*let_go, *left_on]))
+    keys = {"releases_fish = true": let_go, "tag_left_on = true": left_on}
+    design.fleets = {name: [key for key in keys if name in keys[key]] for name in names}
     if not let_go:
         design.assumed.append("Every fish whose tag came back was killed.")
         return
     fleet = columns[0]
     design.to_give.append("hooking_mortality")
-    design.assumed.append(
-        f"Where {quoted(fleet.heading)} is {listing(let_go)}, the fish was let go without its tag. "
-        "The other returns were killed."
-    )
+    fates = {
+        "went back with its tag, since such fish were reported again": left_on,
+        "was let go without its tag": [name for name in let_go if name not in left_on],
+    }
+    told = [
+        f"Where {quoted(fleet.heading)} is {listing(own)}, the fish {fate}."
+        for fate, own in fates.items()
+        if own
+    ]
+    design.assumed.append(" ".join([*told, "The other returns were killed."]))
     if fleet.mostly(f"{YES}|{NO}"):
         gears = {name: "released" if name in let_go else "kept" for name in names}
         design.data.append(f"gears = {toml(gears)}")
-        design.fleets = {"kept": [], "released": ["releases_fish = true"]}
+        design.fleets = {"kept": [], "released": [key for key in keys if keys[key]]}
     if (~fleet.filled & (True if came_back is None else came_back)).any():
         design.fleets.pop("unknown", None)
         design.tables += ["[pools]", f"unknown = {toml(list(design.fleets))}", ""]
         design.assumed.append(f"A return with no {quoted(fleet.heading)} may be of any kind.")
+
+
+def _seen_again(every: list[Recognised]) -> list[str]:
+    """The fleets whose reports are often followed by a later one of the same tag."""
+    parts = []
+    for item in every:
+        columns, back = item.guess.columns, item.guess.time("recapture_")
+        if back and "tag_id" in columns and "fleet" in columns:
+            cells = {name: columns[name].cells.cells.to_pylist() for name in ("tag_id", "fleet")}
+            is_known = back.timed & columns["tag_id"].filled & columns["fleet"].filled
+            parts.append(pd.DataFrame(cells).assign(time=back.time)[is_known])
+    if not parts:
+        return []
+    reports = pd.concat(parts, ignore_index=True)
+    is_followed = reports["time"] < reports.groupby("tag_id")["time"].transform("max")
+    tally = is_followed.groupby(reports["fleet"]).agg(["sum", "mean"])
+    return list(tally.index[(tally >= list(_SEEN_AGAIN)).all(axis=1)])
 
 
 def _names(shape: Shape) -> list[str]:
@@ -148,14 +181,16 @@ def _fleets_without_effort(design: Design, used: list[Recognised]) -> None:
         ]
 
 
-def _double_tags(design: Design, returns: Recognised) -> None:
-    second = returns.guess.columns.get("tag_id_2")
-    left = returns.table.named("double_tags").get("tags_present") if returns.table else None
-    if second and left and (seen := left.numbers[second.filled & left.filled]).size:
+def _shedding(design: Design, releases: Recognised | None, returns: Recognised | None) -> None:
+    """Tags are taken to stay on, unless fish with two show how fast they come off."""
+    second = releases.guess.columns.get("tag_id_2") if releases else None
+    left = returns.guess.columns.get("tags_present") if returns else None
+    is_measured = bool(second and second.filled.any() and left)
+    design.structure += [_SHEDDING, f"shedding = {quoted('rate' if is_measured else 'none')}"]
+    if second and left and is_measured:
         design.assumed.append(
-            f"No tags are shed, though {(seen == 1).sum():,} of the {len(seen):,} fish that came "
-            "back after double tagging had one tag left. Shed tags count as natural deaths. To "
-            "measure the loss, list those fish in a table `double_tags`."
+            f"The fish with a number in {quoted(second.heading)} were given two tags, and "
+            f"{quoted(left.heading)} says how many they still had. Each is shed at the same rate."
         )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from fishmort.data.doubts.evidence import (
@@ -164,6 +165,8 @@ def judge_releases(reading: Reading, role: str, table: Table, rows: Records) -> 
         return advice
 
     words, weights = "fish came back", rows["count"]
+    if reading.left_on:  # a fish has a row for each report, and is evidence only once
+        weights = weights / np.bincount(rows["fish"])[rows["fish"]]
     name_predictors(
         reading, role, table, returned, strata, words, remedy, weights=weights, columns=of_fish
     )
@@ -192,20 +195,38 @@ def judge_returns(
     known += [rows[group] for group in reading.group_keys if group in rows]
     if "release_year" in rows:
         known.append(rows["recapture_year"] - rows["release_year"])
+    if reading.left_on and "fish" in rows:  # a column may number each fish's reports
+        nth = pd.Series(np.nan_to_num(rows["recapture_day"], nan=np.inf)).groupby(rows["fish"])
+        known.append(nth.rank(method="first").to_numpy())
+    if "tags_present" in rows:
+        known.append(rows["tags_present"])
     weights = np.nan_to_num(rows["count"])
+    releases = [source.table for name in ("tags", "releases") for source in reading.open(name)]
+    has_seconds = bool(reading.model) and not reading.is_double_tagged
+    has_seconds &= any(listed.has("tag_id_2") for listed in releases)
     for heading, kinds in kinds_of_returns(table, names, known, weights):
         message = (
             f"The column {heading!r:.40} of {table.name} is not used, and splits the returns into "
             f"{kinds.listing(weights)}. They all count alike. If some of these fish were let go, "
             "F is too high; and other kinds may be reported at other rates."
         )
-        if key(heading) == "tagspresent":
+        if key(heading) == "tagspresent" or (has_seconds and {*kinds.words} <= {"1", "2", ""}):
             message = (
                 f"The column {heading!r:.40} of {table.name} is not used, and has "
                 f"{kinds.listing(weights)}. Fish with two tags are fitted as if they had one, "
                 "though they are less likely to lose them all."
             )
             remedy = "Fit the fish with one tag, and give the others' returns as `double_tags`."
+            if has_seconds and key(heading) != "tagspresent":
+                remedy = (
+                    "If it counts the tags that each fish still had, set columns = "
+                    f"{{ tags_present = {toml(heading)} }} under [data]."
+                )
+            elif reading.model:
+                remedy = (
+                    "Give a row for each fish released, with the number of any second tag in "
+                    "`tag_id_2`, and a row for each return."
+                )
             name_column(reading, role, heading, message, remedy)
             continue
         fill = "Fill in its empty cells. " if "" in kinds.words else ""
@@ -215,6 +236,8 @@ def judge_returns(
             f"{{ fleet = {toml(heading)} }} "
             "under [data]. Give a fleet that lets its fish go releases_fish = true under "
             "[fleets.NAME], and a prior for hooking_mortality."
+            + " If they go back with their tags, add tag_left_on = true."
+            * bool(reading.model)
         )
         name_column(reading, role, heading, message, remedy)
 

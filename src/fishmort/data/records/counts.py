@@ -6,6 +6,7 @@ from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_
 from fishmort.data.doubts.together import check_columns_of_fleets
 from fishmort.data.doubts.unused import candidates, judge_returns
 from fishmort.data.records import events, headings, tag_returns, wide
+from fishmort.data.records.handlings import part_handlings
 from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import Reading
 from fishmort.data.records.records import Records
@@ -27,22 +28,31 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
         releases = []  # one matrix, named for both
     if tags and (releases or recaptures):
         raise InputError("data: give either `tags`, or `releases` and `recaptures`, not both.")
+    if reading.handled_by and not any(headings.has_time_of_return(s.table) for s in tags):
+        tags, releases = [], tags or releases  # a row for each capture
     if tags:
-        encounters, numbers = tag_returns.from_one_table(reading, tags)
+        encounters, numbers = tag_returns.from_one_table(reading, *part_handlings(reading, tags))
         return tag_returns.releases_and_first_returns(reading, encounters, numbers)
-    if not recaptures:
+    released = [source.table for source in releases]
+    is_per_tag = bool(released) and all(map(headings.is_per_tag, released))
+    if not recaptures and not (is_per_tag and reading.handled_by):
         raise InputError(
             "the key 'data.recaptures' is missing. Add it beside `releases`, or give one table "
             "with a row for each tag as `tags`."
         )
-    released = [source.table for source in releases]
-    if released and all(map(headings.is_per_tag, released)):
+    if is_per_tag:
         is_joined = all(source.table.has("tag_id") for source in recaptures)
         tables = [_time_of_return(source.table) for source in recaptures if is_joined]
-        encounters, numbers = tag_returns.from_two_tables(reading, releases, tables)
+        releases, handlings = part_handlings(reading, releases)
+        encounters, numbers = tag_returns.from_two_tables(reading, releases, tables, handlings)
         cohorts, returns = tag_returns.releases_and_first_returns(reading, encounters, numbers)
         if is_joined:
             return cohorts, returns
+        if handlings:
+            raise InputError(
+                f"{recaptures[0].table.name}: data.handled_again needs each return's `tag_id`. "
+                'Add that column, or set handled_again = "keep first".'
+            )
         del cohorts["returns_held"]  # their returns are counted by cohort
         return cohorts, _returns(reading, recaptures, [])
 
@@ -83,7 +93,7 @@ def _named_axis(table: Table) -> Table:
 
 
 def _time_of_return(table: Table) -> Table:
-    if table.has("recapture_date") or table.has("recapture_year"):
+    if headings.has_time_of_return(table):
         return table
     units = ["date"] if table.has("date") else ["year", "month", "quarter", "period"]
     return table.renamed({f"recapture_{unit}": unit for unit in units if table.has(unit)})
@@ -152,11 +162,12 @@ def _numbers_released(reading: Reading, table: Table) -> np.ndarray:
 def _returns(reading: Reading, sources: list[Source], finer: list[str]) -> Records:
     tables = [source.table for source in sources]
     per_tag = all(table.has("tag_id") and not table.has("count") for table in tables)
-    tags = TagNumbers(tables, reading.ledger).codes if per_tag else [None] * len(tables)
+    numbers = TagNumbers(tables, reading.ledger) if per_tag else None
+    tags = numbers.codes if numbers else [None] * len(tables)
     parts = [_returns_in(reading, s, t, finer) for s, t in zip(sources, tags, strict=True)]
     returns = events.possible_returns(reading, Records.join(parts), per_tag)
-    if per_tag:
-        return first_returns(reading, returns)
+    if numbers:
+        return first_returns(reading, returns, numbers)
     keys = ["release_year", "release_period", *reading.group_keys]
     keys += ["recapture_year", "recapture_period", "fleet"]
     return reading.without_repeats(returns, keys, ["count"])

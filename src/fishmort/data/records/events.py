@@ -17,7 +17,7 @@ _MANY_BAD_DATES = 10  # so many may be a database's stand-in for no date, such a
 
 def release_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray], list[str]]:
     """When and in which group each row's fish were released, and the columns finer than a step."""
-    times = _times(reading, table, "release")
+    times = times_of(reading, table, "release")
     timing = times.gone
     if table.has("timing"):
         given = table.array("timing", minimum=0, optional=True)
@@ -37,7 +37,7 @@ def release_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarra
 
 
 def return_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray], Times]:
-    times = _times(reading, table, "recapture")
+    times = times_of(reading, table, "recapture")
     columns = {
         "recapture_year": times.year,
         "recapture_period": times.period,
@@ -49,7 +49,7 @@ def return_columns(reading: Reading, table: Table) -> tuple[dict[str, np.ndarray
     return columns, times
 
 
-def _times(reading: Reading, table: Table, event: str) -> Times:
+def times_of(reading: Reading, table: Table, event: str) -> Times:
     if not table.has(f"{event}_date"):
         if not table.has(f"{event}_year"):
             table.require(f"{event}_date" if table.has("tag_id") else f"{event}_year")

@@ -214,6 +214,10 @@ def is_per_tag(table: Table) -> bool:
     return bool(table.peek("released").matches(rf"{YES}|{NO}|1\.0*").all())
 
 
+def has_time_of_return(table: Table) -> bool:
+    return table.has("recapture_date") or table.has("recapture_year")
+
+
 def is_matrix(table: Table) -> bool:
     """Whether a table of returns has a column for each year."""
     return not table.has("count") and not table.has("tag_id") and bool(year_columns(table))

@@ -53,6 +53,7 @@ class Reading(Reader[DataSection]):
         self.model = fleets if isinstance(fleets, Fleets) else None  # only a tag-return model's
         given = self.model.left_on if self.model else ()
         self.left_on = section.saved.tag_left_on if section.saved else given
+        self.handled_by = _handled_by(section.handled_again, self.left_on)
         self.is_double_tagged = bool(section.saved and section.saved.double_tagged)
         self.use_groups(self.groups)
         # The ends that are given for one level each: the group's key, the level's code, the end.
@@ -92,6 +93,8 @@ class Reading(Reader[DataSection]):
             table = from_table_of_pairs(table, history, self.first_year(role, options))
         if role == "known_fates" and table.has("history") and not table.has("at_risk"):
             table = fates_from_table(table, self.clock.steps, self.first_year(role, options))
+        if self.handled_by and role in ("tags", "releases") and table.has("tag_id"):
+            table = self._as_captures(table)
         if options and options.fleet:
             if table.has("fleet"):
                 raise InputError(
@@ -100,6 +103,12 @@ class Reading(Reader[DataSection]):
             table = table.with_cells("fleet", Column.of_values([options.fleet] * len(table), True))
         if role in ("recaptures", "effort"):
             table = without_pooled_years(self.ledger, role, table, self.last_year)
+        return table
+
+    def _as_captures(self, table: Table) -> Table:
+        """A row for each capture has the headings of both a release and a return."""
+        for role in () if headings.has_time_of_return(table) else ("releases", "tags"):
+            table = headings.with_our_names(table, role, self.mapping, self.groups)
         return table
 
     def check_names(self) -> None:
@@ -210,6 +219,18 @@ class Reading(Reader[DataSection]):
                     f"{fault}. Keep one row{remedy}.",
                 )
         return self.set_aside(records, repeated, "exact duplicate of an earlier row")
+
+
+def _handled_by(choice: str, left_on: tuple[str, ...]) -> str | None:
+    """The fleet whose reports the later rows of a tag are, if `handled_again` names one."""
+    if choice in ("stop", "keep first"):
+        return None
+    if choice not in left_on:
+        raise InputError(
+            f'data.handled_again = {choice!r:.40}: give "stop", "keep first", or the name of a '
+            "fleet that has releases_fish = true and tag_left_on = true."
+        )
+    return choice
 
 
 def _with_its_cost(records: Records) -> str:

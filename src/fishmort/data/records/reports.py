@@ -12,6 +12,7 @@ from fishmort.data.records import events
 from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.reading import TAGS_ON_KEY, Reading
 from fishmort.data.records.records import Records, group_rows
+from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.sources import read_table
 from fishmort.errors import InputError
 
@@ -20,9 +21,11 @@ _COHORT = ("release_year", "release_period")
 _FEW, _TRIFLING = 4, 0.01  # later returns, and their share of all, that may be slips of the pen
 
 
-def first_returns(reading: Reading, returns: Records) -> Records:
+def first_returns(reading: Reading, returns: Records, numbers: TagNumbers) -> Records:
     """Each tag's earliest return, in a model that follows a tag until it is first reported."""
-    if reading.left_on or np.diff(np.sort(returns["fish"])).all():
+    if reading.left_on:
+        return Records(returns, unnumbered=returns["fish"] >= numbers.numbered)
+    if np.diff(np.sort(returns["fish"])).all():
         return returns
     times = ("recapture_day", "recapture_period", "recapture_year")
     returns = returns.take(np.lexsort([returns[name] for name in times]))
@@ -44,13 +47,23 @@ def first_returns(reading: Reading, returns: Records) -> Records:
 
 def followed(reading: Reading, returns: Records) -> Records:
     """The reports that can have happened, each with its fish's cohort and the tags that it had."""
+    unnumbered = returns.get("unnumbered", np.full(returns.size, "fish" not in returns))
+    if unnumbered.all() and np.nansum(returns["count"]):
+        raise _cannot_tell_fish_apart(reading, returns)
     if "fish" not in returns:
-        if np.nansum(returns["count"]):
-            raise _cannot_tell_fish_apart(reading, returns)
-        return returns  # the plan of a study
+        return returns  # the plan of a study, with no returns yet
     unknown = np.full(returns.size, np.nan)
     reports = Records({"tags_present": unknown} | returns)
     reports["left_on"] = _are_from(reading, reports, reading.left_on)
+    if (nameless := reports["left_on"] & unnumbered).any():
+        reading.doubt(
+            "recaptures",
+            "tag_numbers",
+            f"{reading.ledger.where(reports['id'][nameless.argmax()])}: the fish went back with "
+            f"its tag, but has no number, by which a later report could be known. Such fish "
+            f"({nameless.sum():,} in all) count as never reported again.",
+            "Fill in their numbers.",
+        )
     reports = _in_order(dated_if_left_on(reading, reports))
     reports = _until_the_tag_is_gone(reading, _listed_once(reading, reports))
     reports = _of_one_cohort(reading, _with_tags_present(reading, reports))

@@ -188,6 +188,12 @@ class DataSection(SingleTagKeys):
         "`days_at_liberty` or `years_at_liberty`.",
     )
 
+    handled_again: str = Field(  # type: ignore[assignment]
+        default="stop",
+        description='What to do about a tag that was released again later: "stop", "keep first", '
+        "or count the later rows as reports by the fleet of this name, which has `tag_left_on`.",
+    )
+
     time_step: Literal["year", "quarter", "month"] = Field(
         default="year", description="The model's step. Rates are always reported per year."
     )

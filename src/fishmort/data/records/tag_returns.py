@@ -3,25 +3,28 @@
 They come in one table with a row for each tag, or in two that are joined on the tag number.
 """
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pyarrow.compute as pc
 
 from fishmort.data.doubts.evidence import marks_of_returns
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
-from fishmort.data.doubts.unused import candidates, judge_releases, judge_returns
+from fishmort.data.doubts.unused import candidates, judge_releases, judge_returns, toml
 from fishmort.data.records import events, tagged_fish
 from fishmort.data.records.double_tags import has_tags_present, tags_present
 from fishmort.data.records.encounters import RELEASED, REPORTED, TIMES, Encounters
-from fishmort.data.records.headings import NO, YES
+from fishmort.data.records.headings import NO, YES, has_time_of_return
 from fishmort.data.records.opening import Source
 from fishmort.data.records.reading import NO_FLEET, Reading
-from fishmort.data.records.records import Records
+from fishmort.data.records.records import Records, group_rows
 from fishmort.data.records.reports import first_returns
 from fishmort.data.records.second_tags import settle_second_numbers, with_tags_on
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import MISSING
 from fishmort.data.tables.table import Table
+from fishmort.errors import InputError
 
 _TELLING = 10  # rows, all of them returns, that chance would not pick
 _DATED = 0.2  # the least share of the rows marked as returns that have a date
@@ -32,8 +35,10 @@ _AS_RELEASE = dict(
 _AS_RETURN = {name: f"recapture_{name}" for name in TIMES}
 
 
-def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters, TagNumbers]:
-    """The encounters in rows that each hold a release and any return."""
+def from_one_table(
+    reading: Reading, sources: list[Source], handlings: Sequence[Table] = ()
+) -> tuple[Encounters, TagNumbers]:
+    """The encounters in rows that each hold a release and any return, and in any `handlings`."""
     listed = [source.table for source in sources]
     numbers = TagNumbers(listed, reading.ledger)
     settle_second_numbers(reading, numbers, listed, listed)
@@ -59,17 +64,20 @@ def from_one_table(reading: Reading, sources: list[Source]) -> tuple[Encounters,
             judge_returns(reading, "tags", table.take(chosen), rows, of_returns)
         returns.append(_returns(reading, rows))
         reading.ledger.used(ids[chosen], "released and returned")
-    return Encounters.join(releases + returns), numbers
+    parts, found = releases + returns, [(table, numbers.find(table)) for table in handlings]
+    parts += _listed_returns(reading, sources, parts, found, handlings)
+    return Encounters.join(parts), numbers
 
 
 def from_two_tables(
-    reading: Reading, sources: list[Source], tables: list[Table]
+    reading: Reading, sources: list[Source], tables: list[Table], handlings: Sequence[Table] = ()
 ) -> tuple[Encounters, TagNumbers]:
     """The encounters in lists of tags released, and in any `tables` of those returned."""
     listed = [source.table for source in sources]
     numbers = TagNumbers(listed, reading.ledger)
-    settle_second_numbers(reading, numbers, listed, tables)
-    found = [numbers.find(table) for table in tables]
+    every = [*tables, *handlings]
+    settle_second_numbers(reading, numbers, listed, every)
+    found = [numbers.find(table) for table in every]
     parts = []
     for source, fish, has_two in zip(sources, numbers.codes, numbers.has_two, strict=True):
         ids = reading.ledger.open("releases", source.table, "tags released")
@@ -78,21 +86,52 @@ def from_two_tables(
         if found:
             rows["returns_held"] = np.isin(fish, np.concatenate(found)).astype(float)
         parts.append(_releases(reading, "releases", source.table, rows, numbers)[0])
-    for table, fish in zip(tables, found, strict=True):
-        ids = reading.ledger.open("recaptures", table, "tags returned")
+    parts += _listed_returns(reading, sources, parts, zip(every, found, strict=True), handlings)
+    return Encounters.join(parts), numbers
+
+
+def _listed_returns(
+    reading: Reading,
+    sources: list[Source],
+    released: list[Encounters],
+    tables: Iterable[tuple[Table, np.ndarray]],
+    handlings: Sequence[Table],
+) -> list[Encounters]:
+    """The encounters in tables that have a row for each return, and the codes of its fish."""
+    parts = []
+    for table, fish in tables:
+        is_handling = table in handlings
+        what = "fish handled again" if is_handling else "tags returned"
+        ids = reading.ledger.open("recaptures", table, what)
         rows = Records(id=ids, fish=fish, **events.return_columns(reading, table)[0])
         rows["count"] = np.ones(len(table))
         rows |= _tags_seen(reading, table, np.ones(len(table), bool))
         doubt_counts_beside_numbers(reading, "recaptures", table)
         rows = _of_released_tags(reading, table, rows, sources)
         # What the releases also record is about the fish, and was judged there.
-        names = [n for n in candidates(reading, table) if not sources[0].table.has(n)]
+        names = [
+            n for n in candidates(reading, table) if is_handling or not sources[0].table.has(n)
+        ]
         if names:
-            judge_returns(
-                reading, "recaptures", table.take(rows["row"]), _with_release(rows, parts), names
-            )
+            timed = _with_release(rows, released)
+            judge_returns(reading, "recaptures", table.take(rows["row"]), timed, names)
+        if is_handling:
+            rows = _unless_reported(reading, rows, [*released, *parts], sources[0].table)
         parts.append(_returns(reading, rows))
-    return Encounters.join(parts), numbers
+    return parts
+
+
+def _unless_reported(
+    reading: Reading, handled: Records, others: list[Encounters], releases: Table
+) -> Records:
+    """The handlings, but for those that only say that a fish went back after a listed return."""
+    returns = Encounters.join(others).of(REPORTED).named(_AS_RETURN)
+    keys = ["fish", "recapture_year", "recapture_period", "recapture_day"]
+    group, _ = group_rows([np.append(returns[key], handled[key]) for key in keys])
+    is_listed = np.isin(group[returns.size :], group[: returns.size])
+    # Without days, a survey and an angler may well have had the fish in the same step.
+    is_listed &= ~np.isnan(handled["recapture_day"]) | has_time_of_return(releases)
+    return reading.set_aside(handled, is_listed, "return listed again, as a release")
 
 
 def releases_and_first_returns(
@@ -114,10 +153,8 @@ def releases_and_first_returns(
     returns = reading.set_aside(returns, unreleased, "its release was set aside")
     for name in ("release_year", "release_period", "release_day", *reading.group_keys):
         returns[name] = releases[name][release_of[returns["fish"]]]
-    returns = first_returns(reading, events.possible_returns(reading, returns, True))
-    if reading.left_on and not numbers.numbered:
-        del returns["fish"]
-    return releases, returns
+    returns = events.possible_returns(reading, returns, True)
+    return releases, first_returns(reading, returns, numbers)
 
 
 def _tags_seen(reading: Reading, table: Table, returned: np.ndarray) -> dict[str, np.ndarray]:
@@ -126,7 +163,14 @@ def _tags_seen(reading: Reading, table: Table, returned: np.ndarray) -> dict[str
         return {}
     seen = np.full(len(table), np.nan)
     if has_tags_present(table):
-        seen[returned] = tags_present(table.take(np.flatnonzero(returned)))
+        try:
+            seen[returned] = tags_present(table.take(np.flatnonzero(returned)))
+        except InputError as error:
+            heading = table.heading(next(filter(table.has, ("tags_present", "tag_1_present"))))
+            raise InputError(
+                f"{error} Or, to fit every fish as if it had one tag, set ignore = "
+                f"{toml([*reading.section.ignore, heading])} under [data]."
+            ) from None
     return {"tags_present": seen}
 
 

@@ -99,11 +99,12 @@ def released_once(reading: Reading, records: Records, numbers: TagNumbers) -> Re
     records = records.take(np.lexsort((records["later"], ~records["returned"])))
     again = np.ones(records.size, bool)
     again[records.grouped(["fish"])[1]] = False
-    for later, reason in (
-        (records["later"], "a fish handled again, whose first release counts"),
-        (~records["later"], "release listed again"),
-    ):
-        reading.ledger.set_aside(records["id"][again & later & ~records["returned"]], reason)
+    ids, later = (records[name][again & ~records["returned"]] for name in ("id", "later"))
+    if reading.handled_by:
+        reading.ledger.used(ids[later], "a fish handled again, entered under recaptures")
+    else:
+        reading.ledger.set_aside(ids[later], "a fish handled again, whose first release counts")
+    reading.ledger.set_aside(ids[~later], "release listed again")
     return records.take(~again)
 
 
@@ -139,7 +140,7 @@ def _with_first_releases(reading: Reading, records: Records, numbers: TagNumbers
         at = earliest[np.argmax(later)]
         reading.ledger.stop(
             f"{reading.ledger.where(records['id'][at])}: {fault(at)}{others}. Correct the table, "
-            f"or {_KEEP_FIRST}."
+            f"or {_KEEP_FIRST}.{_as_reports(reading)}"
         )
     clash = differ_in(reading.group_keys) & ~later
     release = {name: records[name][earliest] for name in (*times, "timing", *reading.group_keys)}
@@ -148,6 +149,16 @@ def _with_first_releases(reading: Reading, records: Records, numbers: TagNumbers
         np.isin(records["fish"], records["fish"][clash]),
         "tag number released twice at one time",
         fault,
+    )
+
+
+def _as_reports(reading: Reading) -> str:
+    if not reading.model:
+        return ""
+    fleet = reading.left_on[-1] if len(reading.left_on) == 1 else "NAME"
+    return (
+        f' To count the later rows as reports, set handled_again = "{fleet}" instead, with the '
+        "name of the fleet that handled the fish. It needs tag_left_on = true."
     )
 
 

@@ -64,8 +64,13 @@ def compare(
     ] = "cohort",
     no_refit: Annotated[bool, typer.Option("--no-refit", help="Skip exact refits.")] = False,
     scheduler: Scheduler = None,
+    average: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the average of the models here.")
+    ] = None,
 ) -> None:
     """Compare saved fits by DIC and cross-validation."""
+    from fishmort.output.folders import require_room_for_average, write_average
+
     options: dict[str, Any] = {
         "leave_out": leave_out,
         "refit": not no_refit,
@@ -75,10 +80,15 @@ def compare(
     if out:
         require_writable_folder(out.parent)
         require_replaceable(out)
+    if average:
+        require_room_for_average(average)
     comparison = fm.compare(named, progress=sys.stderr.isatty(), **options)
     if out:
         comparison.to_csv(out)
     print(comparison)
+    if average:
+        averaged = comparison.average()
+        print(f"\n{averaged}\n\nWrote {', '.join(write_average(averaged, average))} to {average}")
     finish(comparison.converged)
 
 

@@ -24,7 +24,7 @@ from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
 from fishmort.core.pointwise import pointwise_tree
 from fishmort.core.rates import Rates, rates_for
-from fishmort.core.results import draws_table, one_row, summary_rows
+from fishmort.core.results import draws_table, one_row, places_of, summary_rows
 from fishmort.core.unused_priors import unused_prior_checks
 from fishmort.core.yearly import yearly
 from fishmort.engine.nuts import Settings
@@ -274,11 +274,10 @@ class Fit:
         posterior = self._posterior
         if not self.converged:
             warn_unconverged("This fit did not converge, so these draws are not results.")
-        rows, sizes = summary_rows(posterior), posterior.draws.sizes
+        rows = summary_rows(posterior)
         if name is not None:
             return one_row(rows, name)
-        chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
-        return draws_table(rows, {"chain": chain, "draw": draw}, self.caveat)
+        return draws_table(rows, places_of(posterior), self.caveat)
 
     def fitted(self) -> pd.DataFrame:
         """Each cell of the data: observed, expected, its 95% predictive interval and residual.

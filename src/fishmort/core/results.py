@@ -127,6 +127,13 @@ def one_row(rows: Rows, name: str) -> NDArray[np.float64]:
     return np.array(rows.values[at], dtype=float)
 
 
+def places_of(posterior: Posterior) -> dict[str, Array]:
+    """The chain and draw of each draw."""
+    sizes = posterior.draws.sizes
+    chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
+    return {"chain": chain, "draw": draw}
+
+
 def draws_table(rows: Rows, places: Mapping[str, Array], caveat: str) -> pd.DataFrame:
     """The columns that say where each draw came from, and then one for each row."""
     numbers = pd.DataFrame(rows.values.T, columns=list(map(name_of, rows.labels)))

@@ -1,8 +1,9 @@
-"""The folder of results that `fishmort fit` writes."""
+"""The folders of results that `fishmort fit` and `fishmort compare` write."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,10 +23,15 @@ from fishmort._kinds import KINDS
 from fishmort.core import Fit, posterior_of
 from fishmort.core.model_file import blank_definition
 from fishmort.core.yearly import yearly, years_of
+from fishmort.errors import InputError
+
+if TYPE_CHECKING:  # a fit need not wait for the studies to be imported
+    from fishmort.studies import Average
 
 _RESULTS = ("fit.nc", "summary.csv", "checks.txt")
 _DRAWS, _BY_YEAR = "draws.csv", "by_year.csv"
 _REPORT = "report.html"
+_OF_AN_AVERAGE = ("average.txt", "summary.csv", _BY_YEAR, _DRAWS)
 _MOST_NUMBERS = 2_000_000  # in draws.csv, which would otherwise take longer than a large fit
 
 
@@ -63,6 +69,26 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     return [*written, "figures/", _REPORT] if with_report else written
 
 
+def require_room_for_average(folder: Path) -> None:
+    require_writable_folder(folder)
+    if (folder / "fit.nc").exists():
+        raise InputError(f"{folder}: holds a fit, whose tables would be lost. Choose a new folder.")
+    require_replaceable(*(folder / name for name in _OF_AN_AVERAGE))
+
+
+def write_average(average: "Average", folder: Path) -> list[str]:
+    """Write its tables in place of those of an earlier average, and return their names."""
+    from fishmort.studies.averaging import mixture_of
+
+    with together(folder, _OF_AN_AVERAGE) as new:
+        write_text(new / "average.txt", f"{average}\n")
+        write_csv(new / "summary.csv", average.summary())
+        if mixture_of(average).has_rates:
+            write_csv(new / _BY_YEAR, average.by_year())
+        write_text(new / _DRAWS, _draws_text(average.draws()))
+        return [name for name in _OF_AN_AVERAGE if (new / name).exists()]
+
+
 def _draws_text(draws: pd.DataFrame) -> str:
     """To about seven figures. Any caveat is in the first cell of a last column, `caveat`."""
     notes = [draws.attrs["caveat"]]
@@ -75,7 +101,7 @@ def _draws_text(draws: pd.DataFrame) -> str:
     note = "; ".join(filter(None, notes))
     names = [*draws.columns, *["caveat"] * bool(note)]
     heading = csv_text(pd.DataFrame(columns=names, dtype=float))
-    starts = csv_text(places).split("\n")[1:-1]
+    starts = csv_text(places.replace(r"\s", " ", regex=True)).split("\n")[1:-1]
     ends = [',"{}"'.format(note.replace('"', '""')), *[","] * (len(starts) - 1)]
     rows = zip(starts, _lines(numbers), ends if note else [""] * len(starts), strict=True)
     return heading + "".join(f"{a},{x}{b}\n" for a, x, b in rows)

@@ -1,20 +1,21 @@
 """The result of every question about a stock: a table, a verdict, and what must be said of them."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from fishmort.core import Fit, posterior_of, provenance_of
-from fishmort.core.results import Estimates
+from fishmort.core.results import Estimates, Rows
 from fishmort.errors import InputError
 from fishmort.modelling import Array
 from fishmort.posterior import Labels, Provenance, label_table
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.summary import DIAGNOSTICS, row_names, statistics
 from fishmort.stock.rates import Rates
+from fishmort.studies.averaging import Average, mixture_of, provenance_of_average, with_each_model
 
 _HUGE = 1e100  # stands for infinity while draws are ranked
 _ASSUMPTIONS = ("F_and_reporting", "M_and_shedding")  # even as notes, advice rests on these
@@ -73,18 +74,25 @@ class Answer:
         self.draws.append(draws)
         self.columns.append(columns)
 
-    def advice(self, source: object) -> Advice:
-        """`source` is the fit that the draws came from, if they came from one."""
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.labels, np.array(self.draws), np.ones(len(self.labels), dtype=bool))
+
+    def numbers(self, chains: int) -> pd.DataFrame:
+        return pd.concat([summary_of(self.draws, chains), pd.DataFrame(self.columns)], axis=1)
+
+    def advice(self, source: object, each: Mapping[str, pd.DataFrame] | None = None) -> Advice:
+        """`source` is any fit or average behind the draws, and `each` an average's models."""
         provenance, chains = Provenance(), 1
         if isinstance(source, Fit):
             provenance, chains = _provenance(source), source.settings.chains
+        elif isinstance(source, Average):
+            fits = mixture_of(source).fits.items()
+            provenance = provenance_of_average(source, {x: _provenance(fit) for x, fit in fits})
         every = [*self.warnings, *provenance.notes]
         warnings = tuple(dict.fromkeys(" ".join(text.split()) for text in every))
-        parts = [
-            label_table(self.labels),
-            summary_of(self.draws, chains),
-            pd.DataFrame(self.columns),
-        ]
+        numbers = self.numbers(chains)
+        parts = [label_table(self.labels), with_each_model(numbers, each) if each else numbers]
         verdict = "\n".join([*self.findings, *(_WARNING + warning for warning in warnings)])
         return Advice(
             pd.concat(parts, axis=1),

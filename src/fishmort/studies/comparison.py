@@ -15,6 +15,7 @@ from fishmort.errors import ConvergenceWarning, InputError, suggest
 from fishmort.modelling import Array, Counts
 from fishmort.posterior import Posterior, Provenance, listed
 from fishmort.studies import loo
+from fishmort.studies.averaging import Average, average_of
 from fishmort.studies.dic import dic
 from fishmort.studies.runner import Runner
 from fishmort.studies.same_data import difference
@@ -64,11 +65,47 @@ class Comparison(Study):
 
     pointwise: pd.DataFrame
     leave_out: str
+    _fits: Mapping[str, Fit]
 
     @property
     def converged(self) -> bool:
         """Whether every fit converged."""
         return bool(self.table["converged"].all())
+
+    def average(self) -> Average:
+        """Mix the fits' draws in proportion to their weights.
+
+        Models that the data cannot tell apart get their weights from their priors and from chance,
+        so read each model's estimate beside the mixture.
+
+        Returns
+        -------
+        Average
+            With `summary()`, `by_year()` and `draws()`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a fit did not converge. It is left out, and the average is marked.
+
+        Examples
+        --------
+        After `fishmort example cjs`:
+
+        >>> model = fm.read_model("cjs/model.toml")
+        >>> constant = model.replace(survival_by="constant")
+        >>> fits = {"by year": model.fit(seed=1), "constant": constant.fit(seed=1)}
+        >>> table = fm.compare(fits, leave_out="tag").average().by_year()
+        """
+        ranked = self.table[self.table["converged"]]
+        if not len(ranked):
+            raise InputError("No fit converged, so there is nothing to average. See their checks.")
+        notes = self.verdict.splitlines()
+        if left_out := self.table["model"][~self.table["converged"]].tolist():
+            notes[0] = f"NOT CONVERGED, and so left out of the average: {', '.join(left_out)}."
+            warnings.warn(notes[0], ConvergenceWarning, stacklevel=2)
+        weights = dict(zip(ranked["model"].tolist(), ranked["weight"].tolist(), strict=True))
+        return average_of({x: self._fits[x] for x in weights}, weights, notes, self.caveat)
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         decimals = dict.fromkeys(("dic", "p_d", "elpd_loo", "se", "elpd_diff", "se_diff"), 1)
@@ -145,7 +182,8 @@ def compare(
         lines.insert(0, f"{message} See each fit's check().")
     pointwise = pd.concat(scores, names=["model"]).reset_index(level=0).reset_index(drop=True)
     caveat = Provenance.of(table["simulated"].any(), not unconverged, several=True).caveat
-    return Comparison(table, "\n".join(lines), caveat, pointwise.drop(columns="unit"), unit)
+    named = {str(name): fit for name, fit in fits.items()}
+    return Comparison(table, "\n".join(lines), caveat, pointwise.drop(columns="unit"), unit, named)
 
 
 def _checked(fits: Any) -> dict[str, Posterior]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishmort.core import Fit, posterior_of
+from fishmort.core.results import Study
 from fishmort.core.yearly import usual_fish, yearly
 from fishmort.drawing.marks import entry, heading, legend, whiskers, whole_ticks
 from fishmort.drawing.style import GREY, Style, panels, series_style
@@ -17,9 +18,10 @@ from fishmort.posterior import Labels, Provenance
 from fishmort.posterior.provenance import NOT_CONVERGED, SIMULATED
 from fishmort.posterior.selecting import Names, select
 from fishmort.priors.sets import Quantity
+from fishmort.studies.averaging import Average, mixture_of
 from fishmort.studies.sweeps import Sweep, yearly_limits
 
-_MOST_BANDS, _MOST_SERIES, _MOST_PANELS = 3, 16, 36
+_MOST_BANDS, _MOST_SERIES, _MOST_PANELS = 2, 16, 36
 _FEW_GROUPS = 3
 _NUMBERS = ["lower", "median", "upper"]
 
@@ -40,7 +42,7 @@ class Series(NamedTuple):
 
 
 def rates(
-    fits: Fit | Mapping[str, Fit] | Sweep | HoldsFits,
+    fits: Fit | Mapping[str, Fit] | Sweep | Average | HoldsFits,
     parameters: Names | None = None,
     *,
     by: str | Sequence[str] | None = None,
@@ -48,7 +50,7 @@ def rates(
 ) -> Figure:
     """The rates of each year, as medians with 95% intervals.
 
-    With over three fits, only the first has a band, and each other has a bar in its last year. A
+    With over two fits, only the first has a band, and each other has a bar in its last year. A
     line has a gap where no tags were at large.
 
     Parameters
@@ -89,7 +91,7 @@ def rates(
     figure, axes = panels(
         len(shown),
         title="Rates by year, with 95% intervals" + about,
-        caveat=provenance.caveat,
+        caveat=fits.caveat if isinstance(fits, Study) else provenance.caveat,
         columns=columns if 1 < columns <= 4 else 2,
         size=(4.0, 2.5) if len(shown) > 1 and columns < 3 else None,
     )
@@ -124,6 +126,14 @@ def _series_of(subject: object, by: Any, at: Any) -> tuple[list[Series], dict[st
         if by is not None or at is not None:
             raise InputError("by and at need fits, which a sweep does not keep. Leave them out.")
         return _scenarios(subject)
+    if isinstance(subject, Average):
+        mixture, simulated = mixture_of(subject), SIMULATED in subject.caveat
+        mixed, each = mixture.yearly(by, at)
+        named = {f"{name} ({subject.weights[name]:.0%})": table for name, table in each.items()}
+        series = [
+            Series(x, y.limits, simulated, True) for x, y in {"average": mixed, **named}.items()
+        ]
+        return series, dict(posterior_of(mixture.leading).quantities), _mix(mixed.mixed)
     fits = subject.fits if isinstance(subject, HoldsFits) else subject
     fits = {"": fits} if isinstance(fits, Fit) else fits
     if not isinstance(fits, Mapping) or not fits:

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.core import Fit, Kind, definition_of, posterior_of
+from fishmort.core.results import Rows, summary_rows
 from fishmort.errors import InputError
 from fishmort.modelling import element_name
 from fishmort.modelling.builder import BY_GROUP
 from fishmort.posterior import Labels, name_of
 from fishmort.posterior.by_group import are_of_groups
 from fishmort.posterior.selecting import select
-from fishmort.posterior.summary import informed_rows
 from fishmort.priors.sets import Quantity
+from fishmort.studies.averaging import Average, mixture_of
 
 Array = NDArray[np.float64]
+Source = Fit | Average
 
 _MOST_BY_GROUP = 400
 _ROUNDING = 1e-10  # relative differences below this come from arithmetic
@@ -52,37 +54,53 @@ class Estimate:
         return bool(np.abs(self.draws - draws).max() <= _ROUNDING * np.abs(self.draws).max())
 
 
-def estimates_of(fit: Fit, labels: Sequence[Labels], draws: NDArray[Any]) -> list[Estimate]:
+def fits_of(fit: Source) -> list[Fit]:
+    return list(mixture_of(fit).fits.values()) if isinstance(fit, Average) else [fit]
+
+
+def leading(fit: Source) -> Fit:
+    """The fit itself or, in an average, that of most weight."""
+    return mixture_of(fit).leading if isinstance(fit, Average) else fit
+
+
+def definition_behind(fit: Source) -> Kind:
+    return definition_of(leading(fit).model)
+
+
+def rows_of(fit: Source) -> Rows:
+    if isinstance(fit, Average):
+        return mixture_of(fit).estimates.rows
+    return summary_rows(posterior_of(fit))
+
+
+def estimates_of(fit: Source, labels: Sequence[Labels], draws: NDArray[Any]) -> list[Estimate]:
     """One for each row of what `summary.element_draws` gives."""
-    estimates, of_groups = [], are_of_groups(posterior_of(fit).layout, labels).tolist()
+    layouts = [posterior_of(each).layout for each in fits_of(fit)]
+    of_groups = np.any([are_of_groups(layout, labels) for layout in layouts], axis=0).tolist()
+    estimates, quantities = [], definition_behind(fit).quantities
     for row, values, is_of_a_group in zip(labels, draws, of_groups, strict=True):
         others = {column: value for column, value in row.items() if column != "parameter"}
-        name, quantities = row["parameter"], definition_of(fit.model).quantities
+        name = row["parameter"]
         estimates.append(Estimate(name, others, quantities[name], values.ravel(), is_of_a_group))
     return estimates
 
 
-def summarised(fit: Fit) -> list[Estimate]:
+def summarised(fit: Source) -> list[Estimate]:
     """One for each row of the summary that the data inform."""
-    every = estimates_of(fit, *posterior_of(fit).rows())
-    return list(compress(every, informed_rows(definition_of(fit.model))))
+    labels, draws, informed = rows_of(fit)
+    return list(compress(estimates_of(fit, labels, draws), informed))
 
 
-def uninformed(fit: Fit) -> list[str]:
+def uninformed(fit: Source) -> list[str]:
     """The names of the summary's other rows, which no export holds."""
-    informed = informed_rows(definition_of(fit.model))
-    return (
-        []
-        if informed.all()
-        else [name_of(x) for x in compress(posterior_of(fit).rows()[0], ~informed)]
-    )
+    labels, _, informed = rows_of(fit)
+    return [name_of(row) for row in compress(labels, ~informed)]
 
 
-def refuse_uninformed(fit: Fit, names: Sequence[str]) -> None:
+def refuse_uninformed(fit: Source, names: Sequence[str]) -> None:
     """Stop at a name that means only rows that the data do not inform."""
-    informed = informed_rows(definition_of(fit.model))
-    rows = [] if informed.all() else posterior_of(fit).rows()[0]
-    for name in names if rows else ():
+    rows, _, informed = rows_of(fit)
+    for name in names:
         try:
             meant = select(rows, name)
         except InputError:  # the format knows what else the name could mean
@@ -94,19 +112,20 @@ def refuse_uninformed(fit: Fit, names: Sequence[str]) -> None:
             )
 
 
-def headline(fit: Fit, offered: Sequence[Estimate]) -> list[Estimate]:
+def headline(fit: Source, offered: Sequence[Estimate]) -> list[Estimate]:
     """What an assessment takes from a fit of this kind."""
     if has_many_groups(fit):
         offered = [estimate for estimate in offered if not estimate.is_of_a_group]
-    if wanted := definition_of(fit.model).headline:
+    if wanted := definition_behind(fit).headline:
         return [estimate for estimate in offered if estimate.parameter in wanted]
     return [estimate for estimate in offered if not estimate.quantity.nuisance]
 
 
-def has_many_groups(fit: Fit) -> bool:
+def has_many_groups(fit: Source) -> bool:
     """Whether `results_by` gives more rows than the draws can make one joint prior of."""
-    variables = posterior_of(fit).layout.variables.items()
-    return sum(v.free.size for name, v in variables if name.endswith(BY_GROUP)) > _MOST_BY_GROUP
+    every = (posterior_of(each).layout.variables.items() for each in fits_of(fit))
+    counts = (sum(v.free.size for name, v in own if name.endswith(BY_GROUP)) for own in every)
+    return max(counts) > _MOST_BY_GROUP
 
 
 def named(offered: Sequence[Estimate], names: Sequence[str]) -> list[Estimate]:

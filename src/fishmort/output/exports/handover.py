@@ -10,8 +10,12 @@ from fishmort._files import PathLike, write_text
 from fishmort.core import Fit
 from fishmort.errors import InputError, suggest
 from fishmort.output.exports import jags, plain_data, priors_file, ss3, ss3_tags
-from fishmort.output.exports.estimates import has_many_groups, refuse_uninformed
+from fishmort.output.exports.estimates import (
+    has_many_groups,
+    refuse_uninformed,
+)
 from fishmort.output.exports.record import Record
+from fishmort.studies.averaging import Average
 
 _WRITERS: dict[str, Callable[..., str]] = {
     "json": plain_data.write_json,
@@ -64,7 +68,7 @@ class Export:
 
 
 def export(
-    fit: Fit,
+    fit: Fit | Average,
     format: str = "json",
     *,
     parameters: str | Iterable[str] | None = None,
@@ -77,8 +81,9 @@ def export(
 
     Parameters
     ----------
-    fit : Fit
-        The fit to export. Rows of its summary that the data do not inform are left out.
+    fit : Fit or Average
+        The fit, or the average of models, to export. Rows of its summary that the data do not
+        inform are left out.
     format : {"json", "ss3", "jags", "priors", "csv"}
         "ss3" is Stock Synthesis 3.30, "priors" a fishmort priors file, and "csv" the draws.
     parameters : str or sequence of str, optional

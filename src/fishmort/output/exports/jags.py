@@ -5,8 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishmort.core import Fit, definition_of
-from fishmort.output.exports.estimates import Array, Estimate, finite, headline, named, summarised
+from fishmort.output.exports.estimates import (
+    Array,
+    Estimate,
+    Source,
+    definition_behind,
+    finite,
+    headline,
+    named,
+    summarised,
+)
 from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted
 from fishmort.output.exports.record import Record
@@ -18,10 +26,10 @@ _DISTRIBUTIONS = {"LogNormal": "dlnorm", "Normal": "dnorm", "Gamma": "dgamma", "
 _THIN = 100  # ratio of the largest variance in any direction to the smallest
 
 
-def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+def write(fit: Source, names: Sequence[str] | None, record: Record) -> str:
     offered = summarised(fit)
     chosen = finite(headline(fit, offered) if names is None else named(offered, names))
-    joint = joint_prior(chosen, offered, definition_of(fit.model).relations)
+    joint = joint_prior(chosen, offered, definition_behind(fit).relations)
     record.add_match(joint.match)
     joint.describe(record)
     record.notes.append("This runs as it is in JAGS 4. To use it, copy its body into your model.")

@@ -8,24 +8,34 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import csv_text
-from fishmort.core import Fit, definition_of, posterior_of
+from fishmort.core import posterior_of
+from fishmort.core.results import places_of
 from fishmort.modelling.rates.centres import centres_table
-from fishmort.output.exports.estimates import Estimate, finite, headline, named, summarised
+from fishmort.output.exports.estimates import (
+    Estimate,
+    Source,
+    definition_behind,
+    finite,
+    headline,
+    named,
+    summarised,
+)
 from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted, match_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import one_line
 from fishmort.priors import Prior
+from fishmort.studies.averaging import Average, mixture_of
 
 _JSON_VERSION = 1
 
 
-def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+def write_json(fit: Source, names: Sequence[str] | None, record: Record) -> str:
     offered = summarised(fit)
     chosen = finite(headline(fit, offered) if names is None else named(offered, names))
     priors = [fitted(estimate) for estimate in chosen]
     rows = [match_of(estimate, prior) for estimate, prior in zip(chosen, priors, strict=True)]
-    joint = joint_prior(chosen, offered, definition_of(fit.model).relations)
+    joint = joint_prior(chosen, offered, definition_behind(fit).relations)
     record.add_match(rows)
     record.judge(joint.match, "joint prior")
     joint.describe(record)
@@ -43,17 +53,16 @@ def write_json(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     return text.replace("<", "\\u003c") + "\n"  # so that it is safe inside a web page too
 
 
-def write_draws(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
+def write_draws(fit: Source, names: Sequence[str] | None, record: Record) -> str:
     """Comment lines would trip most CSV readers, so the source goes in a column's first cell."""
     chosen = summarised(fit) if names is None else named(summarised(fit), names)
-    sizes = posterior_of(fit).draws.sizes
-    chain, draw = np.indices((sizes["chain"], sizes["draw"])).reshape(2, -1)
     table = pd.DataFrame(
         np.array([estimate.draws for estimate in chosen]).T,
         columns=[one_line(estimate.name) for estimate in chosen],
     )
     source = [one_line(" ".join(record.sentences()))] + [""] * (len(table) - 1)
-    position = pd.DataFrame({"chain": chain, "draw": draw})
+    places = mixture_of(fit).places if isinstance(fit, Average) else places_of(posterior_of(fit))
+    position = pd.DataFrame(places)
     return csv_text(pd.concat([position, table, pd.DataFrame({"source": source})], axis=1))
 
 
@@ -72,11 +81,13 @@ def _parameter(estimate: Estimate, word: str, prior: Prior, row: dict[str, Any])
     }
 
 
-def _centre(fit: Fit, estimate: Estimate) -> dict[str, Any]:
+def _centre(fit: Source, estimate: Estimate) -> dict[str, Any]:
     """The point at which a base rate holds. A year's rate is no base."""
     if "year" in estimate.labels or estimate.is_of_a_group:
         return {}
-    centres = definition_of(fit.model).centres(estimate.parameter.removesuffix("_base"))
+    if isinstance(fit, Average) and estimate.parameter in mixture_of(fit).rate_names:
+        return {}
+    centres = definition_behind(fit).centres(estimate.parameter.removesuffix("_base"))
     return {"centre": centres_table(centres)} if centres else {}
 
 

@@ -7,19 +7,24 @@ model, and only those that reach their own parameter are written.
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from fishmort.core import Fit, Kind, definition_of, posterior_of
+from fishmort.core import Kind, posterior_of
 from fishmort.errors import InputError
 from fishmort.modelling import Variable, element_name
 from fishmort.modelling.rates.centres import centres_table
 from fishmort.output.exports.estimates import (
     Estimate,
+    Source,
+    definition_behind,
     estimates_of,
     finite,
+    leading,
     named,
+    rows_of,
     summarised,
     uninformed,
 )
@@ -30,19 +35,20 @@ from fishmort.posterior import listed
 from fishmort.posterior.summary import element_draws
 from fishmort.priors import Prior
 from fishmort.priors.sets import OTHERS
+from fishmort.studies.averaging import Average, mixture_of
 
 Place = tuple[str | int, ...]  # the keys down to an entry; a number is a position in a list
 
 _STRONG_CORRELATION = 0.5
 
 
-def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
-    variables = _with_places(definition_of(fit.model))
+def write(fit: Source, names: Sequence[str] | None, record: Record) -> str:
+    variables = _with_places(definition_behind(fit))
     own = _with_own_priors(fit, variables)
     rows = [row for row in summarised(fit) if not row.is_of_a_group]  # those follow from the rest
     taken = {estimate.name for estimate in own}
     offered = [*own, *(row for row in rows if row.name not in taken)]
-    order = list(definition_of(fit.model).quantities)
+    order = list(definition_behind(fit).quantities)
     offered.sort(key=lambda estimate: order.index(estimate.parameter))
     # What a kind keeps out of its summary is no result: it may be unidentified.
     asked = [row for row in rows if not row.quantity.nuisance]
@@ -52,7 +58,7 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
     if names is None:
         wanted = _with_baselines(wanted, own, rows)
         wanted.sort(key=lambda estimate: order.index(estimate.parameter))
-    layout = _Layout(definition_of(fit.model), variables, own, rows)
+    layout = _Layout(definition_behind(fit), variables, own, rows)
     written = layout.accepted({estimate: fitted(estimate) for estimate in finite(wanted)})
 
     remedy = "Name the parameters that the printed model lists, or use another format."
@@ -67,7 +73,11 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
             f"{listed(layout.ambiguous)}."
         )
     given = {*layout.ambiguous, *(estimate.parameter for estimate in written)}
-    if lost := [e.parameter for e in asked if e.quantity.takes_prior and e.parameter not in given]:
+    lost = [e.parameter for e in asked if e.quantity.takes_prior and e.parameter not in given]
+    if isinstance(fit, Average):  # its models may share a rate among different fleets or years
+        partly = (e for e in asked if e.parameter in given)
+        lost += [e.name for e in partly if not _among(e, list(written), own, reverse=True)]
+    if lost:
         record.warn(
             f"Left out, because this model cannot take them as separate priors: "
             f"{listed(list(dict.fromkeys(lost)))}."
@@ -81,7 +91,7 @@ def write(fit: Fit, names: Sequence[str] | None, record: Record) -> str:
             entry = entry[part]
         meaning = quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         lines += ["", *comment(meaning), *_assignments(parameter, entry)]
-    definition = definition_of(fit.model)
+    definition = definition_behind(fit)
     if centres := {key: x for e in written for key, x in definition.centres(e.parameter).items()}:
         meaning = "The point at which the priors above hold. Keep these lines with them."
         lines += ["", *comment(meaning), *_assignments("centre", centres_table(centres))]
@@ -131,14 +141,37 @@ def _with_places(definition: Kind) -> list[Variable]:
     return [*following, *(v for v in variables.values() if v.priors)]
 
 
-def _with_own_priors(fit: Fit, variables: Sequence[Variable]) -> dict[Estimate, Prior]:
+def _with_own_priors(fit: Source, variables: Sequence[Variable]) -> dict[Estimate, Prior]:
     """Their elements that the data inform, in the summary or not, each with its prior."""
     marked = [(variable, np.ones_like(variable.free)) for variable in variables]
-    estimates = estimates_of(fit, *element_draws(marked, posterior_of(fit).draws))
+    estimates = estimates_of(fit, *element_draws(marked, posterior_of(leading(fit)).draws))
     priors = (prior for variable in variables for prior in variable.priors)
     by_name = {e.name: (e, prior) for e, prior in zip(estimates, priors, strict=True)}
+    if isinstance(fit, Average):
+        return _in_the_average(fit, by_name.values())
     left_out = set(uninformed(fit))
     return dict(pair for name, pair in by_name.items() if name not in left_out)
+
+
+def _in_the_average(
+    average: Average, own: Iterable[tuple[Estimate, Prior]]
+) -> dict[Estimate, Prior]:
+    """The parameters of its leading model that stay one number in the average, with its draws."""
+    mixture, found = mixture_of(average), {}
+    name = next(name for name, fit in mixture.fits.items() if fit is mixture.leading)
+    mixed, its = (
+        list(compress(estimates_of(average, rows.labels, rows.values), rows_of(average).informed))
+        for rows in (rows_of(average), mixture.estimates.each[name])
+    )
+    for estimate, prior in own:
+        rows = [
+            row
+            for row, before in zip(mixed, its, strict=True)
+            if row.parameter == estimate.parameter and before.equals(estimate.draws)
+        ]
+        if rows and all(row.equals(rows[0].draws) for row in rows):
+            found[replace(estimate, draws=rows[0].draws)] = prior
+    return found
 
 
 def _among(

@@ -6,9 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishmort.core import Fit, definition_of
 from fishmort.errors import InputError
-from fishmort.output.exports.estimates import Estimate, finite, headline, named, summarised
+from fishmort.output.exports.estimates import (
+    Estimate,
+    Source,
+    definition_behind,
+    finite,
+    fits_of,
+    headline,
+    named,
+    summarised,
+)
 from fishmort.output.exports.marginals import match_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.ss3_lines import COLUMNS, EDGE, LABELS, line, numbers_of, prior_for
@@ -23,7 +31,7 @@ _NOTES = {
 }
 
 
-def write(fit: Fit, names: Sequence[str] | None, record: Record, mcmc: bool = False) -> str:
+def write(fit: Source, names: Sequence[str] | None, record: Record, mcmc: bool = False) -> str:
     offered = summarised(fit)
     if names is None:
         chosen = [e for e in offered if e.parameter in LABELS] or headline(fit, offered)
@@ -83,7 +91,7 @@ def _label(estimate: Estimate) -> str:
     return " ".join([LABELS.get(estimate.parameter, estimate.parameter), *words])
 
 
-def explain(fit: Fit, chosen: Sequence[Estimate], record: Record, mcmc: bool) -> None:
+def explain(fit: Source, chosen: Sequence[Estimate], record: Record, mcmc: bool) -> None:
     """Record how the lines of these estimates match, what they mean, and where they do not fit."""
     priors = [prior_for(estimate) for estimate in chosen]
     record.add_match([match_of(e, prior) for e, prior in zip(chosen, priors, strict=True)])
@@ -101,8 +109,8 @@ def explain(fit: Fit, chosen: Sequence[Estimate], record: Record, mcmc: bool) ->
         "Each line stands alone, without its correlation with the others: the jags and json "
         "formats keep that. Set LO, HI and PHASE to suit your model."
     )
-    form = getattr(definition_of(fit.model).structure, "shedding", None)
-    if form == "step" and "TG_loss_chronic" in blocks:
+    forms = [getattr(definition_behind(x).structure, "shedding", None) for x in fits_of(fit)]
+    if "step" in forms and "TG_loss_chronic" in blocks:
         record.warn(
             'Stock Synthesis sheds tags steadily, so shedding = "step" has no match there. It '
             "will expect too many returns: 21% too many in the first year, for a shedding of 0.3. "

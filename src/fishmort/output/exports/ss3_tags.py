@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fishmort.core import Fit, definition_of
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError, suggest
 from fishmort.output.exports import ss3
-from fishmort.output.exports.estimates import Estimate, finite, named, summarised
+from fishmort.output.exports.estimates import (
+    Estimate,
+    Source,
+    definition_behind,
+    finite,
+    named,
+    summarised,
+)
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.ss3_lines import (
     COLUMNS,
@@ -23,10 +29,12 @@ from fishmort.output.exports.ss3_lines import (
 )
 from fishmort.output.exports.text import comment, identifiers
 from fishmort.posterior import listed
+from fishmort.studies.averaging import Average, mixture_of
 
 _MOST_GROUPS = 100_000
 _LEAST_OVERDISPERSION = 1.001  # the negative binomial needs a variance above its mean
 _NO_DECAY = Numbers(-4, 4, 0, 0)
+_OF_THE_BLOCK = ("reporting", "shedding", "initial_loss", "tagging_mortality", "concentration")
 _UNMATCHED = {  # by a parameter of the fit
     "mixing": "The fit lets tags mix for one time step. Set the mixing latency in the data file.",
     "fleet_known": "The reporting rates count returns that name only a pool of fleets. Share those "
@@ -39,7 +47,7 @@ _UNMATCHED = {  # by a parameter of the fit
 
 
 def write(
-    fit: Fit,
+    fit: Source,
     names: Sequence[str] | None,
     record: Record,
     groups: int,
@@ -47,6 +55,12 @@ def write(
     mcmc: bool,
 ) -> str:
     groups = whole("tag_groups", groups, most=_MOST_GROUPS)
+    left_out = mixture_of(fit).estimates.left_out if isinstance(fit, Average) else []
+    if unlike := [name for name in left_out if name.split("[")[0] in _OF_THE_BLOCK]:
+        raise InputError(
+            f"tag_groups: the models differ in the form of {', '.join(unlike)}, so their average "
+            "cannot fill a tag block. Export one model's block, or leave tag_groups out."
+        )
     offered = summarised(fit)
     rows = ss3.one_for_each_block(_narrowed(offered, names))
     reporting = _reporting(fit, rows, fleets, record)
@@ -106,14 +120,15 @@ def _only(rows: Sequence[Estimate]) -> list[Estimate]:
 
 
 def _reporting(
-    fit: Fit, rows: Sequence[Estimate], fleets: Sequence[str] | None, record: Record
+    fit: Source, rows: Sequence[Estimate], fleets: Sequence[str] | None, record: Record
 ) -> list[Estimate]:
     """One rate for each fishing fleet, in the assessment's order."""
     rates = [row for row in rows if row.parameter == "reporting" and "fleet" in row.labels]
     known = list(dict.fromkeys(row.labels["fleet"] for row in rates))
     if not known:
         raise InputError(
-            f"tag_groups: a {fit.model.kind} fit has no reporting rates by fleet, so it cannot "
+            f"tag_groups: a {definition_behind(fit).kind} fit has no reporting rates by fleet, so "
+            "it cannot "
             "fill a tag block. Leave tag_groups out."
         )
     fleets = known if fleets is None else fleets
@@ -168,12 +183,12 @@ def _over_liberty(
     return [replace(rows[0], labels={}, draws=-np.expm1(-time @ hazards / time.sum()))]
 
 
-def _overdispersion(fit: Fit, offered: Sequence[Estimate]) -> Numbers:
+def _overdispersion(fit: Source, offered: Sequence[Estimate]) -> Numbers:
     """By how much a Dirichlet widens the variance of a count, in a cohort of the mean size."""
     ratio = _LEAST_OVERDISPERSION
     for estimate in offered:
         if estimate.parameter == "concentration":
-            returns: Any = definition_of(fit.model).layout.primary
+            returns: Any = definition_behind(fit).layout.primary
             size = float(np.median(estimate.draws))
             ratio = max(ratio, (returns.totals.mean() + size) / (1 + size))
     return Numbers(1, max(10, 2 * ratio), ratio, ratio)

@@ -78,6 +78,7 @@ class CatchPerTrip(Kind[Creel, _Structure]):
     """The distribution of catches."""
 
     kind = "catch-per-trip"
+    method = "A Bayesian model of catch per trip is fitted (Porch and Fox 1990)"
     figures = (
         Drawing("catch_per_trip", "fishmort.baglimit.figures:catch_per_trip", "fit"),
         Drawing("harvest_savings", "fishmort.baglimit.figures:harvest_savings"),

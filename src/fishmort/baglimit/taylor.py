@@ -55,6 +55,7 @@ class Taylor(Kind[Moments, Schema]):
     """A regression of log variance on log mean."""
 
     kind = "taylor"
+    method = "Taylor's power law is fitted to the mean and variance of catch per trip"
     figures = (Drawing("taylors_law", "fishmort.baglimit.figures:taylors_law"),)
     schema = Schema
     data_keys = _Section.model_fields

@@ -48,6 +48,7 @@ class Petersen(Kind[Samples | Series, Schema]):
     """Two or more samples of a closed population."""
 
     kind = "petersen"
+    method = "The size of a closed population is estimated by a Bayesian mark-recapture model"
     figures = (Drawing("abundance", "fishmort.classic.figures:abundance"),)
     schema = Schema
     data_keys = _Section.model_fields | SampleKeys.model_fields

@@ -42,6 +42,7 @@ class Brownie(Survival):
     """Recoveries from dead fish."""
 
     kind = "brownie"
+    method = "Survival is estimated by a Bayesian model of dead recoveries (Brownie et al. 1985)"
     figures = (
         Drawing("survival_and_recovery", "fishmort.classic.figures:survival_rates"),
         EFFECTS_FIGURE,

@@ -45,6 +45,7 @@ class CJS(Survival):
     """Live recaptures."""
 
     kind = "cjs"
+    method = "Apparent survival is estimated by a Bayesian CJS model (Lebreton et al. 1992)"
     figures = (
         Drawing("survival_and_capture", "fishmort.classic.figures:survival_rates"),
         EFFECTS_FIGURE,

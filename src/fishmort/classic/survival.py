@@ -14,7 +14,7 @@ from fishmort.classic.results import Declared, SurvivalRates
 from fishmort.classic.survival_keys import SurvivalStructure
 from fishmort.core import Relation
 from fishmort.core.effects_kind import EffectsKind
-from fishmort.core.kind import Years
+from fishmort.core.kind import BlindSpot, Years
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import why_it_ends
 from fishmort.data.display import headline
@@ -97,6 +97,34 @@ class Survival(EffectsKind[SurvivalStructure]):
             x for rate in self.rates for x in getattr(structure, f"{rate.name}_by_age", None) or []
         }
         return years._replace(by=[*filter(None, groups)], at={"age": sorted(ages)} if ages else {})
+
+    def blind_spots(self, posterior: Posterior) -> list[BlindSpot]:
+        is_live, last = self.detection == "capture", self.data.last_year
+        deaths = BlindSpot(
+            "Deaths from tagging",
+            "Some fish die soon after release.",
+            "Survival is too low." if is_live else "Recovery is too low. Survival is right.",
+            "Hold some tagged fish in pens, and count the deaths.",
+        )
+        uneven = BlindSpot(
+            "Uneven catchability",
+            "The fish that were caught for tagging are the easiest to catch again.",
+            f"{self.detection.capitalize()} is too high for the stock, and survival too low.",
+            "Tag with several gears, and throughout the stock's range.",
+        )
+        late = BlindSpot(
+            "Late reports",
+            f"Some tags that were caught in {last} have not been sent in yet.",
+            "Recovery is too low where it goes by year, and otherwise survival is.",
+            "Compare with last year's fit, or end the study a year earlier.",
+        )
+        gone = BlindSpot(
+            "Emigration",
+            "Fish leave the study's waters for good.",
+            "Survival is too low.",
+            "Read it as the chance of living and staying.",
+        )
+        return [deaths, uneven, *[late] * (not is_live), gone]
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         if variable.name == "effect":

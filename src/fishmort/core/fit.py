@@ -22,6 +22,7 @@ from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
 from fishmort.core.forecast import Forecast
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
+from fishmort.core.methods import methods_text
 from fishmort.core.pointwise import pointwise_tree
 from fishmort.core.rates import Rates, rates_for
 from fishmort.core.results import draws_table, one_row, places_of, summary_rows
@@ -278,6 +279,22 @@ class Fit:
         if name is not None:
             return one_row(rows, name)
         return draws_table(rows, places_of(posterior), self.caveat)
+
+    def methods(self) -> str:
+        """A paragraph on this fit's data, model, priors and sampler, followed by its references.
+
+        It says which priors were given and which are defaults. Add the sources of those you gave.
+
+        Returns
+        -------
+        str
+            It opens by saying so if the fit did not converge, or if the data are simulated.
+
+        Examples
+        --------
+        >>> paragraph, references = fit.methods().split("\\n\\n")
+        """
+        return methods_text(self.model._definition, self._posterior, self.check(), self.versions)
 
     def fitted(self) -> pd.DataFrame:
         """Each cell of the data: observed, expected, its 95% predictive interval and residual.

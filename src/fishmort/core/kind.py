@@ -70,12 +70,32 @@ class Years(NamedTuple):
     unfinished: int | None = None  # the year part-way through which the study ends
 
 
+class Doubt(NamedTuple):
+    """One fact of which several warnings, its `signs`, each show a side."""
+
+    heading: str
+    size: str
+    remedy: str
+    signs: Sequence[str]
+
+
+class BlindSpot(NamedTuple):
+    """A way for the study to go wrong that leaves the model fitting well."""
+
+    name: str
+    cause: str
+    bias: str  # in this model's estimates
+    remedy: str
+
+
 class Kind(Definition[DataT, StructureT]):
     """A definition, with all that its kind says and shows of the data and the results."""
 
     figures: ClassVar[Sequence[Drawing]] = ()
     headline: ClassVar[Sequence[str]] = ()  # what is exported by default; if empty, every result
     relations: ClassVar[Sequence[Relation]] = ()
+    method: ClassVar[str] = ""  # the sentence that opens `Fit.methods`, with any citation
+    dirichlet: ClassVar[Sequence[str]] = ()  # quantities whose numbers are a Dirichlet's parameters
 
     @abstractmethod
     def describe(self) -> list[str]:
@@ -91,6 +111,18 @@ class Kind(Definition[DataT, StructureT]):
 
     def findings(self, posterior: Posterior) -> list[str]:
         """The main results as plain sentences."""
+        return []
+
+    def methods(self) -> list[str]:
+        """The method, data and structure for `Fit.methods`, a line for each sentence."""
+        return [self.method or f"A Bayesian {self.kind} model is fitted", *self.describe()]
+
+    def main_doubt(self, posterior: Posterior, checks: Checks) -> Doubt | None:
+        """What the report says once, ahead of the warnings."""
+        return None
+
+    def blind_spots(self, posterior: Posterior) -> list[BlindSpot]:
+        """What no check can see."""
         return []
 
     def years(self) -> Years | None:

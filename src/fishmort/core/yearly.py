@@ -65,6 +65,16 @@ class Yearly:
             cells[f"{end}_places"] = _places(cells, end, self.ess)
         return cells.set_index(["year", *self.groups])
 
+    @property
+    def marks(self) -> pd.DataFrame:
+        """`effort_imputed` and `no_tags`, for each row of the table."""
+        unseen = self.cells["median"].isna().groupby(level=[*self.groups, "year"]).any()
+        years = unseen.index.get_level_values("year")
+        no_tags = years.isin(list(self.years.without_tags)) | unseen.to_numpy()
+        return pd.DataFrame(
+            {"effort_imputed": years.isin([*self.years.imputed]), "no_tags": no_tags}
+        )
+
     def table(self, beside: Mapping[str, "Yearly"] | None = None) -> pd.DataFrame:
         """What `Fit.by_year` gives, with the medians of any others `beside` each rate."""
         columns: dict[str, pd.Series] = {}
@@ -75,10 +85,7 @@ class Yearly:
                 columns[f"{name}[{model}]"] = _rounded(its, "median")
         table = pd.DataFrame(columns).sort_index(level=[*self.groups, "year"]).reset_index()
         table["year"] = years = table["year"].astype(int)
-        table["effort_imputed"] = years.isin(list(self.years.imputed))
-        unseen = self.cells["median"].isna().groupby(level=["year", *self.groups]).any()
-        unseen = unseen.sort_index(level=[*self.groups, "year"]).to_numpy()
-        table["no_tags"] = years.isin(list(self.years.without_tags)) | unseen
+        table = table.join(self.marks)
         table["note"] = list(map(self._note, years, table["no_tags"]))
         table["about"], table["caveat"] = " ".join([*self.about, *self.warnings]), self.caveat
         return table
@@ -158,17 +165,19 @@ def _ess(posterior: Posterior, years: Years) -> float:
 
 
 def _places(cells: pd.DataFrame, end: str, ess: float) -> Array:
-    """The decimal place nearest to the Monte Carlo error of the interval.
+    """The decimal place nearest to the Monte Carlo error of each column's widest interval.
 
-    However few the draws, a median keeps two figures, and an end of the interval one.
+    A number takes more if it needs them to show a third of its sd, or two figures of its median,
+    or one of its own.
     """
     sd, median, value = (cells[x].to_numpy(float) for x in ("sd", "median", end))
+    widest = cells.groupby("column")["sd"].transform("max").to_numpy(float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        first, own_first = (-np.floor(np.log10(np.abs(x))) for x in (median, value))
-        noise = -np.round(np.log10(_TAIL_ERROR * sd / np.sqrt(ess)))
-    places = np.where(sd > 0, np.maximum(noise, first + 1), first + _FIGURES_IF_FIXED - 1)
-    places = np.where(value > 0, np.maximum(places, own_first), places)
-    return np.nan_to_num(places, posinf=0).clip(0, 15).astype(int)
+        of_sd, first, own = (-np.floor(np.log10(np.abs(x))) for x in (sd / 3, median, value))
+        noise = -np.round(np.log10(_TAIL_ERROR * widest / np.sqrt(ess)))
+    places = np.where(sd > 0, np.max([noise, of_sd, first + 1], 0), first + _FIGURES_IF_FIXED - 1)
+    places = np.where(value > 0, np.maximum(places, own), places)
+    return np.asarray(np.nan_to_num(places, posinf=0).clip(0, 15).astype(int))
 
 
 def _rounded(cells: pd.DataFrame, end: str) -> pd.Series:

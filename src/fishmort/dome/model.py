@@ -67,6 +67,7 @@ class Dome(Kind[BinnedReturns, _Structure]):
     """When the tags of each class come back."""
 
     kind = "dome"
+    method = "A Bayesian model of times to return weighs dome selectivity against emigration"
     figures = (
         Drawing("returns_by_class", "fishmort.dome.figures:returns_by_class", "fit"),
         Drawing("time_to_return", "fishmort.dome.figures:time_to_return", "fit"),

@@ -29,7 +29,7 @@ if TYPE_CHECKING:  # a fit need not wait for the studies to be imported
     from fishmort.studies import Average
 
 _RESULTS = ("fit.nc", "summary.csv", "checks.txt")
-_DRAWS, _BY_YEAR = "draws.csv", "by_year.csv"
+_DRAWS, _BY_YEAR, _METHODS = "draws.csv", "by_year.csv", "methods.txt"
 _REPORT = "report.html"
 _OF_AN_AVERAGE = ("average.txt", "summary.csv", _BY_YEAR, _DRAWS)
 _MOST_NUMBERS = 2_000_000  # in draws.csv, which would otherwise take longer than a large fit
@@ -38,7 +38,7 @@ _MOST_NUMBERS = 2_000_000  # in draws.csv, which would otherwise take longer tha
 def require_room_for_fit(folder: Path, with_report: bool) -> None:
     """Refuse, before the sampling, a folder that `write_fit` would refuse after it."""
     require_writable_folder(folder)
-    names = [*_RESULTS, _BY_YEAR, _DRAWS, *[_REPORT] * with_report]
+    names = [*_RESULTS, _BY_YEAR, _DRAWS, _METHODS, *[_REPORT] * with_report]
     require_replaceable(*(folder / name for name in names))
 
 
@@ -57,8 +57,9 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
         if years_of(posterior_of(fit)):
             write_csv(new / _BY_YEAR, yearly(posterior_of(fit)).table())
             written.append(_BY_YEAR)
+        write_text(new / _METHODS, f"{fit.methods()}\n")
         write_text(new / _DRAWS, draws.result())
-        written.append(_DRAWS)
+        written += [_DRAWS, _METHODS]
         if with_report:
             from fishmort.output.report.page import write_figures_and_report
 

@@ -104,5 +104,10 @@ def rounded(x: float) -> str:
 def spans(years: Sequence[int] | Array) -> str:
     """Such as "1981 to 1990, 1998 and 2001 to 2004"."""
     runs = np.split(np.array(years), np.flatnonzero(np.diff(years) != 1) + 1)
-    *others, last = (f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
-    return f"{', '.join(others)} and {last}" if others else last
+    return joined([f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs])
+
+
+def joined(words: Sequence[str], last_by: str = "and") -> str:
+    """Such as "net, line and trawl"."""
+    *others, last = words
+    return f"{', '.join(others)} {last_by} {last}" if others else last

@@ -50,6 +50,12 @@ class PriorSet:
         for name, entry in self.spec.items():
             self._check(name, entry)
 
+    def quantity_of(self, key: str) -> str:
+        """The quantity to which a key such as "q.net" or "shedding[2]" belongs."""
+        parts = key.split("[")[0].split(".")
+        names = (".".join(parts[:length]) for length in range(len(parts), 0, -1))
+        return next((name for name in names if name in self.quantities), parts[0])
+
     def entry(self, name: str) -> Any:
         """What the user wrote for `name`, which may be dotted, or None."""
         entry: Any = self.spec

@@ -50,6 +50,7 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
     """One season of catch and release."""
 
     kind = "recycling"
+    method = "The recycling rate is estimated by a Bayesian model of reports (Jones et al. 2022)"
     figures = (
         Drawing("recycling_rate", "fishmort.recycling.figures:recycling_rate"),
         Drawing("times_caught", "fishmort.recycling.figures:times_caught"),

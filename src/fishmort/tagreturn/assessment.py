@@ -1,4 +1,4 @@
-"""What an assessment's pages must say of a tag-return study."""
+"""What goes into a tag-return study's table by year, besides its rates."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from fishmort.modelling import Layout
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.evidence import Evidence
 from fishmort.tagreturn.lengths import reference_length
+from fishmort.tagreturn.methods import imputed_effort
 from fishmort.tagreturn.results import DeathRates
 
 
@@ -27,10 +28,8 @@ def years(design: Design, layout: Layout, evidence: Sequence[Evidence]) -> Years
     ]
     about += ["Each age is the first of its class."] if "age" in at else []
     imputed: dict[int, list[str]] = {}
-    if effort := layout.variables.get("effort"):
-        for labels, is_imputed in zip(effort.labels, effort.summarised, strict=True):
-            if is_imputed:
-                imputed.setdefault(labels["year"], []).append(labels["fleet"])
+    for gap in imputed_effort(layout):
+        imputed.setdefault(gap["year"], []).append(gap["fleet"])
     by = list(structure.results_by or [])
     by += ["area"] if structure.movement and structure.movement not in by else []
     return Years(

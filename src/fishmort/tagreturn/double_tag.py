@@ -31,6 +31,7 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
     """Shedding alone."""
 
     kind = "double-tag"
+    method = "Tag shedding is estimated by a Bayesian model of double-tagged fish"
     figures = (Drawing("shedding", "fishmort.tagreturn.figures:shedding"),)
     schema = SheddingStructure
     data_keys: ClassVar = described(

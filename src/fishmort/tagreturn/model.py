@@ -9,7 +9,7 @@ import numpy as np
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
 from fishmort.core.forecast import Forecast
-from fishmort.core.kind import Years
+from fishmort.core.kind import BlindSpot, Doubt, Years
 from fishmort.data import TagData
 from fishmort.data.canonical import require_read_for
 from fishmort.data.covariates import COVARIATE_KEYS
@@ -18,10 +18,10 @@ from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.modelling.rates.centres import Centres
-from fishmort.posterior import Check, Grouping, Posterior
+from fishmort.posterior import Check, Checks, Grouping, Posterior
 from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_sentences
-from fishmort.tagreturn import assessment, checks, length_results, movement, wording
+from fishmort.tagreturn import assessment, checks, length_results, movement, trust, wording
 from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
@@ -31,6 +31,7 @@ from fishmort.tagreturn.fishing import layer_catchability, trend_centres
 from fishmort.tagreturn.forecast import forecast
 from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
 from fishmort.tagreturn.lengths import length_centres, reference_length
+from fishmort.tagreturn.methods import methods
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.structure import Structure
 from fishmort.tagreturn.tags import DoubleTags, PlantedTags, Returns
@@ -67,6 +68,7 @@ class TagReturn(EffectsKind[Structure]):
         Relation("Z", ("M", "F_total")),
         Relation("survival", ("Z",), "survival"),
     )
+    dirichlet = ("F_shares", "harvest.shares", "movement")
     schema = Structure
     data_keys = DataSection.model_fields | TelemetryKeys.model_fields | COVARIATE_KEYS | LENGTH_KEYS
     quantities = TAG_RETURN
@@ -116,6 +118,15 @@ class TagReturn(EffectsKind[Structure]):
 
     def years(self) -> Years:
         return assessment.years(self.design, self.layout, self.evidence)
+
+    def methods(self) -> list[str]:
+        return methods(self.design, self.layout, self.describe())
+
+    def main_doubt(self, posterior: Posterior, checks: Checks) -> Doubt | None:
+        return trust.split_by_priors(posterior, checks)
+
+    def blind_spots(self, posterior: Posterior) -> list[BlindSpot]:
+        return trust.blind_spots(self.design, posterior)
 
     def centres(self, parameter: str) -> Centres:
         if parameter == "M":

@@ -12,13 +12,16 @@ import pandas as pd
 from fishmort._kinds import KINDS, is_registered
 from fishmort.core import Drawing, Fit, definition_of, posterior_of
 from fishmort.core.figures import draw_all, drawings
+from fishmort.core.kind import Doubt
+from fishmort.core.yearly import yearly, years_of
 from fishmort.drawing.elements import every_element
 from fishmort.output.report.blocks import Picture, Table, data_address, decimals, estimates, rounded
 from fishmort.output.report.plain_names import PlainNames
 from fishmort.output.report.screen_account import screen_account
 from fishmort.output.report.shown_checks import ShownCheck, shown_checks
 from fishmort.output.report.study_accounts import StudyAccount
-from fishmort.posterior.by_group import are_of_groups
+from fishmort.output.report.year_table import MOST_OPEN_ROWS, yearly_table
+from fishmort.posterior.by_group import are_of_groups, group_sentences
 from fishmort.posterior.convergence import diagnosed
 from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_labels, row_names
 
@@ -28,11 +31,42 @@ _NUMERIC = ("Median", "95% interval", "Mean", "SD", "R-hat", "Bulk ESS", "Tail E
 
 
 class FitAccount:
+    most_open_rows = MOST_OPEN_ROWS
+
     def __init__(self, name: str, fit: Fit) -> None:
         self.name, self.fit, self.model = name, fit, fit.model
         self.definition, self.posterior = definition_of(fit.model), posterior_of(fit)
         self.names = PlainNames(self.definition)
-        self.findings = self.definition.findings(self.posterior) if fit.converged else []
+
+    @cached_property
+    def findings(self) -> list[str]:
+        """Less the sentence for each group, where the open table below has the same numbers."""
+        if not self.fit.converged:
+            return []
+        is_open = self.by_year is not None and len(self.by_year.rows) <= MOST_OPEN_ROWS
+        tabled = self.definition.headline if is_open else ()
+        repeats = {text for name in tabled for text in group_sentences(self.posterior, name)}
+        return [text for text in self.definition.findings(self.posterior) if text not in repeats]
+
+    @cached_property
+    def by_year(self) -> Table | None:
+        has_one = self.fit.converged and years_of(self.posterior)
+        return yearly_table(yearly(self.posterior)) if has_one else None
+
+    @cached_property
+    def doubt(self) -> Doubt | None:
+        checks = self.fit.check()
+        return self.definition.main_doubt(self.posterior, checks) if self.fit.converged else None
+
+    @property
+    def blind_spots(self) -> Table | None:
+        if not self.fit.converged or not (spots := self.definition.blind_spots(self.posterior)):
+            return None
+        rows = [(f"{x.name}. {x.cause}", x.bias, x.remedy) for x in spots]
+        frame = pd.DataFrame(
+            rows, columns=["What may have happened", "Its bias in this fit", "What to do"]
+        )
+        return Table.of("What no check can see", frame)
 
     @cached_property
     def pictures(self) -> dict[Drawing, Picture]:
@@ -50,7 +84,8 @@ class FitAccount:
 
     @cached_property
     def checks(self) -> list[ShownCheck]:
-        return shown_checks(self.fit.check(), self.names, self.fit.converged)
+        signs = self.doubt.signs if self.doubt else ()
+        return shown_checks(self.fit.check(), self.names, self.fit.converged, signs)
 
     def checks_of(self, section: str) -> list[ShownCheck]:
         return [check for check in self.checks if check.section == section]
@@ -223,10 +258,8 @@ class FitAccount:
 
     def _meaning(self, key: str) -> str:
         """Of a quantity, or of a prior's key such as "q.net" or "shedding[2]"."""
-        parts = key.split("[")[0].split(".")
-        for length in range(len(parts), 0, -1):
-            if quantity := self.definition.quantities.get(".".join(parts[:length])):
-                return quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
+        if quantity := self.definition.quantities.get(self.definition.priors.quantity_of(key)):
+            return quantity.label + (f" ({quantity.unit})" if quantity.unit else "")
         return ""
 
 

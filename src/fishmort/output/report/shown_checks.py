@@ -1,6 +1,7 @@
 """A fit's checks as the report gives them: each in one place, and in the reader's words."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from fishmort.output.report.plain_names import PlainNames
@@ -19,8 +20,11 @@ class ShownCheck(Check):
         return f"Warning {self.number}" if self.number else _HEADINGS[self.status]
 
 
-def shown_checks(checks: Checks, names: PlainNames, converged: bool) -> list[ShownCheck]:
-    numbers = itertools.count(1)
+def shown_checks(
+    checks: Checks, names: PlainNames, converged: bool, signs: Collection[str] = ()
+) -> list[ShownCheck]:
+    """`signs` are the warnings that go first, together, under the one fact that they show."""
+    numbers, order = itertools.count(1), list(_HEADINGS)
     return [
         ShownCheck(
             check.name,
@@ -28,10 +32,10 @@ def shown_checks(checks: Checks, names: PlainNames, converged: bool) -> list[Sho
             names.in_text(check.message, check.parameters),
             check.remedy,  # it names keys as the reader has to write them
             check.parameters,
-            _section(check, checks, converged),
+            "signs" if check.name in signs else _section(check, checks, converged),
             next(numbers) if check.status == "warn" else None,
         )
-        for check in sorted(checks, key=lambda check: list(_HEADINGS).index(check.status))
+        for check in sorted(checks, key=lambda x: (order.index(x.status), x.name not in signs))
     ]
 
 

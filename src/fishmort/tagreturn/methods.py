@@ -1,0 +1,144 @@
+"""A tag-return model in the sentences of a methods section."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fishmort._schema import Schema
+from fishmort.modelling import Layout
+from fishmort.posterior.summary import joined
+from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.structure import Fleet
+
+_STEPS = {1: "year", 4: "quarter", 12: "month"}
+_GAPS = {
+    "independent": "each imputed alone",
+    "state-space": "imputed from a random walk in log effort",
+}
+_SHEDDING = {
+    "none": "No tags are taken to be shed",
+    "step": "Tags are shed at the start of each year at liberty",
+    "rate": "Tags are shed at a steady rate within each year at liberty",
+}
+# What each key adds where it is set, with its value in the braces. Any key that is in neither
+# these nor `_SAID_ELSEWHERE` is quoted, so that no option goes unsaid.
+_OF_THE_MODEL = {
+    "M_by_liberty": "M differs between classes of years at liberty, which start at {}",
+    "M_by_age": "M differs between classes of age, which start at {}",
+    "M_by_area": "each area has its own M",
+    "shedding_by_group": "the loss of tags differs by {}",
+    "initial_loss": "some tags are lost at release",
+    "tagging_mortality": "some fish die of being tagged",
+    "mixing": "newly tagged fish have an F of their own until they have mixed",
+    "mixing_steps": "mixing takes {} time steps",
+    "mixing_by": "F before mixing differs by {} of release",
+}
+_OF_A_FLEET = {
+    "q_trend": "its log catchability has a linear trend",
+    "F_deviations": "its F strays at random from that in each year",
+    "seasonal": "each season's share of its F is estimated",
+    "selectivity_by_age": "its selectivity differs between classes of age, which start at {}",
+    "selectivity_by_liberty": "its selectivity differs between classes of years at liberty, "
+    "which start at {}",
+    "selectivity_reference": "the class {} has a selectivity of 1",
+    "reporting": 'its reporting rate is the one called "{}"',
+    "reporting_by_group": "its reporting differs by {}",
+    "releases_fish": "it releases its fish, of which some die (Jiang et al. 2007)",
+    "tag_left_on": "they keep their tags, and can be reported again",
+}
+_SAID_ELSEWHERE = {
+    *("M_by", "shedding", "overdispersion", "fleets", "pools", "effort", "F_by", "reporting_by"),
+    *("M_by_length", "reference_length", "growth", "selectivity_by_length", "movement", "area"),
+    *("telemetry", "effects", "results_by"),
+}
+
+
+def methods(design: Design, layout: Layout, printed: Sequence[str]) -> list[str]:
+    """The `printed` model, with sentences in place of its lists of options."""
+    data, structure, has_returns = design.data, design.structure, bool(len(design.data.releases))
+    lines, with_effects = [_opening(design, layout)], {each.on for each in design.effects}
+
+    def base(*rates: str) -> str:
+        return "has a base that " if with_effects & {*rates} else ""
+
+    if has_returns:
+        returns = int(np.nansum(data.recaptures["count"]))
+        lines.append(
+            f"The data are {data.releases['released'].sum():,} tags released in "
+            f"{len(data.releases):,} cohort{'s' * (len(data.releases) > 1)}, and {returns:,} "
+            f"returns, counted by {_STEPS[data.steps_per_year]}"
+        )
+    options = ("M constant", "M by ", "M in blocks", *(f"pool {x}:" for x in structure.pools))
+    options += tuple(f"fleet {name}: F " for name in design.fleets)
+    others = [line for line in printed[has_returns:] if not line.startswith(options)]
+    of_data = next((at for at, x in enumerate(printed[has_returns:]) if x.startswith(options)), 0)
+    lines += [*others[:of_data], f"Natural mortality M {base('M')}{_varies(structure.M_by)}"]
+    gaps = {year["fleet"] for year in imputed_effort(layout)}
+    lines += [
+        _fleet(name, fleet, name in gaps, base("F", "q", f"F.{name}", f"q.{name}"))
+        for name, fleet in design.fleets.items()
+    ]
+    lines += [
+        f'Returns that name only "{name}" come from {joined(fleets, "or")}'
+        for name, fleets in structure.pools.items()
+    ]
+    lines += [_SHEDDING[structure.shedding]] * has_returns
+    lines += _clauses(structure, _OF_THE_MODEL)
+    if has_returns:
+        form = "Dirichlet-multinomial" if structure.overdispersion else "multinomial"
+        lines.append(f"The returns of each cohort are {form}")
+    return lines + others[of_data:]
+
+
+def imputed_effort(layout: Layout) -> list[dict[str, Any]]:
+    """The fleet and year of each gap in effort."""
+    if not (effort := layout.variables.get("effort")):
+        return []
+    return [labels for labels, gap in zip(effort.labels, effort.summarised, strict=True) if gap]
+
+
+def _opening(design: Design, layout: Layout) -> str:
+    sources = []
+    if len(design.data.releases):
+        kopra = "; Kopra 2013" if len(design.fleets) > 1 or "effort" in layout.variables else ""
+        sources.append(f"tag returns (Hoenig et al. 1998{kopra})")
+    if len(getattr(design.data, "known_fates", ())):
+        sources.append("the known fates of fish with transmitters")
+    if len(getattr(design.data, "telemetry", ())):
+        sources.append("searches for fish with transmitters (Hightower et al. 2001)")
+    is_joint = len(design.data.releases) and len(sources) > 1
+    return (
+        "Instantaneous rates of fishing and natural mortality are estimated by a Bayesian model of "
+        f"{joined(sources)}" + (", fitted together (Pollock et al. 2004)" if is_joint else "")
+    )
+
+
+def _fleet(name: str, fleet: Fleet, has_gaps: bool, base: str) -> str:
+    if fleet.effort:
+        gaps = f", with the missing values {_GAPS[fleet.effort]}" if has_gaps else ""
+        F = f"is its catchability q times its effort{gaps}"
+    else:
+        F = _varies(fleet.F_by)
+    clauses = [
+        f'The fishing mortality F of the fleet "{name}" {base}{F}',
+        *_clauses(fleet, _OF_A_FLEET),
+    ]
+    if fleet.reporting_by != "constant":
+        clauses.append(f"its reporting {_varies(fleet.reporting_by)}")
+    return "; ".join(clauses)
+
+
+def _varies(by: Any) -> str:
+    if isinstance(by, str):
+        words = {"year": "is estimated for each year", "random-walk": "follows a random walk"}
+        return words.get(by, "is constant through time")
+    return f"is constant within blocks of years, which start in {joined(list(map(str, by)))}"
+
+
+def _clauses(keys: Schema, phrases: dict[str, str]) -> Iterator[str]:
+    for key, value in keys.model_dump(exclude_defaults=True).items():
+        if key in phrases:
+            yield phrases[key].format(joined(list(map(str, np.ravel(value)))))
+        elif key not in _SAID_ELSEWHERE:
+            yield f"the option {key} is {str(value).lower() if value is True else value}"

@@ -57,8 +57,11 @@ def test_from_fits_to_comparison_sweep_export_and_report(run, tmp_path):
     for seed in "12":
         assert run(f"fit d/model.toml --out fit{seed} --seed {seed} --no-report")[0] == 0
     assert sorted(p.name for p in (tmp_path / "fit1").iterdir()) == [
+        "by_year.csv",
         "checks.txt",
+        "draws.csv",
         "fit.nc",
+        "methods.txt",
         "summary.csv",
     ]
 

@@ -1,4 +1,4 @@
-"""The tutorial, followed word for word: its commands, its model files and its output."""
+"""The tutorial and the yearly update, followed word for word: commands, model files and output."""
 
 import os
 import re
@@ -14,8 +14,6 @@ import pytest
 from fishmort import cli
 
 ROOT = Path(__file__).parent.parent
-TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
-BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL, re.M | re.S)
 # Draws differ between machines. These allow about four Monte Carlo errors in the tails.
 DRAWN = re.compile(r"(-?\d+\.\d+|\d+(?=%))")
 RATE_ERROR = 0.025
@@ -37,14 +35,15 @@ def shows(said, shown):
     return bool(found) and [float(number) for number in found.groups()] == expected
 
 
-def follow(run, folder):
-    """Do as the tutorial says. `run` takes a command's words and a folder, and gives its output."""
-    said = ""
-    for language, block in BLOCKS:
+def follow(page, run, folder):
+    """Do as a page says. `run` takes a command's words and a folder, and gives its output."""
+    said, text = "", (ROOT / "docs" / page).read_text("utf-8")
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "toml":
-            (folder / "pike.toml").write_text(block, "utf-8")
+            named = re.match(r"# (\S+\.toml)\n", block)
+            (folder / (named[1] if named else "pike.toml")).write_text(block, "utf-8")
         elif language == "text":
-            assert shows(said, block), f"The tutorial shows\n{block}\nbut got\n{said}"
+            assert shows(said, block), f"{page} shows\n{block}\nbut got\n{said}"
         else:
             for words in map(shlex.split, block.splitlines()):
                 if words[0] == "cd":
@@ -53,7 +52,10 @@ def follow(run, folder):
                 said = run(words, folder)
                 if words[-1] == "M.ss":
                     said = (folder / "M.ss").read_text("utf-8")
-    check_the_prose(folder)
+                if "methods.txt" in said:
+                    out = folder / words[words.index("--out") + 1]
+                    said += (out / "methods.txt").read_text("utf-8")
+    return folder
 
 
 def check_the_prose(folder):
@@ -80,8 +82,8 @@ def test_a_wrong_value_or_word_is_noticed():
     assert not shows("M in 13 rows", "M in 12 rows")
 
 
-@pytest.mark.usefixtures("blank_pictures")
-def test_the_tutorial_works(tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def run(monkeypatch, capsys):
     def run(words, folder):
         monkeypatch.chdir(folder)
         monkeypatch.setattr(sys, "argv", words)
@@ -91,7 +93,24 @@ def test_the_tutorial_works(tmp_path, monkeypatch, capsys):
         assert stop.value.code == 0, warned
         return said
 
-    follow(run, tmp_path)
+    return run
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_tutorial_works(run, tmp_path):
+    check_the_prose(follow("tutorial.md", run, tmp_path))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_yearly_update_works(run, tmp_path):
+    folder = follow("yearly-update.md", run, tmp_path)
+    table = pd.read_csv(folder / "2023/by_year.csv")
+    assert table["year"].tolist() == list(range(2018, 2024))
+    page = (ROOT / "docs/yearly-update.md").read_text("utf-8")
+    for column in table.columns[~table.columns.str.endswith(("_lower", "_upper"))][1:]:
+        assert f"`{column}`" in page
+    assert (folder / "rates.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.slow
@@ -110,4 +129,8 @@ def test_the_tutorial_works_from_a_wheel_in_a_clean_environment(tmp_path):
     (wheel,) = tmp_path.glob("fishmort-*.whl")
     pins = ("--constraint", ROOT / "constraints.txt")
     call(programs / "python", "-m", "pip", "install", "--no-compile", *pins, wheel)
-    follow(lambda words, folder: call(programs / words[0], *words[1:], folder=folder), tmp_path)
+
+    def installed(words, folder):
+        return call(programs / words[0], *words[1:], folder=folder)
+
+    check_the_prose(follow("tutorial.md", installed, tmp_path))

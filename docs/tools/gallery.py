@@ -41,14 +41,12 @@ def comparison():
 
 
 def last_year_and_now():
-    now = model("effects")
-    tables = {"releases": "year", "recaptures": "recapture_year"}
-    data = {x: getattr(now.data, x).query(f"{year} < 2023") for x, year in tables.items()}
-    data |= {"covariates": MODELS / "data/effects/covariates.csv", "groups": ["sex"]}
-    return {
-        "to 2022": now.replace(data=data | {"simulated": True}).fit(**RUN),
-        "to 2023": fit("effects"),
-    }
+    """The two fits of the page on the yearly update."""
+    tables = {"tags": "tags.xlsx", "planted": "planted.csv"}
+    data = {name: MODELS / "data/tutorial" / file for name, file in tables.items()}
+    data |= {"simulated": True, "bad_dates": "undated"}
+    by_year = model("tutorial").replace(fleets={"net": {"F_by": "year"}, "rod": {"F_by": "year"}})
+    return {x: by_year.replace(data=data | {"last_year": x}).fit(**RUN) for x in (2022, 2023)}
 
 
 @cache

@@ -1,6 +1,7 @@
 """The methods paragraph, and the report's opening."""
 
 import re
+import tomllib
 from html import unescape
 
 import drawn_fits
@@ -84,10 +85,10 @@ def test_the_report_opens_as_a_chapter_would(tmp_path):
     page = unescape(fm.report(fit, tmp_path / "report.html").read_text("utf-8"))
     parts = ["Natural mortality M is", "Rates by year", "<figure>", "How far to trust them", SPLIT]
     parts += [
-        "warnings 1 to 4",
-        "Warning 4<",
-        "</details>\n</div>",
+        "warnings 2, 3, 4, 5",
         "Warning 5<",
+        "</details>\n</div>",
+        "Warning 1<",
         "no check can see",
     ]
     at = page.index("<main>")
@@ -122,6 +123,17 @@ def test_the_size_of_the_split_is_what_a_refit_gives():
     both = [x.idata["posterior"] for x in (fit, fit.model.replace(priors={"M": prior}).fit(seed=1))]
     moved = [float(both[1][x].mean() / both[0][x].mean() - 1) for x in ("F_total", "M")]
     assert [float(x) / 100 for x in said] == pytest.approx(moved, rel=0.25)
+
+
+@pytest.mark.slow
+def test_the_scenario_that_the_report_names_puts_a_number_on_deaths_from_tagging():
+    fit = drawn_fits.one_cell()
+    remedy = definition_of(fit.model).blind_spots(posterior_of(fit))[0].remedy
+    keys = re.search(r"scenario with (.*) and (.*)\.$", remedy).groups()
+    scenarios = {"deaths": tomllib.loads("\n".join(keys))}
+    table = fm.sweep(fit.model, scenarios, seed=1, cores=1, progress=False).table
+    caught = table.query("parameter == 'harvest_rate'")["median"].to_numpy()
+    assert caught[1] == pytest.approx(caught[0] / 0.9, rel=0.02)
 
 
 def faulty_returns(fault, F=0.3, M=0.25, reporting=0.5):

@@ -166,6 +166,7 @@ def test_an_unconverged_fit_is_left_out_and_said_to_be(fits):
         none.average()
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_average(fits, tmp_path):
     for name, fit in fits.items():
         fit.save(tmp_path / f"{name}.nc")

@@ -20,7 +20,7 @@ _OF_THE_SPLIT = {
 }
 _SWEEP = (
     "To put a number on it, sweep a scenario with model.tagging_mortality = true and "
-    "grid.tagging_mortality = [0.05, 0.1, 0.2]."
+    "tagging_mortality = 0.1."
 )
 
 

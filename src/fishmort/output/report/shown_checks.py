@@ -23,8 +23,8 @@ class ShownCheck(Check):
 def shown_checks(
     checks: Checks, names: PlainNames, converged: bool, signs: Collection[str] = ()
 ) -> list[ShownCheck]:
-    """`signs` are the warnings that go first, together, under the one fact that they show."""
-    numbers, order = itertools.count(1), list(_HEADINGS)
+    """`signs` are the warnings that go together, under the one fact that they show."""
+    numbers = itertools.count(1)
     return [
         ShownCheck(
             check.name,
@@ -35,7 +35,7 @@ def shown_checks(
             "signs" if check.name in signs else _section(check, checks, converged),
             next(numbers) if check.status == "warn" else None,
         )
-        for check in sorted(checks, key=lambda x: (order.index(x.status), x.name not in signs))
+        for check in sorted(checks, key=lambda check: list(_HEADINGS).index(check.status))
     ]
 
 

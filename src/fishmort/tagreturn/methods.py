@@ -8,7 +8,9 @@ import numpy as np
 from fishmort._schema import Schema
 from fishmort.modelling import Layout
 from fishmort.posterior.summary import joined
+from fishmort.tagreturn import wording
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.evidence import Evidence
 from fishmort.tagreturn.structure import Fleet
 
 _STEPS = {1: "year", 4: "quarter", 12: "month"}
@@ -24,7 +26,6 @@ _SHEDDING = {
 # What each key adds where it is set, with its value in the braces. Any key that is in neither
 # these nor `_SAID_ELSEWHERE` is quoted, so that no option goes unsaid.
 _OF_THE_MODEL = {
-    "M_by_liberty": "M differs between classes of years at liberty, which start at {}",
     "M_by_age": "M differs between classes of age, which start at {}",
     "M_by_area": "each area has its own M",
     "shedding_by_group": "the loss of tags differs by {}",
@@ -50,30 +51,34 @@ _OF_A_FLEET = {
 _SAID_ELSEWHERE = {
     *("M_by", "shedding", "overdispersion", "fleets", "pools", "effort", "F_by", "reporting_by"),
     *("M_by_length", "reference_length", "growth", "selectivity_by_length", "movement", "area"),
-    *("telemetry", "effects", "results_by"),
+    *("telemetry", "effects", "results_by", "M_by_liberty"),
 }
 
 
-def methods(design: Design, layout: Layout, printed: Sequence[str]) -> list[str]:
+def methods(
+    design: Design, layout: Layout, evidence: Sequence[Evidence], printed: Sequence[str]
+) -> list[str]:
     """The `printed` model, with sentences in place of its lists of options."""
-    data, structure, has_returns = design.data, design.structure, bool(len(design.data.releases))
-    lines, with_effects = [_opening(design, layout)], {each.on for each in design.effects}
+    data, structure, tables = design.data, design.structure, {part.table for part in evidence}
+    with_effects, has_returns = {each.on for each in design.effects}, bool(len(data.releases))
 
     def base(*rates: str) -> str:
         return "has a base that " if with_effects & {*rates} else ""
 
+    lines = list(dict.fromkeys(line for part in evidence for line in part.describe(layout)))
     if has_returns:
-        returns = int(np.nansum(data.recaptures["count"]))
-        lines.append(
+        lines[0] = (
             f"The data are {data.releases['released'].sum():,} tags released in "
-            f"{len(data.releases):,} cohort{'s' * (len(data.releases) > 1)}, and {returns:,} "
-            f"returns, counted by {_STEPS[data.steps_per_year]}"
+            f"{len(data.releases):,} cohort{'s' * (len(data.releases) > 1)}, and "
+            f"{np.nansum(design.returns):,.0f} returns, counted by {_STEPS[data.steps_per_year]}"
         )
-    options = ("M constant", "M by ", "M in blocks", *(f"pool {x}:" for x in structure.pools))
-    options += tuple(f"fleet {name}: F " for name in design.fleets)
-    others = [line for line in printed[has_returns:] if not line.startswith(options)]
-    of_data = next((at for at, x in enumerate(printed[has_returns:]) if x.startswith(options)), 0)
-    lines += [*others[:of_data], f"Natural mortality M {base('M')}{_varies(structure.M_by)}"]
+        lines += ["Releases fall part-way through their first step"] * bool(np.any(design.timing))
+    lines = [_opening(design, layout, tables), *lines]
+    lines.append(f"Natural mortality M {base('M')}{_varies(structure.M_by)}")
+    for axis in layout.variables["M"].axes:
+        if "liberty" in axis.columns:  # by the key, or by a list of priors
+            starts = joined(list(map(str, axis.coordinate)))
+            lines.append(f"M differs between classes of years at liberty, which start at {starts}")
     gaps = {year["fleet"] for year in imputed_effort(layout)}
     lines += [
         _fleet(name, fleet, name in gaps, base("F", "q", f"F.{name}", f"q.{name}"))
@@ -88,7 +93,7 @@ def methods(design: Design, layout: Layout, printed: Sequence[str]) -> list[str]
     if has_returns:
         form = "Dirichlet-multinomial" if structure.overdispersion else "multinomial"
         lines.append(f"The returns of each cohort are {form}")
-    return lines + others[of_data:]
+    return [*lines, *printed[len(wording.describe(design, layout, evidence)) :]]
 
 
 def imputed_effort(layout: Layout) -> list[dict[str, Any]]:
@@ -98,14 +103,14 @@ def imputed_effort(layout: Layout) -> list[dict[str, Any]]:
     return [labels for labels, gap in zip(effort.labels, effort.summarised, strict=True) if gap]
 
 
-def _opening(design: Design, layout: Layout) -> str:
+def _opening(design: Design, layout: Layout, tables: set[str]) -> str:
     sources = []
     if len(design.data.releases):
         kopra = "; Kopra 2013" if len(design.fleets) > 1 or "effort" in layout.variables else ""
         sources.append(f"tag returns (Hoenig et al. 1998{kopra})")
-    if len(getattr(design.data, "known_fates", ())):
+    if "known_fates" in tables:
         sources.append("the known fates of fish with transmitters")
-    if len(getattr(design.data, "telemetry", ())):
+    if "telemetry" in tables:
         sources.append("searches for fish with transmitters (Hightower et al. 2001)")
     is_joint = len(design.data.releases) and len(sources) > 1
     return (

@@ -120,13 +120,13 @@ class TagReturn(EffectsKind[Structure]):
         return assessment.years(self.design, self.layout, self.evidence)
 
     def methods(self) -> list[str]:
-        return methods(self.design, self.layout, self.describe())
+        return methods(self.design, self.layout, self.evidence, self.describe())
 
     def main_doubt(self, posterior: Posterior, checks: Checks) -> Doubt | None:
         return trust.split_by_priors(posterior, checks)
 
     def blind_spots(self, posterior: Posterior) -> list[BlindSpot]:
-        return trust.blind_spots(self.design, posterior)
+        return trust.blind_spots(self.design, posterior, {part.table for part in self.evidence})
 
     def centres(self, parameter: str) -> Centres:
         if parameter == "M":

@@ -81,11 +81,12 @@ def _movers(elements: list[Scored], F: Array, M: Array) -> Iterator[str]:
             )
 
 
-def blind_spots(design: Design, posterior: Posterior) -> list[BlindSpot]:
+def blind_spots(design: Design, posterior: Posterior, tables: set[str]) -> list[BlindSpot]:
+    """`tables` names the parts of the evidence."""
     if not len(design.data.releases):
-        return _of_transmitters_alone(design)
+        return _of_transmitters_alone(design, vanishes="telemetry" in tables)
     structure = design.structure
-    has_transmitters = any(len(getattr(design.data, x, ())) for x in ("known_fates", "telemetry"))
+    has_transmitters = bool(tables & {"known_fates", "telemetry"})
     M_is_fixed = not np.ptp(posterior["M"].values, axis=(0, 1)).any()
     reporting_is_fixed = posterior.is_fixed("reporting")
 
@@ -143,8 +144,7 @@ def _is_free_in_last_year(design: Design, name: str) -> bool:
     return is_random or fleet.F_by in ("year", "random-walk")
 
 
-def _of_transmitters_alone(design: Design) -> list[BlindSpot]:
-    vanishes = len(getattr(design.data, "telemetry", ()))
+def _of_transmitters_alone(design: Design, vanishes: bool) -> list[BlindSpot]:
     return [
         BlindSpot(
             "Deaths from tagging",

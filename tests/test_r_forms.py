@@ -59,6 +59,9 @@ def study(name):
 
 
 CALLS = {
+    "studies.Average.by_year": lambda: dict(
+        self=fm.compare({"a": fit()}, refit=False).average(), by=[], at={"year": [2002]}
+    ),
     "Fit.by_year": lambda: dict(self=saved("lakes"), by=["lake"]),
     "Fit.forecast": lambda: dict(
         self=fit(),

@@ -111,7 +111,7 @@ FROM_A_FIT = {
     "lakes": ["by_group"],
     "two_areas": ["movement"],
     "length": ["by_length"],
-    "telemetry": ["transmitters"],
+    "telemetry": ["detections", "transmitters"],
     "cjs": ["survival_rates"],
     "petersen": ["abundance"],
     "mille_lacs": ["recycling_rate", "times_caught", "times_reported"],

@@ -27,6 +27,6 @@ from fishmort.tagreturn.figures import (
 from fishmort.tagreturn.group_figure import by_group
 from fishmort.tagreturn.length_figure import by_length
 from fishmort.tagreturn.movement_figure import movement
-from fishmort.tagreturn.telemetry.figure import transmitters
+from fishmort.tagreturn.telemetry.figure import detections, transmitters
 
 __all__ = [name for name in dir() if not name.startswith("_")]

@@ -167,11 +167,44 @@ def test_the_export_of_receivers_in_french(init):
     heard = {"Heure": times, "Balise": rng.choice([f"VR2W-{n}" for n in range(30)], 3000)}
     fish = {"Émetteur": codes, "Pêché": "2020-04-01", "Lâché": "2020-04-03"}
     spec, _, said = init(fish, heard | {"Code": rng.choice(codes, 3000)})
-    assert spec["data"]["telemetry"]["columns"] == {"fish": "Code", "date": "Heure"}
+    columns = {"fish": "Code", "date": "Heure", "station": "Balise"}
+    assert (spec["data"]["telemetry"]["columns"], spec["data"]["alive_if"]) == (columns, "moved")
     assert spec["data"]["transmitters"]["columns"] == {"fish": "Émetteur", "release_date": "Lâché"}
     assert spec["data"]["detections_by"] == "month"
     assert "can be read" in said
     assert "dead fish" in said
+
+
+def test_a_few_weeks_at_antennas_are_read_by_week(init):
+    days = pd.Timestamp("2020-04-01 09:00") + np.arange(24) * DAY
+    events = {"Tag Code": [f"3AA.{n % 8:010}" for n in range(24)], "When": days}
+    events |= {"Event Type": ["Mark"] * 8 + ["Observation"] * 16, "Site": np.repeat([*"ABC"], 8)}
+    spec, out, said = init(events)
+    assert spec["data"]["detections_by"] == "week"
+    assert fm.read_model(out).data.searches["search"][0] == "2020-03-30"
+    assert "few weeks" in said
+
+
+@pytest.mark.parametrize(
+    ("counts", "deaths"),
+    [
+        ({"Besendert": [60, 45, 33], "Gefangen": [9, 8, 5], "Natürlich": [6, 4, 3]}, (22, 13, 0)),
+        ({"Tracked": [60, 70, 50], "Natural morts": [6, 4, 3], "Caught": [9, 8, 5]}, (22, 13, 0)),
+        ({"Suivis": [60, 45, 33], "Perdus": [15, 12, 8]}, (0, 0, 35)),
+    ],
+)
+def test_known_fates_under_other_headings(init, counts, deaths):
+    _, out, _ = init({"Jahr": [2019, 2020, 2021]} | counts)
+    fates = fm.read_model(out).data.known_fates
+    assert tuple(fates[["harvested", "died", "unknown"]].sum()) == deaths
+
+
+def test_which_deaths_are_the_harvest_is_never_guessed(init):
+    counts = {"Seurattu": [60, 45, 33], "Saalis": [9, 8, 5], "Kuollut": [6, 4, 3]}
+    spec, out, said = init({"Vuosi": [2019, 2020, 2021]} | counts)
+    assert "kind" not in spec
+    assert "might be known_fates" in said
+    assert '# known_fates = { file = "a.csv"' in out.read_text("utf-8")
 
 
 def test_known_fates(init):

@@ -272,3 +272,51 @@ def test_censored_fish_are_kept_with_whether_they_are_at_risk():
         model(lost, {"censored_at_risk": True})
     with pytest.raises(fm.InputError, match="has no column 'censored'"):
         model(FATES, {"censored_at_risk": True})
+
+
+SEASONS = {
+    "year": 2020,
+    "at_risk": [100, 90, 81, 73],
+    "harvested": [6, 5, 5, 2],
+    "died": [4, 4, 3, 1],
+}
+
+
+@pytest.mark.parametrize(
+    ("column", "rows"),
+    [
+        ({"season": ["winter", "spring", "summer", "fall"]}, [0, 1, 2, 3]),
+        ({"season": ["winter", "spring", "summer", "fall"]}, [3, 1, 2, 0]),
+        ({"Part": ["Summer", "Autumn", "Winter", "Spring"]}, [0, 1, 2, 3]),
+        ({"kausi": ["talvi", "kevät", "kesä", "syksy"]}, [0, 1, 2, 3]),
+        ({"season": [1, 2, 3, 4]}, [2, 0, 3, 1]),
+    ],
+)
+def test_seasons_are_quarters_and_are_never_added_up(column, rows):
+    seasons = model(pd.DataFrame(SEASONS | column).iloc[rows], {"duplicates": "add"})
+    quarters = model(pd.DataFrame(SEASONS).assign(quarter=[1, 2, 3, 4]))
+    assert seasons.data.known_fates.equals(quarters.data.known_fates)
+
+
+def test_seasons_of_unknown_length_stop_the_read():
+    with pytest.raises(fm.InputError, match="'season' divides the years"):
+        model(pd.DataFrame(SEASONS)[:2].assign(season=["wet", "dry"]))
+
+
+def test_the_fish_at_risk_are_the_sum_of_their_fates():
+    fates = {"year": [2001], "harvested": [9], "died": [6], "survived": [35], "censored": [4]}
+    assert model(fates).data.known_fates["at_risk"].tolist() == [50]
+    assert model(fates, {"censored_at_risk": True}).data.known_fates["at_risk"].tolist() == [54]
+
+
+def test_the_pairs_of_MARK_are_known_fates(tmp_path):
+    pairs = {"101010": 7, "101100": 2, "001011": 3, "100010": 1, "110000": 4}
+    file = tmp_path / "fates.inp"
+    file.write_text("".join(f"{history} {fish};\n" for history, fish in pairs.items()))
+    for given in (file, {"ch": list(pairs), "freq": list(pairs.values())}):
+        fates = model(given, {"first_year": 2011}).data.known_fates
+        expected = [[2011, 14, 4], [2012, 12, 2], [2013, 11, 3]]
+        assert fates[["year", "at_risk", "unknown"]].to_numpy().tolist() == expected
+    file.write_text("101010 7;\n111000 1;\n")
+    with pytest.raises(fm.InputError, match=r"line 2: .*only 00 after a death"):
+        model(file)

@@ -128,6 +128,13 @@ def test_periods_say_when_the_first_may_be_too_short():
         (rows(*seen("11000"), release_date="2001-03-01"), {}, "row 1: .*before its release"),
         (rows(reward=100), {}, "row 1: reward is '100'"),
         (rows(age=[1, 1, 1, 1, 2]), {}, "row 5: .*another age"),
+        (rows().drop(columns="status").assign(dead=1), {}, "may say what became"),
+        (rows()[:0], {}, "has no rows under its header"),
+        (rows(), {"transmitters": {"fish": []}}, "has no rows under its header"),
+        (rows(), {"transmitters": {"fish": ["Y"]}}, "row 1: .*nor is any other"),
+        (rows(), {"alive_if": "moved"}, "no fish ever changes station"),
+        (rows(), {"groups": ["species"]}, "no column 'species'"),
+        ({"history": ["101011", "101100", "101010"], "count": [5, 4, 9]}, {}, "`known_fates`"),
         (rows(*seen("11000")), {"transmitters": {"fish": ["Z"]}}, "not in data.transmitters"),
         (rows(("a2", DATES[0], "alive")), {"tags": TAGS}, r"row 1: .*among the tags \(.*row 2\)"),
         (rows(tag_id="A3"), {"tags": TAGS}, "would count twice"),
@@ -164,3 +171,36 @@ def test_the_tables_say_how_long_a_search_lasts_and_where_a_fish_was_first_found
     assert found_in(flown.data)[0].tolist() == ["bay", "river", "", "bay", ""]
     assert found_in(heard.data)[0].tolist() == ["", "river", "bay", ""]
     assert fm.TagReturnModel(data=definition_of(heard).data_spec()).data == heard.data
+
+
+def test_a_day_of_tagging_is_no_search():
+    tagged = rows(("A", "2001-03-01", "alive"), *seen("01100"), release_date="2001-02-01")
+    tagged.loc[tagged["fish"] == "A", "release_date"] = "2001-03-01"
+    data = model(tagged).data
+    assert data.searches["search"].tolist() == DATES[1:]
+    assert data.telemetry["history"].tolist() == ["1100", "1111"]
+    # Where no fish could have been missed, the first day stands as it did.
+    assert history(rows(*seen("10100"), release_date=DATES[0])) == "10100"
+
+
+def test_a_day_with_only_new_fish_is_doubted():
+    old = [(fish, day, "alive") for fish in "BCDE" for day in DATES]
+    assert "row 1: only new fish" in repr(model(rows(("A", "2001-03-01", "alive"), *old)))
+
+
+def test_a_carcass_may_be_a_yes_under_dead():
+    table = rows(*seen("11D00")).assign(detected="yes")
+    table["dead"] = table.pop("status") == "dead"
+    assert history(table) == "11D00"
+
+
+def test_numbered_searches_are_not_pooled_by_a_year_beside_them_in_silence():
+    table = {"fish": ["A"] * 4, "year": [2001, 2001, 2002, 2002], "flight": [1, 2, 3, 4]}
+    assert history(table, columns={"search": "flight"}) == "1111"
+    again = model(table | {"flight": [1, 2, 1, 2]}, columns={"search": "flight"})
+    assert "4 searches are pooled into 2" in repr(again)
+
+
+def test_a_fish_may_have_a_name_among_numbers():
+    table = rows(*seen("10100")).replace({"fish": {"A": "Maple", "Z": "F2"}})
+    assert model(table).data.telemetry["fish"].tolist() == ["MAPLE", "F2"]

@@ -60,6 +60,7 @@ class TagReturn(EffectsKind[Structure]):
         Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
         Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
         Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
+        Drawing("detections", "fishmort.tagreturn.telemetry.figure:detections", "fit"),
         Drawing("transmitters", "fishmort.tagreturn.telemetry.figure:transmitters", "fit"),
     )
     headline = ("M", "F_total", "Z", "exploitation", "reporting", "shedding", "movement")

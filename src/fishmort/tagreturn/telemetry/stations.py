@@ -12,6 +12,7 @@ from fishmort.tagreturn.telemetry.options import StudyReading
 _MOVED = "m"
 _SHORT_STAY = 2  # searches
 _USUAL = 0.9  # of the fish, whose longest stays alive show how long one may be
+_UNLIKELY = 0.01
 _TELLING = 0.05  # of all the marks of life
 
 
@@ -72,14 +73,18 @@ def _doubt_long_stays(reading: StudyReading, marks: dict[str, str]) -> None:
     usual = max(_SHORT_STAY, int(np.quantile(alive, _USUAL, method="higher")))
     last = pd.Series({name: lengths[-1] for name, lengths in runs.items()})
     long = last[last > usual].sort_values(ascending=False, kind="stable")
-    if (share := long.sum() / sum(map(len, heard.values()))) >= _TELLING:
+    every = "".join(heard.values())
+    share = long.sum() / len(every)
+    # Where fish seldom move, some long last stays come by chance.
+    staying = 1 - every.count(_MOVED) / (len(every) - (long - usual).sum())
+    if share >= _TELLING and staying ** long.iloc[0] * len(last) < _UNLIKELY:
         reading.ledger.doubt(
             ROLE,
             "long_stays",
-            f"{len(long):,} fish end their record at one station, heard there in more than {usual} "
-            f"periods, as fish that move again seldom are. Fish {long.index[0]!r:.40} has "
-            f"{long.iloc[0]}. Such stays are {share:.0%} of all the signs of life. If those fish "
-            "are dead, or shed their transmitters, mortality is too low.",
+            f"Of {len(last):,} fish, {len(long):,} ended in a stay of over {usual} periods at one "
+            f"station, which fish that moved again seldom made. The longest is {long.iloc[0]}, of "
+            f"fish {long.index[0]!r:.40}. Such stays are {share:.0%} of all the signs of life. If "
+            "those fish are dead, or shed their transmitters, mortality is too low.",
             'Set alive_if = "moved" under [data], so that only a change of station proves life. If '
             'they are known to be alive, set alive_if = "heard". '
             "The figure `detections` shows each fish's record.",

@@ -88,3 +88,15 @@ class Layout:
         if not self.observations:
             raise InputError("This model has only priors. Give it data to set beside predictions.")
         return next(iter(self.observations.values()))
+
+    @property
+    def scored(self) -> dict[str, Array]:
+        """The primary observation and those that carry its histories on, by name.
+
+        With each comes the unit of the primary that each of its own units is left out with.
+        """
+        units = {self.primary.name: np.arange(len(self.primary.axes[0]))}
+        for name, observation in self.observations.items():
+            if observation.histories and observation.histories.cohort is not None:
+                units[name] = observation.histories.cohort
+        return units

@@ -33,12 +33,21 @@ class Term(NamedTuple):
     value: Operand
 
 
+class Histories(NamedTuple):
+    """How some counts join others in the histories of fish that were seen. See `Layout.scored`."""
+
+    cohort: Array | None  # by unit, the unit of the first observation that it carries on
+    fish: Array
+    outcome: Array  # of each of those fish: a used cell or, counting on from them, a unit's rest
+
+
 class Observation(ABC):
     name: str
     axes: tuple[Axis, ...]  # the first is over units
     used: NDArray[np.bool_]  # over the axes: the cells that can occur and were observed
     observed: Array  # over the used cells
     prediction: Tensor  # the vector that `predicted` holds a value of for each draw
+    histories: Histories | None = None
 
     @cached_property
     def unit(self) -> Array:
@@ -151,6 +160,10 @@ class Counts(Observation):
         """The probability by draw of each used cell, and of each unit's rest."""
         p = predicted[:, : len(self.observed)]
         return p, np.maximum(1 - self.by_unit(p), 0)
+
+    def position_of(self, cells: tuple[Array, ...]) -> Array:
+        """Among the used cells, those with this index into the axes."""
+        return np.asarray((self.used.cumsum() - 1).reshape(self.used.shape)[cells])
 
     def concentrations(self, predicted: Array) -> Array:
         """A column with each draw's concentration, if `overdispersed`."""

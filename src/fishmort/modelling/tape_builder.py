@@ -65,12 +65,12 @@ class TapeBuilder(Builder):
         return self.tape.program(slots_of(self.coordinates), outputs)
 
     def log_posterior(self, left_out: Sequence[int] = ()) -> Traced:
-        """Without the units of the primary observation that are `left_out`."""
+        """Without the units of the primary observation that are `left_out`, or their sequels."""
         terms = [self.log_prior(self.coordinates)]
         for observation in self.layout.observations.values():
             units, slots, weights = self.weighted_slots(observation.name)
-            if observation is self.layout.primary:
-                weights = np.where(np.isin(units, left_out), 0, weights)
+            if (cohort := self.layout.scored.get(observation.name)) is not None:
+                weights = np.where(np.isin(cohort[units], left_out), 0, weights)
             distinct, position = np.unique(slots, return_inverse=True)
             terms.append((np.bincount(position, weights) * Traced(self.tape, distinct)).sum())
         terms += [self.tape.lift(d.log_likelihood).sum() for d in self.layout.added.values()]

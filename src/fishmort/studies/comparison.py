@@ -359,7 +359,8 @@ def _cautions(table: pd.DataFrame, ranked: Mapping[str, pd.DataFrame], unit: str
 
 
 def _not_scored(posteriors: Mapping[str, Posterior]) -> Iterator[str]:
-    names = (name for each in posteriors.values() for name in list(each.layout.observations)[1:])
+    layouts = [each.layout for each in posteriors.values()]
+    names = (name for each in layouts for name in each.observations if name not in each.scored)
     if others := [name.replace("_", " ") for name in dict.fromkeys(names)]:
         scored = next(iter(posteriors.values())).layout.primary.name.replace("_", " ")
         yield (

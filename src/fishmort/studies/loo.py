@@ -1,5 +1,6 @@
 """Leave-one-out cross-validation: by importance sampling, and by refitting where that fails."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
@@ -17,6 +18,8 @@ from fishmort.posterior.bridging import log_ratio_of_masses
 from fishmort.posterior.sampling import sample
 from fishmort.studies.jobs import Job, Result
 from fishmort.studies.results import derived_seed
+
+Fate = tuple[int, str, int, Array]  # a unit, a label, how many are alike, and a log-likelihood
 
 _HEAVIEST_TAIL = 0.95  # at a Pareto k of 1 the weights have no mean
 
@@ -121,18 +124,22 @@ def refit(spec: dict[str, Any], unit: int, settings: dict[str, Any], cores: int)
 
 
 def unit_log_likelihood(posterior: Posterior) -> Array:
-    """By chain, draw and unit."""
-    return np.asarray(posterior.idata["log_likelihood"][posterior.layout.primary.name].values)
+    """By chain, draw and unit of the primary observation, with all that followed from the unit."""
+    stored, (first, *later) = posterior.idata["log_likelihood"], posterior.layout.scored.items()
+    total = np.array(stored[first[0]].values)
+    for name, unit in later:
+        np.add.at(total, (..., unit), stored[name].values)
+    return total
 
 
-def _units(posterior: Posterior) -> Iterator[tuple[int, str, int, Array]]:
+def _units(posterior: Posterior) -> Iterator[Fate]:
     observation, series = posterior.layout.primary, unit_log_likelihood(posterior)
     for unit, label in enumerate(observation.axes[0].coordinate):
         if not isinstance(observation, Counts) or observation.totals[unit]:
             yield unit, str(label), 1, series[..., unit]
 
 
-def _tags(posterior: Posterior) -> Iterator[tuple[int, str, int, Array]]:
+def _tags(posterior: Posterior) -> Iterator[Fate]:
     """The log probability of one tag's fate given the others, for each fate that occurred."""
     evaluator, counts = posterior.definition.evaluator, posterior.layout.primary
     assert isinstance(counts, Counts)
@@ -152,10 +159,36 @@ def _tags(posterior: Posterior) -> Iterator[tuple[int, str, int, Array]]:
     every = element_labels(counts.axes)
     labels = [", ".join(map(str, every[i].values())) for i in np.flatnonzero(counts.used)[cells]]
     labels += [f"{counts.axes[0].coordinate[unit]}, the rest" for unit in rests]
-    chains = posterior.draws.sizes["chain"]
+    fates = list(zip(units.tolist(), labels, alike.tolist(), series.T, strict=True))
+    if counts.histories:
+        fates = [*_whole_histories(posterior, counts, fates), *fates[len(cells) :]]
     # Sorted, so that models which order their cells differently line up.
-    for at in sorted(range(len(labels)), key=lambda at: (units[at], alike[at], labels[at])):
-        yield int(units[at]), labels[at], int(alike[at]), series[:, at].reshape(chains, -1)
+    for unit, label, count, own in sorted(fates, key=lambda fate: (fate[0], fate[2], fate[1])):
+        yield unit, label, count, own.reshape(posterior.draws.sizes["chain"], -1)
+
+
+def _whole_histories(posterior: Posterior, first: Counts, fates: list[Fate]) -> Iterator[Fate]:
+    """The `fates` of the first observation's occupied cells, divided by all that came after."""
+    assert first.histories
+    occupied = np.flatnonzero(first.observed).searchsorted(first.histories.outcome)
+    steps = {fish: [at] for fish, at in zip(first.histories.fish, occupied, strict=True)}
+    series = [fate[3] for fate in fates]
+    for name in list(posterior.layout.scored)[1:]:
+        counts = posterior.layout.observations[name]
+        assert isinstance(counts, Counts)
+        assert counts.histories
+        outcomes, own = np.unique(counts.histories.outcome, return_inverse=True)
+        for fish, at in zip(counts.histories.fish, own, strict=True):
+            steps[fish].append(len(series) + at)
+        parts = posterior.definition.evaluator.predict_in_parts(name, posterior.points)
+        chances = [np.hstack(counts.probabilities(part))[:, outcomes] for part in parts]
+        series += list(np.log(np.vstack(chances)).T)
+    alike = defaultdict(list)
+    for fish, path in steps.items():
+        alike[tuple(path)].append(fish)
+    for path, fish in alike.items():
+        unit, label, _, _ = fates[path[0]]
+        yield unit, f"{label}, as fish {fish[0]}", len(fish), sum(series[at] for at in path)
 
 
 def _efficiency(series: Array) -> float:

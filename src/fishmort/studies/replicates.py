@@ -23,7 +23,6 @@ from fishmort.posterior.sampling import refuse_unfittable, sample
 from fishmort.posterior.summary import STATISTICS, informed_rows, statistics, summarised_draws
 from fishmort.studies import results
 from fishmort.studies.jobs import Job, Result
-from fishmort.studies.loo import unit_log_likelihood
 from fishmort.studies.runner import Runner
 
 LOG_LIKELIHOOD = "log_likelihood"
@@ -151,7 +150,8 @@ def fit_replicate(
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
     at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
     truth = np.append(true_values.ravel()[[at for at in matches if at is not None]], at_truth)
-    draws = np.concatenate([draws[kept], unit_log_likelihood(posterior).sum(axis=-1)[None]])
+    log_likelihood = posterior.idata["log_likelihood"][primary.name].values.sum(axis=-1)
+    draws = np.concatenate([draws[kept], log_likelihood[None]])
     ranks = _ranks(truth, draws, np.random.default_rng([seed, 4]))
     return {
         "labels": [*(labels[row] for row in kept), {"parameter": LOG_LIKELIHOOD}],

@@ -13,6 +13,8 @@ def difference(one: Definition, other: Definition) -> str:
     A cell that one model holds impossible, and the other sees as empty, is no difference.
     """
     a, b = one.layout.primary, other.layout.primary
+    if _later_counts(one) != _later_counts(other):
+        return "they differ in what they count after a fish's first report"
     if type(a) is not type(b) or len(a.axes[0]) != len(b.axes[0]):
         return "they hold different cohorts or measurements"
     if not (isinstance(a, Counts) and isinstance(b, Counts)):
@@ -33,6 +35,11 @@ def difference(one: Definition, other: Definition) -> str:
                 f"{element_name(a.name, dict(cell[1]))} is {x or 0} in one, {y or 0} in the other"
             )
     return ""
+
+
+def _later_counts(definition: Definition) -> dict[str, int]:
+    layout = definition.layout
+    return {name: layout.observations[name].observed.sum() for name in list(layout.scored)[1:]}
 
 
 def _extents(counts: Counts) -> dict[str, set[float]]:

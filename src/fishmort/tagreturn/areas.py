@@ -15,6 +15,7 @@ from fishmort.priors import parse_prior
 from fishmort.priors.sets import OTHERS, PriorSet, PriorUse
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.movement_rates import over_one_step, rates_of_moving
+from fishmort.tagreturn.reports import Reports
 from fishmort.tagreturn.stretches import Stretches, first_stretches
 
 _DEFAULT_WEIGHT = 1.0
@@ -31,6 +32,7 @@ class Areas:
         self.names = [str(level) for level in levels]
         self._refuse_stray_keys()
         of_fleet = [self._area_of(name) if self.moving else 0 for name in design.fleets]
+        self.of_fleet = np.array(of_fleet)
         table = priors.entry("movement")
         if self.moving and isinstance(table, Mapping):
             for name in sorted(table.keys() - {OTHERS}):
@@ -39,7 +41,7 @@ class Areas:
             raise InputError(
                 f"movement: there is only one area, {self.names[0]!r}. Remove the key."
             )
-        self.fished_by = (np.array(of_fleet)[:, None] == np.arange(len(self.names))).astype(float)
+        self.fished_by = (self.of_fleet[:, None] == np.arange(len(self.names))).astype(float)
 
     @property
     def axis(self) -> Axis:
@@ -57,9 +59,13 @@ class Areas:
         return rates * self._design.periods
 
     @cached_property
+    def weights(self) -> Array:
+        """From area to area, the prior's parameters. A zero forbids that move."""
+        return np.array([self._weights(self._priors, origin) for origin in self.names])
+
+    @property
     def allowed(self) -> Array:
-        """From area to area, whether the prior allows that move, or staying."""
-        return np.array([self._weights(self._priors, origin) for origin in self.names]) > 0
+        return self.weights > 0
 
     @property
     def moves_allowed(self) -> Array:
@@ -73,9 +79,16 @@ class Areas:
 
     @cached_property
     def stray_returns(self) -> int:
-        """How many tags came back from another area in their step of release."""
+        """How many tags came back from another area in the step in which they were let go."""
         strays = self.strays(first_stretches(self._design, self.of_cohort))
-        return int(np.nansum(self._design.returns[:, : strays.shape[1]][strays]))
+        count = np.nansum(self._design.returns[:, : strays.shape[1]][strays])
+        if self._design.leaves_tag_on.any():
+            reports = Reports.of(self._design)
+            later = np.flatnonzero(reports.is_later)
+            now, before = reports.take(later), reports.take(later - 1)
+            is_away = ~self.has_column[self.of_fleet[before.column], now.column]
+            count += (is_away & (now.step == before.step)).sum()
+        return int(count)
 
     @property
     def has_strays(self) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishmort.modelling import Array
+from fishmort.data.records.reading import TAGS_ON
+from fishmort.modelling import Array, Counts, thinned
 from fishmort.posterior import Check, Posterior, listed
 from fishmort.posterior.repeated import repeated_prior_checks
 from fishmort.posterior.scores import share_from_priors
@@ -14,6 +15,7 @@ from fishmort.tagreturn.evidence import Evidence
 
 RESTS_ON_PRIORS = 0.35  # the share of a parameter's posterior variance that the priors supply
 _ENOUGH_DEATHS = 20  # to tell M to within about a quarter
+_REPEATS_P_VALUE, _REPEATS_DRAWS = 0.025, 400  # in each direction
 
 
 def of_study(posterior: Posterior, evidence: Sequence[Evidence]) -> Iterator[Check]:
@@ -58,6 +60,64 @@ def of_returns(
         )
 
 
+def of_histories(posterior: Posterior, design: Design) -> Iterator[Check]:
+    """For fish that went back with their tags, or were given two."""
+    observations = posterior.layout.observations
+    if isinstance(later := observations.get("later_returns"), Counts):
+        yield _repeat_reports(posterior, later)
+    if design.has_two_tags and len(design.data.double_tags):
+        yield Check(
+            "double_tags_twice",
+            "warn",
+            "Shedding is estimated both from data.double_tags and from the study's own fish with "
+            "two tags. Any fish that is in both counts twice, so the intervals are too narrow.",
+            "Keep in data.double_tags only fish that are not among the releases.",
+            ("shedding",),
+        )
+    if design.has_two_tags and "tags_present" not in observations:
+        reports = design.data.reports
+        if shed := int((reports["tags_present"] < reports[TAGS_ON]).sum()):
+            yield Check(
+                "tags_were_shed",
+                "warn",
+                f"In {shed:,} reports a fish had lost one of its two tags, but the model has no "
+                "shedding. Lost tags are then counted as deaths, so M is too high.",
+                'Add shedding = "rate".',
+                ("M",),
+            )
+
+
+def _repeat_reports(posterior: Posterior, later: Counts) -> Check:
+    """Fish that differ in catchability come back a second time more often than a first."""
+    points, rng = thinned(posterior.points, _REPEATS_DRAWS), np.random.default_rng(0)
+    never = posterior.definition.evaluator.over_draws(
+        later.name, points, lambda predicted: later.probabilities(predicted)[1]
+    )
+    replicated, seen = rng.binomial(later.totals, 1 - never).sum(axis=1), later.observed.sum()
+    low, high = np.quantile(replicated, [_REPEATS_P_VALUE, 1 - _REPEATS_P_VALUE])
+    message = (
+        f"Fish went back with their tags {later.totals.sum():,} times, and {seen:,} of those were "
+        f"reported again, where the model expects {low:,.0f} to {high:,.0f}."
+    )
+    if seen > high:
+        message += (
+            " Some fish are caught more easily than others, or hooking mortality is lower than its "
+            "prior. In the first case M is too high, and the recycling rate too low."
+        )
+        remedy = (
+            "Divide the fish by size, place or how they were first caught, or let F go by those."
+        )
+        return Check("repeat_reports", "warn", message, remedy, ("M", "F"))
+    if seen < low:
+        message += " More of them die, lose their tags or avoid capture than the model allows."
+        remedy = (
+            "Widen the prior of hooking_mortality, and give reports whose tag was cut off to a "
+            "fleet without tag_left_on."
+        )
+        return Check("repeat_reports", "warn", message, remedy, ("M", "F"))
+    return Check("repeat_reports", "pass", message)
+
+
 def _log_means(posterior: Posterior, name: str) -> list[Array]:
     """By draw, a rate's mean over its informed years: one for each class that is not fixed."""
     variable, rate = posterior.layout.variables[name], posterior[name]
@@ -96,7 +156,7 @@ def _M_and_shedding(
             f"the split rests on the priors, which supply {max(adrift.values()):.0%} of what is "
             "known of shedding."
         )
-        more = "more " if len(design.data.double_tags) else ""
+        more = "more " if len(design.data.double_tags) or design.has_two_tags else ""
         remedy = f"Sweep over both priors, or add {more}double-tagged fish."
         yield Check("M_and_shedding", "warn", message, remedy, ("M", "shedding"))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
-from fishmort.data.canonical import recorded_share, where
+from fishmort.data.canonical import is_double_tagged, recorded_share, where
 from fishmort.data.covariates import Covariates
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis
@@ -18,8 +18,6 @@ from fishmort.tagreturn.effects import F_follows_a_formula, StudyEffects
 from fishmort.tagreturn.rough import Rough
 from fishmort.tagreturn.structure import Fleet, Structure
 from fishmort.tagreturn.telemetry.data import fish_released
-
-TAGS_ON = "tags_on"  # the release group of a study with two tags on some fish
 
 
 class Design:
@@ -43,7 +41,9 @@ class Design:
         self.pools = structure.pools
         self.columns = [*self.fleets, *self.pools]
         self.leaves_tag_on = np.array([float(x.tag_left_on) for x in self.fleets.values()])
-        self.has_two_tags = TAGS_ON in data.groups
+        self.has_two_tags = is_double_tagged(data)
+        self.follows_histories = self.has_two_tags or bool(self.leaves_tag_on.any())
+        _refuse_with_tags_left_on(self.fleets, structure)
         self.years = list(range(data.first_year, data.last_year + 1))
         self.periods = data.steps_per_year
         self.year_of_step = np.repeat(np.arange(len(self.years)), self.periods)
@@ -70,8 +70,11 @@ class Design:
         grid = self._grid(covariates)
         self.effects = StudyEffects(data, structure, self.fleets, grid, self.liberty, priors)
 
-        self._cells = self._locate(data.recaptures)
-        self.undated = sorted(set(self._cells[2][self._cells[1] == len(steps)].tolist()))
+        self._cells = self.locate("recaptures")
+        every = [self._cells, self.locate("reports")] if len(data.reports) else [self._cells]
+        self.undated = sorted(
+            {c for _, t, column in every for c in column[t == len(steps)].tolist()}
+        )
         self.returns = np.zeros((len(releases), len(steps) + 1, len(self.columns)))
         self.returns[self._cells] = data.recaptures["count"].to_numpy(float, na_value=np.nan)
         self.possible = self._possible()
@@ -128,15 +131,20 @@ class Design:
     def recaptures_with(self, counts: Array) -> pd.DataFrame:
         """The recaptures table for other counts. Cells that were not observed stay so."""
         cells = np.nonzero(~np.isnan(counts) | np.isnan(self.returns))
+        table = self.labels_of(*cells).assign(count=counts[cells])
+        return table[list(self.data.recaptures)].astype(self.data.recaptures.dtypes.to_dict())
+
+    def labels_of(self, cohort: Array, step: Array, column: Array) -> pd.DataFrame:
+        """The columns that name some cells in the canonical tables."""
         columns = {
-            column: pd.array(values).take(positions)
-            for axis, positions in zip(self.cell_axes, cells, strict=True)
-            for column, values in axis.columns.items()
+            name: pd.array(values).take(positions)
+            for axis, positions in zip(self.cell_axes, (cohort, step, column), strict=True)
+            for name, values in axis.columns.items()
         }
-        table = pd.DataFrame(columns).assign(count=counts[cells])
+        table = pd.DataFrame(columns)
         if self.periods == 1:
             table = table.assign(release_period=1, recapture_period=table["recapture_year"] * 0 + 1)
-        return table[list(self.data.recaptures)].astype(self.data.recaptures.dtypes.to_dict())
+        return table
 
     def refuse_returns(self, cells: Array, why: str) -> None:
         """Stop at the first row that has returns in any of the marked `cells`."""
@@ -168,7 +176,10 @@ class Design:
         step = (year.astype("Int64") - self.years[0]) * self.periods + period.astype("Int64") - 1
         return np.asarray(step.fillna(len(self.year_of_step)), dtype=np.intp)
 
-    def _locate(self, recaptures: pd.DataFrame) -> tuple[Array, Array, Array]:
+    def locate(self, name: str) -> tuple[Array, Array, Array]:
+        """The cohort, step and column of each row of the recaptures, or of the reports."""
+        recaptures = getattr(self.data, name)
+
         def keys(table: pd.DataFrame, *columns: str) -> list[tuple[Any, ...]]:
             return list(
                 zip(*(table[c].tolist() for c in (*columns, *self.data.groups)), strict=True)
@@ -176,7 +187,7 @@ class Design:
 
         cohorts = {key: i for i, key in enumerate(keys(self.data.releases, "year", "period"))}
         cohort = [cohorts[key] for key in keys(recaptures, "release_year", "release_period")]
-        _refuse_unknown_fleets(self.data, "recaptures", self.columns)
+        _refuse_unknown_fleets(self.data, name, self.columns)
         return (
             np.array(cohort, dtype=np.intp),
             self._step(recaptures["recapture_year"], recaptures["recapture_period"]),
@@ -216,6 +227,7 @@ class Design:
 def _fleets(data: TagData, structure: Structure, covariates: Covariates | None) -> dict[str, Fleet]:
     """Every fleet, with `effort` or `F_by` settled."""
     with_effort, returned = (list(t["fleet"].unique()) for t in (data.effort, data.recaptures))
+    returned += [name for name in data.reports["fleet"].unique() if name not in returned]
     names = list(structure.fleets)
     # With fleets named in the model, a stranger in the effort table alone is a misspelling.
     names += [f for f in with_effort if f not in names and (f in returned or not structure.fleets)]
@@ -255,6 +267,23 @@ def _refuse_unknown_fleets(data: TagData, table: str, known: list[str]) -> None:
             f"{where(data, table, int(row))}: unknown fleet {fleets.iloc[row]!r}. "
             f"{suggest(fleets.iloc[row], known)} A new one goes under [fleets] or [pools]."
         )
+
+
+def _refuse_with_tags_left_on(fleets: dict[str, Fleet], structure: Structure) -> None:
+    left_on = [name for name, fleet in fleets.items() if fleet.tag_left_on]
+    if left_on and structure.overdispersion:
+        raise InputError(
+            f"fleets.{left_on[0]}.tag_left_on cannot go with overdispersion, which is for tags "
+            'that come back once. Remove overdispersion, and try a random effect such as "(1 | '
+            'year)" under [effects].'
+        )
+    for pool, members in structure.pools.items():
+        if inside := [name for name in left_on if name in members]:
+            raise InputError(
+                f"pools.{pool}: a return that names only the pool does not say whether the fish "
+                f"went back with its tag, as those of {inside[0]!r} do. Take that fleet out of "
+                "the pool."
+            )
 
 
 def _check_pools(pools: dict[str, list[str]], fleets: list[str]) -> None:

@@ -50,6 +50,11 @@ def forecast(
 ) -> Forecast:
     if "returns" not in definition.layout.observations:
         raise InputError("forecast: this study released no tags for fishers to return.")
+    if left_on := design.fleets_with("tag_left_on"):
+        raise InputError(
+            f"forecast: it follows each tag to one report, but those of {left_on[0]!r} can come "
+            "back again. Use `simulate` on a model of the longer study instead."
+        )
     plan, rng = Plan(design, **given), np.random.default_rng([seed, 8])
     data = plan.longer(definition.spec()["data"])
     try:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishmort.modelling import Observation
 from fishmort.posterior import Grouping
+from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
 
 _OVER_TIME = (
@@ -32,6 +33,10 @@ _SEASON = "Fishing varies within the year. Set seasonal = true, or give effort b
 _SHEDDING = (
     "Shedding changes with time at liberty. Give shedding a list of priors, one for each year at "
     "liberty, or set initial_loss = true if early recaptures are off."
+)
+_AGAIN = (
+    "Fish that were just let go are not caught like the rest. If they come back too soon, use a "
+    "shorter time_step with seasonal = true, or divide the fish into groups that are caught alike."
 )
 _PLANTED = "Let reporting differ in that way, with reporting_by or a rate for each fleet."
 
@@ -71,3 +76,21 @@ def of_returns(design: Design, returns: Observation) -> Iterator[Grouping]:
         yield Grouping("period of the year", period, _SEASON, within=fleet, each="fleet")
         elapsed = dated * (step - design.at_large.argmax(axis=1)[cohort] + 1)
         yield Grouping("period at liberty", np.where(liberty == 1, elapsed, np.nan), _MIXING)
+
+
+def of_later_returns(design: Design, returns: Observation) -> Iterator[Grouping]:
+    year, fleet = cell_labels(returns, "recapture_year"), cell_labels(returns, "fleet", False)
+    period = cell_labels(returns, "recapture_period") if design.periods > 1 else 1
+    steps = (year - cell_labels(returns, "went_back_year")) * design.periods
+    steps += period - cell_labels(returns, "went_back_period")
+    yield Grouping("year", year, _OVER_TIME)
+    yield Grouping("time steps since the last report", steps + 1, _AGAIN)
+    yield Grouping("fleet", fleet, _FLEET, ordered=False)
+    assert returns.histories
+    cohorts = design.data.releases.iloc[returns.histories.cohort].iloc[returns.unit]
+    for group in design.data.groups:
+        yield Grouping(group, cohorts[group].to_numpy(object), _GROUP, ordered=False)
+
+
+def of_tags_present(counts: Observation) -> Iterator[Grouping]:
+    yield Grouping("year at liberty", cell_labels(counts, "year_at_liberty"), _SHEDDING)

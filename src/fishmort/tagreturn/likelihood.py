@@ -4,8 +4,8 @@ import numpy as np
 
 from fishmort.engine import ops
 from fishmort.modelling import Axis, Builder, Tensor
-from fishmort.modelling.states import StretchCounts
 from fishmort.tagreturn.design import Design
+from fishmort.tagreturn.histories import FirstReports, observe_histories
 from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.reporting import Reporting
 from fishmort.tagreturn.shedding import Shedding
@@ -36,8 +36,10 @@ def observe_returns(
     first = first_stretches(design, areas.of_cohort)
     possible = areas.possible(first)
     design.refuse_returns(~possible, UNREACHABLE)
-    counts = design.returns, first.totals, design.cell_axes, possible
-    b.observe(StretchCounts("returns", tags.of(first), *counts, concentration, dated))
+    returns = FirstReports(tags, first, possible, concentration, dated)
+    b.observe(returns)
+    if len(design.data.reports):
+        observe_histories(b, returns)
     return rates.movement
 
 

@@ -12,15 +12,18 @@ from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
 
 _TRADES = 0.5  # the share of a move's variance that F and reporting account for
+_SLIPS = 2  # so many returns before any move may be mistakes in the records
+_NEAR = 0.01
 
 
 def describe(design: Design, areas: Areas) -> list[str]:
     if not areas.moving:
         return []
     fleets = np.array(list(design.fleets))
+    when = "at any time" if areas.continuous else "at the end of each time step"
     lines = [
-        "fish move between areas at the end of each time step; priors.movement has the parameters "
-        "of a Dirichlet for each area, or fixed probabilities where they add up to 1"
+        f"fish move between areas {when}; priors.movement has the parameters of a Dirichlet for "
+        "each area, or fixed probabilities where they add up to 1"
     ]
     for at, name in enumerate(areas.names):
         fished = ", ".join(fleets[areas.fished_by[:, at] > 0]) or "no fleet"
@@ -36,7 +39,7 @@ def findings(posterior: Posterior) -> list[str]:
         return []
     moves = posterior["movement"]
     return [
-        f"The share of fish in {area} that leave it in a time step is "
+        f"The share of fish in {area} that are elsewhere one time step later is "
         f"{in_words(1 - moves.sel(from_area=area, to_area=area))}."
         for area in moves["from_area"].values
     ]
@@ -57,6 +60,7 @@ def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check
             "allow only one move.",
             "For a Dirichlet prior, give numbers with any other sum.",
         )
+    yield from _fixed_but_unreachable(posterior, areas, fixed)
     if unfished := [
         name for at, name in enumerate(areas.names) if not areas.fished_by[:, at].any()
     ]:
@@ -75,7 +79,32 @@ def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check
             "note",
             f"{count:,.0f} tags came back from another area in their step of release, before the "
             "model lets fish move. They count as caught where they were released.",
-            "If they are many, use a shorter time_step.",
+            'If they are many, set movement_timing = "continuous".',
+        )
+    # Their number depends on how much of the step was left at release, but the bias does not.
+    if areas.has_strays and areas.stray_returns > _SLIPS:
+        yield Check(
+            "movement_timing",
+            "warn",
+            "The model moves fish once, at the end of each time step, but some were caught in "
+            "another area before then. With yearly steps, that can put movement out by a fifth.",
+            'Fit again with movement_timing = "continuous", and compare.',
+            ("movement",),
+        )
+
+
+def _fixed_but_unreachable(posterior: Posterior, areas: Areas, fixed: list[str]) -> Iterator[Check]:
+    """Not all chances of moving can come from steady rates."""
+    given = areas.weights / areas.weights.sum(axis=1, keepdims=True)
+    gaps = np.abs(posterior["movement"].values.mean(axis=(0, 1)) - given).max(axis=1)
+    if off := [name for name in fixed if gaps[areas.names.index(name)] > _NEAR]:
+        yield Check(
+            "movement_not_as_fixed",
+            "warn",
+            "Fish that move at any time can come back, or pass through another area, within one "
+            f"step. So the chances of moving from {listed(off)} differ from those that were fixed.",
+            "The summary's rows for movement are the ones that the fit used. Check them.",
+            ("movement",),
         )
 
 
@@ -123,7 +152,8 @@ def _from_prior(posterior: Posterior, moves: dict[str, Array]) -> Iterator[Check
     origin = np.array(weights.axes[0].columns["from_area"])
     alpha = np.array([prior.arguments[0] for prior in weights.priors])
     others = (origin[:, None] == origin) @ alpha - alpha
-    ranks = (betainc(a, b, x) for a, b, x in zip(alpha, others, moves.values(), strict=True))
+    draws = posterior["movement_weight"].values.reshape(-1, len(origin))
+    ranks = betainc(alpha, others, draws / (draws @ (origin[:, None] == origin))).T
     if unmoved := [name for name, own in zip(moves, ranks, strict=True) if mostly_prior(own)]:
         message = f"The data barely moved {listed(unmoved)}: these mostly repeat their priors."
         remedy = "Release tags in those areas, or justify those priors and sweep over them."

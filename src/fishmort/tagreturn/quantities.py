@@ -152,5 +152,8 @@ TAG_RETURN = {
         typical=1000,
         excluded=(0,),
     ),
+    "recycling_rate": Quantity(
+        "the least recycling rate", "captures per fish caught", takes_prior=False, reserved=False
+    ),
     "deaths": _derived("deaths by cause", "share of the stock per year", PROBABILITY),
 }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishmort.data.canonical import where
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder
@@ -140,6 +141,8 @@ def _lay_out(design: Design) -> tuple[dict[str, _Classes], list[dict[str, Any]]]
         owner, group = fleet.reporting or name, fleet.reporting_by_group
         if owner not in shared:
             levels = design.levels(f"fleets.{name}.reporting_by_group", group)[0]
+            if group == TAGS_ON and design.has_two_tags:
+                levels = [1, 2]  # the tags that a fish still has, even if all were given two
             key = f"fleets.{name}.reporting_by"
             starts, blocks = year_blocks(key, fleet.reporting_by, design.years)
             shared[owner] = name, _Classes(len(rows), Levels(group or "", levels), starts, blocks)

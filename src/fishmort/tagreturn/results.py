@@ -11,7 +11,7 @@ from fishmort.modelling import Array, Axis, Builder, Tensor, element_labels
 from fishmort.modelling.population import Fish, Population, Result
 from fishmort.modelling.rates import Rate, rates_at
 from fishmort.modelling.rates.classes import block_of_year
-from fishmort.modelling.rates.deaths import hazard_before, time_alive
+from fishmort.modelling.rates.deaths import TINY, hazard_before, time_alive
 from fishmort.modelling.rates.rate import TIME
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.lengths import reference_length
@@ -32,6 +32,12 @@ class YearOfFish:
         self.survival = ops.exp(-self.Z_by_step.mean(2))
         self.killed = (hazards.killing * self._alive[..., None]).sum(2)  # by fleet too
         self.died = (hazards.M * self._alive).sum(2)
+
+    def captures(self) -> tuple[Tensor, Tensor]:
+        """The captures per fish, and the share of fish that are caught at least once."""
+        caught = self.hazards.captures.sum(3)
+        not_yet_caught = time_alive(caught + self.hazards.M, self.lengths)
+        return (caught * self._alive).sum(2), (caught * not_yet_caught).sum(2)
 
     def shares_of_survivors(self, fish: Fish) -> Tensor:
         """By year, group, member and step: its mean share of the group's living fish in that step.
@@ -93,7 +99,7 @@ class DeathRates:
         captures = [mixed(year.hazards.captures[..., f]) for f in range(len(design.fleets))]
         M, F = mixed(year.hazards.M), mixed(year.F_by_step)
         kept = (year.killed * mortality.keeps_fish.astype(float)).sum(2)
-        return [
+        results = [
             result("M", M, M_unseen, M_changes),
             result("F", ops.stack(captures), F_unseen, F_changes, design.fleet_axis),
             result("F_total", F, total_unseen, F_changes),
@@ -102,6 +108,10 @@ class DeathRates:
             result("harvest_rate", fish.mean(year.killed.sum(2)), unseen, is_yearly),
             result("exploitation", fish.mean(kept), unseen, is_yearly),
         ]
+        if design.leaves_tag_on.any():
+            caught, at_least_once = (fish.mean(share) + TINY for share in year.captures())
+            results.append(result("recycling_rate", caught / at_least_once, unseen, is_yearly))
+        return results
 
     def year_of(self, kinds: pd.DataFrame, years: Array, is_average: bool = False) -> YearOfFish:
         hazards = self.mortality.through_the_year(kinds, years, is_average)
@@ -120,6 +130,11 @@ class DeathRates:
             )
         if mortality.areas.moving and mortality.design.periods > 1:
             notes.append("These are the rates of fish that stay in one area all year.")
+        if mortality.design.leaves_tag_on.any():
+            notes.append(
+                "The recycling rate is the captures in a year for each fish caught. It takes fish "
+                "of one kind to be equally easy to catch, so it is the least that it can be."
+            )
         if mortality.design.structure.growth:
             notes.append("These are the rates of fish that stay at one length all year.")
         return notes

@@ -34,7 +34,7 @@ class Shedding:
             self.initial_hazard = -ops.log1p(-loss).reshape((len(levels),))
         elif self.form == "none" and self._group:
             raise InputError("shedding_by_group needs shedding or initial_loss. Add one.")
-        self._any_loss = structure.initial_loss or self.form != "none"
+        self.loses_tags = structure.initial_loss or self.form != "none"
 
     def of_form(self, form: str, level: Array, liberty: Array) -> Tensor:
         """The hazard in each year at `liberty`, or zero if tags are not shed in that `form`."""
@@ -56,7 +56,7 @@ class Shedding:
 
         Tags are lost independently, and a fish that has lost both is never recognised.
         """
-        if not self._any_loss:
+        if not self.loses_tags:
             raise InputError('data.double_tags needs shedding = "rate" or "step", or initial_loss.')
         level = self._level_of(table)
         start, end = (table[column].to_numpy(float) for column in ("start", "end"))

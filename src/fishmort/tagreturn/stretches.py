@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.modelling import Array
-from fishmort.tagreturn.design import TAGS_ON, Design
+from fishmort.tagreturn.design import Design
 
 
 class Stretches(NamedTuple):

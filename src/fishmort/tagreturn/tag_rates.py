@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.engine import ops
 from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.modelling.rates import Cells, rates_at
 from fishmort.modelling.rates.deaths import TINY
 from fishmort.modelling.states.counts import distinct_cells
-from fishmort.tagreturn.design import TAGS_ON, Design
+from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.reporting import Reporting
 from fishmort.tagreturn.shedding import Shedding

@@ -14,6 +14,7 @@ from fishmort.tagreturn.evidence import Evidence, SharedRates, Tables
 from fishmort.tagreturn.hints import Hints
 from fishmort.tagreturn.likelihood import observe_returns
 from fishmort.tagreturn.reporting import Reporting
+from fishmort.tagreturn.reports import Reports
 from fishmort.tagreturn.shedding import Shedding, double_tags_with
 
 
@@ -21,7 +22,7 @@ class Returns(Evidence):
     """The tags that were released, and those that fishers reported."""
 
     table = "releases"
-    observations = ("returns",)
+    observations = ("returns", "later_returns", "tags_present")
 
     def __init__(self, design: Design, priors: PriorSet) -> None:
         super().__init__(design, priors)
@@ -37,7 +38,11 @@ class Returns(Evidence):
         rates.movement = observe_returns(b, rates.mortality, rates.shedding, rates.reporting)
 
     def data_with(self, observed: Mapping[str, Array]) -> Tables:
-        return {"recaptures": self.design.recaptures_with(observed["returns"])}
+        returns = observed["returns"]
+        if self.design.follows_histories:
+            reports = Reports(*(returns[name] for name in Reports._fields))
+            return {"reports": reports.table(self.design)}
+        return {"recaptures": self.design.recaptures_with(returns)}
 
     def up_to(self, year: int) -> Tables:
         data = self.design.data
@@ -55,10 +60,15 @@ class Returns(Evidence):
         return wording.options_of_returns(self.design)
 
     def groupings(self, observation: Observation) -> Iterable[Grouping]:
+        if observation.name == "later_returns":
+            return groupings.of_later_returns(self.design, observation)
+        if observation.name == "tags_present":
+            return groupings.of_tags_present(observation)
         return groupings.of_returns(self.design, observation)
 
     def checks(self, posterior: Posterior, evidence: Sequence[Evidence]) -> Iterable[Check]:
-        return checks.of_returns(posterior, self.design, evidence)
+        yield from checks.of_returns(posterior, self.design, evidence)
+        yield from checks.of_histories(posterior, self.design)
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         return self._hints(variable, layout)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fishmort.data.canonical import why_it_ends
 from fishmort.data.ledger import news
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.modelling import Layout
 from fishmort.modelling.rates.classes import by_in_words
 from fishmort.modelling.rates.rate import TIME
@@ -46,6 +47,11 @@ def of_returns(design: Design) -> list[str]:
         f"{np.nansum(design.returns):,.0f} returns, by {step}",
         f"the study runs from {design.years[0]} to {design.years[-1]} ({why_it_ends(data)})",
     ]
+    if later := int(data.reports["fish"].duplicated().sum()):
+        lines.append(f"those are first reports; {later:,} more are of fish that had gone back")
+    if design.has_two_tags:
+        count = data.releases["released"][data.releases[TAGS_ON] == 2].sum()
+        lines.append(f"{count:,} fish were given two tags, which are shed independently")
     if data.groups:
         lines.append(f"release groups: {', '.join(data.groups)}")
     if unobserved := int(np.isnan(design.returns).sum()):
@@ -156,7 +162,8 @@ def _fleet_options(fleet: Fleet, has_effort: bool) -> Iterator[str]:
         f"reporting {by_in_words(fleet.reporting_by)}": fleet.reporting_by != "constant",
         f"reporting by {fleet.reporting_by_group}": fleet.reporting_by_group,
         "selectivity by {} from {}".format(*fleet.selectivity or ("", "")): fleet.selectivity,
-        "releases the fish and keeps the tag": fleet.releases_fish,
+        "releases the fish and keeps the tag": fleet.releases_fish and not fleet.tag_left_on,
+        "releases the fish with its tag on": fleet.tag_left_on,
     }
     yield from (text for text, applies in options.items() if applies)
 

@@ -35,7 +35,7 @@ class StretchCounts(Counts):
         dated: Tensor | None = None,
     ) -> None:
         super().__init__(name, np.zeros(()), observed, totals, axes, possible, concentration)
-        self.states, self.evaluator, self._dated = states, evaluator_of(states), dated
+        self.states, self.evaluator, self.dated = states, evaluator_of(states), dated
         self._shape = (len(axes[0]), len(axes[1]), len(axes[2]) if len(axes) > 2 else 1)
         self._steps = states.interval.shape[1]
         self._watched = self.used.reshape(self._shape)[:, : self._steps]
@@ -46,17 +46,17 @@ class StretchCounts(Counts):
     def cells_of(self, seen: Tensor) -> Tensor:
         """By stretch, step and column, for other rates of being seen, such as a part of them."""
         p = self.evaluator.cells(seen)
-        if self._dated is None:
+        if self.dated is None:
             return p
-        undated = (p * self._watched.astype(float)).sum(1) * (1 - self._dated)
-        return ops.concatenate([p * self._dated, undated[:, None]], axis=1)
+        undated = (p * self._watched.astype(float)).sum(1) * (1 - self.dated)
+        return ops.concatenate([p * self.dated, undated[:, None]], axis=1)
 
     def terms(self) -> list[Term]:
-        seen = self.states.seen if self._dated is None else self.states.seen * self._dated
+        seen = self.states.seen if self.dated is None else self.states.seen * self.dated
         returned = self._ever(seen, self._watched)
         undated: Tensor = np.zeros((self._shape[0], 0, self._shape[2]))
-        if self._dated is not None:
-            undated = self._undated(self._dated)[:, None]
+        if self.dated is not None:
+            undated = self._undated(self.dated)[:, None]
             returned = returned + undated.sum(2)[:, 0]
         if self.overdispersed:
             cells = ops.concatenate([self.evaluator.shared_cells(seen), undated], axis=1)

@@ -50,7 +50,8 @@ class Forward:
         return (start * ops.concatenate(at_start)[np.argsort(np.concatenate(order))]).sum(1)
 
     def log_cells(self, seen: Tensor, counts: Array) -> list[Term]:
-        return [Term(counts, ops.log(self.cells(seen) * (counts > 0).astype(float)))]
+        is_empty = (counts == 0).astype(float)  # there the logarithm is of 1, which costs nothing
+        return [Term(counts, ops.log(self.cells(seen) * (1 - is_empty) + is_empty))]
 
     @cached_property
     def _at_large(self) -> tuple[Tensor, Array, Array]:

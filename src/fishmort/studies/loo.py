@@ -128,7 +128,7 @@ def unit_log_likelihood(posterior: Posterior) -> Array:
     stored, (first, *later) = posterior.idata["log_likelihood"], posterior.layout.scored.items()
     total = np.array(stored[first[0]].values)
     for name, unit in later:
-        np.add.at(total, (..., unit), stored[name].values)
+        np.add.at(total.T, unit, np.asarray(stored[name].values).T)
     return total
 
 
@@ -186,9 +186,10 @@ def _whole_histories(posterior: Posterior, first: Counts, fates: list[Fate]) -> 
     alike = defaultdict(list)
     for fish, path in steps.items():
         alike[tuple(path)].append(fish)
-    for path, fish in alike.items():
-        unit, label, _, _ = fates[path[0]]
-        yield unit, f"{label}, as fish {fish[0]}", len(fish), sum(series[at] for at in path)
+    for history, fish in alike.items():
+        unit, label, _, _ = fates[history[0]]
+        total = np.sum([series[at] for at in history], axis=0)
+        yield unit, f"{label}, as fish {fish[0]}", len(fish), total
 
 
 def _efficiency(series: Array) -> float:

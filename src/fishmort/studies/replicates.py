@@ -150,7 +150,7 @@ def fit_replicate(
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
     at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
     truth = np.append(true_values.ravel()[[at for at in matches if at is not None]], at_truth)
-    log_likelihood = posterior.idata["log_likelihood"][primary.name].values.sum(axis=-1)
+    log_likelihood = np.asarray(posterior.idata["log_likelihood"][primary.name].values).sum(axis=-1)
     draws = np.concatenate([draws[kept], log_likelihood[None]])
     ranks = _ranks(truth, draws, np.random.default_rng([seed, 4]))
     return {

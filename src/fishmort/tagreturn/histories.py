@@ -109,7 +109,8 @@ def _later_returns(tags: TagStates, reports: Reports, dated: Tensor | None) -> _
 
 def _tags_present(tags: TagStates, parts: list[_Ends]) -> Counts | None:
     """Of the fish in a cell that set out with two tags, the number that were down to one."""
-    shares, cohorts, steps, counted, units = [], [], [], [], []
+    cohorts: list[Array] = []
+    shares, steps, counted, units = [], [], [], []
     for part in parts:
         chosen = (part.stretches.tags[part.stretch] == 2) & (part.reports.tags > 0)
         if not chosen.any():

@@ -40,15 +40,16 @@ def _next_reports(
     evaluator, steps = evaluator_of(states), len(design.year_of_step)
     watched = tags.areas.possible(stretches) & ~np.isnan(design.returns[stretches.cohort])
     by_tags = [states.seen * (tags.tags == count)[:, None] for count in numbers_of_tags(design)]
-    p = np.stack([evaluator.cells(seen) * watched[:, :steps] for seen in by_tags], axis=3)
+    cells = [np.asarray(evaluator.cells(seen)) * watched[:, :steps] for seen in by_tags]
+    p = np.stack(cells, axis=3)
     shares = np.maximum(p.reshape(len(p), -1), 0)
     shares = np.column_stack([shares, np.maximum(1 - shares.sum(axis=1), 0)])
     if concentration is not None:
         shares = dirichlet_weights(concentration * shares, rng)
     counts = rng.multinomial(stretches.totals, shares / shares.sum(axis=1, keepdims=True))
     counts = counts[:, :-1].reshape(p.shape)
-    cells = np.nonzero(counts)
-    stretch, step, column, state = (np.repeat(axis, counts[cells]) for axis in cells)
+    occupied = np.nonzero(counts)
+    stretch, step, column, state = (np.repeat(axis, counts[occupied]) for axis in occupied)
 
     # Within its step, a report comes at a time that is exponential, and cut off at both ends.
     cohort, area = stretches.cohort[stretch], tags.areas.has_column.argmax(axis=0)[column]

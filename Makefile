@@ -22,7 +22,7 @@ test: $(VENV)/.has-test
 	$(PYTEST) $(TESTS)
 
 test-slow: $(VENV)/.has-dev
-	$(PYTEST) -m slow --durations 10
+	$(PYTEST) -m slow --durations 10 $(TESTS)
 
 faults: $(VENV)/.has-test
 	echo $(FAULT_GROUPS) | xargs -t -n 1 -P 2 $(BIN)/python "$(FISHMORT_REFERENCE)/faults/check.py"

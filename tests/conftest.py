@@ -1,4 +1,6 @@
 import os
+import shutil
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +13,11 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_modifyitems(items):
+    """One long test at the end would leave the other core idle."""
+    items.sort(key=lambda item: item.get_closest_marker("longest") is None)
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +42,12 @@ def pikeperch_fit():
     from shared_fits import example_fit
 
     return example_fit("pikeperch_1")
+
+
+@pytest.fixture
+def uv():
+    path = shutil.which("uv") or shutil.which("uv", path=os.path.dirname(sys.executable))
+    return path or pytest.skip("uv is absent: pip install uv")
 
 
 @pytest.fixture

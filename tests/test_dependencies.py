@@ -1,9 +1,7 @@
 """The versions that pyproject.toml and constraints.txt promise. These need the package index."""
 
 import os
-import shutil
 import subprocess
-import sys
 
 import pytest
 
@@ -33,12 +31,7 @@ def run(pytestconfig):
     return run
 
 
-@pytest.fixture
-def uv():
-    path = shutil.which("uv") or shutil.which("uv", path=os.path.dirname(sys.executable))
-    return path or pytest.skip("uv is absent: pip install uv")
-
-
+@pytest.mark.longest
 def test_the_lower_bounds_work(run, uv, tmp_path):
     run(uv, "venv", "--python", "3.11", tmp_path / "venv")
     python = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"

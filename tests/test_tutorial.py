@@ -114,7 +114,8 @@ def test_the_yearly_update_works(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_tutorial_works_from_a_wheel_in_a_clean_environment(tmp_path):
+@pytest.mark.longest
+def test_the_tutorial_works_from_a_wheel_in_a_clean_environment(uv, tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     environment["FISHMORT_CACHE"] = str(tmp_path / "cache")
     programs = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
@@ -124,11 +125,11 @@ def test_the_tutorial_works_from_a_wheel_in_a_clean_environment(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    call(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
-    call(sys.executable, "-m", "venv", "venv")
+    call(uv, "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, ROOT)
+    call(uv, "venv", "--python", sys.executable, "venv")
     (wheel,) = tmp_path.glob("fishmort-*.whl")
     pins = ("--constraint", ROOT / "constraints.txt")
-    call(programs / "python", "-m", "pip", "install", "--no-compile", *pins, wheel)
+    call(uv, "pip", "install", "--python", tmp_path / "venv", *pins, wheel)
 
     def installed(words, folder):
         return call(programs / words[0], *words[1:], folder=folder)

@@ -12,6 +12,7 @@ import fishmort as fm
 ROOT = Path(__file__).parents[2]
 MODELS = ROOT / "models"
 STOCK = MODELS / "data/pikeperch_stock"
+REPLICATES = {"recovery": 40, "calibration": 100}
 RUN = {"seed": 1, "progress": False}
 WIDEST = 860  # pixels
 COLOURS = 48  # a palette keeps the files small
@@ -86,11 +87,13 @@ def small_model():
 
 
 def recovery():
-    return fm.studies.recover(small_model(), {"M": 0.2, "F": 0.3}, replicates=40, **RUN)
+    return fm.studies.recover(
+        small_model(), {"M": 0.2, "F": 0.3}, replicates=REPLICATES["recovery"], **RUN
+    )
 
 
 def calibration():
-    return fm.studies.calibrate(small_model(), replicates=100, **RUN)
+    return fm.studies.calibrate(small_model(), replicates=REPLICATES["calibration"], **RUN)
 
 
 @cache

@@ -257,7 +257,9 @@ def test_every_public_figure_is_in_the_gallery():
 
 @pytest.fixture(scope="module")
 def gallery():
-    return runpy.run_path(str(DOCS / "tools/gallery.py"))
+    script = runpy.run_path(str(DOCS / "tools/gallery.py"))
+    script["REPLICATES"].update(recovery=5, calibration=10)  # more only make a smoother picture
+    return script
 
 
 @pytest.mark.slow

@@ -45,6 +45,7 @@ def test_posterior_agrees_with_jags(reference, name):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_lake_trout_agrees_with_jags_when_pymc_alone_samples_it(reference, monkeypatch):
     import pymc as pm
 

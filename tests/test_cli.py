@@ -77,8 +77,12 @@ def test_from_fits_to_comparison_sweep_export_and_report(run, tmp_path):
     status, said, warned = run("export fit1/fit.nc --format json --parameter survival")
     assert (status, "warning" in warned) == (0, True)
     assert json.loads(said)
-    assert run("report fit1/fit.nc --comparison compare.csv --sweep sweep --out all")[0] == 0
-    assert "low" in (tmp_path / "all/report.html").read_text()
+    status, said, _ = run("retrospective d/model.toml --peels 1 --out past --seed 1 --chains 2")
+    assert (status, "retrospective_rho.csv, retrospective.png" in said) == (0, True)
+    studies = "--comparison compare.csv --sweep sweep --retrospective past"
+    assert run(f"report fit1/fit.nc {studies} --out all")[0] == 0
+    page = (tmp_path / "all/report.html").read_text()
+    assert ("low" in page, "Mohn" in page) == (True, True)
 
 
 def test_an_unconverged_fit_is_written_with_status_3_and_not_exported(run, tmp_path):

@@ -128,6 +128,7 @@ CALLS = {
     "recycling.reporting_study": lambda: dict(tagged=500, reporting=[1], **SEASONS),
     "recycling.simulate_seasons": lambda: dict(tagged=500, **SEASONS),
     "recycling.tags_needed": lambda: dict(precision=0.3, available=1, reporting=[1], **SEASONS),
+    "retrospective": lambda: dict(model=small_model(), peels=1, **SHORT),
     "stock.abundance": lambda: dict(
         fit=fit(), catch={"year": [2002], "fleet": ["net"], "catch": [900]}
     ),

@@ -21,7 +21,7 @@ from .output.exports import Export as Export, export as export
 from .output.report import report as report
 from .posterior import Checks as Checks
 from .recycling import RecyclingModel as RecyclingModel
-from .studies import compare as compare, sweep as sweep
+from .studies import compare as compare, retrospective as retrospective, sweep as sweep
 from .tagreturn import DoubleTagModel as DoubleTagModel, TagReturnModel as TagReturnModel
 
 __version__: str

@@ -1,7 +1,6 @@
 """The table by year, the draws, and the figure that lays fits over one another."""
 
 import io
-from types import SimpleNamespace
 
 import drawn_fits
 import numpy as np
@@ -132,12 +131,11 @@ def test_the_folder_holds_both_tables(tmp_path, monkeypatch):
 
 def test_the_figure_lays_the_fits_over_one_another():
     fits = {"a": pikeperch(), "b": drawn_fits.one_cell()}
-    for subject in (fits, SimpleNamespace(fits=fits)):
-        (panel,) = fm.plots.rates(subject, "F[net]").axes
-        for name, fit in fits.items():
-            (line,) = (line for line in panel.lines if line.get_label().split("\n")[0] == name)
-            rows = fit.summary().query("parameter == 'F' and fleet == 'net'")
-            assert line.get_ydata() == pytest.approx(rows["median"].to_numpy())
+    (panel,) = fm.plots.rates(fits, "F[net]").axes
+    for name, fit in fits.items():
+        (line,) = (line for line in panel.lines if line.get_label().split("\n")[0] == name)
+        rows = fit.summary().query("parameter == 'F' and fleet == 'net'")
+        assert line.get_ydata() == pytest.approx(rows["median"].to_numpy())
     fm.plots.rates(drawn_fits.awkward(), "F").savefig(io.BytesIO(), dpi=20)
     with pytest.raises(fm.InputError, match="by name"):
         fm.plots.rates(list(fits.values()))

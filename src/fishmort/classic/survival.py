@@ -13,7 +13,7 @@ from fishmort.classic.probability import Probability
 from fishmort.classic.results import Declared, SurvivalRates
 from fishmort.classic.survival_keys import SurvivalStructure
 from fishmort.core import Relation
-from fishmort.core.effects_kind import EffectsKind
+from fishmort.core.effects_kind import EffectsKind, blocks_up_to
 from fishmort.core.kind import BlindSpot, Years
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import why_it_ends
@@ -125,6 +125,14 @@ class Survival(EffectsKind[SurvivalStructure]):
             "Read it as the chance of living and staying.",
         )
         return [deaths, uneven, *[late] * (not is_live), gone]
+
+    def spec_up_to(self, year: int) -> dict[str, Any]:
+        spec, dropped = super().spec_up_to(year), self.data.last_year - year
+        for rate in self.rates:
+            spec[f"{rate.name}_by"] = blocks_up_to(rate.intercept_by, rate.years[-1] - dropped)
+        if intervals := getattr(self.structure, "intervals", None):
+            spec["intervals"] = intervals[: year - self.data.first_year]
+        return spec
 
     def hint(self, variable: Variable, layout: Layout) -> Hint:
         if variable.name == "effect":

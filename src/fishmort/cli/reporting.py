@@ -1,9 +1,10 @@
-"""The commands that sweep, advise, export and report."""
+"""The commands that sweep, look back, advise, export and report."""
 
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -65,20 +66,54 @@ def sweep(
     written = ["sweep.csv", "sweep_scenarios.csv"]
     written += ["sweep_tipping_points.csv"] * bool(len(result.tipping_points))
     if stock is not None:
-        written += _draw_advice(result, out / "sweep.png")
+        written += _draw(fm.plots.scenarios, result, out / "sweep.png")
     print(f"Wrote {', '.join(written)} to {out}.")
     print(f"For a report: fishmort report --sweep {out} --out {out / 'report.html'}")
     finish(result.converged)
 
 
-def _draw_advice(swept: "fm.studies.Sweep", path: Path) -> list[str]:
-    """The name of the file, unless no scenario gave advice."""
+@app.command()
+def retrospective(
+    model: ModelFile,
+    out: Folder,
+    peels: Annotated[int, typer.Option(help="The most years to take away.")] = 5,
+    seed: Seed = None,
+    draws: Draws = None,
+    chains: Chains = None,
+    tune: Tune = None,
+    target_accept: TargetAccept = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit without the last years, and give Mohn's rho."""
+    from fishmort.studies.retrospectives import TABLES
+
+    past = fm.retrospective(
+        fm.read_model(model),
+        peels,
+        out=out,
+        seed=seed,
+        draws=draws,
+        chains=chains,
+        tune=tune,
+        target_accept=target_accept,
+        scheduler=scheduler,
+        progress=sys.stderr.isatty(),
+    )
+    print(past, end="\n\n", flush=True)
+    written = [name for name in TABLES if (out / name).exists()]
+    written += _draw(fm.plots.rates, past, out / "retrospective.png")
+    print(f"Wrote {', '.join(written)} to {out}.")
+    print(f"For a report: fishmort report --retrospective {out} --out {out / 'report.html'}")
+    finish(past.converged)
+
+
+def _draw(draw: Callable[[Any], Any], study: object, path: Path) -> list[str]:
+    """The name of the file, unless the study has nothing to show."""
     from fishmort._files import atomic
     from fishmort.errors import NothingToDrawError
-    from fishmort.studies.scenario_figure import scenarios
 
     try:
-        figure = scenarios(swept)
+        figure = draw(study)
     except NothingToDrawError:
         return []
     with atomic(path) as temporary:
@@ -209,10 +244,20 @@ def report(
     ] = None,
     sweep: Annotated[Path | None, typer.Option(metavar="DIR", help="From sweep.")] = None,
     stock: StockFile = None,
+    retrospective: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="From retrospective.")
+    ] = None,
 ) -> None:
-    """Write one HTML report of saved fits, a comparison and a sweep."""
+    """Write one HTML report of saved fits and studies."""
     named = load_named(fits or [])
     path = out if out.suffix and not out.is_dir() else out / "report.html"
-    written = fm.report(named or None, path, comparison=comparison, sweep=sweep, stock=stock)
+    written = fm.report(
+        named or None,
+        path,
+        comparison=comparison,
+        sweep=sweep,
+        stock=stock,
+        retrospective=retrospective,
+    )
     print(f"Wrote {written}")
     finish(all(fit.converged for fit in named.values()))

@@ -18,6 +18,11 @@ from fishmort.modelling.rates.centres import Centres
 EFFECTS_FIGURE = Drawing("effects", "fishmort.core.effects_figure:effects")
 
 
+def blocks_up_to(by: Any, year: int) -> Any:
+    """A key such as `M_by`, less any blocks that start after a year."""
+    return [start for start in by if start <= year] if isinstance(by, list) else by
+
+
 class EffectsKind(TaggingKind[StructureT]):
     """Its [data] may have `covariates`, and its `prepare` sets `effects`."""
 
@@ -37,6 +42,11 @@ class EffectsKind(TaggingKind[StructureT]):
 
     def data_spec(self) -> dict[str, Any]:
         return super().data_spec() | self.covariates_spec()
+
+    def spec_up_to(self, year: int) -> dict[str, Any]:
+        """The readers leave out all that comes after `last_year`, effort and covariates too."""
+        end = {"last_year": year, "last_period": self.data.steps_per_year}
+        return {"data": self.spec()["data"] | end}
 
     def covariates_spec(self) -> dict[str, Any]:
         return {ROLE: self.covariates.spec()} if self.covariates else {}

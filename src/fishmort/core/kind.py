@@ -129,6 +129,14 @@ class Kind(Definition[DataT, StructureT]):
         """For `Fit.by_year`, in a kind that leaves its rates in `layout.rates`."""
         return None
 
+    def spec_up_to(self, year: int) -> dict[str, Any]:
+        """The keys of `spec` that differ at the end of an earlier year, in a kind with `years`."""
+        raise InputError(f"A {self.kind} model cannot be cut off at a year.")
+
+    def notes_on_cutting(self) -> Iterable[str]:
+        """What `spec_up_to` cannot cut exactly, in sentences."""
+        return ()
+
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         """Predictions for the years after the study, from the keywords of `Fit.forecast`."""
         raise InputError(f"A {self.kind} model makes no forecast. Only a tag-return model does.")

@@ -1,7 +1,7 @@
 """Rates through the years, with several fits laid over one another."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,24 +14,17 @@ from fishmort.core.yearly import usual_fish, yearly
 from fishmort.drawing.marks import entry, heading, legend, whiskers, whole_ticks
 from fishmort.drawing.style import GREY, Style, panels, series_style
 from fishmort.errors import InputError, NothingToDrawError
-from fishmort.posterior import Labels, Provenance
+from fishmort.posterior import Labels, Provenance, name_of
 from fishmort.posterior.provenance import NOT_CONVERGED, SIMULATED
 from fishmort.posterior.selecting import Names, select
 from fishmort.priors.sets import Quantity
 from fishmort.studies.averaging import Average, mixture_of
+from fishmort.studies.retrospectives import Retrospective, described
 from fishmort.studies.sweeps import Sweep, yearly_limits
 
 _MOST_BANDS, _MOST_SERIES, _MOST_PANELS = 2, 16, 36
 _FEW_GROUPS = 3
 _NUMBERS = ["lower", "median", "upper"]
-
-
-@runtime_checkable
-class HoldsFits(Protocol):
-    """A study, such as a retrospective, whose first fit is the one to set the others against."""
-
-    @property
-    def fits(self) -> Mapping[Any, Fit]: ...
 
 
 class Series(NamedTuple):
@@ -42,7 +35,7 @@ class Series(NamedTuple):
 
 
 def rates(
-    fits: Fit | Mapping[str, Fit] | Sweep | Average | HoldsFits,
+    fits: Fit | Mapping[str, Fit] | Sweep | Average | Retrospective,
     parameters: Names | None = None,
     *,
     by: str | Sequence[str] | None = None,
@@ -63,7 +56,8 @@ def rates(
         and Brownie fits, among "survival", "Z", and "capture" or "recovery". By default, all but
         the fleets' are drawn, or only the first if there are over three groups.
     by, at
-        The fish, as for `Fit.by_year`. A sweep has only its usual groups.
+        The fish, as for `Fit.by_year`. A sweep has only its usual groups. A retrospective is
+        drawn for all the fish together, unless `by` names the groups in its table.
 
     Returns
     -------
@@ -96,6 +90,7 @@ def rates(
         size=(4.0, 2.5) if len(shown) > 1 and columns < 3 else None,
     )
     years = np.concatenate([each.limits["year"].to_numpy(int) for each in series])
+    rho = fits.rho if isinstance(fits, Retrospective) else {}
     is_mixed = len({each.simulated for each in series}) > 1
     for panel, row in zip(axes, shown, strict=True):
         for k, (each, part) in enumerate(zip(series, parts, strict=True)):
@@ -107,6 +102,8 @@ def rates(
                 _draw(panel, own, label, style, k, len(series))
         quantity = quantities[row["parameter"]]
         labels = [f"{column} {value}" for column, value in row.items() if column != "parameter"]
+        if not np.isnan(rho.get(name_of(row), np.nan)):
+            labels.append(f"rho\N{NO-BREAK SPACE}{rho[name_of(row)]:+z.2f}")
         heading(panel, ", ".join([quantity.label.capitalize(), *labels]), 40)
         whole_ticks(panel, "Year", years)
         is_rate = quantity.unit == "per year"
@@ -134,11 +131,12 @@ def _series_of(subject: object, by: Any, at: Any) -> tuple[list[Series], dict[st
             Series(x, y.limits, simulated, True) for x, y in {"average": mixed, **named}.items()
         ]
         return series, dict(posterior_of(mixture.leading).quantities), _mix(mixed.mixed)
-    fits = subject.fits if isinstance(subject, HoldsFits) else subject
-    fits = {"": fits} if isinstance(fits, Fit) else fits
+    if isinstance(subject, Retrospective):
+        return _peels(subject, by, at)
+    fits = {"": subject} if isinstance(subject, Fit) else subject
     if not isinstance(fits, Mapping) or not fits:
         raise InputError(
-            'Give a fit, a sweep, or fits by name, such as {"last year": a, "now": b}.'
+            'Give a fit, a sweep, a retrospective, or fits by name, such as {"old": a, "new": b}.'
         )
     posteriors = [posterior_of(fit, "This figure") for fit in fits.values()]
     if by is None and at is None and len(posteriors) > 1:
@@ -169,6 +167,33 @@ def _scenarios(swept: Sweep) -> tuple[list[Series], dict[str, Quantity], str]:
         for name, table in limits.items()
     ]
     return series, {name: Quantity(x[0], x[1]) for name, x in labels.items()}, _mix(mixed)
+
+
+def _peels(past: Retrospective, by: Any, at: Any) -> tuple[list[Series], dict[str, Quantity], str]:
+    table = past.table[past.table["median"].notna() & (past.table["peel"] < _MOST_SERIES)]
+    groups = [
+        x for x in table.loc[:, "parameter":"mean"].columns[1:-1] if x not in ("fleet", "year")
+    ]
+    groups = [x for x in groups if table[x].notna().any()]
+    wanted = [by] if isinstance(by, str) else list(by or [])
+    if at is not None or (wanted and set(wanted) != set(groups)):
+        other = f", or give by={groups}" if groups else ""
+        raise InputError(f"A retrospective keeps no fits. Leave out by and at{other}.")
+    table = table[table[groups].notna().any(axis=1) == bool(wanted)]
+    if table.empty:
+        raise NothingToDrawError("No peel of this retrospective could be fitted.")
+    series = [
+        Series(
+            f"{'to' if peel else 'all data, to'} {rows['last_year'].iloc[0]}",
+            rows.loc[:, "parameter":"upper"],
+            SIMULATED in past.caveat,
+            bool(rows["converged"].all()),
+        )
+        for peel, rows in table.groupby("peel")
+    ]
+    labels, mixed = described(past)
+    quantities = {name: Quantity(x[0], x[1]) for name, x in labels.items()}
+    return series, quantities, _mix([x for x in mixed if x not in wanted])
 
 
 def _mix(attributes: list[str]) -> str:

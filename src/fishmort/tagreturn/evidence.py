@@ -64,6 +64,10 @@ class Evidence(ABC):
     def groupings(self, observation: Observation) -> Iterable[Grouping]:
         """The totals on which one of its observations is tested."""
 
+    def notes_on_cutting(self) -> Iterable[str]:
+        """What `up_to` cannot cut exactly, in sentences."""
+        return ()
+
     def options(self) -> Iterable[str]:
         """Its phrases in the printed model's line of options."""
         return ()

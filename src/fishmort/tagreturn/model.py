@@ -1,13 +1,15 @@
 """The tag-return kind of model."""
 
+import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fishmort.core import Drawing, Model, Relation
-from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind
+from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind, blocks_up_to
 from fishmort.core.forecast import Forecast
 from fishmort.core.kind import BlindSpot, Doubt, Years
 from fishmort.data import TagData
@@ -16,6 +18,7 @@ from fishmort.data.covariates import COVARIATE_KEYS
 from fishmort.data.records.fleets import Fleets
 from fishmort.data.records.section import DataSection
 from fishmort.data.shown import ShownTable
+from fishmort.errors import InputError
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Checks, Grouping, Posterior
@@ -113,6 +116,21 @@ class TagReturn(EffectsKind[Structure]):
     def data_with(self, observed: Mapping[str, Array]) -> TagData:
         tables = {k: x for part in self.evidence for k, x in part.data_with(observed).items()}
         return with_simulated_tables(self.data, tables)
+
+    def spec_up_to(self, year: int) -> dict[str, Any]:
+        tables: Any = {k: x for part in self.evidence for k, x in part.up_to(year).items()}
+        if tables[main := self.evidence[0].table].empty:
+            raise InputError(f"the study has no {main.replace('_', ' ')} by the end of {year}.")
+        shorter = copy.copy(self)
+        shorter.data = replace(self.data, **tables)
+        fleets = self.spec()["fleets"]
+        for fleet in fleets.values():
+            fleet |= {x: blocks_up_to(fleet.get(x), year) for x in ("F_by", "reporting_by")}
+        blocks = {"M_by": blocks_up_to(self.structure.M_by, year), "fleets": fleets}
+        return EffectsKind.spec_up_to(shorter, year) | blocks
+
+    def notes_on_cutting(self) -> Iterable[str]:
+        return [note for part in self.evidence for note in part.notes_on_cutting()]
 
     def forecast(self, posterior: Posterior, seed: int, **plan: Any) -> Forecast:
         return forecast(self, self.design, posterior, seed, **plan)

@@ -48,10 +48,16 @@ class Returns(Evidence):
         data = self.design.data
         returns = data.recaptures[data.recaptures["release_year"] <= year]
         returns = returns.assign(count=self._counts_up_to(year, returns))
+        returns = returns[returns["recapture_year"].fillna(year) <= year]
         return {
             "releases": data.releases[data.releases["year"] <= year],
-            "recaptures": returns[returns["recapture_year"].fillna(year) <= year],
+            "recaptures": returns,
+            "reports": self._reports_up_to(year, returns),
         }
+
+    def notes_on_cutting(self) -> Iterator[str]:
+        if self.design.undated:
+            yield "A peel keeps undated returns in proportion to the dated ones of their cohort."
 
     def describe(self, layout: Layout) -> Iterable[str]:
         return wording.of_returns(self.design)
@@ -103,6 +109,18 @@ class Returns(Evidence):
         counts[undated] = total - total.groupby(fleet).shift(fill_value=0)
         return counts.astype("Int64")
 
+    def _reports_up_to(self, year: int, returns: pd.DataFrame) -> pd.DataFrame:
+        """Of the undated ones, as many as the cut `returns` count, spread evenly over the fish."""
+        data = self.design.data
+        reports = data.reports[data.reports["release_year"] <= year]
+        kept = reports["recapture_year"].le(year).fillna(False).astype(bool)
+        cell = ["release_year", "release_period", *data.groups, "fleet"]
+        counts = returns[returns["recapture_year"].isna()].set_index(cell)["count"]
+        for key, own in reports[reports["recapture_year"].isna()].groupby(cell):
+            places = (np.arange(counts[key]) + 0.5) * len(own) / max(counts[key], 1)
+            kept[own.index[places.astype(int)]] = True
+        return reports[kept]
+
 
 class PlantedTags(Evidence):
     """Tags put among a fleet's catch, which tell its reporting rate."""
@@ -142,8 +160,13 @@ class DoubleTags(Evidence):
         return {"double_tags": double_tags_with(table, observed["double_tags"])}
 
     def up_to(self, year: int) -> Tables:
-        """The table has years at liberty and no dates, so it stays whole."""
-        return {"double_tags": self.design.data.double_tags}
+        table, releases = self.design.data.double_tags, self.design.data.releases
+        if group := self.design.structure.shedding_by_group:
+            table = table[table[group].isin(releases[group][releases["year"] <= year])]
+        return {"double_tags": table}
+
+    def notes_on_cutting(self) -> Iterator[str]:
+        yield "The table of double tags keeps no dates, so the peels have its later recaptures too."
 
     def describe(self, layout: Layout) -> Iterator[str]:
         if sightings := int(self.design.data.double_tags[["both", "one"]].to_numpy().sum()):

@@ -13,10 +13,15 @@ from fishmort.errors import InputError
 from fishmort.output.report.blocks import Picture
 from fishmort.output.report.fit_account import FitAccount
 from fishmort.output.report.stock_account import StockAccount, stock_account
-from fishmort.output.report.study_accounts import StudyAccount, comparison_account, sweep_account
+from fishmort.output.report.study_accounts import (
+    StudyAccount,
+    comparison_account,
+    retrospective_account,
+    sweep_account,
+)
 from fishmort.posterior.provenance import SIMULATED
 from fishmort.stock.questions import Stock, read_questions
-from fishmort.studies import Comparison, Sweep
+from fishmort.studies import Comparison, Retrospective, Sweep
 
 
 def report(
@@ -26,6 +31,7 @@ def report(
     comparison: Comparison | PathLike | None = None,
     sweep: Sweep | PathLike | None = None,
     stock: Stock | None = None,
+    retrospective: Retrospective | PathLike | None = None,
 ) -> Path:
     """Write one HTML file that works offline and prints, and return its path.
 
@@ -36,7 +42,7 @@ def report(
     Parameters
     ----------
     fits : Fit, mapping or None
-        A fit, several by name, or None for a report of a comparison or sweep alone.
+        A fit, several by name, or None for a report of a comparison, sweep or retrospective alone.
     path : path
         The file to write, whose name ends in .html.
     comparison : Comparison or path, optional
@@ -47,6 +53,8 @@ def report(
     stock : path or mapping, optional
         A stock file, or the same as a mapping, as for `stock.sweep`. It adds a section with each
         tag-return fit's reference points, status and abundance.
+    retrospective : Retrospective or path, optional
+        The result of `retrospective`, or the folder that `fishmort retrospective` wrote.
 
     Returns
     -------
@@ -58,14 +66,18 @@ def report(
     'report.html'
     """
     named = _named(fits)
-    if not named and comparison is None and sweep is None:
-        raise InputError("There is nothing to report. Give a fit, a comparison or a sweep.")
+    if not named and comparison is None and sweep is None and retrospective is None:
+        raise InputError(
+            "There is nothing to report. Give a fit, a comparison, a sweep or a retrospective."
+        )
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
     stocks = {} if stock is None else _stock_accounts(named, stock)
     compared = None if comparison is None else comparison_account(comparison)
     swept = None if sweep is None else sweep_account(sweep)
-    write_text(path, page([FitAccount(*item) for item in named.items()], compared, swept, stocks))
+    past = None if retrospective is None else retrospective_account(retrospective)
+    accounts = [FitAccount(*item) for item in named.items()]
+    write_text(path, page(accounts, compared, swept, stocks, past))
     return Path(path)
 
 
@@ -114,6 +126,7 @@ def page(
     comparison: StudyAccount | None = None,
     sweep: StudyAccount | None = None,
     stocks: Mapping[str, StockAccount] | None = None,
+    retrospective: StudyAccount | None = None,
 ) -> str:
     templates = Environment(
         loader=PackageLoader("fishmort.output.report"),
@@ -122,13 +135,14 @@ def page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    studies = [study for study in (comparison, sweep) if study]
+    studies = [study for study in (comparison, sweep, retrospective) if study]
     return templates.get_template("report.html").render(
-        title=_title(fits, comparison),
+        title=_title(fits, comparison, sweep),
         fits=fits,
         lead=_lead(fits, comparison, sweep),
         comparison=comparison,
         sweep=sweep,
+        retrospective=retrospective,
         stocks=stocks or {},
         simulated=[account for account in fits if account.model.simulated],
         simulated_study=any(SIMULATED in study.caveat for study in studies),
@@ -149,9 +163,13 @@ def _lead(
     return next((picture for picture in pictures if picture and picture.png), None)
 
 
-def _title(fits: list[FitAccount], comparison: StudyAccount | None) -> str:
+def _title(
+    fits: list[FitAccount], comparison: StudyAccount | None, sweep: StudyAccount | None
+) -> str:
     if len(fits) == 1:
         return fits[0].model.title or f"A fit of the {fits[0].model.kind} model"
     if fits:
         return f"{len(fits)} fitted models"
-    return "A comparison of models" if comparison else "Sensitivity to priors and structure"
+    if comparison:
+        return "A comparison of models"
+    return "Sensitivity to priors and structure" if sweep else "A retrospective"

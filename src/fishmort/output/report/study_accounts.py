@@ -1,4 +1,4 @@
-"""All that the report says about a comparison and about a sweep."""
+"""All that the report says about a comparison, a sweep and a retrospective."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -15,8 +15,16 @@ from fishmort.errors import InputError
 from fishmort.output.report.blocks import Picture, Table, decimals, estimates, rounded
 from fishmort.posterior import Provenance
 from fishmort.posterior.summary import row_names
-from fishmort.studies import Comparison, Sweep, figures, read_sweep
+from fishmort.studies import (
+    Comparison,
+    Retrospective,
+    Sweep,
+    figures,
+    read_retrospective,
+    read_sweep,
+)
 from fishmort.studies.judgements import judgement, probability_in_words
+from fishmort.studies.rates_figure import rates
 from fishmort.studies.scenario_figure import scenarios
 from fishmort.studies.scenarios import BASE
 from fishmort.studies.sweep_advice import MORE_ADVICE
@@ -111,6 +119,30 @@ def sweep_account(sweep: Sweep | PathLike) -> StudyAccount:
     return StudyAccount(verdict, sweep.caveat, tables, pictures, sweep.seed, advice, details)
 
 
+def retrospective_account(past: Retrospective | PathLike) -> StudyAccount:
+    if not isinstance(past, Retrospective):
+        path = _path(past, "retrospective", "retrospective")
+        past = read_retrospective(path.parent if path.is_file() else path)
+    rows = past.patterns[past.patterns["peels"] > 0]
+    numbers = {
+        "Mohn's rho": decimals(rows["rho"], 2),
+        "Intervals that held": [f"{x.covered} of {x.peels}" for x in rows.itertuples()],
+        "z": decimals(rows["z"], 1),
+    }
+    reading = rows["flagged"].map({True: "PATTERN", False: "within chance"})
+    frame = pd.DataFrame({"Rate": rows["quantity"], **numbers, "Reading": reading})
+    note = (
+        "Each peel is the same model without its last years. Rho is the mean error of a peel's "
+        "last year, as a share of what all the data now say, and an interval held if it contains "
+        "that value. z is the size of the pattern, in standard deviations of chance."
+    )
+    tables = [Table.of("The retrospective pattern of each rate", frame, note, numbers)]
+    verdict = past.verdict.splitlines()
+    return StudyAccount(
+        verdict, past.caveat, tables * bool(len(rows)), _pictures(past, rates), past.seed
+    )
+
+
 def _advice_table(rows: pd.DataFrame) -> Table:
     """The scenarios that the data allow come first."""
     title, rows = "The advice in each scenario", rows.sort_values("set_apart", kind="stable")
@@ -170,7 +202,9 @@ def _tipping_table(turns: pd.DataFrame) -> Table:
     return Table.of("Tipping points", pd.DataFrame(columns), note, numbers)
 
 
-def _pictures(study: Comparison | Sweep, *drawings: Callable[..., Figure]) -> list[Picture]:
+def _pictures(
+    study: Comparison | Sweep | Retrospective, *drawings: Callable[..., Figure]
+) -> list[Picture]:
     wanted = [Drawing(draw.__name__, draw) for draw in drawings]
     return list(map(Picture.of, draw_all(study, wanted)))
 

@@ -92,7 +92,8 @@ def methods(
     lines += _clauses(structure, _OF_THE_MODEL)
     if has_returns:
         form = "Dirichlet-multinomial" if structure.overdispersion else "multinomial"
-        lines.append(f"The returns of each cohort are {form}")
+        is_seen_again = any(fleet.tag_left_on for fleet in design.fleets.values())
+        lines.append(f"The {'first ' * is_seen_again}returns of each cohort are {form}")
     return [*lines, *printed[len(wording.describe(design, layout, evidence)) :]]
 
 

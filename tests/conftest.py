@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -11,6 +12,11 @@ import pytest
 # these when it is imported, so nothing at the top of this file may import it.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# PyTensor builds graphs a quarter faster if it keeps no traceback for each node, and if Python
+# looks less often for cycles among them.
+os.environ.setdefault("PYTENSOR_FLAGS", "traceback__limit=0")
+gc.set_threshold(100_000)
 
 ROOT = Path(__file__).parent.parent
 

@@ -53,7 +53,8 @@ def _before_release(data: Tables, steps: int) -> np.ndarray:
     return np.arange(steps) < _step(data, data.releases["year"], data.releases["period"])[:, None]
 
 
-def recovery_matrix(data: Tables, fleet: str | None) -> pd.DataFrame:
+def recovery_counts(data: Tables, fleet: str | None) -> tuple[np.ndarray, list[int | str]]:
+    """By cohort and time of return, with NaN where there is no count; and the times' labels."""
     returns, per_year = data.recaptures, data.steps_per_year
     if fleet is not None:
         returns = returns[returns["fleet"] == fleet]
@@ -70,10 +71,17 @@ def recovery_matrix(data: Tables, fleet: str | None) -> pd.DataFrame:
     counts[unseen >= max(returns["fleet"].nunique(), 1)] = np.nan
     counts[_before_release(data, steps + 1)] = np.nan
     years = [data.first_year + index // per_year for index in range(steps)]
+    labels: list[int | str]
     labels = [y if per_year == 1 else f"{y}-{i % per_year + 1}" for i, y in enumerate(years)]
     labels += ["unknown"] if np.isnan(step).any() else []
+    return counts[:, : len(labels)], labels
+
+
+def recovery_matrix(data: Tables, fleet: str | None) -> pd.DataFrame:
+    counts, labels = recovery_counts(data, fleet)
     columns = {label: nullable(counts[:, place]) for place, label in enumerate(labels)}
-    index = cohorts.droplevel("period") if per_year == 1 else cohorts
+    cohorts = pd.MultiIndex.from_frame(data.releases[["year", "period", *data.groups]])
+    index = cohorts.droplevel("period") if data.steps_per_year == 1 else cohorts
     return pd.DataFrame({"released": data.releases["released"].to_numpy(), **columns}, index=index)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fishmort.data.display import report_tables
+from fishmort.data.display import recovery_counts, report_tables
 from fishmort.data.shown import ShownTable
 from fishmort.data.tagdata import TagData
 
@@ -12,13 +12,12 @@ _MOST_COLUMNS = 26  # that fit across a printed page
 
 
 def tag_tables(data: TagData) -> Iterator[ShownTable]:
-    matrices = {fleet: data.matrix(fleet) for fleet in data.recaptures["fleet"].unique()}
     cohorts = data.releases[
         ["year", *(["period"] if data.steps_per_year > 1 else []), *data.groups]
     ]
     cohorts = cohorts.reset_index(drop=True)
     counts = {
-        fleet: m.drop(columns="released").reset_index(drop=True) for fleet, m in matrices.items()
+        f: pd.DataFrame(recovery_counts(data, f)[0]) for f in data.recaptures["fleet"].unique()
     }
     totals = [each.sum(axis=1, min_count=1).astype("Int64").rename(f) for f, each in counts.items()]
     released = data.releases["released"].reset_index(drop=True)
@@ -31,8 +30,9 @@ def tag_tables(data: TagData) -> Iterator[ShownTable]:
     yield ShownTable(
         "Tags released, and returned by each fleet", overview, left_out if wide else ""
     )
-    for fleet, matrix in counts.items():
+    for fleet in counts:
         if fleet not in wide:
+            matrix = data.matrix(fleet).drop(columns="released").reset_index(drop=True)
             note = "An empty cell is before release, or was not observed."
             title = f"Returns from {fleet}, by release and time of return"
             yield ShownTable(title, pd.concat([cohorts, matrix], axis=1), note)

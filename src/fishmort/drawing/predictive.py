@@ -44,8 +44,13 @@ def residuals(posterior: Posterior) -> Figure:
         _draw_map(panel, first, name, values, room=110 // columns - 6)
         for panel, (name, values) in zip(axes[len(every) :], maps, strict=True)
     ]
-    label_edges(axes[len(every) :], same_y=True)
     if images:
+        for place, panel in enumerate(axes[len(every) :], start=len(every)):
+            if place == len(every) or place % columns == 0:
+                named_ticks(panel.yaxis, first.axes[0].coordinate, 8)
+            else:
+                panel.set_yticks([])
+        label_edges(axes[len(every) :], same_y=True)
         figure.set_figheight(figure.get_figheight() + 0.6)
         label = "Residual: fewer (-) or more (+) than expected"
         shape: Style = {"location": "bottom", "shrink": 0.45, "aspect": 30, "pad": 0.02}
@@ -132,7 +137,6 @@ def _draw_map(
     )
     rows, columns = observation.axes[:2]
     named_ticks(panel.xaxis, columns.coordinate, room)
-    named_ticks(panel.yaxis, rows.coordinate, 8)
     panel.set(xlabel=_axis_label(columns), ylabel=_axis_label(rows))
     heading(panel, name)
     return image

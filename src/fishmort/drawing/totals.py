@@ -1,6 +1,7 @@
 """Totals of the data, beside the same totals of data simulated from a model."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -37,15 +38,21 @@ def simulated_totals(
     merged = [_Merged(observation, x) for x in groupings] if isinstance(observation, Counts) else []
     if sum(len(each.groups) for each in merged) >= len(observation.observed):
         merged = []
+    parts = definition.evaluator.predict_in_parts(observation.name, points)
     totals: list[list[Array]] = [[] for _ in groupings]
-    for predicted in definition.evaluator.predict_in_parts(observation.name, points):
-        if merged:
-            simulated = [(each.groups, each.simulate(predicted, rng)) for each in merged]
-        else:
-            cells = observation.simulate(predicted, rng)
-            simulated = [(groups, cells) for groups in groupings]
-        for rows, (groups, draws) in zip(totals, simulated, strict=True):
-            rows += [np.bincount(groups, draw) for draw in draws]
+    if merged:
+        # Each call to simulate costs as much as many draws, so it is given several parts.
+        several = len(observation.observed) // sum(len(each.groups) for each in merged)
+        summed = ([each.summed(part) for each in merged] for part in parts)
+        while batch := list(islice(summed, several)):
+            for rows, each, own in zip(totals, merged, zip(*batch, strict=True), strict=True):
+                draws = each.counts.simulate(np.vstack(own), rng)
+                rows += [np.bincount(each.groups, draw) for draw in draws]
+    else:
+        for predicted in parts:
+            draws = observation.simulate(predicted, rng)
+            for rows, groups in zip(totals, groupings, strict=True):
+                rows += [np.bincount(groups, draw) for draw in draws]
     return [np.array(rows) for rows in totals]
 
 
@@ -65,12 +72,13 @@ class _Merged:
         widths = np.bincount(units, minlength=len(counts.totals))
         used = np.arange(widths.max()) < widths[:, None]
         axes, blank = (counts.axes[0], Axis("cell", cell=range(widths.max()))), np.zeros(used.shape)
-        self._counts = Counts(
+        self.counts = Counts(
             counts.name, blank, blank, counts.totals, axes, used, counts.concentration
         )
 
-    def simulate(self, predicted: Array, rng: np.random.Generator) -> Array:
-        return self._counts.simulate(np.array([self._adder @ row for row in predicted]), rng)
+    def summed(self, predicted: Array) -> Array:
+        """What `counts` takes as predicted, from the same for the cells in full."""
+        return np.array([self._adder @ row for row in predicted])
 
 
 def draw_totals(panel: Axes, x: Array, observed: Array, simulated: Array) -> float:

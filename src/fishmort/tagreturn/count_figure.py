@@ -63,7 +63,7 @@ def returns(fit: Fit, release_years: int | Iterable[int] | None = None) -> Figur
 
 def _fleets(design: Design, cells: pd.DataFrame) -> dict[str, str]:
     """The heading of each fleet or pool that has a cell."""
-    present = set(cells["fleet"])
+    present = set(cells["fleet"].unique())
     return {
         name: f"{name} (fleet not stated)" if name in design.pools else name
         for name in design.columns

@@ -87,6 +87,7 @@ def fishing_mortality(fit: Fit) -> Figure:
     tops = [1.08 * panel.dataLim.y1 or 1 for panel in axes]
     for panel, top in zip(axes, tops, strict=True):
         panel.set_ylim(0, max(tops) if alike else top)
+        panel.locator_params(axis="y", nbins="auto" if len(axes) == 1 else 5)
     label_edges(axes, same_y=alike)
     legend(figure)
     return figure

@@ -58,6 +58,9 @@ class Picture:
         if isinstance(figure := drawn.figure, str):
             return cls(None, drawn.drawing.stem, figure, 0)
         figure.set_dpi(_DPI)
+        for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+            if not axis.get_label_text():  # or Matplotlib measures every tick to place it
+                axis.set_label_coords(0.5, 0.5)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()  # savefig would lay the figure out twice
         beside = ThreadPoolExecutor(1)  # so that the next figure is drawn meanwhile

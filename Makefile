@@ -46,7 +46,7 @@ notebooks: $(VENV)/.has-dev
 	$(BIN)/python notebooks/execute.py
 
 benchmark: $(VENV)/.has-dev
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

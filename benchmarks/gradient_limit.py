@@ -1,16 +1,9 @@
-"""Whole fits of large simulated studies against another release, and the gradient's limit.
+"""The sampler's gradient against a likelihood written by hand for one large simulated study.
 
-    python benchmarks/large.py FOLDER [--against PATH/src] [NAME ...]
-
-FOLDER has a folder with a model.toml for each study. Use a machine that is doing nothing else.
+python benchmarks/gradient_limit.py REFERENCE
 """
 
-import argparse
-import os
-import subprocess
 import sys
-import tempfile
-import time
 import timeit
 from pathlib import Path
 
@@ -20,25 +13,7 @@ import numpy as np
 import fishmort as fm
 from fishmort.core import definition_of
 
-STUDIES = ("tuna_quarters", "monthly", "forty_years", "random_walk")
 CALLS = 2000
-
-
-def whole_fit(model, source=None):
-    """The seconds, peak megabytes and exit status of `fishmort fit --no-report`."""
-    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "fishmort", "fit", model, "--out", out, "--no-report"]
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [*command, "--seed", "1"], env=environment, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        return (
-            time.perf_counter() - started,
-            usage.ru_maxrss / 1024,
-            os.waitstatus_to_exitcode(status),
-        )
 
 
 @numba.njit(fastmath=True)
@@ -104,27 +79,7 @@ def gradients(path):
     return [min(timeit.repeat(call, number=1, repeat=5)) / CALLS * 1e6 for call in calls]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*", default=STUDIES)
-    parser.add_argument("--against", type=Path, help="the src folder of another release")
-    arguments = parser.parse_args()
-    for source in {None, arguments.against}:  # so that neither pays for an empty cache
-        whole_fit(Path(__file__).parent.parent / "models/petersen.toml", source)
-    for name in arguments.names:
-        model = arguments.folder / name / "model.toml"
-        seconds, peak, status = whole_fit(model)
-        line = f"{name}: {seconds:.1f} s, {peak:.0f} MB, status {status}"
-        if arguments.against:
-            before, peak, status = whole_fit(model, arguments.against)
-            line += f"; against {before:.1f} s, {peak:.0f} MB, status {status}"
-            line += f"; ratio {seconds / before:.3f}"
-        print(line, flush=True)
-    for name in set(arguments.names) & set(STUDIES[:2]):
-        ours, limit = gradients(arguments.folder / name / "model.toml")
-        print(f"{name}: gradient {ours:.1f} us; by hand {limit:.1f} us; ratio {ours / limit:.1f}")
-
-
 if __name__ == "__main__":
-    main()
+    for name in ("tuna_quarters", "monthly"):
+        ours, limit = gradients(Path(sys.argv[1], "large", name, "model.toml"))
+        print(f"{name}: gradient {ours:.1f} us; by hand {limit:.1f} us; ratio {ours / limit:.1f}")

@@ -266,6 +266,7 @@ def test_compare_says_that_it_scores_only_the_returns():
 
 def test_censored_fish_are_kept_with_whether_they_are_at_risk():
     lost = FATES | {"censored": [3, 35]}
+    assert "left out of at_risk already" in repr(model(lost))
     table = model(lost).data.known_fates
     assert (table["censored"].tolist(), table["censored_at_risk"].any()) == ([3, 35], False)
     with pytest.raises(fm.InputError, match=r"row 2: .* and 35 censored among 40 fish"):

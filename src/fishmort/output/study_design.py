@@ -71,10 +71,11 @@ def design_of(used: list[Recognised], start: StartingPoint) -> Design:
     elif "samples" in by_role:
         _populations(design, by_role["samples"])
     if sightings := [item for item in used if item.role == "telemetry"]:
-        _receivers(design, max(sightings, key=_is_of_sightings), by_role.get("transmitters"))
+        heard = max(sightings, key=_is_of_sightings)
+        _receivers(design, heard, by_role.get("transmitters"))
         _harvests(design, [item for item in used if item.role in ("telemetry", "transmitters")])
         if not releases and "known_fates" not in by_role:
-            _rates_by_species(design, by_role.get("transmitters") or sightings[0])
+            _rates_by_species(design, by_role.get("transmitters") or heard)
     if "known_fates" in by_role and "censored" in by_role["known_fates"].guess.columns:
         design.data += comment("CHOOSE false if the censored fish are left out of at_risk already.")
         design.data.append("censored_at_risk = true")

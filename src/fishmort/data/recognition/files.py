@@ -23,10 +23,10 @@ _RECOGNISERS = (
     counts.histories,
     single_fish.tags,
     counts.by_headings,
-    counts.known_fates,
     counts.samples,
     single_fish.encounters,
     counts.cohorts,
+    counts.known_fates,
     counts.catches,
 )
 
@@ -133,7 +133,8 @@ def _beside_sightings(found: list[Recognised]) -> None:
         return
     others = [item for item in found if item.role != "telemetry"]
     guesses = [
-        item.table and single_fish.transmitters(item.table, sightings.guess) for item in others
+        single_fish.transmitters(item.table, sightings.guess) if item.table else None
+        for item in others
     ]
     listing = max(
         (item for item, guess in zip(others, guesses, strict=True) if guess),

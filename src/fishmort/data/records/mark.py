@@ -63,6 +63,7 @@ def are_known_fates(histories: list[str]) -> bool:
     """Whether histories are pairs of 10 (lived), 11 (died) and 00, beyond any chance."""
     distinct = set(histories)
     is_varied = len(distinct) > 2 and any(word.rstrip("0").endswith("11") for word in distinct)
+    is_varied &= any("101" in word for word in distinct)  # or else they may be dead recoveries
     return is_varied and all(_FATE_PAIRS.fullmatch(word) and len(word) > 4 for word in distinct)
 
 

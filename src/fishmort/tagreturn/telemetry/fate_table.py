@@ -114,6 +114,14 @@ def _counts(reading: StudyReading, table: Table) -> dict[str, np.ndarray]:
     if is_at_risk or table.has("censored"):
         lost = table.array("censored", minimum=0, whole=True, optional=True)
         counts["censored"] = np.nan_to_num(lost)
+    if is_at_risk is None and np.any(counts.get("censored", 0)):
+        reading.ledger.doubt(
+            _ROLE,
+            "censored_at_risk",
+            f"In {table.name}, the fish under {table.heading('censored')!r:.40} are taken to be "
+            "left out of at_risk already. If they are among them, F and M are too low.",
+            "Under [data], set censored_at_risk = true if at_risk includes them, or else false.",
+        )
     if not table.has("survived"):
         return {"at_risk": table.array("at_risk", minimum=0, whole=True)} | counts
     fates = (*FATES, "censored") if is_at_risk else FATES

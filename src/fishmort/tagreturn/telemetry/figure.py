@@ -128,8 +128,9 @@ def _draw_records(axis: Axes, marks: Array) -> None:
     shade = pd.Index(list(_SHADES)).get_indexer(marks.ravel()).reshape(marks.shape)
     shade[shade < 0] = list(_SHADES).index(NOT_FOUND)
     colours = ListedColormap([colour for _, colour in _SHADES.values()])
-    limits = {"vmin": -0.5, "vmax": len(_SHADES) - 0.5}
-    axis.imshow(shade, colours, aspect="auto", interpolation="nearest", **limits)
+    axis.imshow(
+        shade, colours, aspect="auto", interpolation="nearest", vmin=-0.5, vmax=colours.N - 0.5
+    )
     is_roomy = len(marks) <= _MOST_NAMED
     if is_roomy:
         axis.hlines(np.arange(len(marks)) + 0.5, -0.5, marks.shape[1] - 0.5, "white", lw=1.5)

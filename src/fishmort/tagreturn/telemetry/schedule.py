@@ -244,4 +244,5 @@ def _placed(
         records, time=time, occasion=np.where(numbered, records["occasion"], search)
     )
     kept = int((searches.time <= span.end + SLACK).sum())
-    return records, Searches(*(part[:kept] for part in searches[:3]), searches.dated)
+    time, name, length, dated = searches
+    return records, Searches(time[:kept], name[:kept], length[:kept], dated)

@@ -276,7 +276,9 @@ def test_kootenay_is_drafted_by_species(reference, tmp_path):
     text = out.read_text("utf-8").replace(', where = { released = ["False"] }', "")
     edits = '[data]\nignore = ["release_date"]\nimpossible = "set aside"'
     out.write_text(text.replace("[data]", edits), "utf-8")
-    ours = fm.read_model(out).fit(seed=1, progress=False).rates(by="species").table
+    fit = fm.read_model(out).fit(seed=1, progress=False)
+    assert fm.plots.by_group(fit).axes
+    ours = fit.rates(by="species").table
     theirs = pd.read_csv(folder / "expected.csv").rename(columns={"model": "species"})
     both = ours.merge(theirs, on=["species", "parameter"])
     assert len(both) == 4

@@ -133,6 +133,8 @@ def test_periods_say_when_the_first_may_be_too_short():
         (rows(), {"transmitters": {"fish": []}}, "has no rows under its header"),
         (rows(), {"transmitters": {"fish": ["Y"]}}, "row 1: .*nor is any other"),
         (rows(), {"alive_if": "moved"}, "no fish ever changes station"),
+        (rows(), {"high_reward": 100}, "no fish has one"),
+        (rows(), {"last_year": 2000}, "within the study's years"),
         (rows(), {"groups": ["species"]}, "no column 'species'"),
         ({"history": ["101011", "101100", "101010"], "count": [5, 4, 9]}, {}, "`known_fates`"),
         (rows(*seen("11000")), {"transmitters": {"fish": ["Z"]}}, "not in data.transmitters"),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fishmort.posterior import Check
 from fishmort.posterior.effects import effect_checks
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.telemetry.data import transmitter_tables
+from fishmort.tagreturn.telemetry.data import groups_followed, transmitter_tables
 
 
 def checks_of_effects(design: Design) -> Iterator[Check]:
@@ -20,7 +20,8 @@ def checks_of_effects(design: Design) -> Iterator[Check]:
     )
     remedy = "For each group, a chosen fish or a mix, use results_by or fit.rates(by=..., at=...)."
     rates = tuple(dict.fromkeys(predictor.rate for predictor in by_fish))
-    if transmitter_tables(design.data) and rates != ("reporting",):
+    are_average = transmitter_tables(design.data) and not groups_followed(design.data)
+    if are_average and rates != ("reporting",):
         message += f" Fish with transmitters are taken to be of that average {groups}."
         remedy += " If those fish are not like the tagged ones, M and F are biased."
         yield Check("average_fish", "warn", message, remedy)

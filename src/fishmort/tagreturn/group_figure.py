@@ -97,8 +97,9 @@ def _draw(panel: Axes, limits: Array, unpooled: Array, common: Array) -> None:
     panel.hlines(place, limits[0], limits[2], COLOURS[0], linewidth=width, alpha=alpha)
     panel.plot(limits[1], place, "o", color=COLOURS[0], ms=2 if is_crowded else 4.5, label=_POOLED)
     size, edge = (3, 0.7) if is_crowded else (6, 1.3)
+    label = "" if np.isnan(unpooled).all() else _UNPOOLED
     panel.plot(
-        unpooled, place, "x", color=COLOURS[1], ms=size, mew=edge, label=_UNPOOLED, clip_on=False
+        unpooled, place, "x", color=COLOURS[1], ms=size, mew=edge, label=label, clip_on=False
     )
     panel.set_xlabel("Share of the fish that are kept in a year")
     panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -118,7 +119,7 @@ def _first_year_ratio(posterior: Posterior, design: Design, groups: pd.DataFrame
     The expected returns are in step with the fitted exploitation, so this ratio undoes the pooling.
     """
     releases = fish_rates(posterior).population.releases
-    if not set(groups) <= set(design.data.groups):
+    if design.data.releases.empty or not set(groups) <= set(design.data.groups):
         return np.full(len(groups), np.nan)
     cohort, step, column = np.nonzero(posterior.layout.primary.used)
     steps = design.liberty.shape[1]

@@ -24,7 +24,7 @@ _NA_OF_R = -(2**31)  # how R stores a missing integer
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value the file does not hold
 # A spreadsheet's errors in any language, and a number too wide for its column.
 ERROR = r"#[¡¿]?\pL[\pL/0 _]+[!?]|Err:\d{3}|#{4,}"
-_TIME_OF_DAY = r"[Tt :]\d\d?:\d\d:\d\d(?:[.,]\d+)?|[Tt ]\d\d?:\d\d"
+_TIME_OF_DAY = r"[Tt :]\d\d?:\d\d:\d\d(?:[.,]\d+)?|[Tt ]\d\d?:\d\d|[.,]\d{5,}$"
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 

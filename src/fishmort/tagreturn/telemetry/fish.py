@@ -123,6 +123,11 @@ class Fish:
             fish[f"group:{name}"] = self._levels(name, codes, found)
         if isinstance(reading.section.high_reward, bool):
             fish["reward"] = fish["reward"].fillna(float(reading.section.high_reward))
+        elif reading.section.high_reward and fish["reward"].isna().all():
+            raise InputError(
+                "data.high_reward is a sum, but no fish has one in a column `reward`. Name the "
+                'column, as in columns = { reward = "its heading" }, or write high_reward = true.'
+            )
         fish["switched_on"] = pd.Series(self._switched_on, dtype=float)
         self._refuse_fish_among_tags(codes)
         return fish.set_axis([self._names[code] for code in codes]), Encounters(found, fish=place)

@@ -22,18 +22,9 @@ from fishmort.tagreturn.telemetry.span import SLACK, Span
 
 _NO_RETURNS = ("release_year", "release_period", "recapture_year", "recapture_period", "count")
 _NEED_TAGS = ("effort", "planted", "double_tags", "not_observed")
-_OF_HISTORIES = {
-    "fish",
-    "history",
-    "reward",
-    "left",
-    "age",
-    "areas",
-    "length",
-    "first",
-    "last",
-    "start",
-}
+# The columns of the histories, and of their stretches in the likelihood.
+_OF_HISTORIES = {"fish", "history", "reward", "left", "age", "areas", "length", "search", "outcome"}
+_OF_HISTORIES |= {"first", "last", "start", "born", "year_class", "total"}
 _ABOUT_FILES = ("columns", "where", "ignore", "missing", "first_year", "end")
 
 

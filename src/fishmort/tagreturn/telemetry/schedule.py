@@ -51,6 +51,11 @@ def schedule(
         is_late = records["is_from_column"] & (records["time"] > span.end)
         records = reading.set_aside(records, is_late, "after the end of the study")
         records = span.within(records, records["time"])
+        if not records["sought"].any():
+            raise InputError(
+                "data.telemetry: no row has a fish that was looked for within the study's years. "
+                "Check the statuses, and any last_year or end."
+            )
         searches = _shown_by(reading, records.take(records["sought"]))
     if not 2 <= len(searches.time) <= MOST_SEARCHES:
         raise InputError(
@@ -185,7 +190,7 @@ def _one_in_each_step(reading: StudyReading, records: Encounters, span: Span) ->
 
 def _shown_by(reading: StudyReading, found: Encounters) -> Searches:
     """A search is a time at which any fish was looked for, or else a period of listening."""
-    if (by := reading.section.detections_by) and found.size:
+    if by := reading.section.detections_by:
         periods = _periods(reading, found)
         every = np.arange(periods.min(), periods.max() + 1)
         if by == "week":

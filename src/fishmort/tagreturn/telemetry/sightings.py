@@ -87,6 +87,8 @@ def read_sightings(reading: StudyReading, fish: Fish) -> Encounters:
     if not parts:
         raise InputError("data.telemetry: has only harvests or deaths. Add the sightings.")
     seen = Encounters.join(parts)
+    if reading.section.searches is None and np.isnan(seen["time"]).any():
+        return fish.without_strangers(seen)  # no date has a place among numbered searches
     for table, codes in (*fish.listed, *fish.sightings):
         for column in filter(table.has, _ENDS):
             parts.append(_of_ends(reading, table, codes, column, seen))

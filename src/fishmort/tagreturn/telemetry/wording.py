@@ -12,7 +12,14 @@ from fishmort.data.shown import ShownTable
 from fishmort.modelling import Layout
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.telemetry.data import ALIVE, DEAD, HARVESTED, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.data import (
+    ALIVE,
+    DEAD,
+    HARVESTED,
+    OUTSIDE,
+    TrackedData,
+    groups_followed,
+)
 from fishmort.tagreturn.telemetry.known_fates import label_columns
 from fishmort.tagreturn.telemetry.searches import carcass_form
 
@@ -46,8 +53,8 @@ def of_searches(design: Design, data: TrackedData, layout: Layout) -> Iterator[s
         f"{(marks == DEAD).sum():,} found dead; {(marks == HARVESTED).sum():,} reported "
         f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
     )
-    by = options.detection_by if options else "constant"
-    detection = "detection constant" if by == "constant" else f"detection by {by}"
+    by = [*groups_followed(data), *{options.detection_by if options else "constant"} - {"constant"}]
+    detection = f"detection by {' and '.join(by)}" if by else "detection constant"
     yield f"{detection}; {_CARCASSES[carcass_form(data, options)]}"
     yield from _classes(design, layout)
     if design.fleets_with("releases_fish"):

@@ -203,7 +203,7 @@ def test_which_deaths_are_the_harvest_is_never_guessed(init):
     counts = {"Seurattu": [60, 45, 33], "Saalis": [9, 8, 5], "Kuollut": [6, 4, 3]}
     spec, out, said = init({"Vuosi": [2019, 2020, 2021]} | counts)
     assert "kind" not in spec
-    assert "might be known_fates" in said
+    assert "known_fates (kind" in said
     assert '# known_fates = { file = "a.csv"' in out.read_text("utf-8")
 
 

@@ -106,9 +106,10 @@ def refuse_live_dead(seen: np.ndarray, fish: pd.DataFrame, name: str, notes: lis
     if came_back and chance * 0.1 ** (cohorts - 1) < _UNLIKELY:
         raise InputError(
             f"{name}: the histories look like MARK's live-dead pairs (LDLD), since no fish is "
-            f"marked on an even occasion or seen after one. {_AS_BROWNIE}. Known-fate histories, "
-            "and live and dead encounters together, are not fitted in this form. If every digit "
-            "is a live capture, add live_dead = false under [data]."
+            f"marked on an even occasion or seen after one. {_AS_BROWNIE}. Known-fate histories go "
+            'under data.known_fates, with kind = "tag-return". Live and dead encounters together '
+            "are not fitted in this form. If every digit is a live capture, add "
+            "live_dead = false under [data]."
         )
     if came_back:
         notes.append(f"{ASSUMED}every digit is a live capture, not one of a live-dead pair (LDLD)")

@@ -275,6 +275,13 @@ def test_without_the_option_later_returns_are_set_aside_and_it_is_offered():
     assert not doubted(other_kind, "repeat_reports")
 
 
+def test_a_file_of_first_reports_alone_is_doubted():
+    tables = laid_out([(out, reports[:1]) for out, reports in simulated(1)], "one table")
+    text = doubted(read_tag_data(tables, Path(), fleets=MODEL), "repeat_reports")
+    assert "remove tag_left_on" in text
+    assert not doubted(read_tag_data(tables, Path(), fleets=Fleets(tuple(FLEETS))))
+
+
 def test_a_second_number_alone_is_no_second_tag():
     tables = laid_out(simulated(2), "joined")
     tables["recaptures"] = tables["recaptures"].rename(columns={"tags_present": "Darts"})

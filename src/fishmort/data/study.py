@@ -65,6 +65,7 @@ def tag_data(reading: Reading) -> TagData:
         # Later reports too show when, and by which fleets, returns were recorded.
         returns = every = reports.within_the_record(reading, every, firsts)
         reports.doubt_missing_days(reading, every)
+        reports.doubt_no_repeats(reading, every, releases["released"].sum())
     else:
         returns = _undated(reading, tables["recaptures"])
         releases, returns = _matched(reading, tables["releases"], releases, returns, cohort)

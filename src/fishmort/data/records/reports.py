@@ -19,6 +19,7 @@ from fishmort.errors import InputError
 _STEP = ("fish", "recapture_year", "recapture_period")
 _COHORT = ("release_year", "release_period")
 _FEW, _TRIFLING = 4, 0.01  # later returns, and their share of all, that may be slips of the pen
+_TELLING = 7  # reports due, of which chance would leave none once in a thousand times
 
 
 def first_returns(reading: Reading, returns: Records, numbers: TagNumbers) -> Records:
@@ -87,6 +88,23 @@ def doubt_missing_days(reading: Reading, reports: Records) -> None:
             f"tag, and only the year is given, as for {counted_returns(untimed.sum())} in all. The "
             "model must guess how much of that year was left in which to catch it again.",
             "Give each report its recapture_date, or at least its recapture_month.",
+        )
+
+
+def doubt_no_repeats(reading: Reading, reports: Records, released: float) -> None:
+    """A file that holds only each fish's first report makes it seem that released fish die."""
+    went_on = reports["left_on"] & ~np.isnan(reports["tags_present"])
+    # Half as often as new fish, since they have less time left and some die of the hook.
+    due = went_on.sum() * reports.size / released / 2
+    if due >= _TELLING and not reports["nth"].any():
+        reading.doubt(
+            "recaptures",
+            "repeat_reports",
+            f"None of the {went_on.sum():,} fish that went back with their tags was reported "
+            f"again, where one would expect {due:,.0f} or more. If later reports are missing from "
+            "the file, or the tags came off, the rates are biased.",
+            "Give each later report a row of its own. If only first reports were recorded, or the "
+            "tags were cut off, remove tag_left_on.",
         )
 
 

@@ -189,6 +189,13 @@ def test_more_tags_than_the_fish_can_have(read, lines, fault):
     assert len(read(lines[0][:-1], *lines[1:]).reports) == len(lines)
 
 
+def test_a_report_after_one_from_a_fleet_that_the_model_lacks(read):
+    lines = ["B,2012-06-01,put back,", "B,2013-06-01,kept,"]
+    text = refusal(read, *lines)
+    assert "'put back', which is no fleet of the model" in text
+    assert read(*lines, **offered(text, "gears")).reports["fleet"].tolist() == ["back", "kept"]
+
+
 def test_no_tags_present(read, study):
     text = refusal(read, "A,2012-06-01,kept,0")
     assert "row 2: tags_present is 0" in text

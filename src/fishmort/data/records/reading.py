@@ -221,10 +221,10 @@ class Reading(Reader[DataSection]):
         return self.set_aside(records, repeated, "exact duplicate of an earlier row")
 
 
-def _handled_by(choice: str, left_on: tuple[str, ...]) -> str | None:
+def _handled_by(choice: str, left_on: tuple[str, ...]) -> str:
     """The fleet whose reports the later rows of a tag are, if `handled_again` names one."""
     if choice in ("stop", "keep first"):
-        return None
+        return ""
     if choice not in left_on:
         raise InputError(
             f'data.handled_again = {choice!r:.40}: give "stop", "keep first", or the name of a '

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishmort.data.ledger import ASSUMED, counted_returns, leaving_out
 from fishmort.data.records import events
+from fishmort.data.records.fleets import Fleets
 from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.reading import TAGS_ON_KEY, Reading
 from fishmort.data.records.records import Records, group_rows
@@ -218,25 +219,20 @@ def _listed_once(reading: Reading, reports: Records) -> Records:
 
 
 def _until_the_tag_is_gone(reading: Reading, reports: Records) -> Records:
-    model = reading.model
-    pooled = _are_from(reading, reports, model.may_leave_on if model else ())
+    model = reading.model or Fleets()
+    pooled = _are_from(reading, reports, model.may_leave_on)
     ends = ~reports["left_on"] & ~pooled
     late = _earlier(reports, ends) > 0
     if late.any():
         at = int(late.argmax())
         last = _earliest(reports, ends, at)
         fleet = reading.labels["fleet"].name(reports["fleet"][last])
-        is_let_go = model and fleet in model.let_go
-        does = "takes the tag off" if is_let_go else "keeps its fish"
-        keys = "tag_left_on = true" if is_let_go else "releases_fish = true and tag_left_on = true"
+        does, change = _why_it_ends(model, fleet)
         fault = (
             f"the tag is reported again after {reading.ledger.where(reports['id'][last])}, though "
-            f"that report is from {fleet!r}, which {does}"
+            f"that report is from {fleet!r:.40}, which {does}"
         )
-        remedy = (
-            f"if such fish go back with their tags, give their fleet {keys}. Or "
-            + leaving_out(int(late.sum()), releases_stay=False)
-        )
+        remedy = f"{change}. Or {leaving_out(int(late.sum()), releases_stay=False)}"
         reason = "return after the fish was kept or its tag taken"
         reports = reading.refuse(reports, late, reason, lambda _: fault, remedy)
     return _ended_at(
@@ -246,6 +242,17 @@ def _until_the_tag_is_gone(reading: Reading, reports: Records) -> Records:
         "names only a pool of fleets",
         "Give the fleet of every report that you can, whether or not the fish was seen again.",
     )
+
+
+def _why_it_ends(model: Fleets, fleet: str) -> tuple[str, str]:
+    """Why no report can follow one from this fleet, and what would let one."""
+    if model.left_on and fleet not in model.names:
+        gears = f'gears = {{ "{fleet:.40}" = "{model.left_on[0]}" }}'
+        return "is no fleet of the model", f"say which it is under [data], as in {gears}"
+    change = "if such fish go back with their tags, give their fleet {}tag_left_on = true"
+    if fleet in model.let_go:
+        return "takes the tag off", change.format("")
+    return "keeps its fish", change.format("releases_fish = true and ")
 
 
 def _with_tags_present(reading: Reading, reports: Records) -> Records:

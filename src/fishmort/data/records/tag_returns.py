@@ -98,7 +98,7 @@ def _listed_returns(
     handlings: Sequence[Table],
 ) -> list[Encounters]:
     """The encounters in tables that have a row for each return, and the codes of its fish."""
-    parts = []
+    parts: list[Encounters] = []
     for table, fish in tables:
         is_handling = table in handlings
         what = "fish handled again" if is_handling else "tags returned"

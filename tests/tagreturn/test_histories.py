@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from agreement import CASES, disagreements
 from backends import assert_matches_pymc
 from released_fish import FLEETS, Fishery
 from scipy import linalg, stats
@@ -228,3 +229,11 @@ def test_a_later_report_from_an_area_out_of_reach_names_its_row():
     table.loc[row, "fleet"] = next(name for name in world.F if name != table.loc[row, "fleet"])
     with pytest.raises(fm.InputError, match=f"row {row + 1}: .* could not have reached"):
         model.replace(data=data | {"recaptures": table})
+
+
+@pytest.mark.parametrize("name", ["tag_left_on", "double_tagged"])
+def test_the_reference_cases_agree(name):
+    fit = fm.read_model(CASES / name / "model.toml").fit(seed=1, progress=False)
+    assert fit.converged
+    summary = fit.summary().assign(liberty=pd.NA)  # there is one class of shedding
+    assert disagreements(summary, CASES / name / "expected.csv").empty

@@ -1,5 +1,7 @@
 """Movement between areas, against fish that are followed one by one."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -209,3 +211,42 @@ def test_sablefish_move_as_in_an_independent_fit(reference):
     moves = fit.summary().query("parameter == 'movement' and from_area != to_area")
     theirs = expected["move_" + moves["from_area"] + moves["to_area"]]
     np.testing.assert_allclose(moves["mean"], theirs, atol=0.015)
+
+
+def many_areas(areas, years, step):
+    names = [f"area{at:03}" for at in range(areas)]
+    periods = range(1, {"year": 1, "month": 12}[step] + 1)
+    cohorts = itertools.product(range(2001, 2001 + years), periods, names, [100])
+    releases = pd.DataFrame(cohorts, columns=["year", "period", "area", "released"])
+    when = {"release_year": 2001, "release_period": 1, "recapture_year": 2001}
+    recaptures = pd.DataFrame({"area": names[:40], "fleet": names[:40], "count": 1, **when})
+    data = {"releases": releases, "recaptures": recaptures.assign(recapture_period=1)}
+    data["time_step"] = step
+    keys = {"movement": "area", "movement_timing": "continuous"}
+    return fm.TagReturnModel(data=data, **keys, priors={"reporting": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        ((70, 1, "year"), "70 areas would need 4,900 chances of moving, and the limit is 64"),
+        ((40, 6, "month"), r"40 areas, 2,880 cohorts and 72 time steps would need about \d+ GB"),
+    ],
+)
+def test_a_study_past_the_limits_is_refused_with_what_it_would_need(study, words):
+    with pytest.raises(fm.InputError, match=words):
+        many_areas(*study)
+
+
+def test_returns_before_any_move_offer_continuous_movement_which_has_no_strays():
+    data = single_fish(300, seed=4)
+    for fleet in ("trap", "net"):
+        data = with_return(data, 2001, "shelf", 2001, fleet)
+    model = model_of(data).replace(priors={"M": "LogNormal(median=0.3, sigma=1)"})
+    warned = []
+    for timing in ("end of step", "continuous"):
+        fit = model.replace(movement_timing=timing).fit(seed=1, chains=2, progress=False)
+        warned.append({c.name for c in fit.check() if c.status == "warn" and "move" in c.name})
+    # No steady rates keep fish from passing through the coast, as these fixed chances do.
+    assert warned == [{"movement_timing"}, {"movement_not_as_fixed"}]
+    assert "stray_returns" not in fit.idata["posterior"]

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fishmort.core.limits import refuse_memory
 from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
+from fishmort.engine.opcodes import LANES
 from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.priors import parse_prior
@@ -19,6 +21,8 @@ from fishmort.tagreturn.reports import Reports
 from fishmort.tagreturn.stretches import Stretches, first_stretches
 
 _DEFAULT_WEIGHT = 1.0
+MOST_AREAS = 64
+_BYTES_A_CELL, _BYTES_A_SLOT = 500, 150  # at the peak of a fit, as measured on large studies
 
 
 class Areas:
@@ -41,6 +45,8 @@ class Areas:
             raise InputError(
                 f"movement: there is only one area, {self.names[0]!r}. Remove the key."
             )
+        if self.moving:
+            self._refuse_too_large()
         self.fished_by = (self.of_fleet[:, None] == np.arange(len(self.names))).astype(float)
 
     @property
@@ -193,6 +199,23 @@ class Areas:
             self.names.append(name)
             known.append(fold(name))
         return known.index(fold(name))
+
+    def _refuse_too_large(self) -> None:
+        design, areas = self._design, len(self.names)
+        if areas > MOST_AREAS:
+            raise InputError(
+                f"movement: {areas:,} areas would need {areas**2:,} chances of moving, and the "
+                f"limit is {MOST_AREAS} areas. Join areas. If fish do not move between them, "
+                'remove the key, and write F = "(1 | area)" under [effects].'
+            )
+        states, (cohorts, steps) = areas * (1 + design.has_two_tags), design.at_large.shape
+        # A product leaves a row of partial sums for each tile across the matrix.
+        slots = design.at_large.sum() * states * -(-states // LANES) * (1 + self.continuous)
+        refuse_memory(
+            design.returns.size * _BYTES_A_CELL + int(slots) * _BYTES_A_SLOT,
+            f"movement: {areas} areas, {cohorts:,} cohorts and {steps:,} time steps",
+            "Join areas, or use a longer time_step or fewer release groups.",
+        )
 
     def _refuse_stray_keys(self) -> None:
         keys = [

@@ -65,15 +65,6 @@ def of_histories(posterior: Posterior, design: Design) -> Iterator[Check]:
     observations = posterior.layout.observations
     if isinstance(later := observations.get("later_returns"), Counts):
         yield _repeat_reports(posterior, later)
-    if design.has_two_tags and len(design.data.double_tags):
-        yield Check(
-            "double_tags_twice",
-            "warn",
-            "Shedding is estimated both from data.double_tags and from the study's own fish with "
-            "two tags. Any fish that is in both counts twice, so the intervals are too narrow.",
-            "Keep in data.double_tags only fish that are not among the releases.",
-            ("shedding",),
-        )
     if design.has_two_tags and "tags_present" not in observations:
         reports = design.data.reports
         if shed := int((reports["tags_present"] < reports[TAGS_ON]).sum()):

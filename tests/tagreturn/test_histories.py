@@ -24,7 +24,7 @@ def table_of(chances):
     return {str(a + 1): {str(b + 1): x for b, x in enumerate(row)} for a, row in enumerate(chances)}
 
 
-def model_of(world, fish, seed, step="year", fleet=None, priors=None, **keys):
+def model_of(world, fish, seed, step="year", fleet=None, priors=None, edit=None, **keys):
     """With every parameter fixed at the truth, unless `priors` frees it."""
     fleets = {}
     for name in world.F:
@@ -39,12 +39,33 @@ def model_of(world, fish, seed, step="year", fleet=None, priors=None, **keys):
     if world.initial_loss:
         keys["initial_loss"], truth["initial_loss"] = True, world.initial_loss
     data = world.study(fish, np.random.default_rng(seed)) | {"time_step": step}
+    data = edit(data) if edit else data
     return fm.TagReturnModel(data=data, fleets=fleets, priors=truth | (priors or {}), **keys)
 
 
+def with_effort_and_gaps(data):
+    """A fifth of the kept fish have no date, and the record ends in the middle of a year."""
+    table = data["recaptures"]
+    table = table[table["recapture_date"] <= "2015-06-30"]
+    is_undated = (table["fleet"] == "kept") & (table["tag_id"] % 5 == 0)
+    table = table.assign(recapture_date=table["recapture_date"].mask(is_undated))
+    effort = pd.DataFrame({"year": list(EFFORT), "fleet": "released", "effort": EFFORT.values()})
+    effort = pd.concat([effort.assign(fleet=name) for name in F])
+    return data | {"recaptures": table, "effort": effort, "end": "2015-06-30"}
+
+
+EFFORT = {2011: 1.0, 2012: 0.5, 2013: 0.0, 2014: 1.5, 2015: 0.8}
 TWO_TAGS = {"two_tags": 0.6, "shedding": (0.3, 0.15), "initial_loss": 0.1}
 STUDIES = {
     "tags left on": (Fishery(F), {}),
+    "two tags, by effort, with undated returns": (
+        Fishery(F, effort=lambda year, _: EFFORT[year], **TWO_TAGS),
+        {
+            "edit": with_effort_and_gaps,
+            "fleet": {"F_by": None, "effort": "independent"},
+            "priors": {"q": F, "year_known": 0.8},
+        },
+    ),
     "two tags, reported more often than one": (
         Fishery(F, reporting=(0.4, 0.7), **TWO_TAGS),
         {

@@ -218,10 +218,11 @@ def many_areas(areas, years, step):
     periods = range(1, {"year": 1, "month": 12}[step] + 1)
     cohorts = itertools.product(range(2001, 2001 + years), periods, names, [100])
     releases = pd.DataFrame(cohorts, columns=["year", "period", "area", "released"])
-    when = {"release_year": 2001, "release_period": 1, "recapture_year": 2001}
-    recaptures = pd.DataFrame({"area": names[:40], "fleet": names[:40], "count": 1, **when})
-    data = {"releases": releases, "recaptures": recaptures.assign(recapture_period=1)}
-    data["time_step"] = step
+    fished = releases[releases["area"].isin(names[:40])]
+    recaptures = pd.DataFrame({"area": fished["area"], "fleet": fished["area"], "count": 1})
+    for event, unit in itertools.product(("release", "recapture"), ("year", "period")):
+        recaptures[f"{event}_{unit}"] = fished[unit]
+    data = {"releases": releases, "recaptures": recaptures, "time_step": step}
     keys = {"movement": "area", "movement_timing": "continuous"}
     return fm.TagReturnModel(data=data, **keys, priors={"reporting": 0.5})
 

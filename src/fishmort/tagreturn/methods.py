@@ -51,7 +51,7 @@ _OF_A_FLEET = {
 _SAID_ELSEWHERE = {
     *("M_by", "shedding", "overdispersion", "fleets", "pools", "effort", "F_by", "reporting_by"),
     *("M_by_length", "reference_length", "growth", "selectivity_by_length", "movement", "area"),
-    *("telemetry", "effects", "results_by", "M_by_liberty"),
+    *("telemetry", "effects", "results_by", "M_by_liberty", "movement_timing"),
 }
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -50,7 +51,7 @@ class _Panel(Axes):
         frame, ticks = self.bbox.frozen(), [list(self.get_xticks()), list(self.get_yticks())]
         measured, self._measured = self._measured, None
         # The same text sticks out as far, unless the panel has shrunk under it.
-        if measured and measured[0] == ticks and (frame.size > 0.8 * measured[1].size).all():
+        if measured and measured[0] == ticks and min(np.divide(frame.size, measured[1].size)) > 0.8:
             return Bbox(frame.get_points() + measured[2].get_points() - measured[1].get_points())
         box = super().get_tightbbox(*args, for_layout_only=True, **options)
         if box and not measured:

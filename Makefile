@@ -6,7 +6,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --ed
 PYTEST = $(BIN)/pytest -n 2 --dist worksteal
 
 # The groups of faults in the reference folder that pass. Add a group when it has been mended.
-FAULT_GROUPS = advice columns drafts files histories honest models priors recycling
+FAULT_GROUPS = advice columns drafts files histories honest models priors recycling telemetry
 FISHMORT_REFERENCE ?= ../shared
 
 # Without bytecode, every test that starts a process would compile all that it imports again.

@@ -104,6 +104,7 @@ def test_single_fish_heard_by_receivers():
     data = {"telemetry": sightings, "transmitters": fish, "battery_days": 500}
     fit = assert_recovers(model(data | {"detections_by": "month"}), {"F": 0.4, "M": 0.25})
     assert fit.check()["vanishing"].parameters == ("M",)
+    assert fit.check()["misfit"].status == fit.check()["misfit_totals"].status == "pass"
 
 
 @pytest.mark.slow

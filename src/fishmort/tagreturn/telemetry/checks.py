@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fishmort.modelling import Observation
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.data import NOT_FOUND, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.known_fates import fates_of
 from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
 from fishmort.tagreturn.telemetry.times import DAY
 from fishmort.tagreturn.telemetry.wording import undated_in_words
 
 _CLOSE_DAYS = 3.5
+_MUCH_BIAS = 0.02  # of Z
+_MOST_CENSORED = 0.5  # of a row's fish
 _OVER_TIME = "Let F or M change over the years (F_by, M_by), or within them (seasonal)."
 _BY_FATE = (
     "The transmitters and the rest of the model disagree on how fish die. Check how deaths were "
@@ -23,6 +27,10 @@ _BY_SEARCH = f'Let detection differ, with detection_by = "search" under [telemet
 _BY_GAP = (
     "Some fish are harder to find than others, or leave and come back. Pool the searches into "
     "longer periods with detections_by, or censor fish when they leave the searched water."
+)
+_BY_AREA = (
+    "The transmitters and the tags disagree on where fish go or die. Check the areas of the "
+    "sightings, the priors of movement, and movement_timing."
 )
 
 
@@ -42,6 +50,13 @@ def groupings_of_searches(observation: Observation) -> Iterator[Grouping]:
     yield Grouping("outcome", outcome, _BY_FATE, ordered=False)
     yield Grouping("search", interval + 2.0, _BY_SEARCH, within=outcome, each="outcome")
     yield Grouping("searches missed", missed * 1.0, _BY_GAP, within=outcome, each="outcome")
+    if "area" in observation.axes[2].columns:
+        area = cell_labels(observation, "area", numeric=False)
+        yield Grouping("area", area, _BY_AREA, ordered=False, within=outcome, each="outcome")
+    if {"area", "last_area"} <= {name for axis in observation.axes for name in axis.columns}:
+        origin = cell_labels(observation, "last_area", numeric=False)
+        moves = [f"{a} to {b}" if a and b else None for a, b in zip(origin, area, strict=True)]
+        yield Grouping("move", np.array(moves, object), _BY_AREA, ordered=False)
 
 
 def of_searches(posterior: Posterior, design: Design, data: TrackedData) -> Iterator[Check]:
@@ -58,20 +73,49 @@ def of_searches(posterior: Posterior, design: Design, data: TrackedData) -> Iter
         )
 
 
-def of_known_fates(posterior: Posterior) -> Iterator[Check]:
+def of_known_fates(posterior: Posterior, table: pd.DataFrame) -> Iterator[Check]:
     yield Check(
         "known_fates",
         "note",
         "Known fates take every death to be seen, and its cause to be right. A fish that left, or "
         "whose transmitter failed, raises F or M if it was counted as dead.",
-        "Leave such fish out of at_risk, from the period in which they were lost.",
+        "Keep such fish in at_risk for the period in which they were lost, count them in a column "
+        "`censored`, and set censored_at_risk = true under [data].",
     )
+    if "censored" in table and table["censored"].any():
+        yield from _censoring(table)
     if "cause_known" in posterior:
         yield Check(
             "unknown_causes",
             "note",
             "Deaths of unknown cause are shared between F and M as the others are.",
             "If most are likely to be of one cause, count them so, fit again and compare.",
+            ("F", "M"),
+        )
+
+
+def _censoring(table: pd.DataFrame) -> Iterator[Check]:
+    lost, at_risk = table["censored"], table["at_risk"]
+    if "censored" not in fates_of(table):
+        # On average such a fish lived, and could have been seen to die, for half of its period.
+        bias = lost.sum() / 2 / at_risk.sum()
+        yield Check(
+            "censoring",
+            "warn" if bias > _MUCH_BIAS else "note",
+            f"The {lost.sum():,} censored fish are taken to be left out of at_risk. If so, and "
+            f"they were lost within their periods, F and M are roughly {bias:.0%} too high. If "
+            "they are among at_risk, they count as survivors, and F and M are too low.",
+            "Count them in at_risk, and set censored_at_risk = true under [data].",
+            ("F", "M"),
+        )
+    elif (heavy := lost > _MOST_CENSORED * at_risk).any():
+        yield Check(
+            "censoring",
+            "warn" if lost[heavy].sum() / 2 > _MUCH_BIAS * at_risk.sum() else "note",
+            f"Most of the fish at risk were censored in {heavy.sum():,} of {len(table):,} rows of "
+            f"known fates, first in {table['year'][heavy].iloc[0]}. They are taken to be lost at a "
+            "steady rate. If they were lost late in the period, F and M are too high.",
+            "Give rows for shorter periods, or leave out a period in which the batteries ran down.",
             ("F", "M"),
         )
 

@@ -37,6 +37,12 @@ def read_telemetry(
     listed = Fish(reading)
     records = read_sightings(reading, listed)
     records, searches = schedule(reading, records, listed.releases(records), span)
+    sought = records.take(records["sought"])
+    # Rows by period that tell of misses or carcasses are those of searches with rough dates.
+    is_listening = (
+        reading.section.detections_by or (sought.are(ALIVE) & (sought["length"] > 0)).all()
+    )
+    is_listening, has_days = is_listening and searches.length.any(), not sought["length"].any()
     fish, records = listed.of(records, groups)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")
@@ -83,8 +89,9 @@ def read_telemetry(
         histories["areas"] = areas[followed].tolist()
     carcasses = bool((marks == DEAD).any())
     table = {"search": searches.name, "time": searches.time, "dated": searches.dated}
-    if searches.length.any():
-        table["length"] = np.minimum(searches.length, np.maximum(span.end - searches.time, DAY))
+    if is_listening:  # a row that sums up a period covers all of it, even if the study ends sooner
+        end = np.where(has_days, span.end, np.inf)
+        table["length"] = np.minimum(searches.length, np.maximum(end - searches.time, DAY))
     histories = _one_row_for_each_fish(histories, fish["count"][followed])
     return histories, pd.DataFrame(table).assign(carcasses=carcasses), stayed
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
-from fishmort.errors import InputError, suggest
+from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.tagreturn.telemetry.fate_table import FATES
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
@@ -17,7 +16,12 @@ def observe_known_fates(b: Builder, tracked: TrackedFish, table: pd.DataFrame) -
     ages = table["age"].to_numpy() if "age" in table else None
     tracked.refuse_younger_fish(ages)
     born = None if ages is None else year - ages
-    chances = tracked.between(end - length, end, born, _areas(tracked, table))
+    rows, fates = Axis("fate_row", **{x: table[x] for x in label_columns(table)}), fates_of(table)
+    # Batteries fail together and fish leave in season, so each row has its own rate.
+    censoring = b.parameter("censoring", rows, summary=False) if "censored" in fates else None
+    chances = tracked.between(end - length, end, born, censoring=censoring)
+    start = np.arange(len(table)), _areas(tracked, table)
+    _, kept, hooked, dies, lost = (anywhere[start].sum(1) for anywhere in chances)
 
     # Whether a death's cause is found has nothing to do with the cause.
     causes = table["causes"].to_numpy()
@@ -25,17 +29,24 @@ def observe_known_fates(b: Builder, tracked: TrackedFish, table: pd.DataFrame) -
     known = causes.astype(float) * (
         b.parameter("cause_known", summary=False) if some_unknown else 1.0
     )
-    fished = chances.kept + chances.hooked
-    p = [fished * known, chances.dies * known, (fished + chances.dies) * (1 - known)]
+    fished = kept + hooked
+    p = [fished * known, dies * known, (fished + dies) * (1 - known), lost]
+    possible = [causes, causes, ~causes | some_unknown, np.ones(len(table), dtype=bool)]
     b.counts(
         "known_fates",
-        Axis("fate_row", **{name: table[name] for name in label_columns(table)}),
-        Axis("known_fate", fate=FATES),
-        p=ops.stack(p, axis=1),
-        observed=table[list(FATES)].to_numpy(float),
+        rows,
+        Axis("known_fate", fate=fates),
+        p=ops.stack(p[: len(fates)], axis=1),
+        observed=table[fates].to_numpy(float),
         totals=table["at_risk"].to_numpy(),
-        possible=np.column_stack([causes, causes, ~causes | some_unknown]),
+        possible=np.column_stack(possible[: len(fates)]),
     )
+
+
+def fates_of(table: pd.DataFrame) -> list[str]:
+    """The columns that count fish of `at_risk`. The rest of those fish survived in view."""
+    is_a_fate = "censored" in table and table["censored_at_risk"].iloc[0]
+    return [*FATES, "censored"] if is_a_fate else list(FATES)
 
 
 def label_columns(table: pd.DataFrame) -> list[str]:
@@ -44,25 +55,24 @@ def label_columns(table: pd.DataFrame) -> list[str]:
     return ["year", *period, *(name for name in ("age", "area") if name in table)]
 
 
-def known_fates_with(table: pd.DataFrame, deaths: Array) -> pd.DataFrame:
-    """The table with other deaths, by row and fate, among the same numbers at risk."""
-    return table.assign(**dict(zip(FATES, np.nan_to_num(deaths).astype(np.int64).T, strict=True)))
+def known_fates_with(table: pd.DataFrame, counts: Array) -> pd.DataFrame:
+    """The table with other counts, by row and fate, among the same numbers at risk."""
+    columns = np.nan_to_num(counts).astype(np.int64).T
+    return table.assign(**dict(zip(fates_of(table), columns, strict=True)))
 
 
 def _areas(tracked: TrackedFish, table: pd.DataFrame) -> Array:
-    areas = tracked.areas
-    if not areas.moving:
+    """Where the fish of each row were at its start."""
+    if not tracked.areas.moving:
         return np.zeros(len(table), dtype=np.intp)
-    if "area" not in table or table["periods"].iloc[0] < tracked.design.periods:
+    if "area" not in table:
         raise InputError(
-            "data.known_fates: with movement, F differs by area and fish move after each time "
-            "step. Give a row for each step and area, with a column `area`."
+            "data.known_fates: with movement, F differs by area. Add a column `area`, with a row "
+            "for the fish that were in each area at the start of each period."
         )
-    area = pd.Index(map(fold, areas.names)).get_indexer(table["area"].map(fold))
-    if (area < 0).any():
-        row = table.iloc[int(np.argmax(area < 0))]
-        raise InputError(
-            f"data.known_fates: the row for {row['year']} names the unknown area {row['area']!r}. "
-            + suggest(row["area"], areas.names)
-        )
-    return np.asarray(area)
+    return np.array(
+        [
+            tracked.position_of(area, f"data.known_fates: the row for {year}")
+            for year, area in zip(table["year"], table["area"], strict=True)
+        ]
+    )

@@ -111,4 +111,21 @@ TELEMETRY = {
     ),
     "reward_reporting": Quantity("reporting of reward tags", "probability", PROBABILITY, 1),
     "cause_known": Quantity("deaths whose cause is known", "probability", PROBABILITY, _FLAT),
+    "censoring": Quantity(
+        "loss from view of fish of known fate",
+        "per year",
+        default="LogNormal(median=0.2, sigma=1.5)",
+        typical=0.2,
+        nuisance=True,
+        reserved=False,
+    ),
+    "area_known": Quantity(
+        "sightings that give their area", "probability", PROBABILITY, _FLAT, reserved=False
+    ),
+    "entry_weight": Quantity(
+        "an area's weight among fish first found with no area",
+        default="Gamma(alpha=1, beta=1)",
+        nuisance=True,
+        reserved=False,
+    ),
 }

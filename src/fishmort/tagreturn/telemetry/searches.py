@@ -1,8 +1,9 @@
-"""The likelihood of searches, in which a fish is alive, a carcass or gone, and may be missed.
+"""The likelihood of searches and receivers, which may miss a fish.
 
-A fish that is found alive is in a known state, so its history falls into independent stretches,
-each from one live sighting to whatever is next seen of it. Alike stretches are one multinomial,
-whose cells come from the forward recursion over the hidden states.
+At a search a fish is alive, a carcass or newly harvested, in each area. Its history falls into
+stretches, each from one live sighting to whatever is next seen of it. Alike stretches are one
+multinomial. A stretch starts from the chances of the states at the next search, given all that has
+been seen of the fish.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,9 @@ import pandas as pd
 
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Builder, Counts, Tensor
+from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.modelling.rates.deaths import TINY
+from fishmort.modelling.states import States, StretchCounts, Transitions
 from fishmort.tagreturn.telemetry.data import (
     ALIVE,
     DEAD,
@@ -21,23 +24,27 @@ from fishmort.tagreturn.telemetry.data import (
     NOT_FOUND,
     OUTSIDE,
     TrackedData,
-    groups_followed,
+    listening,
 )
+from fishmort.tagreturn.telemetry.followed import NOT_GIVEN, OUTCOMES, Followed
 from fishmort.tagreturn.telemetry.options import Telemetry
-from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
+from fishmort.tagreturn.telemetry.tracked_fish import Chances, Listening, TrackedFish
 
-OUTCOMES = {ALIVE: "found alive", DEAD: "found dead", HARVESTED: "harvested"}
+_NEVER_ZERO = 1e-300
 
 
 class Steps(NamedTuple):
-    """Chances by year class and by the interval that ends at each search but the first."""
+    """The chances at each search and up to the next. The first axis is over `Followed.interval`.
 
-    survives: Tensor
-    reported: Tensor  # is harvested and reported, if it has a reward tag
-    carcass: Tensor  # dies, and stays in the water
-    live_found: Tensor
-    carcass_found: Tensor
-    carcass_waits: Tensor  # if it was missed
+    The states are those of `OUTCOMES`, each in every area.
+    """
+
+    missed: Tensor  # by a live fish's area and its next state: it is missed, and comes to that
+    found: Tensor  # the same, with an axis between them for the area in which it is found
+    seen: Tensor  # by state and area: the chance that a fish in that state is found there
+    after: Tensor  # by the area in which a fish was found alive: the chances of its next state
+    waits: Tensor  # by area: a carcass is missed, and is there next time
+    area_given: Tensor  # by outcome alone: the share of sightings that give their area
 
 
 def carcass_form(data: TrackedData, options: Telemetry | None) -> str:
@@ -48,184 +55,232 @@ def carcass_form(data: TrackedData, options: Telemetry | None) -> str:
 
 
 def observe_searches(b: Builder, tracked: TrackedFish, data: TrackedData) -> None:
-    if tracked.areas.moving:
-        raise InputError(
-            "data.telemetry does not say in which area a missed fish was, so it cannot go with "
-            "movement. Give known_fates by area instead, or fit the transmitters alone."
-        )
-    fish, time = _fish(data), data.searches["time"].to_numpy()
-    has_ages = "age" in data.telemetry
-    tracked.refuse_younger_fish(data.telemetry["age"].to_numpy() if has_ages else None)
-    # Fish of one year class and one group have the same chances.
-    kinds = fish.groupby(["born", *groups_followed(data)])
-    fish["year_class"], groups = kinds.ngroup(), kinds.size().index.to_frame(index=False)
-    born = groups.pop("born").to_numpy()
-    shape = (len(born), len(time) - 1)
-    start, end, years = (
-        np.broadcast_to(x, shape).ravel() for x in (time[:-1], time[1:], born[:, None])
+    followed = Followed(tracked, data)
+    count, size = followed.intervals, len(followed.areas)
+    detection = _detection(b, tracked, followed)
+    reporting = b.parameter("reward_reporting") if followed.fish["reward"].any() else 0.0
+    carcass_found, waits = (
+        ops.broadcast_to(x, (count, size)) for x in _carcasses(b, tracked, data, detection)
     )
-    chances = tracked.between(
-        start,
-        end,
-        years if has_ages else None,
-        np.zeros(len(end), np.intp),
-        groups.loc[groups.index.repeat(shape[1])],
-    )
-    live_found = _detection(b, tracked.options, data.searches, groups)
-    reporting = b.parameter("reward_reporting") if fish["reward"].any() else 0.0
-    steps = (
-        chances.survives.reshape(shape),
-        chances.kept.reshape(shape) * reporting,
-        (chances.dies + chances.hooked).reshape(shape),
-        live_found,
-        *_carcasses(b, tracked.options, data, live_found),
-    )
-    b.observe(Sightings(data, fish, Steps(*(ops.broadcast_to(x, shape) for x in steps))))
+    look = _listened if listening(data).any() else _searched
+    missed, found, live_found, after = look(tracked, followed, detection)
+    reported = ops.broadcast_to(reporting * np.eye(size), (count, size, size))
+    seen = ops.concatenate([live_found, carcass_found[:, :, None] * np.eye(size), reported], axis=1)
+
+    entering = after[:, :1]
+    if followed.enter_unplaced:
+        weights = b.parameter("entry_weight", tracked.areas.axis, summary=False)
+        entering = (after * (weights / weights.sum())[:, None]).sum(1)[:, None]
+    after = ops.concatenate([after, entering], axis=1)  # so that NOT_GIVEN indexes the last
+    b.observe(Sightings(followed, Steps(missed, found, seen, after, waits, _given(b, followed))))
 
 
-def forward(
-    steps: Steps, intervals: int, start: Array, year_class: Array
-) -> tuple[Tensor, Tensor, Tensor]:
-    """For fish last found alive at `start`, and missed since, the chances at each later search.
+def _next_states(chances: Chances, areas: slice = slice(None)) -> Tensor:
+    parts = chances.survives, chances.dies + chances.hooked, chances.kept
+    return ops.concatenate([part[:, :, areas] for part in parts], axis=2)
 
-    They are those of being alive then, of being found dead, and of a report of harvest.
+
+def _searched(tracked: TrackedFish, followed: Followed, detection: Tensor) -> tuple[Tensor, ...]:
+    """A search is an instant, so being found tells nothing of what follows it."""
+    onward = _next_states(tracked.between(*followed.spans()))
+    live_found = detection[:, :, None] * np.eye(len(followed.areas))
+    found = live_found[:, :, :, None] * onward[:, :, None]
+    return (1 - detection)[:, :, None] * onward, found, live_found, onward
+
+
+def _listened(tracked: TrackedFish, followed: Followed, detection: Tensor) -> tuple[Tensor, ...]:
+    """Receivers hear a live fish at a steady rate, so one that dies in a period is heard less.
+
+    `detection` is the chance that they hear a fish which lives through a whole period.
     """
-    alive: Tensor = np.zeros(len(start))
-    dead: Tensor = np.zeros(len(start))
-    cells = []
-    for k in range(intervals):
-        now = Steps(*(chance[year_class, k] for chance in steps))
-        alive = alive + (start == k).astype(float)
-        reported, dead, alive = (
-            alive * now.reported,
-            dead + alive * now.carcass,
-            alive * now.survives,
-        )
-        cells.append((alive, dead * now.carcass_found, reported))
-        alive = alive * (1 - now.live_found)
-        dead = dead * (1 - now.carcass_found) * now.carcass_waits
-    alive, dead, reported = (ops.stack(column, axis=1) for column in zip(*cells, strict=True))
-    return alive, dead, reported
+    count, size, length = followed.intervals, len(followed.areas), listening(followed.data)
+    whole = np.append(length[:-1], length[-2:].max())  # the study may end within the last
+    interval, area = np.divmod(np.arange(count * size), size)
+    search = interval % len(length)
+    # The rate stays finite and above zero where detection is fixed at 1 or at 0.
+    rate = (2 * TINY - ops.log(1 - detection + TINY))[interval] / whole[search, None]
+    start, end, born, groups = followed.spans(repeats=size)
+    receivers = Listening(start + length[search], rate, area)
+    chances = tracked.between(start, end, born, groups, listening=receivers)
+    missed, found = (
+        _next_states(chances, areas)[:, :size].reshape((count, size, size, -1))
+        for areas in (slice(size), slice(size, None))
+    )
+    found = found.transpose((0, 2, 1, 3))
+    live_found, here = found.sum(3), np.arange(size)
+    # To tell how much of the period is left, a fish is taken to have begun it where it was heard.
+    after = found[:, here, here] / live_found[:, here, here][:, :, None]
+    return missed[:, 0], found, live_found, after
 
 
-class Sightings(Counts):
+class Sightings(StretchCounts):
     """Counts by kind of stretch, by the search that ends it, and by what that search found."""
 
-    def __init__(self, data: TrackedData, fish: pd.DataFrame, steps: Steps) -> None:
-        self._fish, self._steps = fish, steps
-        units, totals, counts = _stretches(data.marks, fish)
-        start, last, year_class = (units[c].to_numpy() for c in ("start", "last", "year_class"))
+    def __init__(self, followed: Followed, steps: Steps) -> None:
+        self._followed, self._chances = followed, steps
+        units, counts = followed.stretches()
+        self.start, last, fish = (units[c].to_numpy() for c in ("start", "last", "fish"))
         reward, left = (units[c].to_numpy()[:, None] for c in ("reward", "left"))
-        paths, path = np.unique(np.column_stack([start, year_class]), axis=0, return_inverse=True)
-        search = np.arange(1, len(data.searches))
-        alive, dead, reported = (x[path.ravel()] for x in forward(steps, len(search), *paths.T))
+        search, size = np.arange(1, followed.marks.shape[1]), len(OUTCOMES) * len(followed.areas)
 
-        certain = (left & (search == last[:, None])).astype(float)
-        found = alive * (steps.live_found[year_class] * (1 - certain) + certain)
-        followed = (search > start[:, None]) & (search <= last[:, None])
-        names = data.searches["search"].to_numpy(object)
-        axes = (
-            _stretch_axis(units, names, groups_followed(data)),
-            Axis("next_search", search=names[1:]),
-            Axis("sighting_outcome", outcome=OUTCOMES.values()),
+        # A fish that left was surely alive at its last search, which has an interval of its own.
+        unseen, seen = _unseen(steps, followed), _ways_seen(steps, followed)
+        interval = followed.interval[fish, 1:]
+        if left.any():
+            interval = np.where(left & (search == last[:, None]), followed.intervals, interval)
+            certain = np.zeros((1, size, len(followed.ways)))
+            certain[0, : len(followed.areas), followed.ways.index((0, NOT_GIVEN))] = 1
+            seen = ops.concatenate([seen, certain])
+            unseen = ops.concatenate([unseen, np.zeros((1, size, size))])
+        at_the_search = np.broadcast_to(np.eye(size), (followed.intervals + left.any(), size, size))
+        states = States(
+            self._starts(fish, self.start),
+            np.where(search > self.start[:, None], interval, -1),
+            Transitions(unseen, at_the_search),
+            seen,
         )
-        possible = np.stack([followed, followed, followed & reward], axis=2)
-        p = ops.stack([found, dead, reported], axis=2)
-        super().__init__("telemetry", p, counts, totals, axes, possible, None)
-        self.start = start
+        is_followed = (search > self.start[:, None]) & (search <= last[:, None])
+        is_harvest = np.array([list(OUTCOMES)[way[0]] == HARVESTED for way in followed.ways])
+        possible = is_followed[:, :, None] & (reward[:, :, None] | ~is_harvest)
+        totals = units["total"].to_numpy()
+        super().__init__("telemetry", states, counts, totals, followed.axes(units), possible)
+
+    def _starts(self, fish: Array, search: Array) -> Tensor:
+        """For these fish, found alive at these searches, the chances of their next states."""
+        followed, steps = self._followed, self._chances
+        if followed.starts_afresh[fish, search].all():
+            return steps.after[followed.interval[fish, search], followed.area[fish, search]]
+        # A sighting with no area leaves that hidden, and the fish's past then bears on it.
+        fish, which = np.unique(fish, return_inverse=True)
+        onward, size = ops.concatenate([steps.missed, steps.found.sum(2)]), len(followed.areas)
+        now: Tensor = np.zeros((len(fish), size))
+        by_search = []
+        for k in range(search.max() + 1):
+            at, is_found = followed.interval[fish, k], followed.marks[fish, k] == ALIVE
+            now = ops.rows_times(now[:, :size], onward, at + is_found * followed.intervals)
+            afresh = followed.starts_afresh[fish, k].astype(float)
+            carried = is_found - afresh
+            scale = (now.sum(1) + _NEVER_ZERO) * carried + (1 - carried)
+            now = now * (1 - afresh)[:, None] / scale[:, None]
+            now = now + steps.after[at, followed.area[fish, k]] * afresh[:, None]
+            by_search.append(now)
+        return ops.stack(by_search)[search, which]
 
     def new_data(self, value_of: Callable[[Tensor], Array], rng: np.random.Generator) -> Array:
-        """New marks by fish and search. Each fish enters, and is censored, when it really was."""
-        fish, chances = self._fish, value_of(ops.stack(self._steps))
+        """New marks, and their areas, by fish and search.
+
+        Each fish enters, and is censored, when and where it really was.
+        """
+        followed, size = self._followed, len(self._followed.areas)
+        missed, found, seen, after, waits, area_given = map(value_of, self._chances)
         first, last, reward, left = (
-            fish[c].to_numpy() for c in ("first", "last", "reward", "left")
+            followed.fish[c].to_numpy() for c in ("first", "last", "reward", "left")
         )
-        marks = np.full((len(fish), chances.shape[2] + 1), NOT_FOUND)
-        alive, dead = np.zeros((2, len(fish)), dtype=bool)
-        for k in range(1, marks.shape[1]):
-            now = Steps(*chances[:, fish["year_class"], k - 1])
-            fate, luck = rng.random((2, len(fish)))
-            alive |= first == k - 1
-            marks[alive & reward & (fate < now.reported), k] = HARVESTED
-            dead |= alive & (fate >= now.reported) & (fate < now.reported + now.carcass)
-            alive &= 1 - fate <= now.survives
-            marks[alive & ((luck < now.live_found) | (left & (last == k))), k] = ALIVE
-            marks[dead & (luck < now.carcass_found), k] = DEAD
-            dead &= (luck >= now.carcass_found) & (np.asarray(now.carcass_waits) > 0.5)
-        marks[np.arange(len(fish)), first] = ALIVE
+        # A live fish is found in one of the areas, or else missed, and comes to some state.
+        onward = np.concatenate([found, missed[:, :, None]], axis=2).reshape(len(found), size, -1)
+        marks, areas = np.full(followed.marks.shape, NOT_FOUND), followed.area.copy()
+        gone, symbols = len(OUTCOMES) * size, np.array([*OUTCOMES, NOT_FOUND])
+        state = np.full(len(first), gone)
+        for k, at in enumerate(followed.interval.T):
+            outcome, area = np.divmod(state, size)
+            is_alive, (luck, recorded) = symbols[outcome] == ALIVE, rng.random((2, len(state)))
+            found_in, next_state = np.divmod(_draw(onward[at, area], rng), gone)
+            is_seen = np.where(is_alive, found_in < size, luck < seen[at, state % gone, area])
+            is_seen &= (symbols[outcome] != HARVESTED) | reward
+            leaves, enters = is_alive & left & (last == k), first == k
+            marks[:, k] = np.where(is_seen | leaves, symbols[outcome], NOT_FOUND)
+            is_placed = is_seen & ~leaves & (recorded < np.append(area_given, 0)[outcome])
+            placed = np.where(is_placed, np.where(is_alive, found_in, area), NOT_GIVEN)
+            marks[enters, k], areas[~enters, k] = ALIVE, placed[~enters]
+            stays = (symbols[outcome] == DEAD) & (1 - luck <= waits[at, area])
+            state = np.where(is_alive, next_state, np.where(stays, state, gone))
+            state[enters] = _draw(after[at, followed.area[:, k]][enters], rng)
         search = np.arange(marks.shape[1])
-        return np.where((search < first[:, None]) | (search > last[:, None]), OUTSIDE, marks)
+        is_outside = (search < first[:, None]) | (search > last[:, None])
+        names = np.array([*followed.areas, ""])[np.where(is_outside, NOT_GIVEN, areas)]
+        return np.stack([np.where(is_outside, OUTSIDE, marks), names])
 
 
-def _fish(data: TrackedData) -> pd.DataFrame:
-    followed, table = data.marks != OUTSIDE, data.telemetry
-    first = followed.argmax(axis=1)
-    year = np.floor(data.searches["time"].to_numpy()[first]).astype(int)
-    return table[["reward", "left", *groups_followed(data)]].assign(
-        first=first,
-        last=first + followed.sum(axis=1) - 1,
-        born=year - table["age"] if "age" in table else 0,
+def _draw(chances: Array, rng: np.random.Generator) -> Array:
+    """One column of each row."""
+    edges = chances.cumsum(axis=1)
+    return np.asarray((edges[:, :-1] <= rng.random((len(edges), 1)) * edges[:, -1:]).sum(axis=1))
+
+
+def _unseen(steps: Steps, followed: Followed) -> Tensor:
+    """From state to state. A harvest that is not reported at once never is."""
+    count, size = followed.intervals, len(followed.areas)
+    states = len(OUTCOMES) * size
+    waits = steps.waits[:, :, None] * np.eye(size, states, k=size)
+    return ops.concatenate([steps.missed, waits, np.zeros((count, size, states))], axis=1)
+
+
+def _ways_seen(steps: Steps, followed: Followed) -> Tensor:
+    """By interval, state and way. Whether an area is given has nothing to do with which it is."""
+    state_of = np.arange(len(OUTCOMES)).repeat(len(followed.areas))
+    columns = []
+    for outcome, area in followed.ways:
+        given, is_such = steps.area_given[outcome], 1.0 * (state_of == outcome)
+        way = (
+            steps.seen.sum(2) * (1 - given) if area == NOT_GIVEN else steps.seen[:, :, area] * given
+        )
+        columns.append(way * is_such)
+    return ops.stack(columns, axis=2)
+
+
+def _given(b: Builder, followed: Followed) -> Tensor:
+    """By outcome, the share of sightings that give their area."""
+    always = (followed.placed & ~followed.unplaced).astype(float)
+    if not len(some := np.flatnonzero(followed.placed & followed.unplaced)):
+        return always
+    axis = Axis("placed_outcome", outcome=np.array(list(OUTCOMES.values()))[some])
+    return ops.scatter(
+        len(always), [(some, b.parameter("area_known", axis, summary=False))], always
     )
 
 
-def _stretches(marks: Array, fish: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
-    """The distinct stretches, how many there are of each, and how they ended."""
-    who, search = np.nonzero(np.isin(marks, list(OUTCOMES)))
-    starts = np.flatnonzero((marks[who, search] == ALIVE) & (search < fish["last"].to_numpy()[who]))
-    every = fish.iloc[who[starts]].drop(columns="first").assign(start=search[starts])
-    grouped = every.groupby(["start", *every.columns.drop("start")])
-    unit, units = grouped.ngroup().to_numpy(), grouped.size().reset_index(name="total")
-    counts = np.zeros((len(units), marks.shape[1] - 1, len(OUTCOMES)))
-    has_end = np.append(who, -1)[starts + 1] == who[starts]
-    ends = starts[has_end] + 1
-    outcome = pd.Index(list(OUTCOMES)).get_indexer(marks[who[ends], search[ends]])
-    np.add.at(counts, (unit[has_end], search[ends] - 1, outcome), 1)
-    return units, units["total"].to_numpy(), counts
+def _detection(b: Builder, tracked: TrackedFish, followed: Followed) -> Tensor:
+    """By interval and area.
 
-
-def _stretch_axis(units: pd.DataFrame, names: Array, groups: list[str]) -> Axis:
-    labels = {
-        "followed_to": names[units["last"]],
-        "reward": np.where(units["reward"], "reward", "no reward"),
-        "leaves": np.where(units["left"], "leaves", "stays"),
-        "year_class": units["born"].to_numpy(),
-        **{name: units[name].to_numpy() for name in groups},
-    }
-    varying = {name: values for name, values in labels.items() if len(set(values)) > 1}
-    return Axis("stretch", last_found=names[units["start"]], **varying)
-
-
-def _detection(
-    b: Builder, options: Telemetry, searches: pd.DataFrame, groups: pd.DataFrame
-) -> Tensor:
-    """Each group has its own, since one that is harder to find would seem to die sooner."""
+    Each group has its own, since one that is harder to find would seem to die sooner. So has each
+    area, if sightings give theirs, since one that is searched less would seem to hold fewer fish.
+    """
+    groups, searches, by = followed.groups, followed.data.searches, tracked.options.detection_by
     axes, index = [], []
     if len(groups.columns):
         level, levels = pd.MultiIndex.from_frame(groups).factorize(sort=True)
         axes.append(Axis("followed_group", **levels.to_frame(name=list(groups)).to_dict("list")))
-        index.append(level[:, None])
-    if options.detection_by == "search":
+        index.append(level[:, None, None])
+    # No fish is at large before the first search, which borrows from the second.
+    search = np.maximum(np.arange(len(searches)) - 1, 0)[:, None]
+    if by == "search":
         axes.append(Axis("next_search", search=searches["search"][1:]))
-        index.append(np.arange(len(searches) - 1))
-    elif options.detection_by == "year":
+        index.append(search)
+    elif by == "year":
         years, year = np.unique(np.floor(searches["time"][1:]).astype(int), return_inverse=True)
         axes.append(Axis("search_year", year=years))
-        index.append(year)
-    return b.parameter("detection", *axes)[tuple(index)]
+        index.append(year[search])
+    size = len(followed.areas)
+    if size > 1 and followed.placed[0]:
+        axes.append(tracked.areas.axis)
+        index.append(np.arange(size))
+    detection = b.parameter("detection", *axes)[tuple(index)]
+    return ops.broadcast_to(detection, (len(groups), len(searches), size)).reshape((-1, size))
 
 
 def _carcasses(
-    b: Builder, options: Telemetry, data: TrackedData, live_found: Tensor
+    b: Builder, tracked: TrackedFish, data: TrackedData, detection: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """The chance that a search finds a carcass, and that one which is missed is there next time."""
-    form = carcass_form(data, options)
+    """The chance that a search finds a carcass, and that it is missed and there next time."""
+    form = carcass_form(data, tracked.options)
     if form == "wait":
-        return b.parameter("carcass_detection"), np.ones(())
+        found = b.parameter("carcass_detection")
+        return found, 1 - found
     if form == "first search":
-        return live_found, np.zeros(())
-    if (found := (data.marks == DEAD).any(axis=1)).any():
+        return detection, np.zeros(())
+    if (dead := (data.marks == DEAD).any(axis=1)).any():
         raise InputError(
-            f'telemetry.carcasses = "never", but fish {data.telemetry["fish"][found.argmax()]!r} '
+            f'telemetry.carcasses = "never", but fish {data.telemetry["fish"][dead.argmax()]!r} '
             "was found dead. Remove the key, or that sighting."
         )
     return np.zeros(()), np.zeros(())

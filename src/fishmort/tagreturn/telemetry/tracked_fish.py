@@ -1,27 +1,43 @@
-"""The chances that a fish with a transmitter survives or dies, under the model's own F and M."""
+"""The chances that a fish with a transmitter survives, moves or dies, at the model's own rates."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fishmort.data.tables.labels import fold
 from fishmort.engine import ops
-from fishmort.errors import InputError
+from fishmort.errors import InputError, suggest
 from fishmort.modelling import Array, Tensor
 from fishmort.modelling.rates import Cells
-from fishmort.modelling.rates.deaths import TINY, time_alive
+from fishmort.modelling.rates.deaths import TINY
+from fishmort.modelling.states import Transitions
+from fishmort.tagreturn.evidence import SharedRates
 from fishmort.tagreturn.lengths import Lengths
-from fishmort.tagreturn.mortality import Mortality
 from fishmort.tagreturn.telemetry.options import Telemetry
 
 
 class Chances(NamedTuple):
-    """They add up to one."""
+    """By interval, the fish's area at its start, and its area when it ends in this way."""
 
     survives: Tensor
     kept: Tensor  # taken by a fleet that keeps its catch
     hooked: Tensor  # dies after a fleet has released it
     dies: Tensor  # of natural causes
+    lost: Tensor  # from view, while it is alive
+
+
+class Listening(NamedTuple):
+    """Receivers in each interval. With them, each area of `Chances` comes twice.
+
+    The first is for fish that have not been heard, and the second for those that were first heard
+    in `area`. Fish that were first heard elsewhere are left out.
+    """
+
+    until: Array  # in years
+    rate: Tensor  # by interval and area, at which a live fish is heard
+    area: Array
 
 
 class TrackedFish:
@@ -30,9 +46,11 @@ class TrackedFish:
     In a formula beside tags, they are the average fish released with a tag.
     """
 
-    def __init__(self, mortality: Mortality) -> None:
+    def __init__(self, rates: SharedRates) -> None:
+        mortality = rates.mortality
         self.design, self.areas, self._mortality = mortality.design, mortality.areas, mortality
         self.options = self.design.structure.telemetry or Telemetry()
+        self._movement = rates.movement if self.areas.moving else np.zeros((1, 1))
         self._starts = {by: mortality.class_starts(by) for by in ("liberty", "age")}
 
     def between(
@@ -40,37 +58,91 @@ class TrackedFish:
         start: Array,
         end: Array,
         born: Array | None,
-        area: Array,
         groups: pd.DataFrame | None = None,
+        censoring: Tensor | None = None,
+        listening: Listening | None = None,
     ) -> Chances:
         """From each `start` to its `end`, in years. A fish's age is the year less `born`.
 
         `groups` has a row for each, and a column for each group of the fish, if they have any.
+        `censoring` is, for each, the rate at which fish are lost from view.
         """
-        levels = {} if groups is None else {n: x.to_numpy()[:, None] for n, x in groups.items()}
-        design = self.design
-        first, last = (np.round((t - design.years[0]) * design.periods, 7) for t in (start, end))
-        # Rates are steady within a time step, so a stretch is cut where it crosses into the next.
-        pieces = int((np.ceil(last) - np.floor(first)).max())
-        step = np.floor(first)[:, None] + np.arange(pieces)
-        time = np.maximum(np.minimum(step + 1, last[:, None]) - np.maximum(step, first[:, None]), 0)
-        step = np.clip(step, 0, len(design.year_of_step) - 1).astype(np.intp)
+        # Rates are steady within a time step, so an interval is cut where it crosses into the next.
+        first, last = self.in_steps(start)[:, None], self.in_steps(end)[:, None]
+        edges = np.floor(first) + np.arange(int((np.ceil(last) - np.floor(first)).max()) + 1)
+        if listening:
+            until = self.in_steps(listening.until)[:, None]
+            edges = np.sort(np.hstack([edges, until]))
+        edges = np.clip(edges, first, last)
+        time = np.diff(edges) / self.design.periods
+
+        # Each array from here on is by piece of an interval, and then by state.
+        size, interval = len(self.areas.names), np.arange(len(time)).repeat(time.shape[1])
+        area = np.arange(2 * size if listening else size) % size
+        causes = [
+            rate.reshape((-1, size))[:, area] for rate in self._deaths(edges[:, :-1], born, groups)
+        ]
+        lost = np.zeros(1) if censoring is None else censoring[interval][:, None]
+        causes.append(ops.broadcast_to(lost, (time.size, len(area))))
+        ending = causes[0] + causes[1] + causes[2] + causes[3] + TINY
+
+        same_set = np.kron(np.eye(len(area) // size), np.ones((size, size)))
+        moves = self._movement[area[:, None], area] * same_set
+        changes: Tensor = np.zeros((time.size, *same_set.shape))
+        allowed = np.zeros(same_set.shape, dtype=bool)
+        if self.areas.continuous:
+            changes = changes + moves
+            allowed = self.areas.moves_allowed[area[:, None], area] & (same_set > 0)
+        if listening:
+            listens = (edges[:, :-1] < until).reshape(-1, 1) & (np.arange(len(area)) < size)
+            heard = listening.rate[interval][:, area] * listens.astype(float)
+            is_there = (listening.area[interval, None] == area).astype(float)
+            ending, now_heard = ending + heard * (1 - is_there), np.eye(len(area), k=size)
+            changes = changes + (heard * is_there)[:, :, None] * now_heard
+            allowed = allowed | (now_heard > 0)
+
+        unseen, exposure, _ = Transitions.at_rates(ending, changes, allowed, time.ravel())
+        if self.areas.moving and not self.areas.continuous:
+            ends_step = ((time > 0) & (edges[:, 1:] % 1 == 0)).ravel().astype(np.intp)
+            unseen = ops.matrix_products(unseen, ops.stack([np.eye(len(area)), moves])[ends_step])
+        ends = ops.concatenate([exposure * rate[:, None] for rate in causes], axis=2)
+        in_turn = np.arange(time.size).reshape(time.shape).T
+        whole = reduce(Transitions.then, (Transitions(unseen[at], ends[at]) for at in in_turn))
+        by_cause = whole.exposure.reshape((len(time), len(area), len(causes), len(area)))
+        return Chances(whole.unseen, *(by_cause[:, :, k] for k in range(len(causes))))
+
+    def in_steps(self, time: Array) -> Array:
+        """Times in years, as the time steps since the study began."""
+        return np.round((time - self.design.years[0]) * self.design.periods, 7)
+
+    def position_of(self, area: str, whose: str) -> int:
+        """Of an area among the model's. `whose` says where it was named."""
+        known = [fold(name) for name in self.areas.names]
+        if fold(area) not in known:
+            raise InputError(
+                f"{whose} names the unknown area {area!r}. {suggest(area, self.areas.names)}"
+            )
+        return known.index(fold(area))
+
+    def _deaths(
+        self, steps: Array, born: Array | None, groups: pd.DataFrame | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """By interval, piece and area: the rates of being kept, hooked, and of natural death."""
+        design, columns = self.design, {} if groups is None else dict(groups.items())
+        levels = {str(name): x.to_numpy()[:, None, None] for name, x in columns.items()}
+        step = np.clip(steps, 0, len(design.year_of_step) - 1).astype(np.intp)
         cells = Cells(
-            step,
+            step[:, :, None],
             design.periods,
             levels,
             length=np.array(self._length(self._mortality.lengths)),
             liberty=np.array(self._liberty()),
-            age=self._ages(design.year_of_step[step] + design.years[0], born),
+            age=self._ages(design.year_of_step[step] + design.years[0], born)[:, :, None],
             is_average=not levels,
         )
-        _, killing, M = self._mortality.hazards(cells, area[:, None])
-        keeps, time = self._mortality.keeps_fish.astype(float), time / design.periods
-        kept, hooked = (killing * keeps).sum(2), (killing * (1 - keeps)).sum(2)
-        Z = kept + hooked + M
-        alive = time_alive(Z, time)
-        deaths = ((rate * alive).sum(1) for rate in (kept, hooked, M))
-        return Chances(ops.exp(-((Z + TINY) * time).sum(1)), *deaths)
+        _, killing, M = self._mortality.hazards(cells, np.arange(len(self.areas.names)))
+        keeps = self._mortality.keeps_fish.astype(float)
+        return (killing * keeps).sum(3), (killing * (1 - keeps)).sum(3), M
 
     def _length(self, lengths: Lengths) -> float:
         given, shortest, longest = self.options.length, lengths.reported[0], lengths.reported[-1]

@@ -51,7 +51,7 @@ class KnownFates(_Transmitters):
     observations = ("known_fates",)
 
     def observe(self, b: Builder, rates: SharedRates) -> None:
-        observe_known_fates(b, TrackedFish(rates.mortality), self.data.known_fates)
+        observe_known_fates(b, TrackedFish(rates), self.data.known_fates)
 
     def data_with(self, observed: Mapping[str, Array]) -> Tables:
         return {"known_fates": known_fates_with(self.data.known_fates, observed["known_fates"])}
@@ -67,7 +67,7 @@ class KnownFates(_Transmitters):
         return checks.groupings_of_known_fates(observation)
 
     def checks(self, posterior: Posterior, evidence: Sequence[Evidence]) -> Iterable[Check]:
-        return checks.of_known_fates(posterior)
+        return checks.of_known_fates(posterior, self.data.known_fates)
 
     def years_at_risk(self) -> Iterable[int]:
         return years_of_fates(self.data)
@@ -86,11 +86,14 @@ class Searches(_Transmitters):
     observations = ("telemetry",)
 
     def observe(self, b: Builder, rates: SharedRates) -> None:
-        observe_searches(b, TrackedFish(rates.mortality), self.data)
+        observe_searches(b, TrackedFish(rates), self.data)
 
     def data_with(self, observed: Mapping[str, Array]) -> Tables:
-        histories = ["".join(marks) for marks in observed["telemetry"]]
-        return {"telemetry": self.data.telemetry.assign(history=histories)}
+        marks, areas = observed["telemetry"]
+        fish = self.data.telemetry.assign(history=["".join(row) for row in marks])
+        if "areas" in fish and self.design.structure.movement:
+            return {"telemetry": fish.assign(areas=areas.tolist())}
+        return {"telemetry": fish.drop(columns="areas", errors="ignore")}
 
     def up_to(self, year: int) -> Tables:
         data, followed = self.data, self.data.marks != OUTSIDE

@@ -18,9 +18,11 @@ from fishmort.tagreturn.telemetry.data import (
     HARVESTED,
     OUTSIDE,
     TrackedData,
+    found_in,
     groups_followed,
+    listening,
 )
-from fishmort.tagreturn.telemetry.known_fates import label_columns
+from fishmort.tagreturn.telemetry.known_fates import fates_of, label_columns
 from fishmort.tagreturn.telemetry.searches import carcass_form
 
 _UNITS = {1: "year", 4: "quarter", 12: "month"}
@@ -40,6 +42,10 @@ def of_known_fates(design: Design, data: TrackedData, layout: Layout) -> Iterato
         + (f"; {unknown:,} deaths of unknown cause" if unknown else "")
     )
     yield f"the fates are of {spans(sorted(set(fates['year'].tolist())))}"
+    if "censored" in fates_of(fates):
+        yield f"{fates['censored'].sum():,} fish were censored, at a rate of its own in each row"
+    if design.structure.movement:
+        yield "a row's area is where its fish were at its start, wherever they then died"
     yield from _classes(design, layout)
     if design.fleets_with("releases_fish"):
         yield "among known fates, a fish that dies after a fleet releases it counts as harvested"
@@ -54,8 +60,14 @@ def of_searches(design: Design, data: TrackedData, layout: Layout) -> Iterator[s
         f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
     )
     by = [*groups_followed(data), *{options.detection_by if options else "constant"} - {"constant"}]
+    by += ["area"] * any(axis.name == "area" for axis in layout.variables["detection"].axes)
     detection = f"detection by {' and '.join(by)}" if by else "detection constant"
     yield f"{detection}; {_CARCASSES[carcass_form(data, options)]}"
+    if listening(data).any():
+        yield "each search is a period of listening, and a fish that dies in one is heard less"
+    if design.structure.movement:
+        placed, seen = (found_in(data) != "").sum(), np.isin(marks, [ALIVE, DEAD, HARVESTED]).sum()
+        yield f"these fish move as tagged fish do; {placed:,} of {seen:,} sightings give an area"
     yield from _classes(design, layout)
     if design.fleets_with("releases_fish"):
         yield "in the searches, a fish that dies after a fleet releases it leaves a carcass"
@@ -95,7 +107,7 @@ def account(data: TagData) -> str:
 
 def _own_tables(data: TrackedData) -> Iterator[ShownTable]:
     if len(fates := data.known_fates):
-        columns = [*label_columns(fates), "at_risk", "harvested", "died", "unknown"]
+        columns = [*label_columns(fates), "at_risk", *fates_of(fates)]
         note = "Died is of natural causes, and unknown counts deaths whose cause is not known."
         yield ShownTable("Known fates of fish with transmitters", fates[columns], note)
     if len(data.telemetry):

@@ -216,7 +216,7 @@ def test_it_is_saved_and_reported(fit, tmp_path):
 def test_fish_that_come_back_too_often_or_too_seldom_are_warned_of(world, words):
     priors = {"F": FREE["F"], "M": FREE["M"], "hooking_mortality": 0.15}
     fit = model_of(world, 600, seed=4, priors=priors).fit(seed=1, progress=False)
-    (check,) = (c for c in fit.check() if c.name == "repeat_reports")
+    (check,) = (c for c in fit.check() if c.name == "repeat_rate")
     assert check.status == "warn"
     assert words in check.message
 

@@ -64,7 +64,7 @@ def of_histories(posterior: Posterior, design: Design) -> Iterator[Check]:
     """For fish that went back with their tags, or were given two."""
     observations = posterior.layout.observations
     if isinstance(later := observations.get("later_returns"), Counts):
-        yield _repeat_reports(posterior, later)
+        yield _repeat_rate(posterior, later)
     if design.has_two_tags and "tags_present" not in observations:
         reports = design.data.reports
         if shed := int((reports["tags_present"] < reports[TAGS_ON]).sum()):
@@ -78,7 +78,7 @@ def of_histories(posterior: Posterior, design: Design) -> Iterator[Check]:
             )
 
 
-def _repeat_reports(posterior: Posterior, later: Counts) -> Check:
+def _repeat_rate(posterior: Posterior, later: Counts) -> Check:
     """Fish that differ in catchability come back a second time more often than a first."""
     points, rng = thinned(posterior.points, _REPEATS_DRAWS), np.random.default_rng(0)
     never = posterior.definition.evaluator.over_draws(
@@ -98,15 +98,15 @@ def _repeat_reports(posterior: Posterior, later: Counts) -> Check:
         remedy = (
             "Divide the fish by size, place or how they were first caught, or let F go by those."
         )
-        return Check("repeat_reports", "warn", message, remedy, ("M", "F"))
+        return Check("repeat_rate", "warn", message, remedy, ("M", "F"))
     if seen < low:
         message += " More of them die, lose their tags or avoid capture than the model allows."
         remedy = (
             "Widen the prior of hooking_mortality, and give reports whose tag was cut off to a "
             "fleet without tag_left_on."
         )
-        return Check("repeat_reports", "warn", message, remedy, ("M", "F"))
-    return Check("repeat_reports", "pass", message)
+        return Check("repeat_rate", "warn", message, remedy, ("M", "F"))
+    return Check("repeat_rate", "pass", message)
 
 
 def _log_means(posterior: Posterior, name: str) -> list[Array]:

@@ -116,7 +116,12 @@ class Returns(Evidence):
         kept = reports["recapture_year"].le(year).fillna(False).astype(bool)
         cell = ["release_year", "release_period", *data.groups, "fleet"]
         counts = returns[returns["recapture_year"].isna()].set_index(cell)["count"]
-        for key, own in reports[reports["recapture_year"].isna()].groupby(cell):
+        undated, is_later = reports["recapture_year"].isna(), reports["fish"].duplicated()
+        # One that follows another report goes by the share of the time since then that is kept.
+        since = reports["recapture_year"].astype(float).shift()[undated & is_later] + 0.5
+        total = ((year + 1 - since) / (data.last_year + 1 - since)).clip(lower=0).cumsum()
+        kept[since.index] = np.diff(np.floor(total + 0.5), prepend=0) > 0
+        for key, own in reports[undated & ~is_later].groupby(cell):
             places = (np.arange(counts[key]) + 0.5) * len(own) / max(counts[key], 1)
             kept[own.index[places.astype(int)]] = True
         return reports[kept]

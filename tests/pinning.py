@@ -27,7 +27,7 @@ RECORD = ROOT / "tests/pinned"
 REFERENCE = Path(os.environ.get("FISHMORT_REFERENCE", ROOT.parent / "shared"))
 RANDOM_TAG_RETURN, RANDOM_SURVIVAL = 60, 24
 _REAL_DATA = ("cases/dipper", "cases/lake_trout", "cases/striped_bass", "cases/mille_lacs")
-_TOO_SLOW = ("large/eight_regions", "large/fifteen_areas")
+_TOO_SLOW = ("large/fifteen_areas",)
 
 
 def model_named(name):
@@ -171,10 +171,10 @@ def _write(part, names, describe, again):
 if __name__ == "__main__":
     samples = _files(ROOT, "models/*.toml", "tests/cases/*/model.toml")
     samples += _files(REFERENCE, "cases/*/model.toml")
-    large = _files(REFERENCE, "large/*/model.toml")
+    others = _files(REFERENCE, "large/*/model.toml", "faults/histories/moving_all_year/model.toml")
     random = [f"random/tag-return/{seed}" for seed in range(RANDOM_TAG_RETURN)]
     random += [f"random/survival/{seed}" for seed in range(RANDOM_SURVIVAL)]
-    _write("numbers", samples + large + random, _numbers, sys.argv[1:])
+    _write("numbers", samples + others + random, _numbers, sys.argv[1:])
     sound = [f"faults/{group}/*/model.toml" for group in ("files", "models", "advice")]
     samples += _files(REFERENCE, *sound, "faults/*/*/right.toml")
     _write("tables", samples, lambda definition, _: tables_of(definition), sys.argv[1:])

@@ -68,11 +68,16 @@ def test_every_bundled_model_is_pinned():
     assert bundled <= NUMBERS.keys() & TABLES.keys()
 
 
-def test_the_pinned_models_use_every_option():
-    used = set(tomllib.loads((pinning.ROOT / "models/lakes.toml").read_text("utf-8")))
-    for seed in range(pinning.RANDOM_TAG_RETURN):
-        spec = tag_return_spec(seed)
-        for table in (spec, spec.get("telemetry", {}), *spec["fleets"].values()):
+def test_the_pinned_models_use_every_option(reference):
+    files = [
+        pinning.ROOT / "models/lakes.toml",
+        pinning.ROOT / "tests/cases/tag_left_on/model.toml",
+    ]
+    files.append(reference / "faults/histories/moving_all_year/model.toml")
+    specs = [tomllib.loads(path.read_text("utf-8")) for path in files]
+    used = set()
+    for spec in [*specs, *map(tag_return_spec, range(pinning.RANDOM_TAG_RETURN))]:
+        for table in (spec, spec.get("telemetry", {}), *spec.get("fleets", {}).values()):
             used |= {
                 key for key, value in table.items() if value is not None and value is not False
             }

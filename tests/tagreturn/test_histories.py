@@ -258,3 +258,12 @@ def test_the_reference_cases_agree(name):
     assert fit.converged
     summary = fit.summary().assign(liberty=pd.NA)  # there is one class of shedding
     assert disagreements(summary, CASES / name / "expected.csv").empty
+
+
+def test_reports_that_name_no_fleet_are_those_of_the_model_s_only_one():
+    def nameless(data):
+        return data | {"recaptures": data["recaptures"].drop(columns="fleet")}
+
+    world = Fishery({"released": 1.0})
+    named, plain = (model_of(world, 100, seed=8, edit=edit).data for edit in (None, nameless))
+    pd.testing.assert_frame_equal(plain.reports, named.reports)

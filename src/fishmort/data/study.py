@@ -151,7 +151,7 @@ def _lines(reading: Reading) -> list[Line]:
 
 
 def _name_the_only_fleet(reading: Reading, tables: dict[str, Records]) -> None:
-    """A table without fleets is about the one fleet that the others name, or else "all"."""
+    """A table without fleets is about the one fleet that the others or the model name, or "all"."""
     with_fleets = {role: records for role, records in tables.items() if "fleet" in records}
     named = {int(code) for r in with_fleets.values() for code in np.unique(r["fleet"])} - {NO_FLEET}
     for role, records in with_fleets.items():
@@ -168,7 +168,9 @@ def _name_the_only_fleet(reading: Reading, tables: dict[str, Records]) -> None:
                 records["id"][np.argmax(nameless)],
                 'names no fleet, as the other files do. Add one: { file = "...", fleet = "..." }.',
             )
-        code = min(named) if len(named) == 1 else reading.labels["fleet"].code("all")
+        labels = reading.labels["fleet"]
+        only = next(iter(labels.declared)) if len(labels.declared) == 1 else "all"
+        code = min(named) if len(named) == 1 else labels.code(only)
         records["fleet"] = np.full(records.size, code)
 
 

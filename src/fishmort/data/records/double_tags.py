@@ -141,7 +141,7 @@ def _sightings(reading: Reading, table: Table, records: Records) -> Records:
     )
 
 
-def has_tags_present(table: Table) -> bool:
+def counts_tags(table: Table) -> bool:
     return table.has("tags_present") or all(map(table.has, _EACH_TAG))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmort.data.records.double_tags import has_tags_present
+from fishmort.data.records.double_tags import counts_tags
 from fishmort.data.records.reading import TAGS_ON_KEY, Reading
 from fishmort.data.records.records import Records
 from fishmort.data.records.tag_numbers import TagNumbers
@@ -18,7 +18,7 @@ def settle_second_numbers(
     doubles = np.concatenate(numbers.has_two)
     if not reading.model or not doubles.any():
         return
-    if any(map(has_tags_present, returns)):
+    if any(map(counts_tags, returns)):
         reading.count_tags()
         _doubt_counted_twice(reading, numbers)
         return

@@ -12,7 +12,7 @@ from fishmort.data.doubts.evidence import marks_of_returns
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
 from fishmort.data.doubts.unused import candidates, judge_releases, judge_returns, toml
 from fishmort.data.records import events, tagged_fish
-from fishmort.data.records.double_tags import has_tags_present, tags_present
+from fishmort.data.records.double_tags import counts_tags, tags_present
 from fishmort.data.records.encounters import RELEASED, REPORTED, TIMES, Encounters
 from fishmort.data.records.headings import NO, YES, has_time_of_return
 from fishmort.data.records.opening import Source
@@ -162,7 +162,7 @@ def _tags_seen(reading: Reading, table: Table, returned: np.ndarray) -> dict[str
     if not reading.is_double_tagged:
         return {}
     seen = np.full(len(table), np.nan)
-    if has_tags_present(table):
+    if counts_tags(table):
         try:
             seen[returned] = tags_present(table.take(np.flatnonzero(returned)))
         except InputError as error:

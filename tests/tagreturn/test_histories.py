@@ -171,6 +171,7 @@ def test_the_recycling_rate_of_each_lake_is_that_of_untagged_fish(fit):
         draws = rates.draws(f"recycling_rate[{lake}]")
         assert abs(draws.mean() - LAKES.recycling_rate(lake, 100_000, rng)) < 3 * draws.std()
         assert draws.std() < 0.04
+    assert fit.by_year()["recycling_rate"].between(1, 2).all()
     assert "the least that it can be" in " ".join(repr(rates).split())
 
 

@@ -190,9 +190,9 @@ class Fit:
         -------
         Rates
             With a `table`, a `verdict`, and `draws(name)` for one row. A tag-return fit gives `M`,
-            each fleet's `F`, `F_total`, `Z`, `survival`, `harvest_rate` and `exploitation`. A CJS
-            or Brownie fit gives `survival`, `Z`, and `capture` or `recovery`. A rate that changes
-            has a row for each year.
+            each fleet's `F`, `F_total`, `Z`, `survival`, `harvest_rate` and `exploitation`, and
+            with `tag_left_on` the `recycling_rate`. A CJS or Brownie fit gives `survival`, `Z`, and
+            `capture` or `recovery`. A rate that changes has a row for each year.
 
         Examples
         --------

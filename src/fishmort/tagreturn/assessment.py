@@ -32,8 +32,10 @@ def years(design: Design, layout: Layout, evidence: Sequence[Evidence]) -> Years
         imputed.setdefault(gap["year"], []).append(gap["fleet"])
     by = list(structure.results_by or [])
     by += ["area"] if structure.movement and structure.movement not in by else []
+    quantities = ["F", "F_total", "M", "Z", "exploitation"]
+    quantities += ["recycling_rate"] if design.leaves_tag_on.any() else []
     return Years(
-        of=dict.fromkeys(("F", "F_total", "M", "Z", "exploitation"), design.years),
+        of=dict.fromkeys(quantities, design.years),
         by=by,
         at=at,
         about=about,

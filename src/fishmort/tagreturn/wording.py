@@ -48,7 +48,9 @@ def of_returns(design: Design) -> list[str]:
         f"the study runs from {design.years[0]} to {design.years[-1]} ({why_it_ends(data)})",
     ]
     if later := int(data.reports["fish"].duplicated().sum()):
-        lines.append(f"those are first reports; {later:,} more are of fish that had gone back")
+        lines.append(
+            f"beside those returns are {later:,} later reports, of fish that had gone back"
+        )
     if design.has_two_tags:
         count = data.releases["released"][data.releases[TAGS_ON] == 2].sum()
         lines.append(f"{count:,} fish were given two tags, which are shed independently")

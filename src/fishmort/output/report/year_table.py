@@ -10,7 +10,7 @@ from fishmort.output.report.blocks import Table
 MOST_OPEN_ROWS = 45
 _MOST_COLUMNS = 8  # with more, the fleets are left out
 _MOST_ON_ONE_LINE = 4  # columns; with more, an interval goes under its median
-_HEADINGS = {"F_total": "F in all"}
+_HEADINGS = {"F_total": "F in all", "recycling_rate": "Recycling"}
 _MARKS = {"effort_imputed": "*", "no_tags": "\N{DAGGER}", "unfinished": "\N{DOUBLE DAGGER}"}
 _MEANINGS = {
     "effort_imputed": "Some effort was imputed.",

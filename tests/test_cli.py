@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -186,3 +187,18 @@ def test_inspect_shows_the_data_of_every_kind_even_when_the_model_is_bad(run, tm
     assert whole.startswith(said)
     has_a_file = ".csv" in path.read_text()
     assert (" rows\n" if has_a_file else "Values") in said
+
+
+def test_on_windows_only_stars_and_question_marks_are_patterns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("F1", "a[1].nc", "a[2].nc", "a1.nc"):
+        (tmp_path / name).touch()
+    given = []
+    monkeypatch.setattr(cli, "app", lambda arguments, **options: given.append((arguments, options)))
+    argv = ["fishmort", "F[net, 2012]", "a[?].nc", "*1.nc", "*.csv"]
+    windows = SimpleNamespace(platform="win32", argv=argv, stdout=None, stderr=None)
+    monkeypatch.setattr(cli, "sys", windows)
+    cli.main()
+    ((arguments, options),) = given
+    assert arguments == ["F[net, 2012]", "a[1].nc", "a[2].nc", "a1.nc", "*.csv"]
+    assert options["windows_expand_args"] is False

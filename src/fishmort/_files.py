@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import shutil
 import signal
+import sys
+import tempfile
 import threading
+import time
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, TypeVar
 
 from fishmort.errors import InputError
 
@@ -20,8 +25,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_T = TypeVar("_T")
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TOML_ESCAPES = str.maketrans(dict(zip("\b\t\n\f\r", ("/b", "/t", "/n", "/f", "/r"), strict=True)))
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.75, 1.5)  # seconds between tries at a file that is held
+_WORKSPACE = re.compile(r"\.fm-[0-9a-f]{6}")  # short, since Windows limits a path's length
+_LONGEST_PATH = 247  # of a folder on Windows. That of a file is 259
+_SECONDS_TO_SET_UP = 3600
 
 _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
 
@@ -38,6 +49,13 @@ def guarding_inputs() -> Iterator[None]:
 
 def note_input(path: PathLike) -> None:
     """Every reader of a user's file calls this, so that the running command cannot replace it."""
+    meant = str(path).translate(_TOML_ESCAPES)
+    if meant != str(path) and not os.path.lexists(path):
+        raise InputError(
+            f"{str(path)!r}: no such file. Between double quotes, a backslash and the letter "
+            "after it are read as one special character. Write the path with forward slashes: "
+            f"{Path(meant).as_posix()}"
+        )
     if (inputs := _inputs.get()) is not None:
         inputs.append(Path(path).absolute())
 
@@ -56,16 +74,30 @@ def require_replaceable(*paths: PathLike) -> None:
                     )
             if path.is_dir():
                 raise IsADirectoryError(errno.EISDIR, "it is a folder")
-            path.replace(path)  # does nothing, but Windows refuses it for a file that is open
+            _move(path, path)  # does nothing, but Windows refuses it for a file that is open
 
 
 def require_writable_folder(folder: PathLike) -> None:
-    """Refuse a folder that cannot be made or written, before any long work. Nothing is created."""
+    """Refuse a folder that cannot be made or written, before any long work. Nothing is left."""
     path = Path(folder).absolute()
     with _writing(folder):
         existing = next(place for place in (path, *path.parents) if place.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: not a folder that can be written. Choose another place.")
+    try:
+        with _workspace(existing):  # only a trial tells: on Windows, os.access allows any folder
+            pass
+    except OSError:
+        raise InputError(
+            f"{folder}: not a folder that can be written. Choose another place."
+        ) from None
+
+
+def patiently(operation: Callable[[], _T]) -> _T:
+    """Try again for a while. On Windows, virus scanners and indexers briefly hold a new file."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return operation()
+        time.sleep(pause)
+    return operation()
 
 
 @contextmanager
@@ -73,16 +105,13 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a temporary name that replaces `path` only if the block finishes."""
     target = Path(path)
     require_replaceable(target)
-    temporary = target.parent / f".{target.stem}.{uuid.uuid4().hex[:8]}.tmp{target.suffix}"
-    with _writing(target):
+    with _writing(target), ExitStack() as stack:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield temporary
-            with temporary.open("r+b") as written:  # a network drive may say only now it is full
-                os.fsync(written)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+        work = _workspace_around(target) or stack.enter_context(_workspace(target.parent))
+        temporary = work / f"{uuid.uuid4().hex[:6]}{target.suffix}"
+        yield temporary
+        _flush(temporary)
+        _move(temporary, target)
 
 
 @contextmanager
@@ -92,13 +121,15 @@ def together(folder: PathLike, outdated: Iterable[PathLike] = ()) -> Iterator[Pa
     The `outdated` files, named from `folder`, go away in the same step. No other is touched.
     """
     folder = Path(folder)
-    work = folder / f".fishmort.{uuid.uuid4().hex[:8]}.tmp"
-    new, old = work / "new", work / "old"
-    try:
-        with _writing(folder):
-            new.mkdir(parents=True)
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with _writing(folder), _workspace(folder) as work:
+        new, old = work / "new", work / "old"
+        try:
             yield new
-        written = sorted(path.relative_to(new) for path in new.rglob("*") if path.is_file())
+        except InputError as error:
+            raise InputError(str(error).replace(str(new), str(folder))) from error
+        written = sorted(path.relative_to(new) for path in _files_in(new))
         leaving = dict.fromkeys([*written, *map(Path, outdated)])
         require_replaceable(*(folder / name for name in leaving))
         # Every old file leaves before a new one comes, so even a killed process mixes nothing.
@@ -106,12 +137,114 @@ def together(folder: PathLike, outdated: Iterable[PathLike] = ()) -> Iterator[Pa
         moves += [(name, new, folder) for name in written]
         with _interrupts_held():
             _move_all_or_none(moves, folder, old)
-            shutil.rmtree(work, ignore_errors=True)
-    except InputError as error:
-        raise InputError(str(error).replace(str(new), str(folder))) from error
+            _remove(old)
+
+
+@contextmanager
+def never_lost(path: PathLike, write: Callable[[Path], object]) -> Iterator[None]:
+    """If the block fails to put a fit at `path`, `write` it under another name, and say where."""
+    try:
+        yield
+    except Exception as error:
+        # In the folder of `together`, it is for that caller to keep the fit.
+        if _workspace_around(Path(path)) or not (kept := _written_elsewhere(Path(path), write)):
+            raise
+        where = f"The fit is not lost: it is kept as {kept}"
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {where}") from error
+        error.add_note(where)
+        raise
+
+
+def _written_elsewhere(path: Path, write: Callable[[Path], object]) -> Path | None:
+    """Straight to a new name, since renaming may be what fails."""
+    name = f"{path.stem[:40]}-kept-{uuid.uuid4().hex[:6]}.nc"
+    for folder in (lambda: path.parent, tempfile.gettempdir):
+        with suppress(Exception):  # the first failure is the one to report
+            kept = Path(folder(), name).absolute()
+            try:
+                write(kept)
+                _flush(kept)
+            except BaseException:
+                kept.unlink(missing_ok=True)
+                raise
+            return kept
+    return None
+
+
+@contextmanager
+def _workspace(folder: Path) -> Iterator[Path]:
+    """A hidden folder, locked while in use. Its `new` and `old` hold only whole files."""
+    _tidy(folder)
+    work = folder / f".fm-{uuid.uuid4().hex[:6]}"
+    work.mkdir()
+    try:
+        with (work / "lock").open("ab") as lock:
+            with suppress(OSError):  # a drive that has no locks is never tidied
+                _lock(lock)
+            (work / "new").mkdir()
+            try:
+                yield work
+            finally:
+                if not _files_in(work / "old"):
+                    _remove(work / "new")
     finally:
-        if not any(path.is_file() for path in old.rglob("*")):
-            shutil.rmtree(work, ignore_errors=True)
+        if not _files_in(work / "old"):
+            _remove(work)
+
+
+def _workspace_around(path: Path) -> Path | None:
+    return next((place for place in path.parents if _WORKSPACE.fullmatch(place.name)), None)
+
+
+def _tidy(folder: Path) -> None:
+    """Clear away the workspaces of killed processes, and bring their whole files to light."""
+    for work in [path for path in folder.glob(".fm-*") if _WORKSPACE.fullmatch(path.name)]:
+        with suppress(OSError):  # it is in use, or another user's
+            is_recent = time.time() - work.stat().st_mtime < _SECONDS_TO_SET_UP
+            if work.is_symlink() or (is_recent and not (work / "new").is_dir()):
+                continue
+            with (work / "lock").open("ab") as lock:
+                _lock(lock)
+            (work / "lock").unlink()  # Windows refuses while the owner has it open
+            recovered = folder / f"recovered{work.name.removeprefix('.fm')}"
+            for part in filter(_files_in, (work / "old", work / "new")):
+                recovered.mkdir(exist_ok=True)
+                _move(part, recovered / part.name)
+            _remove(work)
+            if recovered.exists():
+                warnings.warn(
+                    f"An earlier run was cut short as it wrote to {folder}. The files that it had "
+                    f"finished (new) or set aside (old) are now in {recovered}.",
+                    stacklevel=2,
+                )
+
+
+def _lock(file: IO[bytes]) -> None:
+    """Until the file is closed or the process dies. On Windows, having it open is enough."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def _flush(path: Path) -> None:
+    """A network drive may say only now that it is full."""
+    with patiently(lambda: path.open("r+b")) as written:
+        os.fsync(written)
+
+
+def _move(source: Path, target: Path) -> None:
+    patiently(lambda: source.replace(target))
+
+
+def _remove(folder: Path) -> None:
+    with suppress(OSError):  # what stays is tidied by a later run
+        patiently(lambda: shutil.rmtree(folder))
 
 
 def _move_all_or_none(moves: list[tuple[Path, Path, Path]], folder: Path, old: Path) -> None:
@@ -121,12 +254,12 @@ def _move_all_or_none(moves: list[tuple[Path, Path, Path]], folder: Path, old: P
         for name, source, target in moves:
             with _writing(folder / name):
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
-                (source / name).replace(target / name)
+                _move(source / name, target / name)
             done.append((name, source, target))
     except BaseException:
         try:
             for name, source, target in reversed(done):
-                (target / name).replace(source / name)
+                _move(target / name, source / name)
         except OSError as error:
             raise InputError(
                 f"{folder}: cannot be written ({error.strerror}). Earlier results that are missing "
@@ -162,6 +295,8 @@ def _writing(path: PathLike) -> Iterator[None]:
             remedy = "Free some space on the disk, or choose another place."
         elif isinstance(error, PermissionError):
             remedy = "Close it in Excel or any other program, or choose another place."
+        elif len(str(Path(str(error.filename or path)).absolute())) > _LONGEST_PATH:
+            remedy = "The path may be too long. Choose a shorter one."
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}). {remedy}"
         ) from error

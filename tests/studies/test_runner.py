@@ -1,8 +1,11 @@
+import _thread
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,6 +57,26 @@ def wait_for(condition, seconds=300):
 
 def stored(out):
     return [path for path in out.glob("jobs/*.npz") if not path.name.startswith(".")]
+
+
+def test_ctrl_c_does_not_wait_for_the_running_job():
+    """Like Ctrl-C on Windows, `interrupt_main` does not wake a thread that is waiting."""
+    released, ended = threading.Event(), threading.Event()
+
+    def work(_):
+        time.sleep(0.05)  # for the main thread to begin its wait
+        _thread.interrupt_main()
+        released.wait(60)
+        ended.set()
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(runner._in_threads(["job"], 1, work))
+        assert not ended.is_set()
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, handler)
 
 
 def test_only_unchanged_results_are_reused(executed, tmp_path):

@@ -5,6 +5,7 @@ The library is imported inside each command, so that `--help` is quick.
 
 import atexit
 import gc
+import glob
 import os
 import sys
 import warnings
@@ -21,6 +22,21 @@ from fishmort.cli.shared import INTERRUPTED
 from fishmort.cli.shared import app
 
 
+def _expanded(arguments: list[str]) -> list[str]:
+    """With `~`, variables, `*` and `?` filled in, which Windows leaves to each program.
+
+    Typer would take brackets for a pattern too, and turn "F[net, 2012]" into a folder named f1.
+    """
+    expanded = []
+    for argument in arguments:
+        text = os.path.expandvars(os.path.expanduser(argument))
+        is_pattern = "*" in text or "?" in text
+        pattern = text.replace("[", "[[]")
+        found = glob.glob(pattern, recursive=True) if is_pattern else []
+        expanded += sorted(found) or [text]
+    return expanded
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows console may not hold every name
         if hasattr(stream, "reconfigure"):
@@ -33,7 +49,8 @@ def main() -> None:
     warnings.simplefilter("ignore", fm.ConvergenceWarning)  # `finish` says it
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     try:
-        app(prog_name="fishmort")
+        arguments = _expanded(sys.argv[1:]) if sys.platform == "win32" else None
+        app(arguments, prog_name="fishmort", windows_expand_args=False)
     except fm.InputError as error:
         print(f"fishmort: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

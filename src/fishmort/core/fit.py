@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -12,7 +14,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishmort._files import PathLike
+from fishmort._files import PathLike, atomic, never_lost
 from fishmort._kinds import is_registered
 from fishmort.core import storage
 from fishmort.core.added_checks import added_checks
@@ -430,7 +432,8 @@ class Fit:
         Parameters
         ----------
         path : path
-            The file, which is replaced if it is there.
+            The file, which is replaced if it is there. If it cannot be written, the fit is kept
+            under another name, which the error gives.
 
         Examples
         --------
@@ -442,11 +445,15 @@ class Fit:
                 f"{self.model.kind!r}, so the file would open as another model. Fit with the "
                 "registered class, or give this one a kind of its own and register that."
             )
-        posterior, spec = self._posterior, self.model._definition.spec()
         if self.model._has_edited_data():
             message = "model.data has been edited. The fit is saved with the data that it fitted."
             warnings.warn(message, stacklevel=2)
-        saved = storage.Saved(spec, cut_alike(self._idata), posterior.settings, self.versions)
+        with kept_on_failure(self, path), atomic(path) as temporary:
+            self._write(temporary)
+
+    def _write(self, path: Path) -> None:
+        spec, settings = self.model._definition.spec(), self._posterior.settings
+        saved = storage.Saved(spec, cut_alike(self._idata), settings, self.versions)
         storage.write(path, saved, self.model.priors)
 
     def __repr__(self) -> str:
@@ -506,6 +513,11 @@ def posterior_of(fit: object, needed_by: str = "This") -> Posterior:
             "or load()."
         )
     return fit._posterior
+
+
+def kept_on_failure(fit: Fit, path: PathLike) -> AbstractContextManager[None]:
+    """For a block that is to put `fit` at `path`. If it fails, the fit is saved elsewhere."""
+    return never_lost(path, fit._write)
 
 
 def provenance_of(fit: Fit) -> Provenance:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fishmort import __version__
-from fishmort._files import PathLike, atomic, note_input
+from fishmort._files import PathLike, note_input, patiently
 from fishmort.core.checksums import has_broken_seal, seal, text_checksum
 from fishmort.core.edits import fingerprint
 from fishmort.core.migrations import FORMAT_VERSION, migrated, told_apart
@@ -44,7 +44,7 @@ def damaged(path: PathLike) -> InputError:
     )
 
 
-def write(path: PathLike, saved: Saved, priors: pd.DataFrame) -> None:
+def write(path: Path, saved: Saved, priors: pd.DataFrame) -> None:
     texts = {
         "model": json.dumps(saved.spec),
         "resolved_priors": priors.to_json(orient="records"),
@@ -54,9 +54,8 @@ def write(path: PathLike, saved: Saved, priors: pd.DataFrame) -> None:
     tree = saved.idata.copy()
     checksums = json.dumps(_checksums(tree, texts))
     tree.attrs = {**tree.attrs, "format_version": FORMAT_VERSION, **texts, "checksums": checksums}
-    with atomic(path) as temporary:
-        write_netcdf(tree, temporary)
-        seal(temporary)
+    write_netcdf(tree, path)
+    patiently(lambda: seal(path))
 
 
 def read(path: PathLike) -> Saved:

@@ -21,6 +21,7 @@ from fishmort._files import (
 )
 from fishmort._kinds import KINDS
 from fishmort.core import Fit, posterior_of
+from fishmort.core.fit import kept_on_failure
 from fishmort.core.model_file import blank_definition
 from fishmort.core.yearly import yearly, years_of
 from fishmort.errors import InputError
@@ -47,6 +48,7 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     outdated = _earlier_report(fit, folder)
     written = list(_RESULTS)
     with (
+        kept_on_failure(fit, folder / "fit.nc"),
         together(folder, [*outdated, *_earlier_table(folder)]) as new,
         ThreadPoolExecutor(1) as beside,
     ):

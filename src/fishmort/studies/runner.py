@@ -3,10 +3,10 @@
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from fishmort._files import PathLike
@@ -23,6 +23,7 @@ Finished = Generator[tuple[Job, bytes], None, None]
 # everything, which pays only if it then has this many jobs.
 _JOBS_WORTH_A_PROCESS = 12
 _SECONDS_TO_CONNECT = 10
+_SECONDS_BETWEEN_LOOKS = 0.1  # on Windows, Ctrl-C cannot end a wait, and acts only after it
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,14 @@ def _in_threads(
     pool = ThreadPoolExecutor(threads)
     try:
         futures = {pool.submit(work, job): job for job in jobs}
-        for future in as_completed(futures):
+        ended: SimpleQueue[Future[bytes]] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        while futures:
+            try:
+                future = ended.get(timeout=_SECONDS_BETWEEN_LOOKS)
+            except Empty:
+                continue
             yield futures.pop(future), future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from export_readers import posterior, rough_fit, study
+from export_readers import posterior, read_ss3, rough_fit, study
 from scipy.special import expit, logit
 from shared_fits import pikeperch
 from typer.testing import CliRunner
@@ -60,9 +60,9 @@ def block_of(fit, groups=1, **arguments):
 
 
 @cache
-def known(shedding="rate"):
+def known(shedding="rate", classes=(0.3,)):
     """All is fixed but M, which is all but fixed, so that the fit expects one set of returns."""
-    priors = {"M": "Uniform(lower=0.2, upper=0.2000001)", "F": F, "shedding": 0.3}
+    priors = {"M": "Uniform(lower=0.2, upper=0.2000001)", "F": F, "shedding": list(classes)}
     priors |= {"initial_loss": 0.1, "tagging_mortality": 0.05}
     priors["reporting"] = {"trawl": 0.7, "small": 0.4}
     shared = CONSTANT | {"reporting": "small"}
@@ -80,15 +80,28 @@ def test_its_formulas_give_back_our_expected_returns(groups):
         assert theirs.ravel() == pytest.approx(ours, rel=1e-5)
 
 
-def test_step_shedding_has_no_match_and_says_so():
-    result, cells = block_of(known("step")), known("step").fitted()
-    theirs = expected_returns(
-        read_block(str(result), 1, 3), 0, 2000, 0.2, np.array([*F.values()]), 1
-    )
-    assert theirs[0, 0] / cells["expected"][0] == pytest.approx(1.21, abs=0.015)
-    for export in (result, fm.export(known("step"), "ss3", allow_unconverged=True)):
-        assert any('"step" has no match' in warning for warning in export.warnings)
-    assert not any("step" in warning for warning in block_of(known()).warnings)
+@pytest.mark.parametrize(("classes", "is_exact"), [((0.3, 0.1), True), ((0, 0.5, 0.2), False)])
+def test_step_shedding_gets_the_nearest_match_and_its_true_error(classes, is_exact):
+    fit = known("step", classes)
+    result, cells = block_of(fit), fit.fitted()
+    block = read_block(str(result), 1, 3)
+    theirs = expected_returns(block, 0, 2000, 0.2, np.array([*F.values()]), 5)
+    ours = cells["expected"][cells["release_year"] == 2001].to_numpy().reshape(5, 3)
+    error = np.abs(theirs / ours - 1)
+    assert (error.max() < 1e-5) == is_exact
+    single = fm.export(fit, "ss3", allow_unconverged=True)
+    for export in (result, single):
+        stated = f"{error[0].max():.1%} in the first year, and {error.max():.1%} within 5"
+        assert any(stated in warning for warning in export.warnings)
+    lines = read_ss3(str(single))
+    losses = [values[0] for label, values in lines.items() if label.startswith("TG_loss")]
+    assert losses == pytest.approx([block.initial[0], block.chronic[0]])
+
+
+def test_the_block_warns_of_surveys_and_of_nothing_that_the_fit_lacks():
+    said = " ".join(str(block_of(known())).replace("#", "").split())
+    assert "If a survey comes before a fishing fleet" in said
+    assert not any(words in said for words in ('"step"', "two tags", "tag_left_on"))
 
 
 def test_shared_rates_are_mirrored_and_have_one_prior():

@@ -198,6 +198,13 @@ def test_cross_validation_leaves_out_whole_histories(fit):
     assert all(own)
 
 
+def test_stock_synthesis_is_told_of_tags_left_on_and_of_two_tags(fit):
+    said = " ".join(fm.export(fit, "ss3", allow_unconverged=True).warnings)
+    assert "caught by released go back with their tags (tag_left_on)" in said
+    assert "clipped can take the tag" in said
+    assert "fish with two tags" in said
+
+
 def test_it_is_saved_and_reported(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = fm.load(tmp_path / "fit.nc")

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from fishmort.data.canonical import is_double_tagged
+from fishmort.data.tagdata import TagData
 from fishmort.errors import InputError
 from fishmort.output.exports.estimates import (
     Estimate,
@@ -19,7 +20,8 @@ from fishmort.output.exports.estimates import (
 )
 from fishmort.output.exports.marginals import match_of
 from fishmort.output.exports.record import Record
-from fishmort.output.exports.ss3_lines import COLUMNS, EDGE, LABELS, line, numbers_of, prior_for
+from fishmort.output.exports.ss3_lines import COLUMNS, LABELS, line, numbers_of, prior_for
+from fishmort.output.exports.ss3_losses import in_its_terms, without_steps
 from fishmort.output.exports.text import identifiers
 from fishmort.posterior import listed
 
@@ -29,6 +31,13 @@ _NOTES = {
     "TG_loss_chronic": "TG_loss_chronic is the logit of the yearly rate -log(1 - shedding).",
     "TG_report_fleet": "TG_report_fleet is the logit of the reporting rate.",
 }
+_UNMATCHED = {  # by a parameter of the fit
+    "mixing": "The fit lets tags mix for one time step. Set the mixing latency in the data file.",
+    "fleet_known": "The reporting rates count returns that name only a pool of fleets. Share those "
+    "returns among the fleets in the data file, or too many will be expected.",
+    "year_known": "The reporting rates count returns that give no date. Share those returns among "
+    "the years in the data file, or too many will be expected.",
+}
 
 
 def write(fit: Source, names: Sequence[str] | None, record: Record, mcmc: bool = False) -> str:
@@ -37,7 +46,8 @@ def write(fit: Source, names: Sequence[str] | None, record: Record, mcmc: bool =
         chosen = [e for e in offered if e.parameter in LABELS] or headline(fit, offered)
     else:
         chosen = named(offered, names)
-    chosen = list(in_its_terms(one_for_each_block(finite(chosen)), record))
+    chosen = without_steps(fit, one_for_each_block(finite(chosen)), offered, record)
+    chosen = list(in_its_terms(chosen, record))
     if not chosen:
         raise InputError(f"{record.warnings[-1]} Use another format.")
     order = list(LABELS)
@@ -60,28 +70,6 @@ def one_for_each_block(chosen: Sequence[Estimate]) -> list[Estimate]:
             kept.append(estimate)
         latest[estimate.series] = estimate
     return kept
-
-
-def in_its_terms(chosen: Sequence[Estimate], record: Record) -> Iterator[Estimate]:
-    """Initial loss with the tagging deaths, and shedding as an instantaneous rate."""
-    deaths = [estimate for estimate in chosen if estimate.parameter == "tagging_mortality"]
-    merge = len(deaths) == 1 and any(estimate.parameter == "initial_loss" for estimate in chosen)
-    for estimate in chosen:
-        if merge and estimate.parameter == "initial_loss":
-            yield replace(estimate, draws=1 - (1 - estimate.draws) * (1 - deaths[0].draws))
-        elif estimate.parameter == "shedding":
-            rate = -np.log1p(-estimate.draws.clip(max=1 - EDGE))
-            beyond = float((rate >= 1).mean())
-            if beyond:
-                outcome = "it has no line" if beyond >= 0.5 else "its line understates the loss"
-                record.warn(
-                    f"Stock Synthesis cannot hold a chronic tag loss of 1 a year or more. "
-                    f"{100 * beyond:.3g}% of the draws of {estimate.name} reach that: {outcome}."
-                )
-            if beyond < 0.5:
-                yield replace(estimate, draws=rate[rate < 1])
-        elif not (merge and estimate in deaths):
-            yield estimate
 
 
 def _label(estimate: Estimate) -> str:
@@ -109,12 +97,39 @@ def explain(fit: Source, chosen: Sequence[Estimate], record: Record, mcmc: bool)
         "Each line stands alone, without its correlation with the others: the jags and json "
         "formats keep that. Set LO, HI and PHASE to suit your model."
     )
-    forms = [getattr(definition_behind(x).structure, "shedding", None) for x in fits_of(fit)]
-    if "step" in forms and "TG_loss_chronic" in blocks:
+    if blocks & _NOTES.keys():
+        for warning in dict.fromkeys(x for each in fits_of(fit) for x in _unmatched(each)):
+            record.warn(warning)
+    if "TG_report_fleet" in blocks:
         record.warn(
-            'Stock Synthesis sheds tags steadily, so shedding = "step" has no match there. It '
-            "will expect too many returns: 21% too many in the first year, for a shedding of 0.3. "
-            'Fit with shedding = "rate", and export that.'
+            "In the data file, list every fishing fleet before every survey. If a survey comes "
+            "before a fishing fleet, Stock Synthesis gives fleets the wrong reporting rates, and "
+            "does not say so."
+        )
+
+
+def _unmatched(fit: Source) -> Iterator[str]:
+    """What a fit has that Stock Synthesis lacks, and that changes the meaning of the tag lines."""
+    definition = definition_behind(fit)
+    yield from (text for name, text in _UNMATCHED.items() if name in definition.layout.variables)
+    fleets = getattr(definition.structure, "fleets", {})
+    if taking := [name for name, x in fleets.items() if x.releases_fish and not x.tag_left_on]:
+        yield (
+            f"In the fit, {listed(taking)} can take the tag and release the fish. Stock Synthesis "
+            "has no match for that, so check what it expects of those returns."
+        )
+    if leaving := [name for name, fleet in fleets.items() if fleet.tag_left_on]:
+        yield (
+            f"In the fit, fish caught by {listed(leaving)} go back with their tags (tag_left_on), "
+            "so reporting there is the chance that each capture is reported, and a fish can be "
+            "reported many times. In Stock Synthesis a tag comes back once, from a fish that is "
+            "killed. Do not use that reporting rate for it, or give it those reports as returns."
+        )
+    if isinstance(definition.data, TagData) and is_double_tagged(definition.data):
+        yield (
+            "The fit has fish with two tags, and its tag loss is that of one tag. Stock Synthesis "
+            "gives every fish one tag. Use these lines only for fish with one: a fish with two "
+            "stays tagged for longer, so too few of its returns would be expected."
         )
 
 

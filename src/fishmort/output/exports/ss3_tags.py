@@ -20,12 +20,17 @@ from fishmort.output.exports.estimates import (
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.ss3_lines import (
     COLUMNS,
-    EDGE,
     LABELS,
     Numbers,
     fixed_share,
     line,
     numbers_of,
+)
+from fishmort.output.exports.ss3_losses import (
+    in_its_terms,
+    steady_rate,
+    total_mortalities,
+    without_steps,
 )
 from fishmort.output.exports.text import comment, identifiers
 from fishmort.posterior import listed
@@ -35,15 +40,6 @@ _MOST_GROUPS = 100_000
 _LEAST_OVERDISPERSION = 1.001  # the negative binomial needs a variance above its mean
 _NO_DECAY = Numbers(-4, 4, 0, 0)
 _OF_THE_BLOCK = ("reporting", "shedding", "initial_loss", "tagging_mortality", "concentration")
-_UNMATCHED = {  # by a parameter of the fit
-    "mixing": "The fit lets tags mix for one time step. Set the mixing latency in the data file.",
-    "fleet_known": "The reporting rates count returns that name only a pool of fleets. Share those "
-    "returns among the fleets in the data file, or too many will be expected.",
-    "year_known": "The reporting rates count returns that give no date. Share those returns among "
-    "the years in the data file, or too many will be expected.",
-    "hooking_mortality": "In the fit, a fleet takes the tag and releases the fish. Stock Synthesis "
-    "has no match for that, so check what it expects of that fleet's returns.",
-}
 
 
 def write(
@@ -64,11 +60,10 @@ def write(
     offered = summarised(fit)
     rows = ss3.one_for_each_block(_narrowed(offered, names))
     reporting = _reporting(fit, rows, fleets, record)
+    rows = without_steps(fit, rows, offered, record)
     initial, chronic = _losses(rows, offered, record)
     M = [estimate for estimate in rows if estimate.parameter == "M"]
     ss3.explain(fit, finite([*M, *initial, *chronic, *reporting]), record, mcmc)
-    for parameter in sorted(_UNMATCHED.keys() & {estimate.parameter for estimate in offered}):
-        record.warn(_UNMATCHED[parameter])
 
     fleet_words = identifiers(f"fleet {estimate.labels['fleet']}" for estimate in reporting)
     overdispersion = _overdispersion(fit, offered)
@@ -155,10 +150,10 @@ def _losses(
 
     at_release = [*_only(of("initial_loss")), *_only(of("tagging_mortality"))]
     shedding = _over_liberty(of("shedding"), offered, record)
-    chronic = list(ss3.in_its_terms(shedding, record))
+    chronic = list(in_its_terms(shedding, record))
     if shedding and not chronic:
         raise InputError(f"{record.warnings[-1]} Without it there is no tag block.")
-    return list(ss3.in_its_terms(at_release, record)), chronic
+    return list(in_its_terms(at_release, record)), chronic
 
 
 def _over_liberty(
@@ -169,18 +164,14 @@ def _over_liberty(
     rows = [_only([row for row in rows if row.labels["liberty"] == at])[0] for at in classes]
     if all(row.equals(rows[0].draws) for row in rows):
         return list(rows[:1])
-    hazards = np.array([-np.log1p(-row.draws.clip(max=1 - EDGE)) for row in rows])
-    Z = np.mean([estimate.draws.mean() for estimate in offered if estimate.parameter == "Z"])
-    leaving = Z + hazards.mean(axis=1) + EDGE
-    left = np.exp(leaving - leaving.cumsum())  # as each class begins
-    time = -np.diff(left, append=0) / leaving
     record.warn(
         "Shedding differs by year at liberty in this fit, and Stock Synthesis has one chronic "
         "rate. The line is their mean over a tag's time at large, so it will not give back each "
         "year's returns. Fit one class of shedding, or choose one, as in "
         '--parameter "shedding[2]".'
     )
-    return [replace(rows[0], labels={}, draws=-np.expm1(-time @ hazards / time.sum()))]
+    rate = steady_rate(rows, total_mortalities(offered).mean())
+    return [replace(rows[0], labels={}, draws=-np.expm1(-rate))]
 
 
 def _overdispersion(fit: Source, offered: Sequence[Estimate]) -> Numbers:

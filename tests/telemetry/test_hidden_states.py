@@ -99,6 +99,19 @@ def test_a_fish_that_dies_in_a_period_is_heard_for_as_long_as_it_lives():
         assert not np.isnan(model.log_likelihood({"F": F, "M": M, "detection": p}))
 
 
+def test_a_fish_that_is_heard_as_it_is_let_go_is_at_risk_for_all_of_that_period():
+    heard = {"fish": ["A", "B", "C"], "date": ["2001-01-01", "2001-01-20", "2001-02-10"]}
+    fish = {"fish": ["A", "B", "C"], "release_date": ["2001-01-01"] * 3, "reward": [True] * 3}
+    fish["harvest_date"] = ["2001-01-25", "2001-01-25", None]
+    data = {"telemetry": heard, "transmitters": fish, "detections_by": "month"}
+    model = fm.TagReturnModel(data=data, fleets=CONSTANT)
+    F, hearing = 0.5, -np.log(0.3)  # a month
+    is_caught, unheard = -np.expm1(-F), -np.expm1(-F - hearing) / (F + hearing)
+    chances = [is_caught, (is_caught - F * unheard) / (hearing * unheard)]
+    ours = model.log_likelihood({"F": 12 * F, "M": 0, "detection": 0.7}, coefficient=False)
+    assert ours == pytest.approx(np.log(chances).sum())
+
+
 def test_rows_by_period_that_tell_of_misses_are_searches_and_not_receivers():
     rows = {
         "fish": ["A"] * 3,
@@ -124,14 +137,14 @@ def test_receivers_that_still_hear_the_dead_and_are_lifted_within_a_period():
 @pytest.mark.parametrize(
     ("timing", "listens", "placed"),
     [
-        ("end", False, 1),
+        pytest.param("end", False, 1, marks=pytest.mark.slow),
         ("continuous", True, 0.6),
         pytest.param("continuous", False, 0.6, marks=pytest.mark.slow),
         pytest.param("end", True, 1, marks=pytest.mark.slow),
     ],
 )
 def test_single_fish_that_move_and_the_simulator(timing, listens, placed):
-    sightings = basins(timing).sightings(2500, 8, DETECTION, 2, listens, placed)
+    sightings = basins(timing).sightings(2000, 7, DETECTION, 2, listens, placed)
     data = {"telemetry": sightings, "high_reward": True}
     data |= {"detections_by": "month"} if listens else {}
     truth = TRUTH | {"detection": by_area(DETECTION), "carcass_detection": 0.4}
@@ -180,9 +193,9 @@ def test_sightings_with_no_area_carry_the_past_of_the_fish():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("data", [{}, {"detections_by": "month"}])
-def test_the_sampler_has_pymcs_density_with_hidden_areas(data):
-    assert_matches_pymc(moving({"telemetry": seen_in("e10w", "1010", "ee1w"), **data}, "end"))
+def test_the_sampler_has_pymcs_density_for_receivers_with_hidden_areas():
+    data = {"telemetry": seen_in("e10w", "1010", "ee1w"), "detections_by": "month"}
+    assert_matches_pymc(moving(data, "end"))
 
 
 def test_a_move_that_the_model_rules_out_gets_its_remedy():

@@ -39,7 +39,8 @@ class TrackedData(TagData):
         has a mark for each search: 1 alive, 0 not found, D found dead, H reported as harvested,
         and a dot before the fish enters or after it is censored. A fish that `left` was known to
         be alive when it was censored. If the file says where fish were found, `areas` has a list
-        for each fish. Read it with `found_in(data)`. In a study without tags, each of the
+        for each fish. Read it with `found_in(data)`. A fish that was `heard_at_release` was let go
+        and heard on the first day of its first period. In a study without tags, each of the
         `groups`, such as species, is a column too.
 
     A fit saved by an earlier release has none of the optional columns.

@@ -26,9 +26,10 @@ NOT_GIVEN = -1  # in place of the position of an area
 class Followed:
     """The fish that were searched for. Fish of one year class and one group have the same chances.
 
-    marks, area, interval and starts_afresh are by fish and search.
+    marks, area, interval, origin and starts_afresh are by fish and search.
     area: a position among the model's `areas`, or NOT_GIVEN. With one area, that is always given.
     interval: which year class and search it is. An interval runs from a search to the next.
+    origin: the same, plus the number of intervals where a fish was heard as the interval began.
     starts_afresh: whether the fish was found alive there, and its past no longer matters.
     placed, unplaced: by outcome, whether any such sighting of a fish at large gives its area, and
         whether any does not.
@@ -52,6 +53,10 @@ class Followed:
         self.intervals = len(self._born) * len(search)
 
         enters = search == first[:, None]
+        self._at_once = enters & np.reshape(
+            np.asarray(table.get("heard_at_release", False)), (-1, 1)
+        )
+        self.origin = self.interval + self.intervals * self._at_once
         leaves = (search == last[:, None]) & table["left"].to_numpy()[:, None]
         self.area = np.where(leaves, NOT_GIVEN, self._areas(tracked))
         is_placed = self.area != NOT_GIVEN
@@ -126,13 +131,14 @@ class Followed:
         )
 
     def _pasts(self) -> Array:
-        """By fish and search, a number for what was seen since it last started afresh, or 0."""
+        """By fish and search, a number for the rest of its past that still matters, or 0."""
         pasts = np.zeros(self.marks.shape, dtype=np.int64)
         if len(self.areas) > 1:
             for k, afresh in enumerate(self.starts_afresh.T):
                 before, is_found = np.where(afresh, 0, pasts[:, k - 1]), self.marks[:, k] == ALIVE
-                pasts[:, k] = 1 + distinct_cells(before, is_found, self.area[:, k])[0]
-        return np.where(self.starts_afresh, 0, pasts)
+                now = is_found, self.area[:, k], self._at_once[:, k]
+                pasts[:, k] = 2 + distinct_cells(before, *now)[0]
+        return np.where(self.starts_afresh, self._at_once, pasts)
 
     def _areas(self, tracked: TrackedFish) -> Array:
         if not tracked.areas.moving:

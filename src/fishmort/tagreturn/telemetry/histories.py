@@ -87,6 +87,11 @@ def read_telemetry(
         placed = placed.take(placed.grouped(["fish", "occasion"])[1])
         areas[placed["fish"], placed["occasion"]] = placed["area"]
         histories["areas"] = areas[followed].tolist()
+    if is_listening and has_days:
+        entry = searches.time[np.minimum(first, steps[-1])]
+        at_once = np.abs([fish["released"] - entry, first_found - entry]).max(axis=0) < DAY / 2
+        if (at_once := at_once & (reading.section.alive_if != "moved"))[followed].any():
+            histories["heard_at_release"] = at_once[followed]
     carcasses = bool((marks == DEAD).any())
     table = {"search": searches.name, "time": searches.time, "dated": searches.dated}
     if is_listening:  # a row that sums up a period covers all of it, even if the study ends sooner

@@ -42,7 +42,7 @@ class Steps(NamedTuple):
     missed: Tensor  # by a live fish's area and its next state: it is missed, and comes to that
     found: Tensor  # the same, with an axis between them for the area in which it is found
     seen: Tensor  # by state and area: the chance that a fish in that state is found there
-    after: Tensor  # by the area in which a fish was found alive: the chances of its next state
+    after: Tensor  # by `Followed.origin` and the area of a live sighting: the next state
     waits: Tensor  # by area: a carcass is missed, and is there next time
     area_given: Tensor  # by outcome alone: the share of sightings that give their area
 
@@ -110,7 +110,8 @@ def _listened(tracked: TrackedFish, followed: Followed, detection: Tensor) -> tu
     live_found, here = found.sum(3), np.arange(size)
     # To tell how much of the period is left, a fish is taken to have begun it where it was heard.
     after = found[:, here, here] / live_found[:, here, here][:, :, None]
-    return missed[:, 0], found, live_found, after
+    from_the_start = missed[:, 0] + found.sum(2)  # for a fish that was heard as it was let go
+    return missed[:, 0], found, live_found, ops.concatenate([after, from_the_start])
 
 
 class Sightings(StretchCounts):
@@ -149,7 +150,7 @@ class Sightings(StretchCounts):
         """For these fish, found alive at these searches, the chances of their next states."""
         followed, steps = self._followed, self._chances
         if followed.starts_afresh[fish, search].all():
-            return steps.after[followed.interval[fish, search], followed.area[fish, search]]
+            return steps.after[followed.origin[fish, search], followed.area[fish, search]]
         # A sighting with no area leaves that hidden, and the fish's past then bears on it.
         fish, which = np.unique(fish, return_inverse=True)
         onward, size = ops.concatenate([steps.missed, steps.found.sum(2)]), len(followed.areas)
@@ -162,7 +163,10 @@ class Sightings(StretchCounts):
             carried = is_found - afresh
             scale = (now.sum(1) + _NEVER_ZERO) * carried + (1 - carried)
             now = now * (1 - afresh)[:, None] / scale[:, None]
-            now = now + steps.after[at, followed.area[fish, k]] * afresh[:, None]
+            now = (
+                now
+                + steps.after[followed.origin[fish, k], followed.area[fish, k]] * afresh[:, None]
+            )
             by_search.append(now)
         return ops.stack(by_search)[search, which]
 
@@ -194,7 +198,7 @@ class Sightings(StretchCounts):
             marks[enters, k], areas[~enters, k] = ALIVE, placed[~enters]
             stays = (symbols[outcome] == DEAD) & (1 - luck <= waits[at, area])
             state = np.where(is_alive, next_state, np.where(stays, state, gone))
-            state[enters] = _draw(after[at, followed.area[:, k]][enters], rng)
+            state[enters] = _draw(after[followed.origin[enters, k], followed.area[enters, k]], rng)
         search = np.arange(marks.shape[1])
         is_outside = (search < first[:, None]) | (search > last[:, None])
         names = np.array([*followed.areas, ""])[np.where(is_outside, NOT_GIVEN, areas)]

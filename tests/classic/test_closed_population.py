@@ -106,6 +106,17 @@ def test_posterior_is_that_of_a_sum_over_whole_fish():
     assert row["sd"] == pytest.approx(sd, rel=0.1)
 
 
+def test_the_fish_seen_may_be_all_that_there_are():
+    """A sum over whole fish gives 30 a probability of 0.9, and 33 or more under 0.01."""
+    fit = study(30, 28, 28).fit(seed=1, progress=False)
+    row = fit.summary().iloc[0]
+    assert row["lower"] == row["median"] == 30
+    assert 31 <= row["upper"] < 33
+    assert "reaches further" not in repr(fit.check())
+    cut = study(30, 28, 28, priors={"abundance": "Uniform(lower=40, upper=900)"})
+    assert cut.fit(seed=1, progress=False).check()["at_bound"].status == "warn"
+
+
 def test_a_prior_below_the_fish_seen_is_refused():
     with pytest.raises(InputError, match="229 fish"):
         study(109, 177, 57, priors={"abundance": "Uniform(lower=0, upper=200)"})

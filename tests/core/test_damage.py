@@ -39,11 +39,11 @@ def test_an_ending_of_zeros_is_caught(saved, tmp_path):
         fm.load(tmp_path / "fit.nc")
 
 
-@pytest.mark.parametrize("part", ["draws", "model"])
+@pytest.mark.parametrize("part", ["posterior", "log_prior", "model"])
 def test_a_change_by_another_program_is_caught(saved, tmp_path, part):
     with h5py.File(shutil.copy(saved, tmp_path), "r+") as file:
-        if part == "draws":
-            file["posterior/M"][1, 7] *= 1.0001
+        if part != "model":
+            file[f"{part}/M"][1, 7] *= 1.0001
         else:
             file.attrs["model"] = file.attrs["model"].replace("400", "401")
     with pytest.raises(fm.InputError, match="checksum"):

@@ -1,6 +1,8 @@
 """The command, the report's section, and sweeps that advise."""
 
+import io
 import shutil
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -75,3 +77,20 @@ def test_a_sweep_shows_that_the_advice_rests_on_reporting(tmp_path):
     assert len(fm.plots.sweep_densities(swept, ["F_ratio[2003]", "abundance"]).axes) == 2
     report = fm.report(None, tmp_path / "r.html", sweep=tmp_path).read_text("utf-8")
     assert "The advice in each scenario" in report
+
+
+def test_the_draws_of_advice_and_of_rates_are_exported(pikeperch_fit):
+    status = fm.stock.status(pikeperch_fit, EXAMPLE / "ages.csv")
+    for result, name in ((status, "F_ratio[2012]"), (pikeperch_fit.rates(), "Z[2012]")):
+        table = pd.read_csv(io.StringIO(str(fm.export(result, "csv"))))
+        assert table[name].to_numpy() == pytest.approx(result.draws(name))
+        assert "simulated" in table["source"][0]
+        chosen = str(fm.export(result, "csv", parameters=name))
+        assert chosen.startswith(f"chain,draw,{name},source")
+    with pytest.raises(fm.InputError, match='only as draws, with the format "csv"'):
+        fm.export(status, "ss3")
+    with (
+        pytest.raises(fm.InputError, match="did not converge"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        fm.export(rough_fit(small_model()).rates(), "csv")

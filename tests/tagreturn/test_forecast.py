@@ -106,6 +106,8 @@ def test_the_thesis_study_is_forecast(pikeperch_fit):
     ("plan", "message"),
     [
         ({}, "give releases"),
+        ({"last_year": 2100}, "from 2004 to 2054"),
+        ({"releases": {"year": [2100], "released": [5]}}, "only 2004 to 2054"),
         ({"releases": {"year": [2003], "released": [5]}}, "after the study"),
         ({"releases": {"year": [2004], "tags": [5]}}, "columns year, released"),
         ({"F": {"year": [2004], "fleet": ["nett"], "F": [0.2]}}, "unknown fleet"),

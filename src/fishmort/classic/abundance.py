@@ -20,6 +20,8 @@ from fishmort.data.ledger import ledger_frame, news, saved_news, undoubted
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
 from fishmort.posterior import Check, Posterior, in_words
+from fishmort.posterior.scores import Scored
+from fishmort.posterior.summary import with_least_whole
 from fishmort.priors import Prior
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
@@ -28,7 +30,9 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _QUANTITIES = {
-    "abundance": Quantity("abundance", "fish", default="LogNormal(median=10000, sigma=5)"),
+    "abundance": Quantity(
+        "abundance", "fish", default="LogNormal(median=10000, sigma=5)", whole=True
+    ),
     "marked_share": Quantity(
         "the share of the population marked", "share", PROBABILITY, takes_prior=False
     ),
@@ -167,6 +171,12 @@ class Petersen(Kind[Samples | Series, Schema]):
             *news(self.ledger()),
         ]
 
+    def with_own_range(self, element: Scored) -> Scored:
+        if element.variable.name != "abundance":
+            return element
+        seen = self.series._populations[element.position][1]._seen
+        return element._replace(quantity=replace(element.quantity, support=(seen, np.inf)))
+
     def checks(self, posterior: Posterior) -> Iterable[Check]:
         cautions, drifts = [], []
         for name, samples, draws in self._each_population(posterior):
@@ -197,7 +207,7 @@ class Petersen(Kind[Samples | Series, Schema]):
         for name, samples, draws in self._each_population(posterior):
             which = f"population of {name}" if name else "population"
             if any(samples.recaptured):
-                sentences.append(f"The {which} is {in_words(draws)} fish.")
+                sentences.append(f"The {which} is {in_words(with_least_whole(draws))} fish.")
             else:
                 sentences.append(
                     f"No marked fish was recaptured, so the {which} is not estimated. Under this "

@@ -13,8 +13,8 @@ from fishmort.core.checksums import group_checksum
 from fishmort.errors import InputError
 from fishmort.posterior import Posterior, listed
 
-_FIT_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data", "prior")
 _BY_DRAW = ("sample_stats", "log_likelihood", "log_prior")
+_FIT_GROUPS = ("posterior", *_BY_DRAW, "observed_data", "prior")
 _DRAWS_COMPARED = 200
 _ONLY_CUT = "Select only chains and draws, as in fit.idata = fit.idata.isel(draw=slice(500))."
 

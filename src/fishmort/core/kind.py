@@ -23,6 +23,7 @@ from fishmort.posterior.conflict import conflict_checks
 from fishmort.posterior.groupings import by_each_label, cell_labels
 from fishmort.posterior.identifiability import identifiability_checks
 from fishmort.posterior.misfit import misfit_checks
+from fishmort.posterior.scores import Scored
 
 _EVENTS = ("release", "recapture")
 _SINCE_RELEASE = (
@@ -168,12 +169,16 @@ class Kind(Definition[DataT, StructureT]):
         general = [
             *misfit_checks(posterior, self.groupings),
             *conflict_checks(posterior.scored),
-            *bound_checks(posterior.scored),
+            *bound_checks([self.with_own_range(element) for element in posterior.scored]),
             *identifiability_checks(posterior.scored),
         ]
         if not posterior.has_prior_draws:
             general.append(_PRIORS_UNCHECKED)
         return Checks((*posterior.convergence, *general, *self.checks(posterior), *self.doubts()))
+
+    def with_own_range(self, element: Scored) -> Scored:
+        """The element, with any limit that the data set for certain as the end of its range."""
+        return element
 
     def doubts(self) -> Iterable[Check]:
         """A warning for each kind of doubt that reading the data raised. The ledger keeps them."""

@@ -142,6 +142,16 @@ def draws_table(rows: Rows, places: Mapping[str, Array], caveat: str) -> pd.Data
     return table
 
 
+def rows_behind(result: Estimates) -> tuple[Rows, dict[str, Array]]:
+    """Its rows' draws, and the columns that say where each draw came from."""
+    labels, count = row_labels(result.table), result._draws.shape[1]
+    informed = np.broadcast_to(result.table.get("informed", True), len(labels)).astype(bool)
+    places = places_of(result._posterior) if result._posterior else {}
+    if len(places.get("draw", ())) != count:
+        places = {"draw": np.arange(count)}
+    return Rows(labels, result._draws, informed), places
+
+
 def drawn_from(result: Study) -> tuple[Posterior, Array] | None:
     """If each row was worked out draw by draw from one posterior: that, and the rows' draws."""
     if isinstance(result, Estimates) and result._posterior is not None:

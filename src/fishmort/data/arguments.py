@@ -11,7 +11,8 @@ def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """`value` as an integer from `least` to `most`. R writes 2 as 2.0, so that will do."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value < math.inf and value == int(value)):
-        span = f", {least} or more" if most == math.inf else f" from {least} to {most:,}"
+        limit = f"{most:,}" if most >= 10_000 else most  # a year has no comma
+        span = f", {least} or more" if most == math.inf else f" from {least} to {limit}"
         raise InputError(f"{name} = {value!r:.60}: give a whole number{span}.")
     return int(value)
 

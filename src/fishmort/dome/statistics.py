@@ -164,7 +164,7 @@ def return_statistics(
     table.insert(0, records.by, records.labels)
     table.attrs = {"by": records.by, "end": str(records.end), "ledger": records.ledger.lines()}
     if lost := news(ledger_frame(table.attrs["ledger"])):
-        warnings.warn(f"{'; '.join(lost)}. See attrs['ledger'].", stacklevel=2)
+        warnings.warn(f"{'; '.join(lost).rstrip('.')}. See attrs['ledger'].", stacklevel=2)
     if assumed and (negative := table[records.by][table["message"] == _NEGATIVE].tolist()):
         warnings.warn(f"{records.by} {', '.join(negative)}: {_NEGATIVE}", stacklevel=2)
     return table

@@ -23,6 +23,7 @@ from fishmort.posterior.summary import (
     label_table,
     statistics,
     summarised_draws,
+    with_least_whole,
 )
 from fishmort.posterior.tries import with_sampling_checks
 
@@ -78,6 +79,11 @@ class Posterior:
         labels, draws = self.rows()
         diagnostics = pd.DataFrame(self.diagnostics(draws), columns=list(DIAGNOSTICS))
         table = pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
+        whole = [name for name, quantity in self.quantities.items() if quantity.whole]
+        if len(counts := np.flatnonzero(table["parameter"].isin(whole))):
+            limits = statistics(np.array([with_least_whole(row) for row in draws[counts]]))
+            for column in ("lower", "median", "upper"):
+                table.loc[counts, column] = limits[column].to_numpy()
         informed = informed_rows(self.definition)
         return table if informed.all() else table.assign(informed=informed)
 

@@ -89,6 +89,15 @@ def statistics(draws: NDArray[Any]) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(STATISTICS, (mean, sd, lower, median, upper), strict=True)))
 
 
+def with_least_whole(draws: Array) -> Array:
+    """Draws of a number of fish, in which those within one fish of the least stand for it.
+
+    Continuous draws never reach their bound, so no interval of theirs would hold it.
+    """
+    least = np.floor(draws.min())
+    return np.where(draws < least + 1, least, draws) if np.ptp(draws) else draws
+
+
 def in_words(draws: Any) -> str:
     """Such as "0.19 (95% interval 0.085 to 0.38)": the median and the interval."""
     lower, median, upper = (rounded(x) for x in np.quantile(draws, [0.025, 0.5, 0.975]))

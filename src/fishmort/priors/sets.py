@@ -27,6 +27,7 @@ class Quantity:
     excluded: tuple[float, ...] = ()  # ends of the support at which it cannot be fixed
     nuisance: bool = False  # nobody expects the data to inform it
     reserved: bool = True  # False for a name that released programs may use for their own
+    whole: bool = False  # a number of fish, though it is sampled as continuous
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,11 @@ class Plan:
         if last_year is None and not planned:
             raise InputError("forecast: give releases, effort, F or last_year.")
         first = data.last_year + 1
+        if max(planned, default=first) > first + _MOST_YEARS:
+            raise InputError(
+                f"forecast: the plan runs to {max(planned)}, but a forecast can cover only {first} "
+                f"to {first + _MOST_YEARS}. Correct or remove the later rows."
+            )
         end = max(planned) if last_year is None else last_year
         end = whole("last_year", end, max([first, *planned]), first + _MOST_YEARS)
         self.years = list(range(first, end + 1))

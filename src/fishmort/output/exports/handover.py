@@ -8,13 +8,16 @@ import pandas as pd
 
 from fishmort._files import PathLike, write_text
 from fishmort.core import Fit
+from fishmort.core.results import Estimates
 from fishmort.errors import InputError, suggest
 from fishmort.output.exports import jags, plain_data, priors_file, ss3, ss3_tags
 from fishmort.output.exports.estimates import (
     has_many_groups,
     refuse_uninformed,
 )
+from fishmort.output.exports.marginals import MATCH_COLUMNS
 from fishmort.output.exports.record import Record
+from fishmort.posterior import Provenance
 from fishmort.studies.averaging import Average
 
 _WRITERS: dict[str, Callable[..., str]] = {
@@ -68,7 +71,7 @@ class Export:
 
 
 def export(
-    fit: Fit | Average,
+    fit: Fit | Average | Estimates,
     format: str = "json",
     *,
     parameters: str | Iterable[str] | None = None,
@@ -81,9 +84,10 @@ def export(
 
     Parameters
     ----------
-    fit : Fit or Average
+    fit : Fit, Average, Advice or Rates
         The fit, or the average of models, to export. Rows of its summary that the data do not
-        inform are left out.
+        inform are left out. Advice, such as a stock's status, and rates
+        have only the format "csv".
     format : {"json", "ss3", "jags", "priors", "csv"}
         "ss3" is Stock Synthesis 3.30, "priors" a fishmort priors file, and "csv" the draws.
     parameters : str or sequence of str, optional
@@ -111,6 +115,13 @@ def export(
     if format not in _WRITERS:
         raise InputError(f"unknown export format {format!r}. {suggest(format, _WRITERS)}")
     write = _writer(format, tag_groups, _as_list(fleets), mcmc)
+    if isinstance(fit, Estimates) and format == "csv":
+        return _of_result(fit, _as_list(parameters), allow_unconverged)
+    if not isinstance(fit, Fit | Average):
+        raise InputError(
+            f"export needs a fit or an average, not {type(fit).__name__}. Advice and rates can be "
+            'exported too, but only as draws, with the format "csv".'
+        )
     record = Record(fit)
     if record.failed and not allow_unconverged:
         raise InputError(
@@ -127,6 +138,20 @@ def export(
         )
     text = write(fit, names, record)
     return Export(text, record.match, tuple(record.warnings))
+
+
+def _of_result(result: Estimates, names: list[str] | None, allow_unconverged: bool) -> Export:
+    if (
+        Provenance.of(simulated=False, converged=False).caveat in result.caveat
+        and not allow_unconverged
+    ):
+        raise InputError(
+            "These draws are of a fit that did not converge, so they are not exported. To export "
+            "them all the same, set allow_unconverged."
+        )
+    warnings = tuple(filter(None, [result.caveat, *getattr(result, "warnings", ())]))
+    text = plain_data.write_result_draws(result, names)
+    return Export(text, pd.DataFrame(columns=list(MATCH_COLUMNS)), warnings)
 
 
 def _writer(

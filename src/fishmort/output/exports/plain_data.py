@@ -9,7 +9,8 @@ import pandas as pd
 
 from fishmort._files import csv_text
 from fishmort.core import posterior_of
-from fishmort.core.results import places_of
+from fishmort.core.results import Estimates, Rows, draws_table, places_of, rows_behind
+from fishmort.errors import InputError
 from fishmort.modelling.rates.centres import centres_table
 from fishmort.output.exports.estimates import (
     Estimate,
@@ -24,6 +25,7 @@ from fishmort.output.exports.joint import Joint, joint_prior
 from fishmort.output.exports.marginals import fitted, match_of
 from fishmort.output.exports.record import Record
 from fishmort.output.exports.text import one_line
+from fishmort.posterior.selecting import select
 from fishmort.priors import Prior
 from fishmort.studies.averaging import Average, mixture_of
 
@@ -64,6 +66,19 @@ def write_draws(fit: Source, names: Sequence[str] | None, record: Record) -> str
     places = mixture_of(fit).places if isinstance(fit, Average) else places_of(posterior_of(fit))
     position = pd.DataFrame(places)
     return csv_text(pd.concat([position, table, pd.DataFrame({"source": source})], axis=1))
+
+
+def write_result_draws(result: Estimates, names: Sequence[str] | None) -> str:
+    """Of advice or of rates, in the form of `write_draws`."""
+    rows, places = rows_behind(result)
+    asked = range(len(rows.labels)) if names is None else sorted(select(rows.labels, names))
+    kept = [at for at in asked if rows.informed[at]]
+    if not kept:
+        raise InputError("parameters: the data say nothing of those rows. Name others.")
+    chosen = Rows([rows.labels[at] for at in kept], rows.values[kept], rows.informed[kept])
+    table = draws_table(chosen, places, result.caveat).rename(columns=one_line)
+    source = one_line(f"{result.caveat}. {result.verdict}" if result.caveat else result.verdict)
+    return csv_text(table.assign(source=[source] + [""] * (len(table) - 1)))
 
 
 def _parameter(estimate: Estimate, word: str, prior: Prior, row: dict[str, Any]) -> dict[str, Any]:

@@ -271,6 +271,7 @@ def test_the_figure_and_the_report_show_each_peel(tmp_path):
     assert "2 of 2" in page
 
 
+@pytest.mark.slow
 def test_a_change_in_the_fish_tagged_is_no_pattern():
     """Males are caught three times as often, and lately make up most of the releases."""
     tables = []
@@ -299,6 +300,7 @@ def test_a_change_in_the_fish_tagged_is_no_pattern():
     )
 
 
+@pytest.mark.slow
 def test_returns_that_fall_away_are_flagged():
     data = returns()
     data["recaptures"]["count"] //= np.where(data["recaptures"]["recapture_year"] > 2004, 2, 1)

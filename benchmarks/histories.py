@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import linalg, stats
 
 import fishmort as fm
-from fishmort.tagreturn.movement_rates import rates_of_moving
+from fishmort.tagreturn.rates.areas import rates_of_moving
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from released_fish import FLEETS, Fishery

@@ -10,7 +10,7 @@ from shared_fits import example_fit
 import fishmort as fm
 from fishmort.classic import BrownieModel, CJSModel
 from fishmort.core import definition_of
-from fishmort.core.effects_figure import effects as effects_figure
+from fishmort.core.figures import effects as effects_figure
 from fishmort.posterior.summary import row_names
 
 WARMTH = np.array([11.0, 14.5, 9.0, 12.0, 13.0, 10.0])

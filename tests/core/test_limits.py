@@ -5,7 +5,7 @@ from small_study import small_model
 
 import fishmort as fm
 from fishmort.core import definition_of, limits
-from fishmort.core.unused_priors import unused_prior_checks
+from fishmort.core.prior_checks import unused_prior_checks
 
 MEMORY = r"would need about [\d,]+ GB of memory"
 

@@ -16,7 +16,7 @@ from tag_tables import counted, doubted, rows, same_tables
 import fishmort as fm
 from fishmort.data import read_tag_data
 from fishmort.data.canonical import is_double_tagged, where
-from fishmort.data.overview import tag_tables
+from fishmort.data.display import tag_tables
 from fishmort.data.records.fleets import Fleets
 from fishmort.data.stored import tag_data_spec, with_counts
 from fishmort.errors import InputError

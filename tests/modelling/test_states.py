@@ -7,8 +7,7 @@ from scipy import linalg
 from fishmort.engine.tape import Tape
 from fishmort.modelling import Axis
 from fishmort.modelling.states import States, StretchCounts, Transitions
-from fishmort.modelling.states.factorised import Factorised
-from fishmort.modelling.states.forward import Forward
+from fishmort.modelling.states.evaluators import Factorised, Forward
 
 ALLOWED = {
     "one state": np.zeros((1, 1), bool),

@@ -286,6 +286,6 @@ def test_importing_a_kinds_figures_loads_no_other_kind_and_no_pyplot():
         "matplotlib.pyplot",
         *(f"fishmort.{k}" for k in ("baglimit", "dome", "studies")),
     ]
-    code = "import sys; from fishmort.tagreturn.count_figure import returns; "
+    code = "import sys; from fishmort.tagreturn.figures.returns import returns; "
     code += f"print(set({heavy}) & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -8,7 +8,7 @@ from scipy import stats
 from study_models import Binomial
 
 import fishmort as fm
-from fishmort.studies.support import support_for
+from fishmort.studies.sweep_verdict import support_for
 
 ROOT = Path(__file__).parents[2]
 SEEN = np.array([5, 7, 6, 8, 4, 6, 7, 5])

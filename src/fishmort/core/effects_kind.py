@@ -9,13 +9,13 @@ import pandas as pd
 
 from fishmort.core.kind import Drawing, TaggingKind
 from fishmort.data.covariates import ROLE, Covariates, read_covariates
+from fishmort.data.display import ShownTable
 from fishmort.data.ledger import ledger_frame
-from fishmort.data.shown import ShownTable
 from fishmort.modelling.definition import StructureT
 from fishmort.modelling.rates import Effects
 from fishmort.modelling.rates.centres import Centres
 
-EFFECTS_FIGURE = Drawing("effects", "fishmort.core.effects_figure:effects")
+EFFECTS_FIGURE = Drawing("effects", "fishmort.core.figures:effects")
 
 
 def blocks_up_to(by: Any, year: int) -> Any:

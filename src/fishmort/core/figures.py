@@ -1,4 +1,4 @@
-"""The figures that every kind has, as users call them, and drawing all of a fit's figures."""
+"""The figures that several kinds share, as users call them, and drawing all of a fit's figures."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -7,10 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from matplotlib.figure import Figure
 
+from fishmort.core.effects_kind import EffectsKind
 from fishmort.core.fit import Fit, posterior_of
 from fishmort.core.kind import Drawing, Kind
 from fishmort.core.model import Model, definition_of
 from fishmort.drawing import parameters as parameter_figures, predictive
+from fishmort.drawing.effects import effect_curves
 from fishmort.errors import InputError, NothingToDrawError
 from fishmort.posterior import Posterior
 from fishmort.posterior.selecting import Names
@@ -175,3 +177,34 @@ def require(fit: Fit, *kinds: type[KindT]) -> tuple[KindT, Posterior]:
         names = " or ".join(kind.kind for kind in kinds)
         raise InputError(f"This figure needs a {names} fit, not {fit.model.kind}.")
     return posterior.definition, posterior
+
+
+def effects(fit: Fit) -> Figure:
+    """Each rate against each of its covariates, with the others at their averages.
+
+    The band is the 95% interval of the curve, without random years. Marks along the foot show the
+    values that the study met. Where a rate has several levels, as by fleet or block, the figure
+    shows what multiplies them all.
+
+    Parameters
+    ----------
+    fit : Fit
+        A tag-return, CJS or Brownie fit whose model has `effects`.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    After `fishmort example effects`:
+
+    >>> fit = fm.read_model("effects/model.toml").fit(seed=1)
+    >>> figure = fm.plots.effects(fit)
+    """
+    posterior = posterior_of(fit, "This figure")
+    if not isinstance(posterior.definition, EffectsKind):
+        raise InputError(
+            f"This figure needs a tag-return, cjs or brownie fit, not {fit.model.kind}."
+        )
+    return effect_curves(posterior, posterior.definition.effects)

@@ -19,16 +19,15 @@ from fishmort._kinds import is_registered
 from fishmort.core import storage
 from fishmort.core.added_checks import added_checks
 from fishmort.core.derived import with_arrays, with_derived
-from fishmort.core.doubtful_priors import doubtful_prior_checks
 from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
 from fishmort.core.forecast import Forecast
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
 from fishmort.core.methods import methods_text
 from fishmort.core.pointwise import pointwise_tree
+from fishmort.core.prior_checks import doubtful_prior_checks, unused_prior_checks
 from fishmort.core.rates import Rates, rates_for
 from fishmort.core.results import draws_table, one_row, places_of, summary_rows
-from fishmort.core.unused_priors import unused_prior_checks
 from fishmort.core.yearly import yearly
 from fishmort.engine.nuts import Settings
 from fishmort.errors import InputError

@@ -8,10 +8,8 @@ import pandas as pd
 
 from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
-from fishmort.data.display import ledger_lines
+from fishmort.data.display import ShownTable, ledger_lines, spec_tables, tag_tables
 from fishmort.data.ledger import doubts, ledger_frame
-from fishmort.data.overview import tag_tables
-from fishmort.data.shown import ShownTable, spec_tables
 from fishmort.data.stored import tag_data_spec
 from fishmort.errors import InputError
 from fishmort.modelling import Definition

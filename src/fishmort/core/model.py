@@ -17,13 +17,13 @@ import xarray as xr
 from fishmort._schema import refuse_deep_nesting
 from fishmort.core.added_checks import complete
 from fishmort.core.derived import without_derived
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors, with_truth
 from fishmort.core.edits import same_data
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_fit, refuse_large_prediction
 from fishmort.core.model_help import show_keys
 from fishmort.core.outside import posterior_from
+from fishmort.core.prior_checks import warn_of_doubtful_priors, with_truth
 from fishmort.errors import InputError
 from fishmort.modelling import Counts
 from fishmort.modelling.definition import DataT

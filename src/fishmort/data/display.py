@@ -1,18 +1,44 @@
-"""A study's recovery matrices and ledger, for people to read."""
+"""Data as text and tables for people to read: recovery matrices, the ledger and stored values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fishmort.data.canonical import Tables, is_double_tagged, why_it_ends
 from fishmort.data.records.reading import TAGS_ON
-from fishmort.data.shown import ShownTable
 from fishmort.data.tables.table import nullable
 
 _WIDTH = 120
 _ORDINALS = ("first", "second", "third", "later")
 _TAGS_LEFT = {2: "both", 1: "one", 0: "not recorded"}
+_MOST_COLUMNS = 26  # that fit across a printed page
+
+
+class ShownTable(NamedTuple):
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+
+
+def spec_tables(spec: Mapping[str, Any]) -> Iterator[ShownTable]:
+    """Each table of a stored [data] section, after one of its single values."""
+    tables, values = {}, []
+    for key, entry in spec.items():
+        if isinstance(entry, Mapping) and all(isinstance(v, list) for v in entry.values()):
+            tables[key] = entry
+        elif isinstance(entry, Mapping):
+            values += [(f"{key}.{name}", str(value)) for name, value in entry.items()]
+        elif entry not in (None, []):
+            values.append((key, str(entry)))
+    values = [(key, value) for key, value in values if not key.startswith("saved.")]
+    if values:
+        yield ShownTable("Values", pd.DataFrame(values, columns=["Key", "Value"]))
+    for key, columns in tables.items():
+        if key != "saved" and any(columns.values()):
+            frame = pd.DataFrame({name: pd.Series(v) for name, v in columns.items()})
+            yield ShownTable(key.replace("_", " ").capitalize(), frame.dropna(axis=1, how="all"))
 
 
 def headline(data: Tables) -> str:
@@ -115,3 +141,43 @@ def ledger_lines(ledger: pd.DataFrame) -> list[str]:
             where = f"  [{examples}]" if examples else ""
             lines.append(f"{f'{rows:,}' if rows else '':>11}  {outcome:<9}  {reason}{where}")
     return lines
+
+
+def tag_tables(data: Tables) -> Iterator[ShownTable]:
+    """A tagging study's data, as tables that fit a page."""
+    cohorts = data.releases[
+        ["year", *(["period"] if data.steps_per_year > 1 else []), *data.groups]
+    ]
+    cohorts = cohorts.reset_index(drop=True)
+    counts = {
+        f: pd.DataFrame(recovery_counts(data, f)[0]) for f in data.recaptures["fleet"].unique()
+    }
+    totals = [each.sum(axis=1, min_count=1).astype("Int64").rename(f) for f, each in counts.items()]
+    released = data.releases["released"].reset_index(drop=True)
+    wide = [f for f, matrix in counts.items() if cohorts.shape[1] + matrix.shape[1] > _MOST_COLUMNS]
+    left_out = (
+        f"Recovery matrices too wide for a page are left out ({', '.join(wide)}). "
+        "The command fishmort inspect prints them."
+    )
+    overview = pd.concat([cohorts, released, *totals], axis=1)
+    yield ShownTable(
+        "Tags released, and returned by each fleet", overview, left_out if wide else ""
+    )
+    for fleet in counts:
+        if fleet not in wide:
+            matrix = recovery_matrix(data, fleet).drop(columns="released").reset_index(drop=True)
+            note = "An empty cell is before release, or was not observed."
+            title = f"Returns from {fleet}, by release and time of return"
+            yield ShownTable(title, pd.concat([cohorts, matrix], axis=1), note)
+    yield from report_tables(data)
+    if len(data.effort):
+        times = ["year", *(["period"] if data.effort["period"].notna().any() else [])]
+        effort = data.effort.pivot(index=times, columns="fleet", values="effort")
+        frame = effort.reset_index(allow_duplicates=True)
+        yield ShownTable("Effort", frame, "An empty cell is missing; zero is a closed fishery.")
+    for title, table in (("Planted tags", data.planted), ("Double tags", data.double_tags)):
+        if len(table):
+            yield ShownTable(title, table)
+    if len(data.ledger):
+        ledger = data.ledger.drop(columns="examples")
+        yield ShownTable("What became of each row of the input", ledger)

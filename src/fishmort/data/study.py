@@ -15,8 +15,7 @@ from fishmort.data.records.counts import releases_and_returns
 from fishmort.data.records.double_tags import double_tag_table
 from fishmort.data.records.effort import read_effort, read_planted
 from fishmort.data.records.events import when
-from fishmort.data.records.frames import canonical_frame
-from fishmort.data.records.reading import NO_FLEET, Reading
+from fishmort.data.records.reading import NO_FLEET, Reading, canonical_frame
 from fishmort.data.records.records import Records, group_rows
 from fishmort.data.records.section import DataSection
 from fishmort.data.records.span import check_size, part_steps, until_the_end, within_study

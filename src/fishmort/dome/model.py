@@ -11,7 +11,7 @@ from pydantic import Field
 
 from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model, Relation
-from fishmort.data.shown import ShownTable
+from fishmort.data.display import ShownTable
 from fishmort.dome import wording
 from fishmort.dome.binned import BinnedKeys, BinnedReturns, read_binned
 from fishmort.engine import ops

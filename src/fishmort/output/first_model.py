@@ -10,7 +10,7 @@ from fishmort._files import write_text
 from fishmort.core.model_file import definition_from_spec
 from fishmort.data.ledger import doubts, news
 from fishmort.data.recognition.files import Recognised, recognise
-from fishmort.data.recognition.guesses import Guess
+from fishmort.data.recognition.shapes import Guess
 from fishmort.errors import InputError
 from fishmort.output.starting_points import STARTING_POINTS, StartingPoint, starting_point
 from fishmort.output.study_design import Design, design_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import definition_of
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors
+from fishmort.core.prior_checks import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
 from fishmort.modelling.simulation import some_seed

@@ -13,7 +13,7 @@ import pandas as pd
 from fishmort._files import PathLike
 from fishmort._schema import read_toml
 from fishmort.core import Fit
-from fishmort.data.shown import ShownTable
+from fishmort.data.display import ShownTable
 from fishmort.errors import InputError
 from fishmort.stock.advice import Advice, Answer, rates_of
 from fishmort.stock.catch import Catch, read_catch

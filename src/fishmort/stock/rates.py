@@ -14,7 +14,7 @@ from fishmort.modelling import Array, Definition, Tensor, thinned
 from fishmort.modelling.population import Fish
 from fishmort.posterior import Posterior
 from fishmort.posterior.summary import spans
-from fishmort.tagreturn.results import DeathRates
+from fishmort.tagreturn.rates.results import DeathRates
 
 _MOST_KINDS = 24  # more kinds of fish are gathered in this many classes of F
 FEW_DRAWS = 20  # enough to see a pattern, such as which age is fished most

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishmort._files import PathLike
 from fishmort.core import Model, definition_of
-from fishmort.core.doubtful_priors import with_truth
+from fishmort.core.prior_checks import with_truth
 from fishmort.posterior import listed
 from fishmort.posterior.sampling import sampler_choices
 from fishmort.studies.replicates import LOG_LIKELIHOOD, Replicated, run_replicates

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from fishmort.core import Kind, definition_from_spec
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
+from fishmort.core.prior_checks import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.modelling import thinned

@@ -12,9 +12,9 @@ import pandas as pd
 from fishmort._files import PathLike, require_replaceable
 from fishmort.core import Kind, Model, definition_of
 from fishmort.core.derived import without_derived
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
+from fishmort.core.prior_checks import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.modelling.population import WEIGHT

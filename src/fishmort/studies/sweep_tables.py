@@ -11,8 +11,8 @@ from fishmort.studies import sweep_verdict
 from fishmort.studies.jobs import Result
 from fishmort.studies.scenario_fits import NUMBERS, with_advice
 from fishmort.studies.scenarios import BASE
-from fishmort.studies.support import support_for
 from fishmort.studies.sweep_advice import advice_lines
+from fishmort.studies.sweep_verdict import support_for
 from fishmort.studies.tipping import Point, grid_lines, tipping_lines, tipping_points
 
 RATIO = {"median": "F_ratio", "lower": "F_ratio_lower", "upper": "F_ratio_upper"}

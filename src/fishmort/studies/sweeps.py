@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from fishmort._files import PathLike, require_replaceable
 from fishmort.core import Kind, Model, definition_of
-from fishmort.core.doubtful_priors import warn_of_doubtful_priors
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
+from fishmort.core.prior_checks import warn_of_doubtful_priors
 from fishmort.errors import ConvergenceWarning, InputError
 from fishmort.posterior import Provenance, listed, name_of
 from fishmort.posterior.sampling import sampler_choices

@@ -14,11 +14,11 @@ from fishmort.data.records.section import described
 from fishmort.modelling import Array, Builder
 from fishmort.modelling.rates.classes import group_levels
 from fishmort.posterior import Grouping, Posterior, in_words
-from fishmort.tagreturn.groupings import of_double_tags
 from fishmort.tagreturn.quantities import SHEDDING
-from fishmort.tagreturn.shedding import Shedding, double_tags_with
+from fishmort.tagreturn.rates.shedding import Shedding, double_tags_with
 from fishmort.tagreturn.structure import SheddingStructure
-from fishmort.tagreturn.wording import SHEDDING_FORMS
+from fishmort.tagreturn.wording.description import SHEDDING_FORMS
+from fishmort.tagreturn.wording.groupings import of_double_tags
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
 
     kind = "double-tag"
     method = "Tag shedding is estimated by a Bayesian model of double-tagged fish"
-    figures = (Drawing("shedding", "fishmort.tagreturn.figures:shedding"),)
+    figures = (Drawing("shedding", "fishmort.tagreturn.figures.estimates:shedding"),)
     schema = SheddingStructure
     data_keys: ClassVar = described(
         "double_tags", "releases", "years_at_liberty", "groups", "impossible"

@@ -10,12 +10,12 @@ from fishmort.errors import InputError
 from fishmort.modelling import Array, Builder, Hint, Layout, Observation, Tensor, Variable
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.priors.sets import PriorSet
-from fishmort.tagreturn.areas import Areas
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.mortality import Mortality
-from fishmort.tagreturn.reporting import Reporting
-from fishmort.tagreturn.results import report_rates
-from fishmort.tagreturn.shedding import Shedding
+from fishmort.tagreturn.rates.areas import Areas
+from fishmort.tagreturn.rates.mortality import Mortality
+from fishmort.tagreturn.rates.reporting import Reporting
+from fishmort.tagreturn.rates.results import report_rates
+from fishmort.tagreturn.rates.shedding import Shedding
 
 Tables = dict[str, pd.DataFrame]  # canonical tables, by their names in the study's data
 

@@ -15,34 +15,32 @@ from fishmort.core.kind import BlindSpot, Doubt, Years
 from fishmort.data import TagData
 from fishmort.data.canonical import require_read_for
 from fishmort.data.covariates import COVARIATE_KEYS
+from fishmort.data.display import ShownTable
 from fishmort.data.records.fleets import Fleets
 from fishmort.data.records.section import DataSection
-from fishmort.data.shown import ShownTable
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Builder, Hint, Layout, Variable
 from fishmort.modelling.rates.centres import Centres
 from fishmort.posterior import Check, Checks, Grouping, Posterior
 from fishmort.posterior.by_group import group_sentences, results_by_checks
 from fishmort.posterior.effects import effect_sentences
-from fishmort.tagreturn import assessment, checks, length_results, movement, trust, wording
-from fishmort.tagreturn.areas import Areas
-from fishmort.tagreturn.cautions import cautions
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.effect_checks import checks_of_effects
 from fishmort.tagreturn.evidence import Evidence, define
-from fishmort.tagreturn.fishing import layer_catchability, trend_centres
 from fishmort.tagreturn.forecast import forecast
 from fishmort.tagreturn.length_bins import LENGTH_KEYS, binned, with_length_as_group
-from fishmort.tagreturn.lengths import length_centres, reference_length
-from fishmort.tagreturn.methods import methods
 from fishmort.tagreturn.quantities import TAG_RETURN
+from fishmort.tagreturn.rates.areas import Areas
+from fishmort.tagreturn.rates.fishing import layer_catchability, trend_centres
+from fishmort.tagreturn.rates.lengths import length_centres, reference_length
 from fishmort.tagreturn.structure import Structure
 from fishmort.tagreturn.tags import DoubleTags, PlantedTags, Returns
 from fishmort.tagreturn.telemetry import wording as telemetry_wording
 from fishmort.tagreturn.telemetry.data import data_spec, with_simulated_tables
 from fishmort.tagreturn.telemetry.options import TelemetryKeys
-from fishmort.tagreturn.telemetry.reading import read_study
+from fishmort.tagreturn.telemetry.reading.study import read_study
 from fishmort.tagreturn.telemetry.transmitters import KnownFates, Searches
+from fishmort.tagreturn.wording import checks, description, lengths, movement, trust
+from fishmort.tagreturn.wording.methods import methods
 
 # In the order of their likelihoods. The first that a study has is the one that `compare` uses.
 PARTS: tuple[type[Evidence], ...] = (Returns, PlantedTags, DoubleTags, KnownFates, Searches)
@@ -53,18 +51,18 @@ class TagReturn(EffectsKind[Structure]):
 
     kind = "tag-return"
     figures = (
-        Drawing("by_group", "fishmort.tagreturn.group_figure:by_group"),
-        Drawing("fishing_mortality", "fishmort.tagreturn.figures:fishing_mortality"),
-        Drawing("causes_of_death", "fishmort.tagreturn.figures:causes_of_death"),
+        Drawing("by_group", "fishmort.tagreturn.figures.groups:by_group"),
+        Drawing("fishing_mortality", "fishmort.tagreturn.figures.estimates:fishing_mortality"),
+        Drawing("causes_of_death", "fishmort.tagreturn.figures.estimates:causes_of_death"),
         EFFECTS_FIGURE,
-        Drawing("movement", "fishmort.tagreturn.movement_figure:movement"),
-        Drawing("by_length", "fishmort.tagreturn.length_figure:by_length"),
-        Drawing("selectivity", "fishmort.tagreturn.figures:selectivity"),
-        Drawing("shedding", "fishmort.tagreturn.figures:shedding"),
-        Drawing("imputed_effort", "fishmort.tagreturn.figures:imputed_effort"),
-        Drawing("returns", "fishmort.tagreturn.count_figure:returns", "fit"),
-        Drawing("detections", "fishmort.tagreturn.telemetry.figure:detections", "fit"),
-        Drawing("transmitters", "fishmort.tagreturn.telemetry.figure:transmitters", "fit"),
+        Drawing("movement", "fishmort.tagreturn.figures.estimates:movement"),
+        Drawing("by_length", "fishmort.tagreturn.figures.estimates:by_length"),
+        Drawing("selectivity", "fishmort.tagreturn.figures.estimates:selectivity"),
+        Drawing("shedding", "fishmort.tagreturn.figures.estimates:shedding"),
+        Drawing("imputed_effort", "fishmort.tagreturn.figures.estimates:imputed_effort"),
+        Drawing("returns", "fishmort.tagreturn.figures.returns:returns", "fit"),
+        Drawing("detections", "fishmort.tagreturn.figures.transmitters:detections", "fit"),
+        Drawing("transmitters", "fishmort.tagreturn.figures.transmitters:transmitters", "fit"),
     )
     headline = ("M", "F_total", "Z", "exploitation", "reporting", "shedding", "movement")
     relations = (
@@ -136,7 +134,7 @@ class TagReturn(EffectsKind[Structure]):
         return forecast(self, self.design, posterior, seed, **plan)
 
     def years(self) -> Years:
-        return assessment.years(self.design, self.layout, self.evidence)
+        return description.years(self.design, self.layout, self.evidence)
 
     def methods(self) -> list[str]:
         return methods(self.design, self.layout, self.evidence, self.describe())
@@ -169,15 +167,15 @@ class TagReturn(EffectsKind[Structure]):
 
     def describe(self) -> list[str]:
         design = self.design
-        lines = wording.describe(design, self.layout, self.evidence)
-        lines += movement.describe(design, self.areas) + length_results.describe(design)
+        lines = description.describe(design, self.layout, self.evidence)
+        lines += movement.describe(design, self.areas) + lengths.describe(design)
         return lines + self.describe_effects()
 
     def checks(self, posterior: Posterior) -> Iterable[Check]:
-        yield from cautions(self.design, posterior)
+        yield from checks.of_design(posterior, self.design)
         yield from checks.of_study(posterior, self.evidence)
-        yield from length_results.checks(posterior, self.design)
-        yield from checks_of_effects(self.design)
+        yield from lengths.checks(posterior, self.design)
+        yield from checks.of_effects(self.design)
         yield from results_by_checks(posterior, self.structure.results_by)
         yield from movement.checks(posterior, self.design, self.areas)
 
@@ -187,8 +185,8 @@ class TagReturn(EffectsKind[Structure]):
                 yield from part.groupings(self.layout.observations[name])
 
     def findings(self, posterior: Posterior) -> list[str]:
-        sentences = wording.findings(posterior, self.design) + movement.findings(posterior)
-        sentences += length_results.findings(posterior, self.design)
+        sentences = description.findings(posterior, self.design) + movement.findings(posterior)
+        sentences += lengths.findings(posterior, self.design)
         sentences += effect_sentences(posterior, self.effects)
         sentences += group_sentences(posterior, "exploitation")
         return sentences + [sentence for part in self.evidence for sentence in part.findings()]

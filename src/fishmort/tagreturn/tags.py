@@ -8,14 +8,14 @@ import pandas as pd
 from fishmort.modelling import Array, Builder, Hint, Layout, Observation, Variable
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.priors.sets import PriorSet
-from fishmort.tagreturn import checks, groupings, wording
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.evidence import Evidence, SharedRates, Tables
-from fishmort.tagreturn.hints import Hints
-from fishmort.tagreturn.likelihood import observe_returns
-from fishmort.tagreturn.reporting import Reporting
-from fishmort.tagreturn.reports import Reports
-from fishmort.tagreturn.shedding import Shedding, double_tags_with
+from fishmort.tagreturn.rates.reporting import Reporting
+from fishmort.tagreturn.rates.shedding import Shedding, double_tags_with
+from fishmort.tagreturn.returns.hints import Hints
+from fishmort.tagreturn.returns.likelihood import observe_returns
+from fishmort.tagreturn.returns.stretches import Reports
+from fishmort.tagreturn.wording import checks, description, groupings
 
 
 class Returns(Evidence):
@@ -60,10 +60,10 @@ class Returns(Evidence):
             yield "A peel keeps undated returns in proportion to the dated ones of their cohort."
 
     def describe(self, layout: Layout) -> Iterable[str]:
-        return wording.of_returns(self.design)
+        return description.of_returns(self.design)
 
     def options(self) -> Iterable[str]:
-        return wording.options_of_returns(self.design)
+        return description.options_of_returns(self.design)
 
     def groupings(self, observation: Observation) -> Iterable[Grouping]:
         if observation.name == "later_returns":

@@ -5,8 +5,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from fishmort.data.recognition.guesses import Guess
-from fishmort.data.recognition.shapes import Shape, Shapes, distinct_rows
+from fishmort.data.recognition.shapes import Guess, Shape, Shapes, distinct_rows
 from fishmort.data.records import headings
 from fishmort.data.records.mark import are_known_fates
 from fishmort.data.records.records import group_rows

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fishmort.data.recognition import counts, single_fish
-from fishmort.data.recognition.guesses import Guess
-from fishmort.data.recognition.shapes import Shape, Shapes
+from fishmort.data.recognition.shapes import Guess, Shape, Shapes
 from fishmort.data.records import headings
 from fishmort.data.records.mark import are_known_fates
 from fishmort.data.tables import text, workbook

@@ -1,9 +1,12 @@
-"""The shape of each column of a table: dates, years, counts, codes or labels, in any language."""
+"""The shape of each column of a table, in any language, and the guess that is made from those.
+
+A column holds dates, years, counts, codes or labels.
+"""
 
 import datetime
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -232,3 +235,27 @@ class Shapes:
     @property
     def counts(self) -> list[Shape]:
         return [s for s in self.columns if s.is_whole and not s.numbers_the_rows]
+
+
+@dataclass
+class Guess:
+    """A role for a table, and the column that stands for each of ours.
+
+    A guess that `is_open` merely fits. It is offered to the user, and never drafted.
+    """
+
+    role: str
+    columns: dict[str, Shape] = field(default_factory=dict)
+    where: dict[str, list[str]] = field(default_factory=dict)
+    ignore: list[str] = field(default_factory=list)
+    groups: list[Shape] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was assumed, as whole sentences
+    is_open: bool = False
+
+    def time(self, event: str = "") -> Shape | None:
+        """The column of dates, or else of years, of an event such as "release_"."""
+        return self.columns.get(f"{event}date") or self.columns.get(f"{event}year")
+
+    @property
+    def fish(self) -> Shape | None:
+        return self.columns.get("tag_id") or self.columns.get("fish")

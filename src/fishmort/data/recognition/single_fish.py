@@ -7,8 +7,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from fishmort.data.recognition.guesses import Guess
-from fishmort.data.recognition.shapes import FEWEST_FISH, NEARLY_ALL, Shape, Shapes
+from fishmort.data.recognition.shapes import FEWEST_FISH, NEARLY_ALL, Guess, Shape, Shapes
 from fishmort.data.records import headings
 from fishmort.data.records.records import group_rows
 

@@ -10,9 +10,8 @@ import pandas as pd
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
 from fishmort.data.doubts.unused import as_a_group, name_predictors
 from fishmort.data.ledger import ASSUMED, ledger_frame
-from fishmort.data.records.frames import canonical_frame
 from fishmort.data.records.headings import NO, YES
-from fishmort.data.records.reading import Reading
+from fishmort.data.records.reading import Reading, canonical_frame
 from fishmort.data.records.records import Records
 from fishmort.data.records.section import MAX_YEARS, DataSection
 from fishmort.data.records.tag_numbers import TagNumbers

@@ -11,8 +11,7 @@ from fishmort.data.ledger import ADDED_UP, ASSUMED
 from fishmort.data.records.headings import COLUMNS, LABELS, year_columns
 from fishmort.data.records.section import TagFile
 from fishmort.data.tables.columns import Column
-from fishmort.data.tables.inp import InpRecord
-from fishmort.data.tables.mark_files import MarkFile, read_mark_file
+from fishmort.data.tables.mark_files import InpRecord, MarkFile, read_mark_file
 from fishmort.data.tables.table import Origin, Table
 from fishmort.errors import InputError
 

@@ -1,9 +1,11 @@
 """What the tables of a tagging study share while they are read."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fishmort.data.ledger import ASSUMED, leaving_out
 from fishmort.data.records import headings
@@ -22,7 +24,7 @@ from fishmort.data.records.records import Records, RecordsT, same
 from fishmort.data.records.section import DataSection, TagFile
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import MISSING, Labels, fold
-from fishmort.data.tables.table import Table
+from fishmort.data.tables.table import Table, nullable
 from fishmort.errors import InputError, suggest
 
 NO_FLEET = -2  # the table has no fleet column
@@ -253,3 +255,27 @@ def _fingerprint(columns: list[Column], size: int) -> np.ndarray:
         hashes = np.array([hash(fold(word)) for word in texts], np.int64)
         prints = prints * 1_000_003 + hashes[codes]
     return prints
+
+
+def canonical_frame(
+    reading: Reading, records: Records, keys: Sequence[str], types: Mapping[str, str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """The canonical table, sorted by `keys`, and where each of its rows came from.
+
+    `types` gives the columns in order; "label" stands for a fleet or a group.
+    """
+    ranks = [
+        reading.labels[k].ranks(records[k]) if k in reading.labels else records[k] for k in keys
+    ]
+    order = np.lexsort(ranks[::-1])
+    columns: dict[str, Any] = {}
+    for name, dtype in types.items():
+        values = records[name][order]
+        if name in reading.labels:
+            values = pd.array(reading.labels[name].names(values), dtype="str")
+        elif dtype == "Int64":
+            values = nullable(values)
+        else:
+            values = values.astype(np.int64 if dtype == "label" else dtype)
+        columns[name.removeprefix("group:")] = values
+    return pd.DataFrame(columns, copy=False), reading.ledger.places(records["id"][order])

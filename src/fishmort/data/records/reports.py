@@ -10,8 +10,7 @@ import pandas as pd
 from fishmort.data.ledger import ASSUMED, counted_returns, leaving_out
 from fishmort.data.records import events
 from fishmort.data.records.fleets import Fleets
-from fishmort.data.records.frames import canonical_frame
-from fishmort.data.records.reading import TAGS_ON_KEY, Reading
+from fishmort.data.records.reading import TAGS_ON_KEY, Reading, canonical_frame
 from fishmort.data.records.records import Records, group_rows
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.sources import read_table

@@ -4,10 +4,9 @@ import numpy as np
 
 from fishmort.data.ledger import ASSUMED, counted_returns
 from fishmort.data.records.headings import NO, YES
-from fishmort.data.records.placeholders import UNTAGGED
 from fishmort.data.records.reading import TAGS_ON_KEY, Reading
 from fishmort.data.records.records import Records, same
-from fishmort.data.records.tag_numbers import TagNumbers
+from fishmort.data.records.tag_numbers import UNTAGGED, TagNumbers
 from fishmort.data.tables.table import Table
 
 _FLAGS = ("tagged", "is_tagged", "was_tagged", "tag_applied", "marked", "released")

@@ -1,13 +1,18 @@
-"""What a MARK file holds: its data apart from its statements, and which of MARK's formats it is."""
+"""Program MARK's .inp files: their records, the data among those, and which format they are in.
+
+A record ends in a semicolon, and a comment stands between /* and */.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fishmort.data.tables.inp import InpRecord, read_inp
+from fishmort._files import PathLike
+from fishmort.data.tables.text import decode, read_bytes
 from fishmort.errors import InputError
 
 _STATEMENT = re.compile(
@@ -31,6 +36,42 @@ _WHAT_IS_READ = (
     "which fishmort does not read here. From MARK it reads live recaptures, dead recoveries, and "
     "known-fate histories that are given as data.known_fates."
 )
+
+
+class InpRecord(NamedTuple):
+    """One record of a MARK file: the line on which it starts, and its words."""
+
+    line: int
+    fields: tuple[str, ...]
+
+
+def read_inp(path: PathLike, *, encoding: str | None = None) -> list[InpRecord]:
+    """The records of a MARK .inp file, without comments or the closing semicolons."""
+    name = Path(path).name
+    text, _ = decode(read_bytes(Path(path), name), name, encoding)
+    text = re.sub(r"\r\n?", "\n", text)
+    text = re.sub(r"/\*.*?\*/", lambda c: " " + "\n" * c[0].count("\n"), text, flags=re.DOTALL)
+    records: list[InpRecord] = []
+    fields: list[str] = []
+    start = 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        if "/*" in line or "*/" in line:
+            raise InputError(f"{name}, line {number}: a comment lacks its /* or its */. Add it.")
+        for word in re.findall(r";|[^\s;]+", line):
+            if word != ";":
+                start = start if fields else number
+                fields.append(word)
+            elif fields:
+                records.append(InpRecord(start, tuple(fields)))
+                fields = []
+    if fields:
+        raise InputError(
+            f"{name}, line {start}: the record has no closing semicolon. Add one, or put "
+            "remarks between /* and */."
+        )
+    if not records:
+        raise InputError(f"{name}: holds no records. Each ends with a semicolon.")
+    return records
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from fishmort.engine.ops import Array, Tensor
 from fishmort.modelling.axes import Axis
 from fishmort.modelling.observations import Counts, Term
 from fishmort.modelling.states.description import States
-from fishmort.modelling.states.factorised import Factorised
-from fishmort.modelling.states.forward import Forward
+from fishmort.modelling.states.evaluators import Factorised, Forward
 
 
 def evaluator_of(states: States) -> Factorised | Forward:

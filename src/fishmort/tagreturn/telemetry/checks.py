@@ -11,8 +11,8 @@ from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.telemetry.data import NOT_FOUND, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.known_fates import fates_of
+from fishmort.tagreturn.telemetry.reading.times import DAY
 from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
-from fishmort.tagreturn.telemetry.times import DAY
 from fishmort.tagreturn.telemetry.wording import undated_in_words
 
 _CLOSE_DAYS = 3.5

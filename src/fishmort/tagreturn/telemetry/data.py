@@ -19,6 +19,7 @@ ALIVE, NOT_FOUND, OUTSIDE = encounters.ALIVE, encounters.NOT_FOUND, encounters.N
 DEAD, HARVESTED = encounters.DEAD, encounters.HARVESTED
 STAYED = "s"  # in `_stays` alone
 TABLES = ("known_fates", "telemetry", "searches")
+FATES = ("harvested", "died", "unknown")  # the columns of known fates that count deaths
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from fishmort.tagreturn.telemetry.data import (
     groups_followed,
     listening,
 )
-from fishmort.tagreturn.telemetry.span import SLACK
+from fishmort.tagreturn.telemetry.reading.times import SLACK
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 OUTCOMES = {ALIVE: "found alive", DEAD: "found dead", HARVESTED: "harvested"}

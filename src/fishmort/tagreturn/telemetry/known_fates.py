@@ -6,7 +6,7 @@ import pandas as pd
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Axis, Builder
-from fishmort.tagreturn.telemetry.fate_table import FATES
+from fishmort.tagreturn.telemetry.data import FATES
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 

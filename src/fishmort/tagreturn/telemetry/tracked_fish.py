@@ -14,7 +14,7 @@ from fishmort.modelling.rates import Cells
 from fishmort.modelling.rates.deaths import TINY
 from fishmort.modelling.states import Transitions
 from fishmort.tagreturn.evidence import SharedRates
-from fishmort.tagreturn.lengths import Lengths
+from fishmort.tagreturn.rates.lengths import Lengths
 from fishmort.tagreturn.telemetry.options import Telemetry
 
 

@@ -18,8 +18,8 @@ from fishmort.tagreturn.telemetry.data import (
     years_of_searches,
 )
 from fishmort.tagreturn.telemetry.known_fates import known_fates_with, observe_known_fates
+from fishmort.tagreturn.telemetry.reading.times import SLACK
 from fishmort.tagreturn.telemetry.searches import carcass_form, observe_searches
-from fishmort.tagreturn.telemetry.span import SLACK
 from fishmort.tagreturn.telemetry.tracked_fish import TrackedFish
 
 _KEYS = {

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData
-from fishmort.data.display import ledger_lines
-from fishmort.data.overview import tag_tables
-from fishmort.data.shown import ShownTable
+from fishmort.data.display import ShownTable, ledger_lines, tag_tables
 from fishmort.modelling import Layout
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design

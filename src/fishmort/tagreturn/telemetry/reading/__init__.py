@@ -1,0 +1,1 @@
+"""From users' tables of transmitters to `TrackedData`. It starts in `study`."""

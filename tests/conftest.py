@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 # The tests run side by side on small matrices, where a pool of BLAS threads only spins. NumPy reads
@@ -67,5 +66,7 @@ def reused_fits(monkeypatch):
 @pytest.fixture
 def blank_pictures(monkeypatch):
     """For tests of a report's text. Its figures are made, but not painted, which is slow."""
+    import numpy as np
+
     canvas = SimpleNamespace(draw=lambda: None, buffer_rgba=lambda: np.zeros((1, 1, 4), np.uint8))
     monkeypatch.setattr("fishmort.output.report.blocks.FigureCanvasAgg", lambda figure: canvas)

@@ -77,7 +77,7 @@ def simulate_at(
 
     observed = {
         name: observation.new_data(value_of, rng)
-        for name, observation in source.layout.observations.items()
+        for name, observation in evaluator.layout.observations.items()
     }
     added = {name: x[0].tolist() for name, x in evaluator.simulate_added(point[None], rng).items()}
     return definition.with_simulated(source.data_with(observed), added)

@@ -1,5 +1,6 @@
 """The manual's code runs, and its links and reference tables hold."""
 
+import ast
 import re
 import shutil
 import tomllib
@@ -8,15 +9,16 @@ from pathlib import Path
 import pytest
 from marks import slow_except
 
-from fishmort._kinds import model_class
+from fishmort._kinds import KINDS, model_class
 from fishmort.tagreturn.quantities import TAG_RETURN
 from fishmort.tagreturn.structure import Fleet, Structure
 
 ROOT = Path(__file__).parent.parent
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]}
-QUICK_PAGES = ("README.md", "CONTRIBUTING.md", "pymc.md")
+QUICK_PAGES = ("README.md", "CONTRIBUTING.md", "python.md")
 KEYS_OF_EVERY_KIND = {"kind", "title", "data", "priors"}
+WHOLE_MANUAL = "\n".join(path.read_text("utf-8") for path in MANUAL)
 
 
 def blocks(page, language="python"):
@@ -56,6 +58,33 @@ def test_the_reference_has_every_key_and_default():
     for name, quantity in TAG_RETURN.items():
         if quantity.default is not None:
             assert f"| `{name}` | `{quantity.default}` |" in text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_manual_has_every_key_of_every_kind(kind):
+    definition = model_class(kind)._blank
+    for key in {*definition.schema.model_fields, *definition.data_keys} - {"saved"}:
+        assert re.search(rf"`\[?(data\.)?{key}\b", WHOLE_MANUAL), key
+
+
+def test_the_manual_explains_every_check():
+    names = set()
+    for path in (ROOT / "src").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call):
+                called = getattr(node.func, "id", getattr(node.func, "attr", ""))
+                name = {"Check": node.args[:1], "doubt": node.args[1:2]}.get(called, [])
+                names |= {each.value for each in name if isinstance(each, ast.Constant)}
+    assert {"confounded", "unused_columns"} <= names
+    assert not {name for name in names if f"`{name}`" not in WHOLE_MANUAL}
+
+
+def test_the_python_files_that_are_named_exist():
+    folders = ("src", "tests", "benchmarks")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for page, path in PAGES.items():
+        for name in re.findall(r"(?<![\w./])\w[\w/]*\.py\b", path.read_text("utf-8")):
+            assert any(file.endswith(f"/{name}") for file in files), (page, name)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")])

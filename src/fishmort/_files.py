@@ -91,7 +91,7 @@ def require_writable_folder(folder: PathLike) -> None:
         ) from None
 
 
-def patiently(operation: Callable[[], _T]) -> _T:
+def _patiently(operation: Callable[[], _T]) -> _T:
     """Try again for a while. On Windows, virus scanners and indexers briefly hold a new file."""
     for pause in _PAUSES:
         with suppress(PermissionError):
@@ -157,14 +157,13 @@ def never_lost(path: PathLike, write: Callable[[Path], object]) -> Iterator[None
 
 
 def _written_elsewhere(path: Path, write: Callable[[Path], object]) -> Path | None:
-    """Straight to a new name, since renaming may be what fails."""
+    """Straight to a new name, since renaming a file or opening it again may be what fails."""
     name = f"{path.stem[:40]}-kept-{uuid.uuid4().hex[:6]}.nc"
     for folder in (lambda: path.parent, tempfile.gettempdir):
         with suppress(Exception):  # the first failure is the one to report
             kept = Path(folder(), name).absolute()
             try:
                 write(kept)
-                _flush(kept)
             except BaseException:
                 kept.unlink(missing_ok=True)
                 raise
@@ -234,17 +233,17 @@ def _files_in(folder: Path) -> list[Path]:
 
 def _flush(path: Path) -> None:
     """A network drive may say only now that it is full."""
-    with patiently(lambda: path.open("r+b")) as written:
+    with _patiently(lambda: path.open("r+b")) as written:
         os.fsync(written)
 
 
 def _move(source: Path, target: Path) -> None:
-    patiently(lambda: source.replace(target))
+    _patiently(lambda: source.replace(target))
 
 
 def _remove(folder: Path) -> None:
     with suppress(OSError):  # what stays is tidied by a later run
-        patiently(lambda: shutil.rmtree(folder))
+        _patiently(lambda: shutil.rmtree(folder))
 
 
 def _move_all_or_none(moves: list[tuple[Path, Path, Path]], folder: Path, old: Path) -> None:
@@ -290,12 +289,12 @@ def _writing(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        remedy = "Choose another place."
+        remedy, names = "Choose another place.", (path, error.filename, error.filename2)
         if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
             remedy = "Free some space on the disk, or choose another place."
         elif isinstance(error, PermissionError):
             remedy = "Close it in Excel or any other program, or choose another place."
-        elif len(str(Path(str(error.filename or path)).absolute())) > _LONGEST_PATH:
+        elif any(len(os.path.abspath(str(name))) > _LONGEST_PATH for name in names if name):
             remedy = "The path may be too long. Choose a shorter one."
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}). {remedy}"

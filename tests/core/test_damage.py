@@ -78,7 +78,8 @@ def test_our_writer_gives_what_xarrays_gives(tmp_path):
     }
     tree = xr.DataTree.from_dict({"a": xr.Dataset(arrays, labels), "b": xr.Dataset()})
     tree.attrs = {"n": 2, "text": "ä" * 100_000}
-    write_netcdf(tree, tmp_path / "ours.nc")
+    with (tmp_path / "ours.nc").open("w+b", buffering=0) as disk:
+        write_netcdf(tree, disk)
     tree.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
     with (
         xr.open_datatree(tmp_path / "ours.nc") as ours,

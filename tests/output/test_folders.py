@@ -151,6 +151,15 @@ def test_a_fit_that_cannot_be_put_in_place_is_kept(fit, out, monkeypatch, whole_
     assert fm.load(kept).idata.identical(fit.idata)
 
 
+@pytest.mark.usefixtures("pauses")
+def test_a_fit_is_kept_though_a_scanner_holds_every_new_file_for_good(fit, out, monkeypatch):
+    refuse(monkeypatch, "open", lambda path, *_: path.suffix == ".nc" and path.exists())
+    with pytest.raises(fm.InputError, match="not lost") as stop:
+        fit.save(out / "new.nc")
+    monkeypatch.undo()
+    assert fm.load(kept_fit(stop.value)).idata.identical(fit.idata)
+
+
 def test_a_fit_outlives_the_loss_of_its_folder_and_a_fault_in_the_tables(fit, out, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(out / "figures"))
     with pytest.raises(fm.InputError) as stop:

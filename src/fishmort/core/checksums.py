@@ -6,6 +6,7 @@ rewrites the file drops the seal, so the checksums of the contents are stored as
 """
 
 import hashlib
+import os
 import zlib
 from pathlib import Path
 from typing import IO
@@ -19,9 +20,8 @@ _LENGTH_IN_HEADER = slice(40, 48)  # where HDF5 records its own length
 _BYTES_AT_ONCE = 2**20
 
 
-def seal(path: Path) -> None:
-    with path.open("r+b") as file:
-        file.write(_seal_of(file, path.stat().st_size))
+def seal(file: IO[bytes]) -> None:
+    file.write(_seal_of(file, file.seek(0, os.SEEK_END)))
 
 
 def has_broken_seal(path: Path) -> bool:

@@ -7,29 +7,26 @@ without importing Dask. Whatever else a user has added to a tree is left to xarr
 import io
 import itertools
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 
-def write_netcdf(tree: xr.DataTree, path: Path) -> None:
-    """A full disk gives an ordinary OSError."""
+def write_netcdf(tree: xr.DataTree, disk: io.FileIO) -> None:
+    """Into an empty file. A full disk gives an ordinary OSError."""
     groups = {node.path: node.to_dataset(inherit=False) for node in tree.subtree}
-    if not all(map(_is_plain, groups.values())):
-        path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
-        return
+    target, dimension_ids = _ForgivingFile(disk), itertools.count()
+    if all(map(_is_plain, groups.values())):
+        import h5py
 
-    import h5py
-
-    with path.open("w+b", buffering=0) as disk:
-        target, dimension_ids = _ForgivingFile(disk), itertools.count()
         with h5py.File(target, "w", track_order=True) as file:
             for name, dataset in groups.items():
                 group = file if name == "/" else file.create_group(name, track_order=True)
                 _write_group(group, dataset, dimension_ids, target)
-        target.raise_any_failure()
+    else:
+        target.write(tree.to_netcdf(engine="h5netcdf"))
+    target.raise_any_failure()
 
 
 class _ForgivingFile:

@@ -1,6 +1,8 @@
 """The fit.nc file: ArviZ's groups, and in the root's attributes, as JSON, all that made them."""
 
+import io
 import json
+import os
 import platform
 from dataclasses import asdict
 from functools import cache
@@ -12,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from fishmort import __version__
-from fishmort._files import PathLike, note_input, patiently
+from fishmort._files import PathLike, note_input
 from fishmort.core.checksums import has_broken_seal, seal, text_checksum
 from fishmort.core.edits import fingerprint
 from fishmort.core.migrations import FORMAT_VERSION, migrated, told_apart
@@ -54,8 +56,13 @@ def write(path: Path, saved: Saved, priors: pd.DataFrame) -> None:
     tree = saved.idata.copy()
     checksums = json.dumps(_checksums(tree, texts))
     tree.attrs = {**tree.attrs, "format_version": FORMAT_VERSION, **texts, "checksums": checksums}
-    write_netcdf(tree, path)
-    patiently(lambda: seal(path))
+    # All in one opening: once the file is closed, a virus scanner may keep any writer out.
+    with path.open("w+b", buffering=0) as disk:
+        write_netcdf(tree, disk)
+        with io.BufferedRandom(disk) as file:  # which never writes only a part
+            seal(file)
+            file.flush()
+            os.fsync(file)
 
 
 def read(path: PathLike) -> Saved:

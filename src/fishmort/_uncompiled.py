@@ -1,4 +1,4 @@
-"""Keeping PyTensor from compiling, for a while."""
+"""Changing PyTensor's settings for a while: no compiling, or double precision."""
 
 import threading
 from collections.abc import Iterator
@@ -18,4 +18,13 @@ def uncompiled(mode: Any = "FAST_COMPILE") -> Iterator[None]:
     import pytensor
 
     with _LOCK, pytensor.config.change_flags(cxx="", mode=mode), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
+def in_double_precision() -> Iterator[None]:
+    """Our graphs are of float64, and PyMC's variables must match whatever the user's `floatX`."""
+    import pytensor
+
+    with _LOCK, pytensor.config.change_flags(floatX="float64"):
         yield

@@ -53,6 +53,19 @@ def saved(fit, tmp_path_factory):
     return path
 
 
+@pytest.mark.parametrize(
+    ("M_by", "addition"), [("year", None), ("constant", surveys), ("year", hierarchy)]
+)
+def test_pytensor_set_to_single_precision_changes_nothing(M_by, addition):
+    def log_densities(precision):
+        with pytensor.config.change_flags(floatX=precision, mode="FAST_COMPILE"):
+            model = small_model(M_by=M_by, fleets={"net": {"F_by": "year"}})
+            model = model.extend(addition) if addition else model
+            return model.build().point_logps(round_vals=6)
+
+    assert log_densities("float32") == pytest.approx(log_densities("float64"), abs=1e-5)
+
+
 def continuous(model):
     M, Z = model["M"], model["Z"].mean()
     nu = pm.Gamma("nu", 6, 1)

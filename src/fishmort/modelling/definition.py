@@ -14,6 +14,7 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from fishmort._schema import Schema, as_declared, read_toml
+from fishmort._uncompiled import in_double_precision
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.builder import Builder
@@ -187,7 +188,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         from fishmort.modelling.pymc_builder import PyMCBuilder
 
         self.require_function()
-        with pm.Model() as model:
+        with in_double_precision(), pm.Model() as model:
             self.run(PyMCBuilder(self._priors_to_run(), self.hint, kernel))
         return model
 

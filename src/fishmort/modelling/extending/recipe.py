@@ -13,6 +13,7 @@ from pymc.distributions.transforms import _default_transform
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RNGConsumerOp
 
+from fishmort._uncompiled import in_double_precision
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
 from fishmort.modelling.axes import Axis
@@ -64,6 +65,7 @@ class Observed(NamedTuple):
 class Recipe:
     """Every graph depends only on `leaves`: the model's variables, and the new parameters."""
 
+    @in_double_precision()
     def __init__(self, functions: Sequence[Callable[..., Any]], layout: Layout) -> None:
         self.leaves = {name: placeholder(name, v.shape) for name, v in layout.variables.items()}
         self.recorder = Recorder()

@@ -7,7 +7,7 @@ from fishmort._schema import Schema
 from fishmort.core import Drawing, Kind, Model, Relation
 from fishmort.core.figures import require
 from fishmort.data import read_table
-from fishmort.data.ledger import ledger_frame, whole_table_lines
+from fishmort.data.ledger import Ledger, ledger_frame
 from fishmort.drawing.style import panels
 from fishmort.engine import ops
 from fishmort.modelling import Axis
@@ -41,7 +41,9 @@ class Pens(Kind):
     def read_data(self, section, base, inspect):
         table = read_table(section["pens"], name="pens", base=base, expect=["held", "alive"])
         pens = pd.DataFrame({name: table.integers(name) for name in ("held", "alive")})
-        self.lines = whole_table_lines("pens", table, "pens")
+        ledger = Ledger(stop=True)
+        ledger.open("pens", table, "pens")
+        self.lines = ledger.lines()
         return pens
 
     def data_spec(self):

@@ -10,7 +10,7 @@ import pandas as pd
 from fishmort.core.kind import Drawing, TaggingKind
 from fishmort.data.covariates import ROLE, Covariates, read_covariates
 from fishmort.data.display import ShownTable
-from fishmort.data.ledger import ledger_frame
+from fishmort.data.ledger import ledger_frame, lines_of
 from fishmort.modelling.definition import StructureT
 from fishmort.modelling.rates import Effects
 from fishmort.modelling.rates.centres import Centres
@@ -37,7 +37,7 @@ class EffectsKind(TaggingKind[StructureT]):
             return
         self.covariates, lines = read_covariates({**section, ROLE: source}, base, self.data)
         if ROLE not in self.data.ledger["table"].tolist():  # a saved ledger has the original's
-            ledger = [*self.data.ledger.itertuples(index=False, name=None), *lines]
+            ledger = [*lines_of(self.data.ledger), *lines]
             self.data = replace(self.data, ledger=ledger_frame(ledger))
 
     def data_spec(self) -> dict[str, Any]:

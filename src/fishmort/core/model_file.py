@@ -87,12 +87,12 @@ def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:
     return model
 
 
-def definition_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Kind:
+def definition_from_spec(spec: Mapping[str, Any]) -> Kind:
     """From what `portable_spec` gave. It runs an extension's code, so never give it a file's."""
     keys, blank = {"data": {}, **spec}, blank_definition(spec.get("kind"))
     if parcels := keys.pop(_FUNCTIONS, None):
         blank.extension = Extension(tuple(map(Function.of_parcel, parcels)))
-    return blank.changed(keys, base)
+    return blank.changed(keys)
 
 
 def blank_definition(kind: object) -> Kind:

@@ -247,6 +247,11 @@ def doubts(ledger: pd.DataFrame) -> list[Doubt]:
     return found
 
 
+def lines_of(ledger: pd.DataFrame) -> list[Line]:
+    """The reverse of `ledger_frame`."""
+    return list(ledger.itertuples(index=False, name=None))
+
+
 def undoubted(lines: Iterable[Line]) -> list[Line]:
     """The lines that still hold once the counts have been replaced by simulated ones."""
     return [line for line in lines if line[1] != DOUBT]
@@ -275,10 +280,3 @@ def _examples(name: str, rows: np.ndarray, shown: int = 3) -> str:
     distinct = sorted(set(rows[:10_000].tolist()))
     listed = ", ".join(map(str, distinct[:shown])) + (", ..." if len(distinct) > shown else "")
     return f"{name}, row{'s' if len(distinct) > 1 else ''} {listed}"
-
-
-def whole_table_lines(role: str, table: Table, reason: str) -> list[Line]:
-    """The ledger of a table whose every record is used."""
-    ledger = Ledger(stop=True)
-    ledger.open(role, table, reason)
-    return ledger.lines()

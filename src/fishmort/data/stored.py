@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from fishmort.data.canonical import is_double_tagged
-from fishmort.data.ledger import USED, Line, ledger_frame, undoubted
-from fishmort.data.records.section import STEPS_PER_YEAR
+from fishmort.data.ledger import USED, ledger_frame, lines_of, undoubted
+from fishmort.data.records.section import STEP_NAMES
 from fishmort.data.study import read_tag_data
 from fishmort.data.tagdata import TagData
 from fishmort.errors import InputError
@@ -21,11 +21,11 @@ def tag_data_spec(data: TagData) -> dict[str, Any]:
     if data._refusal:
         raise InputError(data._refusal)
     spec: dict[str, Any] = {
-        "time_step": {n: step for step, n in STEPS_PER_YEAR.items()}[data.steps_per_year],
+        "time_step": STEP_NAMES[data.steps_per_year],
         "last_year": data.last_year,
         "last_period": data.last_period,
         "groups": list(data.groups),
-        "saved": {"ledger": [list(line) for line in _lines(data)]},
+        "saved": {"ledger": [list(line) for line in lines_of(data.ledger)]},
     }
     if not data._last_year_given:
         spec["saved"]["inferred_last_year"] = data.last_year
@@ -72,12 +72,8 @@ def with_counts(
     given = {"recaptures": recaptures, "reports": reports}
     given |= {"planted": planted, "double_tags": double_tags}
     new: dict[str, Any] = {name: table for name, table in given.items() if table is not None}
-    lines = [line for line in undoubted(_lines(data)) if line[0] not in new]
+    lines = [line for line in undoubted(lines_of(data.ledger)) if line[0] not in new]
     lines += [(name, USED, "simulated counts", len(t), "") for name, t in new.items() if len(t)]
     spec = tag_data_spec(replace(data, ledger=ledger_frame(lines), **new))
     kept = {name: places for name, places in data._places.items() if name not in new}
     return replace(read_tag_data(spec, Path()), _places=kept)
-
-
-def _lines(data: TagData) -> list[Line]:
-    return list(zip(*(values.tolist() for _, values in data.ledger.items()), strict=True))

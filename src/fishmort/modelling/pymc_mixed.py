@@ -11,6 +11,7 @@ from pymc.logprob.transforms import Transform
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Tensor
 from fishmort.modelling import densities
+from fishmort.modelling.pymc_priors import random_function
 from fishmort.priors import Prior
 
 
@@ -87,16 +88,11 @@ def mixed_variable(name: str, priors: Sequence[Prior], start: Array, dims: Any) 
             pieces.append((positions, pt.switch(inside, densities.log_density(own, x), -np.inf)))
         return ops.scatter(start.size, pieces).reshape(start.shape)
 
-    def random(_start: Any, rng: np.random.Generator, size: Any = None) -> Array:
-        shares = rng.random(start.shape if size is None else size)
-        columns = zip(priors, np.reshape(shares, (-1, len(priors))).T, strict=True)
-        return np.column_stack([p.quantile(q) for p, q in columns]).reshape(np.shape(shares))
-
     return pm.CustomDist(
         name,
         start,
         logp=logp,
-        random=random,
+        random=random_function(priors, start),
         support_point=lambda rv, _size, start: pt.zeros_like(rv) + start,
         default_transform=_FreeElements(priors, start),
         dims=dims,

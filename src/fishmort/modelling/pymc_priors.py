@@ -1,6 +1,6 @@
 """Priors that PyMC has no distribution for, as its random variables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from fishmort.engine.ops import Tensor
+from fishmort.engine.ops import Array, Tensor
 from fishmort.modelling import densities
 from fishmort.priors import Prior
 from fishmort.priors.distributions import is_truncated
@@ -32,11 +32,6 @@ def custom_variable(
         inside = (value > lower) & (value < upper)
         return pt.switch(inside, pt.reshape(density, value.shape, ndim=value.ndim), -np.inf)
 
-    def random(_start: Any, rng: np.random.Generator, size: Any = None) -> NDArray[Any]:
-        shares = rng.random(start.shape if size is None else size)
-        columns = zip(priors, np.reshape(shares, (-1, len(priors))).T, strict=True)
-        return np.column_stack([p.quantile(q) for p, q in columns]).reshape(np.shape(shares))
-
     bounds = [None if np.isinf(end).all() else end for end in (lower, upper)]
     transform = None
     if any(end is not None for end in bounds):
@@ -45,8 +40,19 @@ def custom_variable(
         name,
         start,
         logp=logp,
-        random=random,
+        random=random_function(priors, start),
         support_point=lambda rv, _size, start: pt.zeros_like(rv) + start,
         default_transform=transform,
         dims=dims,
     )
+
+
+def random_function(priors: Sequence[Prior], start: Array) -> Callable[..., Array]:
+    """The `random` of a CustomDist with the shape of `start`, and a prior for each element."""
+
+    def random(_start: Any, rng: np.random.Generator, size: Any = None) -> Array:
+        shares = rng.random(start.shape if size is None else size)
+        columns = zip(priors, np.reshape(shares, (-1, len(priors))).T, strict=True)
+        return np.column_stack([p.quantile(q) for p, q in columns]).reshape(np.shape(shares))
+
+    return random

@@ -191,6 +191,12 @@ def kept_share(prior: Prior) -> float:
     return prior._kept[1]
 
 
+def rough_sd(prior: Prior) -> float:
+    """Half the width of its middle 68%, which a prior has even if its variance is infinite."""
+    low, high = prior.quantile([0.16, 0.84])
+    return float(high - low) / 2
+
+
 def is_truncated(prior: Prior) -> bool:
     if prior.family in (FIXED, TABULATED, *OWN_BOUNDS):
         return False

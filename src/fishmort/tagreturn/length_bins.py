@@ -11,7 +11,7 @@ from pydantic import Field
 
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import where, with_tables
-from fishmort.data.ledger import Ledger, ledger_frame
+from fishmort.data.ledger import Ledger, ledger_frame, lines_of
 from fishmort.data.stored import tag_data_spec
 from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError
@@ -121,5 +121,5 @@ def _doubted_if_wide(data: TagData, width: float) -> TagData:
         "by a quarter.",
         f"Use narrower ones under [data], such as length_bin = {float(f'{median / 20:.1g}'):g}.",
     )
-    lines = [*data.ledger.itertuples(index=False, name=None), *ledger.lines()]
+    lines = [*lines_of(data.ledger), *ledger.lines()]
     return replace(data, ledger=ledger_frame(lines))

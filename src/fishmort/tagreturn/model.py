@@ -177,7 +177,7 @@ class TagReturn(EffectsKind[Structure]):
         yield from lengths.checks(posterior, self.design)
         yield from checks.of_effects(self.design)
         yield from results_by_checks(posterior, self.structure.results_by)
-        yield from movement.checks(posterior, self.design, self.areas)
+        yield from movement.checks(posterior, self.areas)
 
     def groupings(self, name: str) -> Iterable[Grouping]:
         for part in self.evidence:

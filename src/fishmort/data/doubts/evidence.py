@@ -15,6 +15,7 @@ _GLANCE = 1000  # rows, which show that a million have each their own value
 _FEW_VALUES = 5
 _SURE = 4.0  # standard deviations, which chance passes in one column of 15,000
 _FEWEST_DUE = 12  # of which chance would leave none about as seldom
+_LEAST_RATIO = 1.3
 _TRIFLING = 0.03  # of a study's total: too little to move its estimates
 
 
@@ -67,9 +68,9 @@ class Departure(NamedTuple):
 
 
 def departure(
-    kinds: Kinds, outcome: np.ndarray, strata: np.ndarray, weights: np.ndarray, ratio: float = 1.3
+    kinds: Kinds, outcome: np.ndarray, strata: np.ndarray, weights: np.ndarray
 ) -> Departure | None:
-    """The value whose outcome most surely differs from the rest's, by at least this ratio.
+    """The value whose outcome most surely differs from the rest's, by at least `_LEAST_RATIO`.
 
     Rows are compared only within `strata`, by the test of Cochran, Mantel and Haenszel.
     """
@@ -88,7 +89,7 @@ def departure(
     compared = size < n  # where a stratum has other values too
     due = (size * (total - seen) / np.maximum(n - size, 1)).sum(axis=0)
     found = (seen * compared).sum(axis=0)
-    is_large = (np.maximum(found, due) >= ratio * np.minimum(found, due)) & (
+    is_large = (np.maximum(found, due) >= _LEAST_RATIO * np.minimum(found, due)) & (
         np.abs(found - due) >= _TRIFLING * total.sum()
     )
     is_barren = (seen.sum(axis=0) == 0) & (due >= _FEWEST_DUE)

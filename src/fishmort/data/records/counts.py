@@ -67,7 +67,7 @@ def releases_and_returns(reading: Reading) -> tuple[Records, Records]:
     if released:
         parts = [_releases(reading, table, "releases", finer) for table in released]
     else:
-        parts = [_releases(reading, t, "", finer) for t in _releases_within(reading, recaptures)]
+        parts = [_releases(reading, t, "", finer) for t in _releases_within(recaptures)]
     keys = ["release_year", "release_period", *reading.group_keys]
     cohorts = reading.without_repeats(
         Records.join(parts), keys, ["released", "timing"], may_add=bool(released)
@@ -117,7 +117,7 @@ def _shared_columns(releases: list[Table], recaptures: list[Table]) -> list[str]
     return [n for n in names if first.columns.index(n) < first.columns.index(next(iter(years)))]
 
 
-def _releases_within(reading: Reading, recaptures: list[Source]) -> list[Table]:
+def _releases_within(recaptures: list[Source]) -> list[Table]:
     """The rows of recovery matrices that say how many were released."""
     tables = [source.table for source in recaptures if source.table.has("released")]
     if not tables or not all(map(headings.is_matrix, tables)):

@@ -13,6 +13,7 @@ from fishmort.data.tables.numerals import DecimalMark
 from fishmort.data.tables.sources import FileOptions
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+STEP_NAMES = {steps: name for name, steps in STEPS_PER_YEAR.items()}
 MAX_YEARS = 200
 MAX_FLEETS = 50
 MAX_CELLS = 10_000_000

@@ -22,7 +22,7 @@ from fishmort.modelling.rates.formula import YEAR
 from fishmort.modelling.rates.predictor import Predictor, RandomGroups
 from fishmort.modelling.rates.rate import TIME, Cells, Rate, Term
 from fishmort.priors import Prior
-from fishmort.priors.distributions import REAL
+from fishmort.priors.distributions import REAL, rough_sd
 from fishmort.priors.sets import Quantity
 
 _OVER_THE_RANGE = 2.5  # by default, the prior sd of the change from a term's least to its greatest
@@ -281,9 +281,7 @@ def _steps(x: Array, priors: Sequence[Prior]) -> Array:
     steps = np.diag(list(map(_step_within_bounds, priors, sizes)))
     unbounded = np.flatnonzero([(prior.lower, prior.upper) == REAL for prior in priors])
     if len(unbounded):
-        widths = np.array(
-            [np.ptp(priors[at].quantile([0.16, 0.84])) / 2 for at in unbounded.tolist()]
-        )
+        widths = np.array([rough_sd(priors[at]) for at in unbounded.tolist()])
         scaled = x[:, unbounded] / _FIRST_STEP / np.sqrt(len(x))
         root = np.linalg.qr(np.vstack([scaled, np.diag(1 / widths)]), mode="r")
         inverse = np.triu(np.linalg.inv(root))

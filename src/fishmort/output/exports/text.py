@@ -13,12 +13,12 @@ def one_line(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def comment(text: str, indent: str = "") -> list[str]:
+def comment(text: str) -> list[str]:
     return textwrap.wrap(
         one_line(text),
         _WIDTH,
-        initial_indent=f"{indent}# ",
-        subsequent_indent=f"{indent}#   ",
+        initial_indent="# ",
+        subsequent_indent="#   ",
         break_long_words=False,
         break_on_hyphens=False,
     )

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from fishmort.core import Fit
 from fishmort.core.figures import require
+from fishmort.data.records.section import STEP_NAMES
 from fishmort.drawing.marks import heading, legend, named_ticks, root_scale, whole_ticks
 from fishmort.drawing.style import COLOURS, OBSERVED, SMALL, Style, literal, panels
 from fishmort.drawing.totals import draw_totals, simulated_totals
@@ -88,7 +89,7 @@ def _cell_by_cell(posterior: Posterior, design: Design, cells: pd.DataFrame) -> 
     )
     cohorts, times, _ = (axis.coordinate for axis in posterior.layout.primary.axes)
     keys = ", ".join(posterior.layout.primary.axes[0].columns).replace("_", " ")
-    step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
+    step = STEP_NAMES[design.periods]
     for panel, (fleet, title) in zip(axes, fleets.items(), strict=True):
         rows = cells[cells["fleet"] == fleet]
         x, height = rows["_x"].to_numpy(), rows["upper"] - rows["lower"]

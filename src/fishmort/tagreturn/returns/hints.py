@@ -11,6 +11,7 @@ from fishmort.modelling.hints import GENTLE, OFF, SHARP, Warp
 from fishmort.modelling.rates.classes import class_of
 from fishmort.modelling.rates.predictor import Predictor, RandomGroups
 from fishmort.priors import Prior
+from fishmort.priors.distributions import rough_sd
 from fishmort.priors.sets import PriorSet
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.rates.effort import effort_series
@@ -38,7 +39,7 @@ class Hints:
             case "M" | "M_block" | "M_given" | "M_level":
                 return Hint(warp=Warp("value", self._ridge.knee(variable.free.size)))
             case "M_departure":
-                return self._M_departures(variable, layout)
+                return self._M_departures(variable)
             case "shedding":
                 return Hint(warp=Warp("hazard", self._ridge.knee(1)))
             case "reporting_rate":
@@ -64,7 +65,7 @@ class Hints:
             case "F_step":
                 return self._F_steps(variable, layout)
             case "M_random_year":
-                information = self._M_departures(variable, layout).information
+                information = self._M_departures(variable).information
                 return self._design.effects.random_year_hint(variable, layout, information, 0.0)
             case "F_random_year":
                 return self._F_random_years(variable, layout)
@@ -152,7 +153,7 @@ class Hints:
         fleets = design.positions(names)
         returns = predictor.totals(groups, rough.returns_by_cell[:, :, fleets].sum(axis=2))
         if predictor.rate == "M":
-            everywhere = self._M_departures(variable, layout).information * variable.free.size
+            everywhere = self._M_departures(variable).information * variable.free.size
             return Hint(information=everywhere * returns / max(returns.sum(), 1))
         if predictor.rate == "reporting":  # a change in the logit moves the returns half as much
             return Hint(information=returns * _OF_THE_LOGIT)
@@ -173,7 +174,7 @@ class Hints:
         own = np.flatnonzero(np.array(_fleets(layout.variables["F_block"])) == fleet)
         return layout["F_block"][own].mean() * np.ones(len(self._design.years))
 
-    def _M_departures(self, variable: Variable, layout: Layout) -> Hint:
+    def _M_departures(self, variable: Variable) -> Hint:
         rough = self._design.rough
         M = max(rough.loss - sum(self._ridge.typical_F.values()), rough.loss / 4)
         later = rough.returns.sum() * np.exp(-rough.loss)
@@ -220,11 +221,13 @@ class Ridge:
         """How far the priors let the parts of the hazard trade, in sds of what the tags tell."""
         design, lengths = self._design, []
         for name, priors in self._reporting_priors.items():
-            lengths.append(self.typical_F[name] * min(_sd(p) / (p.median + 1e-9) for p in priors))
+            lengths.append(
+                self.typical_F[name] * min(rough_sd(p) / (p.median + 1e-9) for p in priors)
+            )
         if design.structure.shedding != "none":
             by_group = isinstance(self._priors.entry("shedding"), dict)
             lengths.append(
-                _SHEDDING_SD if by_group else _sd(self._priors.find("shedding", position=-1))
+                _SHEDDING_SD if by_group else rough_sd(self._priors.find("shedding", position=-1))
             )
         if (
             design.structure.M_by == "year"
@@ -258,8 +261,3 @@ class Ridge:
         short_tail = np.array([p.median < _TAIL * p.quantile(0.001) for p in rates.priors])
         suits = np.where(short_tail, returns >= _SOME, returns >= _MANY)
         return np.where(suits, np.maximum(self.knee(1), GENTLE * short_tail), OFF)
-
-
-def _sd(prior: Prior) -> float:
-    low, high = prior.quantile([0.16, 0.84])
-    return float(high - low) / 2

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.display import headline
-from fishmort.data.ledger import USED, ledger_frame
+from fishmort.data.ledger import USED, ledger_frame, lines_of
 from fishmort.data.records import encounters
 from fishmort.data.stored import tag_data_spec, with_counts
 from fishmort.modelling import Array
@@ -142,7 +142,7 @@ def with_simulated_tables(data: TagData, tables: Mapping[str, pd.DataFrame]) -> 
     tags = with_counts(data, **counts) if counts else data
     if not fates:
         return tags
-    lines = list(tags.ledger[~tags.ledger["table"].isin(fates)].itertuples(index=False, name=None))
+    lines = lines_of(tags.ledger[~tags.ledger["table"].isin(fates)])
     lines += [(name, USED, "simulated fates", len(table), "") for name, table in fates.items()]
     return tracked(replace(tags, ledger=ledger_frame(lines)), transmitter_tables(data) | fates)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishmort.data import TagData
 from fishmort.data.display import ShownTable, ledger_lines, tag_tables
+from fishmort.data.records.section import STEP_NAMES
 from fishmort.modelling import Layout
 from fishmort.posterior.summary import spans
 from fishmort.tagreturn.design import Design
@@ -23,7 +24,6 @@ from fishmort.tagreturn.telemetry.data import (
 from fishmort.tagreturn.telemetry.known_fates import fates_of, label_columns
 from fishmort.tagreturn.telemetry.searches import carcass_form
 
-_UNITS = {1: "year", 4: "quarter", 12: "month"}
 _CARCASSES = {
     "wait": "a carcass waits until a search finds it",
     "first search": "a carcass can be found only at the first search, as often as a live fish",
@@ -33,7 +33,7 @@ _CARCASSES = {
 
 def of_known_fates(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
     fates = data.known_fates
-    unit, unknown = _UNITS[fates["periods"].iloc[0]], fates["unknown"].sum()
+    unit, unknown = STEP_NAMES[fates["periods"].iloc[0]], fates["unknown"].sum()
     yield (
         f"known fates: {fates['at_risk'].sum():,} fish-{unit}s at risk; "
         f"{fates['harvested'].sum():,} harvested; {fates['died'].sum():,} natural deaths"
@@ -80,7 +80,7 @@ def findings(data: TrackedData) -> list[str]:
 def undated_in_words(data: TrackedData) -> str:
     if data.steps_per_year == 1:
         return 'A "year" here is the time between two searches, so every rate is for that time.'
-    return f"The yearly rates take the searches to be one {_UNITS[data.steps_per_year]} apart."
+    return f"The yearly rates take the searches to be one {STEP_NAMES[data.steps_per_year]} apart."
 
 
 def shown_tables(data: TagData) -> Iterator[ShownTable]:

@@ -197,7 +197,7 @@ def of_design(posterior: Posterior, design: Design) -> Iterator[Check]:
     yield from _earlier_harvest_rate(design, posterior)
     yield from _years_without_tags(design, layout)
     yield from _calendar_clock(design, layout)
-    yield from _earlier_defaults(design, layout)
+    yield from _earlier_defaults(design)
 
 
 def _years_without_tags(design: Design, layout: Layout) -> Iterator[Check]:
@@ -260,7 +260,7 @@ def _earlier_harvest_rate(design: Design, posterior: Posterior) -> Iterator[Chec
         )
 
 
-def _earlier_defaults(design: Design, layout: Layout) -> Iterator[Check]:
+def _earlier_defaults(design: Design) -> Iterator[Check]:
     if design.structure.defaults == 1:
         yield Check(
             "earlier_defaults",

@@ -10,6 +10,7 @@ from fishmort.core.kind import Years
 from fishmort.data.canonical import why_it_ends
 from fishmort.data.ledger import news
 from fishmort.data.records.reading import TAGS_ON
+from fishmort.data.records.section import STEP_NAMES
 from fishmort.modelling import Layout
 from fishmort.modelling.rates.classes import by_in_words
 from fishmort.modelling.rates.rate import TIME
@@ -44,7 +45,7 @@ def describe(design: Design, layout: Layout, evidence: Sequence[Evidence]) -> li
 
 def of_returns(design: Design) -> list[str]:
     data = design.data
-    step = {1: "year", 4: "quarter", 12: "month"}[design.periods]
+    step = STEP_NAMES[design.periods]
     lines = [
         f"{data.releases['released'].sum():,} tags in {len(data.releases)} cohorts; "
         f"{np.nansum(design.returns):,.0f} returns, by {step}",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fishmort._schema import Schema
+from fishmort.data.records.section import STEP_NAMES
 from fishmort.modelling import Layout
 from fishmort.posterior.summary import joined
 from fishmort.tagreturn.design import Design
@@ -13,7 +14,6 @@ from fishmort.tagreturn.evidence import Evidence
 from fishmort.tagreturn.structure import Fleet
 from fishmort.tagreturn.wording.description import describe, imputed_effort
 
-_STEPS = {1: "year", 4: "quarter", 12: "month"}
 _GAPS = {
     "independent": "each imputed alone",
     "state-space": "imputed from a random walk in log effort",
@@ -70,7 +70,7 @@ def methods(
         lines[0] = (
             f"The data are {data.releases['released'].sum():,} tags released in "
             f"{len(data.releases):,} cohort{'s' * (len(data.releases) > 1)}, and "
-            f"{np.nansum(design.returns):,.0f} returns, counted by {_STEPS[data.steps_per_year]}"
+            f"{np.nansum(design.returns):,.0f} returns, counted by {STEP_NAMES[design.periods]}"
         )
         lines += ["Releases fall part-way through their first step"] * bool(np.any(design.timing))
     lines = [_opening(design, layout, tables), *lines]

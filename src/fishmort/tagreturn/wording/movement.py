@@ -45,7 +45,7 @@ def findings(posterior: Posterior) -> list[str]:
     ]
 
 
-def checks(posterior: Posterior, design: Design, areas: Areas) -> Iterator[Check]:
+def checks(posterior: Posterior, areas: Areas) -> Iterator[Check]:
     if not areas.moving:
         return
     moves = _uncertain_moves(posterior)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort.data import TagData, read_tag_data
-from fishmort.data.ledger import ledger_frame
+from fishmort.data.ledger import ledger_frame, lines_of
 from fishmort.data.study import tag_data
 from fishmort.data.tables.columns import normalise
 from fishmort.errors import InputError
@@ -62,7 +62,7 @@ def read_study(
             tables["telemetry"], tables["searches"], stays = read_telemetry(reading, span, groups)
 
     tags = tags or _no_tags(rest, base, tables)
-    lines = list(tags.ledger.itertuples(index=False, name=None))
+    lines = lines_of(tags.ledger)
     lines += [line for line in reading.ledger.lines() if line not in of_tags]
     tags = replace(tags, ledger=ledger_frame(lines), _refusal=reading.ledger.refusal)
     return replace(tracked(tags, tables), _stays=stays)

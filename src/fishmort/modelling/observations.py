@@ -23,7 +23,7 @@ from fishmort.modelling.densities import normal_log_density
 _LARGEST_CONCENTRATION = 1e10
 
 
-class Term(NamedTuple):
+class LogTerm(NamedTuple):
     """`weights * value`, summed over all but the first axis, is part of each unit's log-likelihood.
 
     The tape works out each distinct value once, and none whose weight is zero.
@@ -79,9 +79,9 @@ class Observation(ABC):
         """What `data_with` takes to make a simulated study. `value_of` gives one draw's values."""
         return self.dense(self.simulate(value_of(self.prediction)[None], rng)[0])
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[LogTerm]:
         """The log-likelihood as the sampler computes it. This is only called on a tape."""
-        return [Term(np.ones(len(self.axes[0])), self.traced_log_likelihood())]
+        return [LogTerm(np.ones(len(self.axes[0])), self.traced_log_likelihood())]
 
     def traced_log_likelihood(self) -> Tensor:
         """That of each unit, for an observation that has no need of `terms`."""
@@ -177,20 +177,20 @@ class Counts(Observation):
             sums[:, units] = np.add.reduceat(values, starts, axis=1)
         return sums
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[LogTerm]:
         return self.terms_of(self.p, 1 - self.p.sum(1))
 
-    def terms_of(self, p: Tensor, rest: Tensor) -> list[Term]:
+    def terms_of(self, p: Tensor, rest: Tensor) -> list[LogTerm]:
         """From the probabilities of the cells, laid out as `p`, and of each unit's rest."""
-        terms, size = [Term(self.log_coefficient, 1.0)], self.concentration
+        terms, size = [LogTerm(self.log_coefficient, 1.0)], self.concentration
         for n, chance in ((self.table, p), (self.rest, rest)):
             if size is None:
-                terms.append(Term(n, ops.log(chance)))
+                terms.append(LogTerm(n, ops.log(chance)))
             else:  # most cells that are not empty hold one, for which a logarithm is enough
                 alpha = size * chance
-                terms += [Term(n == 1, ops.log(alpha)), Term(n > 1, _log_rising(alpha, n))]
+                terms += [LogTerm(n == 1, ops.log(alpha)), LogTerm(n > 1, _log_rising(alpha, n))]
         if size is not None:
-            terms.append(Term(np.full(len(self.totals), -1.0), _log_rising(size, self.totals)))
+            terms.append(LogTerm(np.full(len(self.totals), -1.0), _log_rising(size, self.totals)))
         return terms
 
     def log_likelihood(self, predicted: Array) -> Array:

@@ -15,7 +15,7 @@ from fishmort.modelling import Array
 _STARTS = 16
 _WIDEST = 5.0  # the chains themselves start within 1 of zero
 _MOST_STEPS, _MOST_TRIALS, _REMEMBERED = 150, 20, 10
-_LEVEL = 0.01  # the slope at which a climb ends, in log density for each sd
+_LEVEL = 0.01  # the gradient at which a climb ends, in log density for each sd
 _VALLEY = 0.5  # in log density
 _FLATTEST = 0.01  # curvature
 _STEP = 1e-5
@@ -31,9 +31,9 @@ class Peak:
     @cached_property
     def covariance(self) -> Array:
         """Of the normal that has the same curvature."""
-        slope = _downhill(self.program, self.point)[1]
+        gradient = _downhill(self.program, self.point)[1]
         steps = _STEP * np.eye(len(self.point))
-        hessian = np.array([_downhill(self.program, self.point + s)[1] - slope for s in steps])
+        hessian = np.array([_downhill(self.program, self.point + s)[1] - gradient for s in steps])
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / (2 * _STEP))
         return np.asarray(axes / np.maximum(np.abs(curvatures), _FLATTEST) @ axes.T)
 
@@ -57,32 +57,36 @@ def climb(program: Program, starts: Array, scale: Array) -> list[Peak]:
     and its threads then hold up a busy machine.
     """
     points = np.array(starts, dtype=float)
-    depths, slopes = map(np.array, zip(*(_downhill(program, x) for x in points), strict=True))
+    depths, gradients = map(np.array, zip(*(_downhill(program, x) for x in points), strict=True))
     moving = np.ones(len(points), dtype=bool)
     history: deque[tuple[Array, Array, Array]] = deque(maxlen=_REMEMBERED)
     with np.errstate(all="ignore"):
-        sizes = 1 / np.linalg.norm(slopes * scale, axis=1)
+        sizes = 1 / np.linalg.norm(gradients * scale, axis=1)
         for _ in range(_MOST_STEPS):
-            moving &= np.abs(slopes * scale).max(axis=1) > _LEVEL
+            moving &= np.abs(gradients * scale).max(axis=1) > _LEVEL
             if not moving.any():
                 break
-            directions = scale * _newton_steps(slopes * scale, sizes, history)
-            moves, changes = -points, -slopes
+            directions = scale * _newton_steps(gradients * scale, sizes, history)
+            moves, changes = -points, -gradients
             for k in np.flatnonzero(moving):
-                if found := _line_search(program, points[k], depths[k], slopes[k], directions[k]):
-                    points[k], depths[k], slopes[k] = found
+                if found := _line_search(
+                    program, points[k], depths[k], gradients[k], directions[k]
+                ):
+                    points[k], depths[k], gradients[k] = found
                 else:
                     moving[k] = False
-            moves, changes = (moves + points) / scale, (changes + slopes) * scale
+            moves, changes = (moves + points) / scale, (changes + gradients) * scale
             bends = np.vecdot(moves, changes)
             sizes = np.where(bends > 0, bends / np.vecdot(changes, changes), sizes)
             history.append((moves, changes, np.where(bends > 0, 1 / bends, 0)))
     return [Peak(program, x, -float(depth)) for x, depth in zip(points, depths, strict=True)]
 
 
-def _newton_steps(slopes: Array, sizes: Array, history: deque[tuple[Array, Array, Array]]) -> Array:
-    """The two-loop recursion, given past moves, their changes of slope, and 1 / (move . change)."""
-    steps, shares = -slopes, []
+def _newton_steps(
+    gradients: Array, sizes: Array, history: deque[tuple[Array, Array, Array]]
+) -> Array:
+    """The two-loop recursion, given past moves, changes of gradient, and 1 / (move . change)."""
+    steps, shares = -gradients, []
     for move, change, weight in reversed(history):
         shares.append(weight * np.vecdot(move, steps))
         steps -= shares[-1][:, None] * change
@@ -93,17 +97,17 @@ def _newton_steps(slopes: Array, sizes: Array, history: deque[tuple[Array, Array
 
 
 def _line_search(
-    program: Program, point: Array, depth: float, slope: Array, direction: Array
+    program: Program, point: Array, depth: float, gradient: Array, direction: Array
 ) -> tuple[Array, float, Array] | None:
-    """A lower point with its depth and slope: one that meets Wolfe's conditions, if it can."""
-    fall, found = slope @ direction, None
+    """A lower point with its depth and gradient: one that meets Wolfe's conditions, if it can."""
+    fall, found = gradient @ direction, None
     too_short, length, too_long = 0.0, 1.0, np.inf
     for _ in range(_MOST_TRIALS if fall < 0 else 0):
         trial = point + length * direction
-        new_depth, new_slope = _downhill(program, trial)
+        new_depth, new_gradient = _downhill(program, trial)
         if new_depth < depth + 1e-4 * length * fall:
-            too_short, found = length, (trial, new_depth, new_slope)
-            if new_slope @ direction >= 0.9 * fall:
+            too_short, found = length, (trial, new_depth, new_gradient)
+            if new_gradient @ direction >= 0.9 * fall:
                 break
         else:
             too_long = length
@@ -129,7 +133,7 @@ def _valley_between(lower: Peak, higher: Peak) -> bool:
 
 
 def _downhill(program: Program, point: Array) -> tuple[float, Array]:
-    height, slope = program.with_gradient(point)
-    if np.isfinite(height + slope.sum()):
-        return -height, -slope
+    height, gradient = program.with_gradient(point)
+    if np.isfinite(height + gradient.sum()):
+        return -height, -gradient
     return 1e100, np.zeros_like(point)

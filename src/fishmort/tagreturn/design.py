@@ -84,14 +84,14 @@ class Design:
             self.returns, self.possible = self.returns[:, :-1], self.possible[:, :-1]
 
     @cached_property
-    def rough(self) -> "Rough":
+    def crude(self) -> "CrudeRates":
         dated = np.nan_to_num(self.returns[:, : len(self.year_of_step)])
         for pool, members in self.pools.items():
             dated[:, :, self.positions(members)] += dated[:, :, self.positions([pool])] / len(
                 members
             )
         released = self.data.releases["released"].to_numpy(float)
-        return Rough(released, self.exposure, dated[:, :, : len(self.fleets)], self.periods)
+        return CrudeRates(released, self.exposure, dated[:, :, : len(self.fleets)], self.periods)
 
     @property
     def year_axis(self) -> Axis:
@@ -305,7 +305,7 @@ def _check_pools(pools: dict[str, list[str]], fleets: list[str]) -> None:
             pooled.add(member)
 
 
-class Rough:
+class CrudeRates:
     """What the counts suggest before any fit, if tags are lost at one steady rate.
 
     It places the sampler and finds the years without tags. No estimate comes from it.

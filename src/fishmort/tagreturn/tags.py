@@ -80,7 +80,7 @@ class Returns(Evidence):
         return self._hints(variable, layout)
 
     def years_at_risk(self) -> Iterable[int]:
-        return np.compress(self.design.rough.tags_at_large, self.design.years).tolist()
+        return np.compress(self.design.crude.tags_at_large, self.design.years).tolist()
 
     def tells_F_from_M(self) -> bool:
         return True

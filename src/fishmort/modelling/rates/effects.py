@@ -71,8 +71,9 @@ class FixedEffects:
         return self.predictor.goes_by(self.predictor.x[..., self.at], columns)
 
     def multiplier(self, cells: Cells) -> Tensor:
+        # exp(X beta), with X the centred design matrix
         x, place = self.predictor.x_of(cells, self.at)
-        return ops.exp(_explained(self.effects, x))[place]
+        return ops.exp(_linear_predictor(self.effects, x))[place]
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ class Effects:
         Both are by predictor and year.
         """
         explained = [
-            _explained(self._effects(layout, predictor), predictor.x_by_year)
+            _linear_predictor(self._effects(layout, predictor), predictor.x_by_year)
             for predictor in self.with_random_years(variable.name)
         ]
         return Hint(information=information, target=departure - ops.stack(explained))
@@ -198,11 +199,11 @@ class Effects:
         """The same by level, for another random effect. What earlier terms explain is taken off."""
         if predictor.coefficients:
             effects = self._effects(layout, predictor)
-            departure = departure - _explained(effects, groups.means(predictor.x))
+            departure = departure - _linear_predictor(effects, groups.means(predictor.x))
         for earlier in predictor.random[: predictor.random.index(groups)]:
             name, place = self.place_of(predictor, earlier)
             shares = groups.means(earlier.level[..., None] == np.arange(len(earlier.levels)))
-            departure = departure - _explained(layout[name][place], shares)
+            departure = departure - _linear_predictor(layout[name][place], shares)
         return Hint(information=information, target=departure)
 
     def _deviations(self, b: Builder, predictor: Predictor, groups: RandomGroups) -> Tensor:
@@ -259,7 +260,8 @@ class Effects:
             b.parameter("effect_sd", Axis("effect_sd_on", **labels), priors=priors)
 
 
-def _explained(effects: Tensor, x: Array) -> Tensor:
+def _linear_predictor(effects: Tensor, x: Array) -> Tensor:
+    """X beta, for a design matrix whose last axis is over the effects."""
     return (effects * x).sum(x.ndim - 1) if x.shape[-1] else np.zeros(x.shape[:-1])
 
 

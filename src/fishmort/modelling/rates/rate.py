@@ -110,7 +110,8 @@ def rates_at(rates: Sequence[Rate], cells: Cells) -> Tensor:
         value = intercept = multipliers[rate.intercept]
         for term in rate.terms:
             value = value * multipliers[term]
-        if rate.logit and rate.terms:  # in this form, a probability of 0 or 1 stays as it is
+        if rate.logit and rate.terms:
+            # p m / (1 - p + p m) has m times the odds of p, and leaves a p of 0 or 1 as it is.
             value = value / (1 - intercept + value)
         values[rate] = ops.broadcast_to(value, shape)
     return ops.stack([values[rate] for rate in rates], axis=len(shape))

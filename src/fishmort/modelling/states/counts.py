@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Tensor
 from fishmort.modelling.axes import Axis
-from fishmort.modelling.observations import Counts, Term
+from fishmort.modelling.observations import Counts, LogTerm
 from fishmort.modelling.states.description import States
 from fishmort.modelling.states.evaluators import Factorised, Forward
 
@@ -47,27 +47,31 @@ class StretchCounts(Counts):
         p = self.evaluator.cells(seen)
         if self.dated is None:
             return p
+        # A sighting with no date may have come in any step that was watched.
         undated = (p * self._watched.astype(float)).sum(1) * (1 - self.dated)
         return ops.concatenate([p * self.dated, undated[:, None]], axis=1)
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[LogTerm]:
+        """log L = coefficient + sum of count * log(p) + never seen * log(1 - sum of p)."""
         seen = self.states.seen if self.dated is None else self.states.seen * self.dated
         returned = self._ever(seen, self._watched)
         undated: Tensor = np.zeros((self._shape[0], 0, self._shape[2]))
         if self.dated is not None:
             undated = self._undated(self.dated)[:, None]
             returned = returned + undated.sum(2)[:, 0]
-        if self.overdispersed:
+
+        if self.overdispersed:  # a Dirichlet-multinomial does not factorise, so it needs the cells
             cells = ops.concatenate([self.evaluator.shared_cells(seen), undated], axis=1)
             return self.terms_of(cells.reshape(self.table.shape), 1 - returned)
+
         counts = self.table.reshape(self._shape)
         with np.errstate(divide="ignore"):
             log_undated = ops.log(undated)
         return [
-            Term(self.log_coefficient, 1.0),
+            LogTerm(self.log_coefficient, 1.0),
             *self.evaluator.log_cells(seen, counts[:, : self._steps]),
-            Term(counts[:, self._steps :], log_undated),
-            Term(self.rest, ops.log1p(-returned)),
+            LogTerm(counts[:, self._steps :], log_undated),
+            LogTerm(self.rest, ops.log1p(-returned)),
         ]
 
     def _undated(self, dated: Tensor) -> Tensor:
@@ -82,7 +86,9 @@ class StretchCounts(Counts):
     def _ever(self, seen: Tensor, watched: Array) -> Tensor:
         """By stretch, the chance of being seen in any of the cells that are `watched`."""
         interval = np.maximum(self.states.interval, 0)
-        row, first = distinct_cells(interval, *np.moveaxis(np.packbits(watched, axis=2), 2, 0))
+        # Cells of one interval in which the same columns are watched share a row.
+        watched_columns = np.moveaxis(np.packbits(watched, axis=2), 2, 0)
+        row, first = distinct_cells(interval, *watched_columns)
         in_any = (seen[interval[first]] * watched[first][:, None].astype(float)).sum(2)
         return self.evaluator.ever(in_any, interval[first], row)
 

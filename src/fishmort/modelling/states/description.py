@@ -33,13 +33,14 @@ class Transitions(NamedTuple):
         """
         if len(allowed) == 1:
             return cls.of_one_state(-ending[:, 0] * time, _time_in_state(ending[:, 0], time))
+        # The generator of the Markov chain is A = changes - diag(leaving).
         leaving = ending + changes.sum(2)
         if (allowed.any(axis=0) & allowed.any(axis=1)).any():
             return cls(*_matrix_exponential(leaving, changes, time, len(allowed)))
         return cls(*_one_change_at_most(leaving, changes, allowed, time))
 
     def then(self, later: Self) -> Self:
-        """Each interval followed by another, as one."""
+        """Each interval followed by another, as one: S = S1 S2, and exposure = E1 + S1 E2."""
         log_unseen = None
         if self.log_unseen is not None and later.log_unseen is not None:
             log_unseen = self.log_unseen + later.log_unseen
@@ -60,7 +61,7 @@ class States(NamedTuple):
 
 
 def _time_in_state(leaving: Tensor, time: Array) -> Tensor:
-    """(1 - exp(-H t)) / H."""
+    """(1 - exp(-H t)) / H: the expected time, out of t, in a state that is left at the rate H."""
     return -ops.expm1(-leaving * time) / leaving
 
 
@@ -73,6 +74,8 @@ def _one_change_at_most(
     unseen, exposure = stays[:, :, None] * same, spent[:, :, None] * same
     if not allowed.any():
         return unseen, exposure
+    # The chance of ending in the new state, after a change at the rate c:
+    # c (exp(-new t) - exp(-old t)) / (old - new).
     old, new = leaving[:, :, None], leaving[:, None]
     gap = (old - new) * allowed.astype(float) + TINY
     changed = changes * stays[:, None] * _time_in_state(gap, time[:, :, None])
@@ -96,6 +99,7 @@ def _matrix_exponential(
     for k in reversed(range(1, _TAYLOR_TERMS)):
         integral = ops.matrix_products(integral, X, plus=same / factorial(k))
     power = ops.matrix_products(integral, X, plus=same)
+    # Twice the time: exp(2 X) = exp(X)^2, and the integral gains its second half.
     for _ in range(_SQUARINGS):
         integral = ops.matrix_products(integral, power, plus=integral)
         power = ops.matrix_products(power, power)

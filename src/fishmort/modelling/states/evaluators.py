@@ -12,7 +12,7 @@ import numpy as np
 
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Tensor
-from fishmort.modelling.observations import Term
+from fishmort.modelling.observations import LogTerm
 from fishmort.modelling.states.description import States
 
 
@@ -48,22 +48,23 @@ class Factorised:
         now = (self._transitions.exposure[interval, 0, 0] * seen[:, 0])[row] * self._begun
         unseen = self._by_step(self._transitions.unseen[:, 0, 0]) + (1 - self._begun)
         from_here = now[:, -1]
-        for t in reversed(range(row.shape[1] - 1)):  # the tape merges those with the same future
+        # P[t] = u[t] + S[t] P[t + 1]. The tape merges the stretches that have the same future.
+        for t in reversed(range(row.shape[1] - 1)):
             from_here = now[:, t] + unseen[:, t] * from_here
         return self._start * from_here
 
-    def log_cells(self, seen: Tensor, counts: Array) -> list[Term]:
+    def log_cells(self, seen: Tensor, counts: Array) -> list[LogTerm]:
         """The sum of counts times the log of their cells, from the margins of the counts."""
         by_step = counts.sum(axis=2)
-        later = by_step.sum(axis=1, keepdims=True) - by_step.cumsum(axis=1)
+        later = by_step.sum(axis=1, keepdims=True) - by_step.cumsum(axis=1)  # lasted the step
         with np.errstate(divide="ignore"):  # plain numbers may be zero where nothing was seen
             log_exposure = ops.log(self._transitions.exposure[:, 0, 0])
             log_seen = ops.log(seen[:, 0])
         return [
-            Term(by_step.sum(axis=1), ops.log(self._start)),
-            Term(later * self._begun, self._log_unseen[self._interval]),
-            Term(by_step, log_exposure[self._interval]),
-            Term(counts, log_seen[self._interval]),
+            LogTerm(by_step.sum(axis=1), ops.log(self._start)),
+            LogTerm(later * self._begun, self._log_unseen[self._interval]),
+            LogTerm(by_step, log_exposure[self._interval]),
+            LogTerm(counts, log_seen[self._interval]),
         ]
 
     def _cells(self, seen: Tensor, log_reaches: Tensor) -> Tensor:
@@ -89,6 +90,7 @@ class Forward:
         self._first = self._begun.shape[1] - self._steps_left
 
     def cells(self, seen: Tensor) -> Tensor:
+        # p[i, t, c] = alpha[i, t] @ exposure[i, t] @ seen[i, t, :, c]
         at_large, stretch, step = self._at_large
         chances = ops.matrix_products(self._states.transitions.exposure, seen)
         cells = ops.rows_times(at_large, chances, self._states.interval[stretch, step])
@@ -99,29 +101,35 @@ class Forward:
     shared_cells = cells
 
     def ever(self, seen: Tensor, interval: Array, row: Array) -> Tensor:
-        start, intervals, (unseen, exposure, _), _ = self._states
+        start, intervals = self._states.start, self._states.interval
+        unseen, exposure, _ = self._states.transitions
         now = ops.matrix_products(exposure[interval], seen[:, :, None])[:, :, 0]
         backwards = unseen.transpose((0, 2, 1))
         begun = np.arange(len(row))
         from_here, at_start, order = now[row[:, -1]], [], []
         for t in reversed(range(self._first.min(), row.shape[1])):
-            if t < row.shape[1] - 1:  # P[t] = now[t] + unseen[t] @ P[t + 1]
+            if t < row.shape[1] - 1:  # P[t] = u[t] + S[t] P[t + 1], by state
                 from_here = ops.rows_times(
                     from_here, backwards, intervals[begun, t], plus=now[row[begun, t]]
                 )
+            # A stretch that starts in this step has its answer, and leaves the recursion.
             starts = self._first[begun] == t
             at_start.append(from_here[np.flatnonzero(starts)])
             order.append(begun[starts])
             from_here, begun = from_here[np.flatnonzero(~starts)], begun[~starts]
-        return (start * ops.concatenate(at_start)[np.argsort(np.concatenate(order))]).sum(1)
+        by_stretch = ops.concatenate(at_start)[np.argsort(np.concatenate(order))]
+        return (start * by_stretch).sum(1)
 
-    def log_cells(self, seen: Tensor, counts: Array) -> list[Term]:
+    def log_cells(self, seen: Tensor, counts: Array) -> list[LogTerm]:
         is_empty = (counts == 0).astype(float)  # there the logarithm is of 1, which costs nothing
-        return [Term(counts, ops.log(self.cells(seen) * (1 - is_empty) + is_empty))]
+        return [LogTerm(counts, ops.log(self.cells(seen) * (1 - is_empty) + is_empty))]
 
     @cached_property
     def _at_large(self) -> tuple[Tensor, Array, Array]:
-        """The chance of each state at the start of each step, with the stretch and the step."""
+        """The forward probabilities alpha, by state, at the start of each step of each stretch.
+
+        With them come the stretch and the step of each row.
+        """
         going = np.arange(len(self._first))
         now, chances, stretches, steps = self._states.start, [], [], []
         for elapsed in range(self._steps_left.max()):
@@ -129,7 +137,8 @@ class Forward:
             stretches.append(going)
             steps.append(self._first[going] + elapsed)
             on = np.flatnonzero(self._steps_left[going] > elapsed + 1)
-            if len(going := going[on]):
+            going = going[on]
+            if len(going):  # alpha[t + 1] = alpha[t] S[t]
                 interval = self._states.interval[going, steps[-1][on]]
                 now = ops.rows_times(now[on], self._states.transitions.unseen, interval)
         return ops.concatenate(chances), np.concatenate(stretches), np.concatenate(steps)

@@ -13,7 +13,7 @@ from fishmort.tagreturn.design import Design
 
 
 @dataclass(frozen=True)
-class Series:
+class EffortSeries:
     """One fleet's effort by year or period, from its first record or the first release."""
 
     fleet: str
@@ -40,12 +40,12 @@ class Series:
         return float(np.nanmean(self.effort)) * self.per_year
 
 
-def effort_series(design: Design) -> list[Series]:
+def effort_series(design: Design) -> list[EffortSeries]:
     """The series of each effort-driven fleet."""
     return [_series(design, fleet) for fleet in design.fleets_with("effort")]
 
 
-def complete_effort(b: Builder, design: Design, every: list[Series]) -> list[Tensor]:
+def complete_effort(b: Builder, design: Design, every: list[EffortSeries]) -> list[Tensor]:
     """Each fleet's effort by year of the study and period (one, if its effort is annual)."""
     gappy = [series for series in every if len(series.missing)]
     logs: dict[str, Tensor] = {}
@@ -65,7 +65,7 @@ def complete_effort(b: Builder, design: Design, every: list[Series]) -> list[Ten
     return efforts
 
 
-def _independent(b: Builder, chosen: list[Series]) -> Tensor:
+def _independent(b: Builder, chosen: list[EffortSeries]) -> Tensor:
     priors = []
     for series in chosen:
         mean, sd = float(series.logs.mean()), float(series.logs.std(ddof=1))
@@ -75,7 +75,7 @@ def _independent(b: Builder, chosen: list[Series]) -> Tensor:
     return b.parameter("log_effort", axis, priors=priors, summary=False)
 
 
-def _state_space(b: Builder, chosen: list[Series]) -> Tensor:
+def _state_space(b: Builder, chosen: list[EffortSeries]) -> Tensor:
     """A random walk in log effort, seen through surveys with a CV in every open year."""
     fleets = Axis("walk_fleet", fleet=[series.fleet for series in chosen])
     starts = [
@@ -118,22 +118,22 @@ def _state_space(b: Builder, chosen: list[Series]) -> Tensor:
     return unknown
 
 
-def _interpolated(series: Series) -> Array:
+def _interpolated(series: EffortSeries) -> Array:
     return np.asarray(np.interp(series.missing, np.flatnonzero(series.effort > 0), series.logs))
 
 
-def _reach(series: Series) -> Array:
+def _reach(series: EffortSeries) -> Array:
     """Roughly the walk's variance in each gap, in steps, given the observed effort around it."""
     distance = np.abs(series.missing[:, None] - np.flatnonzero(series.effort > 0)).min(axis=1)
     return np.asarray(np.minimum(distance, 2) * 0.75)
 
 
-def _split(values: Tensor, chosen: list[Series], parts: list[Array]) -> dict[str, Tensor]:
+def _split(values: Tensor, chosen: list[EffortSeries], parts: list[Array]) -> dict[str, Tensor]:
     edges = np.cumsum([0, *map(len, parts)]).tolist()
     return {series.fleet: values[edges[f] : edges[f + 1]] for f, series in enumerate(chosen)}
 
 
-def _axis(name: str, chosen: list[Series], positions: list[Array]) -> Axis:
+def _axis(name: str, chosen: list[EffortSeries], positions: list[Array]) -> Axis:
     rows = [
         {"fleet": s.fleet, "year": s.first_year + t // s.per_year}
         | ({"period": t % s.per_year + 1} if s.per_year > 1 else {})
@@ -143,7 +143,7 @@ def _axis(name: str, chosen: list[Series], positions: list[Array]) -> Axis:
     return Axis.of_labels(name, rows)
 
 
-def _series(design: Design, fleet: str) -> Series:
+def _series(design: Design, fleet: str) -> EffortSeries:
     table = design.data.effort
     mine = np.flatnonzero((table["fleet"] == fleet) & (table["year"] <= design.years[-1]))
     rows = table.iloc[mine]
@@ -172,6 +172,6 @@ def _series(design: Design, fleet: str) -> Series:
             place = where(design.data, "effort", int(exact[0]))
             raise InputError(f"{place}: a survey's cv cannot be 0. Give a small one, such as 0.01.")
     returns = design.returns_by_step(fleet).reshape(len(design.years) * per_year, -1).sum(axis=1)
-    return Series(
+    return EffortSeries(
         fleet, first_year, per_year, effort, cv, np.pad(returns, (len(effort) - len(returns), 0))
     )

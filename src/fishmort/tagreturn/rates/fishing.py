@@ -15,7 +15,7 @@ from fishmort.modelling.rates.levels import Rows, intercepts
 from fishmort.priors import parse_prior
 from fishmort.priors.sets import PriorSet, layered_priors
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.rates.effort import Series, complete_effort, effort_series
+from fishmort.tagreturn.rates.effort import EffortSeries, complete_effort, effort_series
 
 
 def fishing(b: Builder, design: Design) -> dict[str, Rate]:
@@ -52,6 +52,7 @@ def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[s
 
 
 def _from_effort(b: Builder, design: Design) -> dict[str, Rate]:
+    """F = q * effort * exp(trend * (year - centre) + deviation), for the fleets with effort."""
     fleets, every = design.fleets_with("effort"), effort_series(design)
     if not fleets:
         return {}
@@ -73,7 +74,7 @@ def _from_effort(b: Builder, design: Design) -> dict[str, Rate]:
     return F
 
 
-def _catchability(b: Builder, design: Design, every: list[Series]) -> Tensor:
+def _catchability(b: Builder, design: Design, every: list[EffortSeries]) -> Tensor:
     axis = Axis("effort_fleet", fleet=[series.fleet for series in every])
     is_direct = np.array([has_own_prior(b.priors, series.fleet) for series in every])
     if is_direct.all():
@@ -98,7 +99,7 @@ def has_own_prior(priors: PriorSet, fleet: str) -> bool:
     return own
 
 
-def _from_total(b: Builder, design: Design, every: list[Series]) -> Tensor:
+def _from_total(b: Builder, design: Design, every: list[EffortSeries]) -> Tensor:
     """q from the fleets' total F at mean effort or, if that prior is given, their harvest rate."""
     fleets = Axis("harvest_fleet", fleet=[series.fleet for series in every])
     effort = np.array([series.yearly_mean for series in every])
@@ -107,10 +108,12 @@ def _from_total(b: Builder, design: Design, every: list[Series]) -> Tensor:
         return b.parameter("F_at_mean_effort", summary=False) * share / effort
     share = _shares(b, "harvest_weight", "harvest.shares", fleets)
     total = b.parameter("harvest_total", quantity="harvest.total", summary=False)
+    # The harvest rate at mean effort is 1 - exp(-q * effort), solved for q.
     return -ops.log1p(-total * share) / effort
 
 
 def _without_effort(b: Builder, design: Design) -> dict[str, Rate]:
+    """F has a value for each block of years, or else log F is a random walk from its first."""
     rows: list[tuple[str, int | None]] = []
     places = {}
     for name in design.fleets_with("F_by"):

@@ -29,6 +29,7 @@ class YearOfFish:
         self.F_by_step = hazards.killing.sum(3)
         self.Z_by_step = self.F_by_step + hazards.M
         self._alive = time_alive(self.Z_by_step, self.lengths)
+        # Baranov's equation: in each step, a cause takes F / Z (1 - exp(-Z t)) of those alive.
         self.survival = ops.exp(-self.Z_by_step.mean(2))
         self.killed = (hazards.killing * self._alive[..., None]).sum(2)  # by fleet too
         self.died = (hazards.M * self._alive).sum(2)

@@ -62,6 +62,8 @@ class Shedding:
         start, end = (table[column].to_numpy(float) for column in ("start", "end"))
         exposure = self._exposure(end) - self._exposure(start)
         since_release = (start == 0).astype(float)
+        # A tag lasts from start to end with the chance v = exp(-hazard). Of the fish that still
+        # have any, the share with one is 2 v (1 - v) / (1 - (1 - v)^2) = 2 (1 - v) / (2 - v).
         hazard = (self.hazard[level] * exposure).sum(1) + self.initial_hazard[level] * since_release
         kept = ops.exp(-hazard)
         labels = {self._group: table[self._group]} if self._group else {}

@@ -97,19 +97,19 @@ class Hints:
 
     def _by_year(self, variable: Variable) -> tuple[Array, Array]:
         """The returns, and their log rate, by year for each of a variable's fleets."""
-        rough, fleets = self._design.rough, self._design.positions(_fleets(variable))
-        return rough.returns[fleets], np.log(rough.rate[fleets])
+        crude, fleets = self._design.crude, self._design.positions(_fleets(variable))
+        return crude.returns[fleets], np.log(crude.rate[fleets])
 
     def _F_departures(self, variable: Variable, layout: Layout) -> Hint:
-        design, rough, names = self._design, self._design.rough, _fleets(variable)
+        design, crude, names = self._design, self._design.crude, _fleets(variable)
         returns, log_rates = [], []
         for f, name, start in zip(design.positions(names), names, _years(variable), strict=True):
             by: Any = design.fleets[name].F_by
             starts = design.years if by == "year" else by
             block = class_of(starts, design.years) == starts.index(start)
-            returns.append(rough.returns[f, block].sum())
+            returns.append(crude.returns[f, block].sum())
             log_rates.append(
-                np.log(np.average(rough.rate[f, block], weights=rough.at_risk[block] + 1e-9))
+                np.log(np.average(crude.rate[f, block], weights=crude.at_risk[block] + 1e-9))
             )
         level = layout["F_level"] * self._reporting(layout, names)
         if weights := layout.variables.get("F_weight"):
@@ -138,32 +138,32 @@ class Hints:
             F = ops.stack([self._F_before_effects(layout, name) for name in names])
             expected = (F * self._reporting(layout, names)[:, None]).sum(0) + 1e-12
             fleets = design.positions(names)
-            returns.append(design.rough.returns[fleets].sum(axis=0))
-            departures.append(np.log(design.rough.rate[fleets].sum(axis=0)) - ops.log(expected))
+            returns.append(design.crude.returns[fleets].sum(axis=0))
+            departures.append(np.log(design.crude.rate[fleets].sum(axis=0)) - ops.log(expected))
         information, departure = np.array(returns), ops.stack(departures)
         return design.effects.random_year_hint(variable, layout, information, departure)
 
     def _random_groups(
         self, variable: Variable, layout: Layout, predictor: Predictor, groups: RandomGroups
     ) -> Hint:
-        design, rough = self._design, self._design.rough
+        design, crude = self._design, self._design.crude
         names = (
             list(design.fleets) if predictor.rate == "M" else design.effects.fleets_of(predictor)
         )
         fleets = design.positions(names)
-        returns = predictor.totals(groups, rough.returns_by_cell[:, :, fleets].sum(axis=2))
+        returns = predictor.totals(groups, crude.returns_by_cell[:, :, fleets].sum(axis=2))
         if predictor.rate == "M":
             everywhere = self._M_departures(variable).information * variable.free.size
             return Hint(information=everywhere * returns / max(returns.sum(), 1))
         if predictor.rate == "reporting":  # a change in the logit moves the returns half as much
             return Hint(information=returns * _OF_THE_LOGIT)
-        rate = rough.rate[fleets].sum(axis=0)[design.year_of_step]
-        expected = predictor.totals(groups, rough.at_risk_by_cell * rate)
+        rate = crude.rate[fleets].sum(axis=0)[design.year_of_step]
+        expected = predictor.totals(groups, crude.at_risk_by_cell * rate)
         departure: Tensor = np.log((returns + 0.5) / (expected + 0.5))
         if predictor.rate != "selectivity":  # which is declared before F
             F = ops.stack([self._F_before_effects(layout, name).mean() for name in names])
             base = (F * self._reporting(layout, names)).sum() + 1e-12
-            departure = departure + np.log(rough.mean_rate[fleets].sum()) - ops.log(base)
+            departure = departure + np.log(crude.mean_rate[fleets].sum()) - ops.log(base)
         return design.effects.random_group_hint(predictor, groups, layout, returns, departure)
 
     def _F_before_effects(self, layout: Layout, fleet: str) -> Tensor:
@@ -175,9 +175,9 @@ class Hints:
         return layout["F_block"][own].mean() * np.ones(len(self._design.years))
 
     def _M_departures(self, variable: Variable) -> Hint:
-        rough = self._design.rough
-        M = max(rough.loss - sum(self._ridge.typical_F.values()), rough.loss / 4)
-        later = rough.returns.sum() * np.exp(-rough.loss)
+        crude = self._design.crude
+        M = max(crude.loss - sum(self._ridge.typical_F.values()), crude.loss / 4)
+        later = crude.returns.sum() * np.exp(-crude.loss)
         return Hint(information=M**2 * later / variable.free.size / 2)
 
 
@@ -210,7 +210,7 @@ class Ridge:
 
     @cached_property
     def typical_F(self) -> dict[str, float]:
-        rates = zip(self._reporting_priors.items(), self._design.rough.mean_rate, strict=True)
+        rates = zip(self._reporting_priors.items(), self._design.crude.mean_rate, strict=True)
         return {
             name: float(min(rate / max(np.mean([p.median for p in priors]), 0.01), 2))
             for (name, priors), rate in rates
@@ -234,7 +234,7 @@ class Ridge:
             and not design.first_step.any(axis=0)[-design.periods :].any()
         ):
             # After the last release, a year's M trades against the next year's F.
-            lengths.append(design.rough.loss * _AFTER_RELEASES)
+            lengths.append(design.crude.loss * _AFTER_RELEASES)
         # However many tags come back, the median of some groups is known only as well as their
         # number allows.
         counts = [
@@ -242,8 +242,8 @@ class Ridge:
             for predictor, groups in design.effects.random
             if groups.by_fish and predictor.rate != "reporting"
         ]
-        thickness = design.rough.loss / np.sqrt(design.rough.returns.sum() + 1)
-        thickness += design.rough.loss * _GROUP_SD / np.sqrt(min(counts, default=np.inf))
+        thickness = design.crude.loss / np.sqrt(design.crude.returns.sum() + 1)
+        thickness += design.crude.loss * _GROUP_SD / np.sqrt(min(counts, default=np.inf))
         return float(np.linalg.norm(lengths) / thickness)
 
     def knee(self, rates: int) -> float:

@@ -76,16 +76,25 @@ class FirstReports(StretchCounts):
         dated: Tensor | None,
     ) -> None:
         design, self.tags, self.stretches = tags.design, tags, stretches
-        counts = design.returns, stretches.totals, design.cell_axes, possible
-        super().__init__("returns", tags.of(stretches), *counts, concentration, dated)
+        super().__init__(
+            "returns",
+            tags.of(stretches),
+            observed=design.returns,
+            totals=stretches.totals,
+            axes=design.cell_axes,
+            possible=possible,
+            concentration=concentration,
+            dated=dated,
+        )
 
     def new_data(self, value_of: Callable[[Tensor], Array], rng: np.random.Generator) -> Array:
         """The counts or, for whole histories, a record with the fields of each of `Reports`."""
         if not self.tags.design.follows_histories:
             return super().new_data(value_of, rng)
-        dated, size = (x if x is None else value_of(x) for x in (self.dated, self.concentration))
+        dated = None if self.dated is None else value_of(self.dated)
+        concentration = None if self.concentration is None else value_of(self.concentration)
         tags = self.tags.with_values(value_of)
-        reports = _simulate_histories(tags, self.stretches, dated, size, rng)
+        reports = _simulate_histories(tags, self.stretches, dated, concentration, rng)
         return np.rec.fromarrays(reports, names=Reports._fields)
 
 
@@ -116,13 +125,15 @@ def _observe_histories(b: Builder, first: FirstReports) -> None:
 
 
 def _later_returns(tags: TagStates, reports: Reports, dated: Tensor | None) -> _Ends:
+    """A multinomial for each kind of stretch that starts when a fish goes back with its tag."""
     design, back = tags.design, reports.goes_back(tags.design)
     stretches, kind = reports.take(back).pooled_restarts(design, tags.areas.of_fleet)
     comes_again = np.roll(reports.is_later, -1)[back]
     later = reports.take(reports.is_later)
     cells = kind[comes_again], later.step, later.column
 
-    observed, possible = 0 * design.returns[stretches.cohort], tags.areas.possible(stretches)
+    observed = 0 * design.returns[stretches.cohort]  # which stays NaN where nothing was recorded
+    possible = tags.areas.possible(stretches)
     if (faulty := ~(possible & ~np.isnan(observed))[cells]).any():
         row = int(np.flatnonzero(reports.is_later)[faulty.argmax()])
         raise InputError(
@@ -158,7 +169,9 @@ def _tags_present(tags: TagStates, parts: list[_Ends]) -> Counts | None:
         if not chosen.any():
             continue
         unit, (first,) = distinct_cells(*(axis[chosen] for axis in part.cells))
-        cells, seen = tuple(axis[chosen][first] for axis in part.cells), part.counts.states.seen
+        cells = tuple(axis[chosen][first] for axis in part.cells)
+        # P(one tag | reported in this cell) = P(reported there with one) / P(reported there)
+        seen = part.counts.states.seen
         with_one = part.counts.cells_of(seen * (tags.tags == 1).astype(float)[:, None])
         shares.append(with_one[cells] / part.counts.cells_of(seen)[cells])
         units.append(unit + sum(map(len, cohorts)))
@@ -176,6 +189,7 @@ def _tags_present(tags: TagStates, parts: list[_Ends]) -> Counts | None:
         Axis("counted_return", counted_return=range(1, len(cohort) + 1), year_at_liberty=liberty),
         Axis("double_tag_outcome", outcome=["one tag"]),
     )
+    # Each such cell is one binomial.
     p, has_one = ops.concatenate(shares)[:, None], reports.tags == 1
     counts = Counts(
         "tags_present", p, np.bincount(unit, has_one), np.bincount(unit), axes, True, None
@@ -198,7 +212,8 @@ def _simulate_histories(
     design = tags.design
     rounds = [_next_reports(tags, stretches, concentration, rng)]
     rounds[0] = rounds[0]._replace(fish=np.arange(len(rounds[0].fish)))
-    while len((back := rounds[-1].take(rounds[-1].goes_back(design))).fish):
+    while (goes_back := rounds[-1].goes_back(design)).any():
+        back = rounds[-1].take(goes_back)
         again = _next_reports(tags, back.restarts(tags.areas.of_fleet), None, rng)
         rounds.append(again._replace(fish=back.fish[again.fish]))
     reports = Reports.joined(rounds)
@@ -215,6 +230,7 @@ def _next_reports(
     design, states = tags.design, tags.of(stretches)
     evaluator, steps = evaluator_of(states), len(design.year_of_step)
     watched = tags.areas.possible(stretches) & ~np.isnan(design.returns[stretches.cohort])
+    # The chance of each cell, by stretch, step, column and the tags that are still on.
     by_tags = [states.seen * (tags.tags == count)[:, None] for count in numbers_of_tags(design)]
     cells = [np.asarray(evaluator.cells(seen)) * watched[:, :steps] for seen in by_tags]
     p = np.stack(cells, axis=3)

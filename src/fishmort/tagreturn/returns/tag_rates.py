@@ -53,18 +53,21 @@ def tag_rates(
         # falls where the record has a gap.
         r = r * (1 - design.leaves_tag_on * _unobserved(design)[cohort, step][:, None])
         ends_stretch = 1 - design.leaves_tag_on * (1 - r) * (1 - mortality.lethal)
+    # H = M + the sum of F over the area's fleets, apart from shedding. A fleet that leaves the tag
+    # on adds only F r + F (1 - r) d, where d is its hooking mortality.
     ending = (F * ends_stretch) @ areas.fished_by + (M + TINY)
     states = (len(step), len(numbers_of_tags(design)), len(areas.names))
 
     lives = 1 - b.parameter("tagging_mortality") if structure.tagging_mortality else np.ones(())
+    # Tags are reported at the rate F r, by each fleet in its own area.
     reported = _with_pools(b, design, (F * r)[:, :, None] * areas.fished_by.T)
-    tags, liberty = level[cohort], design.liberty[cohort, step]
+    tag_level, liberty = level[cohort], design.liberty[cohort, step]
     return situation, TagRates(
         ending=ops.broadcast_to(ending, states).reshape((len(step), -1)),
         reported=reported.reshape((len(step), -1, len(design.columns))),
-        shed_before=shedding.of_form("rate", tags, liberty - 1),
-        shed_after=shedding.of_form("rate", tags, liberty),
-        shed_at_once=shedding.of_form("step", tags, liberty),
+        shed_before=shedding.of_form("rate", tag_level, liberty - 1),
+        shed_after=shedding.of_form("rate", tag_level, liberty),
+        shed_at_once=shedding.of_form("step", tag_level, liberty),
         lost_at_release=shedding.initial_hazard[level],
         survives_tagging=lives,
         survives_capture=1 - mortality.lethal,

@@ -42,30 +42,37 @@ class TagStates:
         return type(self)(self.design, self.areas, self.shedding, self.situation, rates)
 
     def of(self, stretches: Stretches) -> States:
-        design, cohort, elapsed = self.design, stretches.cohort, stretches.elapsed(self.design)
-        start = (elapsed == 0) * stretches.timing[:, None]
+        design, cohort = self.design, stretches.cohort
+        elapsed = stretches.elapsed(design)
+        is_first_step, at_large = elapsed == 0, elapsed >= 0
+
+        # By stretch and step, the part of the step in which the tag is at large and on record.
+        start = is_first_step * stretches.timing[:, None]
         length = np.maximum(design.recorded[cohort] - start, 0)
+
         # A tag's anniversary splits its step in two parts, which differ only in shedding.
         before = np.clip(self.shedding.anniversaries(design)[cohort] - start, 0, length)
-        goes_back = (elapsed == 0) & (stretches.fleet >= 0)[:, None]
+        # A fish that goes back after that anniversary has already met its yearly loss of tags.
+        goes_back = is_first_step & (stretches.fleet >= 0)[:, None]
         at_once = design.starts_liberty_year[cohort] & (~goes_back | (before > 0))
         at_once &= self.shedding.form == "step"
-        strays = (elapsed == 0) & self.areas.has_strays
+        strays = is_first_step & self.areas.has_strays
 
-        columns = [
-            x[elapsed >= 0] for x in (self.situation[cohort], length, before, at_once, strays)
-        ]
+        # Cells that are alike in all of these are one interval, which is worked out once.
+        columns = [x[at_large] for x in (self.situation[cohort], length, before, at_once, strays)]
         interval = np.full(elapsed.shape, -1)
-        interval[elapsed >= 0], first = distinct_cells(*columns)
+        interval[at_large], first = distinct_cells(*columns)
         situation, length, before, at_once, strays = (column[first] for column in columns)
 
         transitions = self._transitions(situation, before, at_once, length - before)
         seen = self.rates.reported[situation]
         if strays.any():
-            seen = self._with_strays(seen, np.nonzero(elapsed >= 0)[1][first], strays)
+            step = np.nonzero(at_large)[1][first]
+            seen = self._with_strays(seen, step, strays)
         return States(self._start(stretches), interval, transitions, seen)
 
     def _start(self, stretches: Stretches) -> Tensor:
+        """By stretch and state: the fish survives its handling, and keeps so many of its tags."""
         rates, is_first = self.rates, (stretches.fleet < 0).astype(float)
         lives = is_first * rates.survives_tagging
         lives = lives + (1 - is_first) * rates.survives_capture[stretches.fleet]
@@ -83,18 +90,19 @@ class TagStates:
             hazard = rates.shed_at_once[situation] * at_once.astype(float)
             no_time = np.zeros((len(situation), size, size))
             log_kept = -hazard if size == 1 else None
-            transitions = Transitions(self._tags_kept(hazard), no_time, log_kept).then(transitions)
+            anniversary = Transitions(self._tags_kept(hazard), no_time, log_kept)
+            transitions = anniversary.then(transitions)
         if before.any():
-            transitions = self._while_shedding(situation, rates.shed_before, before).then(
-                transitions
-            )
-        if self.areas.moving and not self.areas.continuous:
+            earlier = self._while_shedding(situation, rates.shed_before, before)
+            transitions = earlier.then(transitions)
+        if self.areas.moving and not self.areas.continuous:  # survivors move as the step ends
             moves = self._for_any_tags(rates.movement)
             moves = ops.broadcast_to(moves, (len(situation), size, size))
             return transitions._replace(unseen=ops.matrix_products(transitions.unseen, moves))
         return transitions
 
     def _while_shedding(self, situation: Array, shedding: Tensor, steps: Array) -> Transitions:
+        """With each tag shed at the rate h, two become one at 2 h, and the last is lost at h."""
         hazard, has_one = shedding[situation][:, None], (self.tags == 1).astype(float)
         allowed = self._one_of_two_lost > 0
         changes = 2 * hazard[:, :, None] * self._one_of_two_lost
@@ -110,6 +118,7 @@ class TagStates:
         one, two = (np.diag(self.tags == count).astype(float) for count in (1, 2))
         if not two.any():
             return kept * one
+        # Tags are lost independently: of two, both stay with k^2, and one with 2 k (1 - k).
         return kept * one + kept * kept * two + 2 * kept * (1 - kept) * self._one_of_two_lost
 
     @property

@@ -21,15 +21,16 @@ def observe_known_fates(b: Builder, tracked: TrackedFish, table: pd.DataFrame) -
     censoring = b.parameter("censoring", rows, summary=False) if "censored" in fates else None
     chances = tracked.between(end - length, end, born, censoring=censoring)
     start = np.arange(len(table)), _areas(tracked, table)
+    # From each row's area at the start, summed over the areas in which its fish may end.
     _, kept, hooked, dies, lost = (anywhere[start].sum(1) for anywhere in chances)
 
     # Whether a death's cause is found has nothing to do with the cause.
     causes = table["causes"].to_numpy()
     some_unknown = bool(table["unknown"][causes].any())
-    known = causes.astype(float) * (
-        b.parameter("cause_known", summary=False) if some_unknown else 1.0
-    )
+    cause_known = b.parameter("cause_known", summary=False) if some_unknown else 1.0
+    known = causes.astype(float) * cause_known
     fished = kept + hooked
+    # Harvested, died, dead of an unknown cause, and censored. The survivors are the rest.
     p = [fished * known, dies * known, (fished + dies) * (1 - known), lost]
     possible = [causes, causes, ~causes | some_unknown, np.ones(len(table), dtype=bool)]
     b.counts(

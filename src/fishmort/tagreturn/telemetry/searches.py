@@ -33,7 +33,7 @@ from fishmort.tagreturn.telemetry.tracked_fish import Chances, Listening, Tracke
 _NEVER_ZERO = 1e-300
 
 
-class Steps(NamedTuple):
+class SearchChances(NamedTuple):
     """The chances at each search and up to the next. The first axis is over `Followed.interval`.
 
     The states are those of `OUTCOMES`, each in every area.
@@ -64,18 +64,22 @@ def observe_searches(b: Builder, tracked: TrackedFish, data: TrackedData) -> Non
     )
     look = _listened if listening(data).any() else _searched
     missed, found, live_found, after = look(tracked, followed, detection)
+    # The emissions: a live fish is detected, a carcass is found, or a harvest is reported.
     reported = ops.broadcast_to(reporting * np.eye(size), (count, size, size))
     seen = ops.concatenate([live_found, carcass_found[:, :, None] * np.eye(size), reported], axis=1)
 
+    # A fish that is first found with no area is in each with a chance of its own.
     entering = after[:, :1]
     if followed.enter_unplaced:
         weights = b.parameter("entry_weight", tracked.areas.axis, summary=False)
         entering = (after * (weights / weights.sum())[:, None]).sum(1)[:, None]
     after = ops.concatenate([after, entering], axis=1)  # so that NOT_GIVEN indexes the last
-    b.observe(Sightings(followed, Steps(missed, found, seen, after, waits, _given(b, followed))))
+    chances = SearchChances(missed, found, seen, after, waits, _given(b, followed))
+    b.observe(Sightings(followed, chances))
 
 
 def _next_states(chances: Chances, areas: slice = slice(None)) -> Tensor:
+    """From a live fish's area to its state at the next search: alive, a carcass or harvested."""
     parts = chances.survives, chances.dies + chances.hooked, chances.kept
     return ops.concatenate([part[:, :, areas] for part in parts], axis=2)
 
@@ -97,7 +101,8 @@ def _listened(tracked: TrackedFish, followed: Followed, detection: Tensor) -> tu
     whole = np.append(length[:-1], length[-2:].max())  # the study may end within the last
     interval, area = np.divmod(np.arange(count * size), size)
     search = interval % len(length)
-    # The rate stays finite and above zero where detection is fixed at 1 or at 0.
+    # detection = 1 - exp(-rate * whole). The rate stays finite and above zero where detection is
+    # fixed at 1 or at 0.
     rate = (2 * TINY - ops.log(1 - detection + TINY))[interval] / whole[search, None]
     start, end, born, groups = followed.spans(repeats=size)
     receivers = Listening(start + length[search], rate, area)
@@ -117,15 +122,15 @@ def _listened(tracked: TrackedFish, followed: Followed, detection: Tensor) -> tu
 class Sightings(StretchCounts):
     """Counts by kind of stretch, by the search that ends it, and by what that search found."""
 
-    def __init__(self, followed: Followed, steps: Steps) -> None:
-        self._followed, self._chances = followed, steps
+    def __init__(self, followed: Followed, chances: SearchChances) -> None:
+        self._followed, self._chances = followed, chances
         units, counts = followed.stretches()
         self.start, last, fish = (units[c].to_numpy() for c in ("start", "last", "fish"))
         reward, left = (units[c].to_numpy()[:, None] for c in ("reward", "left"))
         search, size = np.arange(1, followed.marks.shape[1]), len(OUTCOMES) * len(followed.areas)
 
         # A fish that left was surely alive at its last search, which has an interval of its own.
-        unseen, seen = _unseen(steps, followed), _ways_seen(steps, followed)
+        unseen, seen = _unseen(chances, followed), _ways_seen(chances, followed)
         interval = followed.interval[fish, 1:]
         if left.any():
             interval = np.where(left & (search == last[:, None]), followed.intervals, interval)
@@ -148,25 +153,26 @@ class Sightings(StretchCounts):
 
     def _starts(self, fish: Array, search: Array) -> Tensor:
         """For these fish, found alive at these searches, the chances of their next states."""
-        followed, steps = self._followed, self._chances
+        followed, chances = self._followed, self._chances
         if followed.starts_afresh[fish, search].all():
-            return steps.after[followed.origin[fish, search], followed.area[fish, search]]
+            return chances.after[followed.origin[fish, search], followed.area[fish, search]]
         # A sighting with no area leaves that hidden, and the fish's past then bears on it.
         fish, which = np.unique(fish, return_inverse=True)
-        onward, size = ops.concatenate([steps.missed, steps.found.sum(2)]), len(followed.areas)
+        onward, size = ops.concatenate([chances.missed, chances.found.sum(2)]), len(followed.areas)
         now: Tensor = np.zeros((len(fish), size))
         by_search = []
         for k in range(search.max() + 1):
             at, is_found = followed.interval[fish, k], followed.marks[fish, k] == ALIVE
+            # The forward recursion, through a search that missed the fish or found it.
             now = ops.rows_times(now[:, :size], onward, at + is_found * followed.intervals)
+            # Bayes' rule: given a sighting with no area, the chances add up to 1 again.
             afresh = followed.starts_afresh[fish, k].astype(float)
             carried = is_found - afresh
             scale = (now.sum(1) + _NEVER_ZERO) * carried + (1 - carried)
             now = now * (1 - afresh)[:, None] / scale[:, None]
-            now = (
-                now
-                + steps.after[followed.origin[fish, k], followed.area[fish, k]] * afresh[:, None]
-            )
+            # A sighting with an area starts the recursion again from there.
+            from_there = chances.after[followed.origin[fish, k], followed.area[fish, k]]
+            now = now + from_there * afresh[:, None]
             by_search.append(now)
         return ops.stack(by_search)[search, which]
 
@@ -187,15 +193,19 @@ class Sightings(StretchCounts):
         state = np.full(len(first), gone)
         for k, at in enumerate(followed.interval.T):
             outcome, area = np.divmod(state, size)
-            is_alive, (luck, recorded) = symbols[outcome] == ALIVE, rng.random((2, len(state)))
+            is_alive = symbols[outcome] == ALIVE
+            luck, recorded = rng.random((2, len(state)))
+            # What this search finds of each fish, by its state.
             found_in, next_state = np.divmod(_draw(onward[at, area], rng), gone)
             is_seen = np.where(is_alive, found_in < size, luck < seen[at, state % gone, area])
             is_seen &= (symbols[outcome] != HARVESTED) | reward
+            # What goes on record: the mark, and the area if that is given.
             leaves, enters = is_alive & left & (last == k), first == k
             marks[:, k] = np.where(is_seen | leaves, symbols[outcome], NOT_FOUND)
             is_placed = is_seen & ~leaves & (recorded < np.append(area_given, 0)[outcome])
             placed = np.where(is_placed, np.where(is_alive, found_in, area), NOT_GIVEN)
             marks[enters, k], areas[~enters, k] = ALIVE, placed[~enters]
+            # The state at the next search. A carcass that is found, or does not wait, is gone.
             stays = (symbols[outcome] == DEAD) & (1 - luck <= waits[at, area])
             state = np.where(is_alive, next_state, np.where(stays, state, gone))
             state[enters] = _draw(after[followed.origin[enters, k], followed.area[enters, k]], rng)
@@ -211,23 +221,24 @@ def _draw(chances: Array, rng: np.random.Generator) -> Array:
     return np.asarray((edges[:, :-1] <= rng.random((len(edges), 1)) * edges[:, -1:]).sum(axis=1))
 
 
-def _unseen(steps: Steps, followed: Followed) -> Tensor:
+def _unseen(chances: SearchChances, followed: Followed) -> Tensor:
     """From state to state. A harvest that is not reported at once never is."""
     count, size = followed.intervals, len(followed.areas)
     states = len(OUTCOMES) * size
-    waits = steps.waits[:, :, None] * np.eye(size, states, k=size)
-    return ops.concatenate([steps.missed, waits, np.zeros((count, size, states))], axis=1)
+    waits = chances.waits[:, :, None] * np.eye(size, states, k=size)
+    return ops.concatenate([chances.missed, waits, np.zeros((count, size, states))], axis=1)
 
 
-def _ways_seen(steps: Steps, followed: Followed) -> Tensor:
+def _ways_seen(chances: SearchChances, followed: Followed) -> Tensor:
     """By interval, state and way. Whether an area is given has nothing to do with which it is."""
     state_of = np.arange(len(OUTCOMES)).repeat(len(followed.areas))
     columns = []
     for outcome, area in followed.ways:
-        given, is_such = steps.area_given[outcome], 1.0 * (state_of == outcome)
-        way = (
-            steps.seen.sum(2) * (1 - given) if area == NOT_GIVEN else steps.seen[:, :, area] * given
-        )
+        given, is_such = chances.area_given[outcome], 1.0 * (state_of == outcome)
+        if area == NOT_GIVEN:
+            way = chances.seen.sum(2) * (1 - given)
+        else:
+            way = chances.seen[:, :, area] * given
         columns.append(way * is_such)
     return ops.stack(columns, axis=2)
 
@@ -238,9 +249,8 @@ def _given(b: Builder, followed: Followed) -> Tensor:
     if not len(some := np.flatnonzero(followed.placed & followed.unplaced)):
         return always
     axis = Axis("placed_outcome", outcome=np.array(list(OUTCOMES.values()))[some])
-    return ops.scatter(
-        len(always), [(some, b.parameter("area_known", axis, summary=False))], always
-    )
+    area_known = b.parameter("area_known", axis, summary=False)
+    return ops.scatter(len(always), [(some, area_known)], always)
 
 
 def _detection(b: Builder, tracked: TrackedFish, followed: Followed) -> Tensor:

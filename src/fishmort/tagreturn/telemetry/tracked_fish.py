@@ -67,25 +67,21 @@ class TrackedFish:
         `groups` has a row for each, and a column for each group of the fish, if they have any.
         `censoring` is, for each, the rate at which fish are lost from view.
         """
-        # Rates are steady within a time step, so an interval is cut where it crosses into the next.
-        first, last = self.in_steps(start)[:, None], self.in_steps(end)[:, None]
-        edges = np.floor(first) + np.arange(int((np.ceil(last) - np.floor(first)).max()) + 1)
-        if listening:
-            until = self.in_steps(listening.until)[:, None]
-            edges = np.sort(np.hstack([edges, until]))
-        edges = np.clip(edges, first, last)
-        time = np.diff(edges) / self.design.periods
+        edges = self._edges(start, end, listening)
+        time = np.diff(edges) / self.design.periods  # by interval and piece, in years
 
         # Each array from here on is by piece of an interval, and then by state.
         size, interval = len(self.areas.names), np.arange(len(time)).repeat(time.shape[1])
-        area = np.arange(2 * size if listening else size) % size
-        causes = [
-            rate.reshape((-1, size))[:, area] for rate in self._deaths(edges[:, :-1], born, groups)
-        ]
-        lost = np.zeros(1) if censoring is None else censoring[interval][:, None]
-        causes.append(ops.broadcast_to(lost, (time.size, len(area))))
-        ending = causes[0] + causes[1] + causes[2] + causes[3] + TINY
+        area = np.arange(2 * size if listening else size) % size  # of each state
 
+        # The competing risks, in the order of `Chances`. Their sum is Z, plus any censoring.
+        deaths = self._deaths(edges[:, :-1], born, groups)
+        kept, hooked, dies = (rate.reshape((-1, size))[:, area] for rate in deaths)
+        lost = np.zeros(1) if censoring is None else censoring[interval][:, None]
+        lost = ops.broadcast_to(lost, (time.size, len(area)))
+        causes, ending = [kept, hooked, dies, lost], kept + hooked + dies + lost + TINY
+
+        # A move changes a fish's area, and not whether it has been heard.
         same_set = np.kron(np.eye(len(area) // size), np.ones((size, size)))
         moves = self._movement[area[:, None], area] * same_set
         changes: Tensor = np.zeros((time.size, *same_set.shape))
@@ -93,18 +89,24 @@ class TrackedFish:
         if self.areas.continuous:
             changes = changes + moves
             allowed = self.areas.moves_allowed[area[:, None], area] & (same_set > 0)
+
+        # To be heard in the interval's own area is a change of state. Elsewhere, it is an end.
         if listening:
+            until = self.in_steps(listening.until)[:, None]
             listens = (edges[:, :-1] < until).reshape(-1, 1) & (np.arange(len(area)) < size)
             heard = listening.rate[interval][:, area] * listens.astype(float)
             is_there = (listening.area[interval, None] == area).astype(float)
-            ending, now_heard = ending + heard * (1 - is_there), np.eye(len(area), k=size)
+            now_heard = np.eye(len(area), k=size)
+            ending = ending + heard * (1 - is_there)
             changes = changes + (heard * is_there)[:, :, None] * now_heard
             allowed = allowed | (now_heard > 0)
 
         unseen, exposure, _ = Transitions.at_rates(ending, changes, allowed, time.ravel())
-        if self.areas.moving and not self.areas.continuous:
+        if self.areas.moving and not self.areas.continuous:  # survivors move as a step ends
             ends_step = ((time > 0) & (edges[:, 1:] % 1 == 0)).ravel().astype(np.intp)
             unseen = ops.matrix_products(unseen, ops.stack([np.eye(len(area)), moves])[ends_step])
+
+        # Baranov's equation: each cause takes its rate times the time alive, piece after piece.
         ends = ops.concatenate([exposure * rate[:, None] for rate in causes], axis=2)
         in_turn = np.arange(time.size).reshape(time.shape).T
         whole = reduce(Transitions.then, (Transitions(unseen[at], ends[at]) for at in in_turn))
@@ -123,6 +125,18 @@ class TrackedFish:
                 f"{whose} names the unknown area {area!r}. {suggest(area, self.areas.names)}"
             )
         return known.index(fold(area))
+
+    def _edges(self, start: Array, end: Array, listening: Listening | None) -> Array:
+        """By interval, in steps: the edges of the pieces within which all rates are steady.
+
+        An interval is cut where it crosses into the next time step, and where listening stops.
+        """
+        first, last = self.in_steps(start)[:, None], self.in_steps(end)[:, None]
+        most_steps = int((np.ceil(last) - np.floor(first)).max())
+        edges = np.floor(first) + np.arange(most_steps + 1)
+        if listening:
+            edges = np.sort(np.hstack([edges, self.in_steps(listening.until)[:, None]]))
+        return np.asarray(np.clip(edges, first, last))
 
     def _deaths(
         self, steps: Array, born: Array | None, groups: pd.DataFrame | None

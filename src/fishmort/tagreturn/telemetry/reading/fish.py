@@ -22,7 +22,7 @@ _OF_A_FISH = ("battery_end", "reward", "age", "count")
 _DATES = ("release_date", "battery_end")
 
 
-class Fish:
+class FishRegister:
     """The fish of the tables of transmitters (`listed`) and of `sightings`.
 
     Each table comes with the code of the fish in each of its rows.

@@ -18,8 +18,8 @@ from fishmort.data.records.reading import Reading
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import OUTSIDE
 from fishmort.tagreturn.telemetry.options import StudyReading
-from fishmort.tagreturn.telemetry.reading.fish import ROLE, Fish, with_limits
-from fishmort.tagreturn.telemetry.reading.schedule import Searches, schedule
+from fishmort.tagreturn.telemetry.reading.fish import ROLE, FishRegister, with_limits
+from fishmort.tagreturn.telemetry.reading.schedule import Schedule, schedule
 from fishmort.tagreturn.telemetry.reading.sightings import read_sightings
 from fishmort.tagreturn.telemetry.reading.stations import proving_life, stays, with_moves
 from fishmort.tagreturn.telemetry.reading.times import DAY, Span
@@ -33,7 +33,7 @@ def read_telemetry(
     reading: StudyReading, span: Span, groups: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The tables `telemetry` and `searches`, and the stays of fish at one station."""
-    listed = Fish(reading)
+    listed = FishRegister(reading)
     records = read_sightings(reading, listed)
     records, searches = schedule(reading, records, listed.releases(records), span)
     sought = records.take(records["sought"])
@@ -115,7 +115,7 @@ def _first(records: Encounters, events: list[str], fish: int) -> np.ndarray:
 
 
 def _from_release(
-    reading: StudyReading, records: Encounters, fish: pd.DataFrame, searches: Searches
+    reading: StudyReading, records: Encounters, fish: pd.DataFrame, searches: Schedule
 ) -> Encounters:
     end = records["time"] + records["length"] + DAY / 2
     early = fish["release_date"].to_numpy()[records["fish"]] - end
@@ -204,7 +204,7 @@ def _with_harvests_of_reward_tags(
 
 
 def _followed(
-    records: Encounters, fish: pd.DataFrame, searches: Searches
+    records: Encounters, fish: pd.DataFrame, searches: Schedule
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each fish's first and last search, and whether it was known to be alive after the last."""
     earliest = np.searchsorted(searches.time, fish["since"] - DAY / 2)

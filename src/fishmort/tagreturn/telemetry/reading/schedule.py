@@ -29,7 +29,7 @@ _COLLAPSE = 10  # times fewer fish in the last period than in the one before
 _AT_LARGE = 5  # fish, which one search would hardly all miss
 
 
-class Searches(NamedTuple):
+class Schedule(NamedTuple):
     time: np.ndarray  # in years
     name: list[str]
     length: np.ndarray  # of the period for which each stands, if receivers listen throughout
@@ -38,7 +38,7 @@ class Searches(NamedTuple):
 
 def schedule(
     reading: StudyReading, records: Encounters, released: np.ndarray, span: Span
-) -> tuple[Encounters, Searches]:
+) -> tuple[Encounters, Schedule]:
     """`occasion` is then where each record stands: its own search, or else the first after it.
 
     `released` has the time of release for each fish's code, or NaN.
@@ -163,7 +163,7 @@ def _without_lone_detections(reading: StudyReading, records: Encounters, span: S
     return records
 
 
-def _listed(reading: StudyReading, span: Span) -> Searches:
+def _listed(reading: StudyReading, span: Span) -> Schedule:
     """All of them, for numbers to refer to. Those after the study are dropped later."""
     table = reading.without_totals(reading.table("searches"))
     if reading.section.detections_by:
@@ -176,10 +176,10 @@ def _listed(reading: StudyReading, span: Span) -> Searches:
         message = "this search is no later than the one above. List each once, in order."
         raise table.error(int(early.argmax()) + 1, message)
     span.within(Records(id=ids), time)
-    return Searches(time, names_of(time, day, length), np.full(len(time), length))
+    return Schedule(time, names_of(time, day, length), np.full(len(time), length))
 
 
-def _one_in_each_step(reading: StudyReading, records: Encounters, span: Span) -> Searches:
+def _one_in_each_step(reading: StudyReading, records: Encounters, span: Span) -> Schedule:
     section, count = reading.section, int(records["occasion"].max()) + 1
     dated = np.isfinite(span.end) or section.known_fates is not None
     if dated or not np.isnan(records["time"]).all() or section.detections_by:
@@ -191,10 +191,10 @@ def _one_in_each_step(reading: StudyReading, records: Encounters, span: Span) ->
     reading.ledger.note(ROLE, "", reason)
     count = min(count, MOST_SEARCHES + 1)
     time = 1 + np.arange(count) / reading.clock.steps
-    return Searches(time, [str(k + 1) for k in range(count)], np.zeros(count), dated=False)
+    return Schedule(time, [str(k + 1) for k in range(count)], np.zeros(count), dated=False)
 
 
-def _shown_by(reading: StudyReading, found: Encounters) -> Searches:
+def _shown_by(reading: StudyReading, found: Encounters) -> Schedule:
     """A search is a time at which any fish was looked for, or else a period of listening."""
     if by := reading.section.detections_by:
         periods = _periods(reading, found)
@@ -202,9 +202,9 @@ def _shown_by(reading: StudyReading, found: Encounters) -> Searches:
         if by == "week":
             day = 7 * np.append(every, every[-1] + 1) + _MONDAY
             time = in_years(reading.clock, day.astype("datetime64[D]"))
-            return Searches(time[:-1], names_of(time[:-1], day[:-1], 0), np.diff(time))
+            return Schedule(time[:-1], names_of(time[:-1], day[:-1], 0), np.diff(time))
         time, length = every / STEPS_PER_YEAR[by], 1 / STEPS_PER_YEAR[by]
-        return Searches(time, names_of(time, time, length), np.full(len(time), length))
+        return Schedule(time, names_of(time, time, length), np.full(len(time), length))
     if len(np.unique(found["length"])) > 1:
         other = found["id"][np.argmax(found["length"] != found["length"][0])]
         raise reading.ledger.error(
@@ -214,18 +214,18 @@ def _shown_by(reading: StudyReading, found: Encounters) -> Searches:
         )
     time, first = np.unique(found["time"], return_index=True)
     names = names_of(time, found["day"][first], found["length"].max(initial=0))
-    return Searches(time, names, found["length"][first])
+    return Schedule(time, names, found["length"][first])
 
 
-def _nearest(searches: Searches, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest(searches: Schedule, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest search to each time, and how many days away it is."""
     nearest = np.searchsorted((searches.time[1:] + searches.time[:-1]) / 2, time)
     return nearest, np.abs(searches.time[nearest] - time) / DAY
 
 
 def _placed(
-    reading: StudyReading, records: Encounters, searches: Searches, span: Span
-) -> tuple[Encounters, Searches]:
+    reading: StudyReading, records: Encounters, searches: Schedule, span: Span
+) -> tuple[Encounters, Schedule]:
     ledger, count = reading.ledger, len(searches.time)
     numbered = np.isnan(records["time"])
     histories = records["occasion"][records["is_history"]]
@@ -256,4 +256,4 @@ def _placed(
     )
     kept = int((searches.time <= span.end + SLACK).sum())
     time, name, length, dated = searches
-    return records, Searches(time[:kept], name[:kept], length[:kept], dated)
+    return records, Schedule(time[:kept], name[:kept], length[:kept], dated)

@@ -43,7 +43,7 @@ from fishmort.data.tables.labels import fold
 from fishmort.data.tables.table import Origin
 from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.options import StudyReading
-from fishmort.tagreturn.telemetry.reading.fish import ENDS, ROLE, Fish
+from fishmort.tagreturn.telemetry.reading.fish import ENDS, ROLE, FishRegister
 from fishmort.tagreturn.telemetry.reading.times import DAY, dates, times_of_rows
 
 _WORDS = {
@@ -73,7 +73,7 @@ _FEWEST_FISH = 10  # whose histories could show by their pattern that they are p
 _MOSTLY = 0.8
 
 
-def read_sightings(reading: StudyReading, fish: Fish) -> Encounters:
+def read_sightings(reading: StudyReading, fish: FishRegister) -> Encounters:
     """The encounters of the study's own fish."""
     stations: dict[str, int] = {}
     parts = []

@@ -22,6 +22,11 @@ _TOO_DEEP = (
 # The parser's time and memory grow with the square of a key's length.
 _ENDLESS_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"'-]++[ \t]*+\.[ \t]*+){{{_MOST_LEVELS}}}""", re.M)
 
+# A model file, or one of its tables such as [data], as keys and values that are not yet checked.
+Spec = Mapping[str, Any]
+# The same as a model writes it out: plain values, which JSON can hold and which read back alike.
+PlainSpec = dict[str, Any]
+
 
 class Schema(BaseModel):
     """A table of a model or scenario file. Unknown keys are errors."""

@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.baglimit.creel import ONLY_GROUP, Creel, CreelKeys, read_creel
 from fishmort.baglimit.savings import group_draws, savings_in_words
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data.ledger import ledger_frame, news
 from fishmort.engine import ops
-from fishmort.modelling import Axis, Builder, Tensor
+from fishmort.modelling import Array, Axis, Builder, Tensor
 from fishmort.posterior import Check, Posterior, in_words, listed
 from fishmort.priors.distributions import PROBABILITY
 from fishmort.priors.sets import Quantity
@@ -43,9 +42,9 @@ class Classes:
     """
 
     samples: pd.DataFrame  # group, limit, party_size, top
-    widths: NDArray[Any]  # how many catches a closed class spans; 0 where none starts
-    is_top: NDArray[Any]
-    trips: NDArray[Any]
+    widths: Array  # how many catches a closed class spans; 0 where none starts
+    is_top: Array
+    trips: Array
 
     @classmethod
     def of(cls, creel: Creel) -> Classes:
@@ -106,7 +105,7 @@ class CatchPerTrip(Kind[Creel, _Structure]):
         "variance": Quantity("variance of catch per trip", takes_prior=False),
     }
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Creel:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> Creel:
         return read_creel(section, base)
 
     def ledger(self) -> pd.DataFrame:
@@ -146,10 +145,10 @@ class CatchPerTrip(Kind[Creel, _Structure]):
             possible=(classes.widths > 0) | classes.is_top,
         )
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return self.data._spec()
 
-    def data_with(self, observed: Mapping[str, NDArray[Any]]) -> Creel:
+    def data_with(self, observed: Mapping[str, Array]) -> Creel:
         classes, trips = Classes.of(self.data), observed["trips"]
         samples = classes.samples
         # Catches in an open class are known only to reach it, which is what a limit records.

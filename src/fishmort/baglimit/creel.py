@@ -1,6 +1,5 @@
 """A creel survey's counts of trips by the number of fish caught."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort._schema import PlainSpec, Spec
 from fishmort.data import Table
 from fishmort.data.doubts.tallies import count_of_each_row, named_for, whole_numbers
 from fishmort.data.doubts.unused import Finding, candidates, name_predictors, toml
@@ -74,7 +74,7 @@ class Creel:
     def _binned(self) -> pd.Series:
         return self.table["catch_max"] > self.table["catch"]
 
-    def _spec(self) -> dict[str, Any]:
+    def _spec(self) -> PlainSpec:
         cells = self.table.convert_dtypes().astype(object)
         return {
             "catches": cells.where(cells.notna(), None).to_dict("list"),
@@ -82,7 +82,7 @@ class Creel:
         }
 
 
-def read_creel(section: Mapping[str, Any], base: Path) -> Creel:
+def read_creel(section: Spec, base: Path) -> Creel:
     """Read the [data] table. Without a `trips` column, each row is one trip."""
     reader = Reader(CreelKeys.parse(section, "data"), base)
     with reader.reporting_problems():

@@ -149,7 +149,9 @@ def _catch(fit: Fit, group: Any, with_k: bool) -> tuple[Values, str]:
     return values, f"{note}."
 
 
-def _mortality(posterior: Posterior, fleets: Any, year: Any, at: Any) -> tuple[Values, str]:
+def _mortality(
+    posterior: Posterior, fleets: Any, year: Any, at: Mapping[str, Any] | None
+) -> tuple[Values, str]:
     known_fleets, known_years = (posterior["F"][name].values.tolist() for name in ("fleet", "year"))
     limited = np.isin(known_fleets, _chosen("fleets", fleets, known_fleets))
     is_informed = ~np.broadcast_to(
@@ -178,7 +180,7 @@ def _mortality(posterior: Posterior, fleets: Any, year: Any, at: Any) -> tuple[V
 
 
 def _fish_under_the_limit(
-    posterior: Posterior, at: Any, limited: Array, in_years: Array
+    posterior: Posterior, at: Mapping[str, Any] | None, limited: Array, in_years: Array
 ) -> dict[str, Any]:
     """The user's `at`, with any age, area and length that it leaves open."""
     population = fish_rates(posterior).population

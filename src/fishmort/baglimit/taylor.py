@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.baglimit.creel import Creel, read_creel
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import Table
@@ -19,7 +18,7 @@ from fishmort.data.records.opening import Reader
 from fishmort.data.records.section import CommonKeys
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Axis, Builder, Hint, Layout, Variable
+from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Variable
 from fishmort.posterior import Check, Posterior, in_words
 from fishmort.priors.distributions import REAL
 from fishmort.priors.sets import Quantity
@@ -73,7 +72,7 @@ class Taylor(Kind[Moments, Schema]):
         ),
     }
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Moments:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> Moments:
         spec = _Section.parse(section, "data")
         if (spec.moments is None) == (spec.catches is None):
             raise InputError("data: give one of moments (means and variances) and catches.")
@@ -111,10 +110,10 @@ class Taylor(Kind[Moments, Schema]):
         centre = np.log(self.data.table["mean"].to_numpy()).mean()
         return Hint(shift=-layout["beta"] * centre) if variable.name == "alpha" else Hint()
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return {"moments": self.data.table.to_dict("list"), **saved_news(self.data._lines)}
 
-    def data_with(self, observed: Mapping[str, NDArray[Any]]) -> Moments:
+    def data_with(self, observed: Mapping[str, Array]) -> Moments:
         return Moments(self.data.table.assign(variance=np.exp(observed["log_variance"])))
 
     def describe(self) -> list[str]:

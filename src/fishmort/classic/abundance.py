@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.classic.estimators import FEW_RECAPTURES, Samples
 from fishmort.classic.hypergeometric import Recaptures, drawn, log_probability, of_each_sample
 from fishmort.classic.series import SampleKeys, Series, read_series
@@ -98,7 +98,7 @@ class Petersen(Kind[Samples | Series, Schema]):
             )
         return model
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> Samples | Series:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> Samples | Series:
         if "samples" in section:
             if section.keys() & _Section.model_fields.keys():
                 raise InputError("data: give samples, or marked, caught and recaptured. Not both.")
@@ -124,7 +124,7 @@ class Petersen(Kind[Samples | Series, Schema]):
         b.report("marked_share", marks / abundance, *axes)
         b.observe(Recaptures(self.series, self.sample_axis, abundance))
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         if isinstance(self.data, Samples):
             return asdict(self.data)
         groups = {"groups": list(self.data._labels)} if self.data._labels else {}

@@ -1,11 +1,12 @@
 """The Cormack-Jolly-Seber model of live recaptures."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
+from fishmort._schema import Spec
 from fishmort.classic.live_recaptures import LiveKeys, read_live_recaptures
 from fishmort.classic.survival import Survival
 from fishmort.classic.survival_keys import RECOVERY_KEYS, SurvivalStructure, survival_quantities
@@ -62,7 +63,7 @@ class CJS(Survival):
         parameters=("survival", "Z"),
     )
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> TagData:
         if "histories" in section or "captures" in section:
             return read_live_recaptures(section, base, self.structure_spec.get("intervals"))
         known = [*self.data_keys, *DataSection.model_fields]

@@ -15,7 +15,7 @@ import numpy as np
 from fishmort.classic.matrix import Matrix
 from fishmort.classic.probability import Probability
 from fishmort.engine import ops
-from fishmort.modelling import Array, Tensor
+from fishmort.modelling import Array, Labels, Tensor
 from fishmort.modelling.rates import shifted_odds
 
 _STEP = 1e-20  # of the complex-step derivative, which has no rounding error
@@ -27,7 +27,7 @@ _AT_ONCE = 16
 class Product:
     """Survival over some years, perhaps times the detection that follows."""
 
-    labels: dict[str, Any]
+    labels: Labels
     survival: tuple[int, ...]
     intervals: tuple[float, ...]
     detection: int | None
@@ -98,7 +98,7 @@ class Estimability:
                 for start in reversed(range(first, end)):
                     moved = moved + self._moves[own[start]] * intervals[start]
                     if np.abs(moved).max() < _MOVED:
-                        labels: dict[str, Any] = {"year": years[start], "to_year": years[end]}
+                        labels: Labels = {"year": years[start], "to_year": years[end]}
                         labels |= {"group": group} if group else {}
                         for rate in self._rates:
                             labels |= rate.class_at(cohort, start)

@@ -1,6 +1,6 @@
 """Figures of the Cormack-Jolly-Seber, Brownie and Petersen models."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ from fishmort.classic.several_samples import schnabel
 from fishmort.core import Fit
 from fishmort.core.figures import require
 from fishmort.drawing.marks import interval, legend
-from fishmort.drawing.style import BELOW, COLOURS, GREY, literal, panels, series_style
+from fishmort.drawing.style import BELOW, COLOURS, GREY, Style, literal, panels, series_style
 from fishmort.posterior import Posterior
 
 
@@ -88,12 +88,12 @@ def abundance(fit: Fit) -> Figure:
         else:
             name, classic = "Schnabel's estimate,", cast(Estimate, schnabel(samples._columns))
         exact = classic.lower, classic.estimate, classic.upper
-        intervals: dict[str, Any] = {
+        intervals: Style = {
             "posterior median, 95% interval": np.quantile(draws, [0.025, 0.5, 0.975]),
             f"{name} 95% interval": exact,
         }
         for index, (label, (lower, centre, upper)) in enumerate(intervals.items()):
-            style: dict[str, Any] = series_style(index)
+            style: Style = series_style(index)
             y = [top * (1.2 - 0.1 * index)] * 3
             panel.plot([lower, centre, upper], y, **style, markevery=[1], label=label)
         figure.legend(ncols=2, **BELOW)
@@ -139,7 +139,7 @@ def _rate(panel: Axes, posterior: Posterior, rate: Probability, grouped: bool) -
     known = np.broadcast_to(known, shape)
     for place, level in enumerate(rate.levels):
         lower, median, upper = np.where(known[:, place], ends[:, :, place], np.nan)
-        style: dict[str, Any] = series_style(place)
+        style: Style = series_style(place)
         label = "median, 95% interval" if level is None else literal(level)
         if level is None and grouped:
             style["color"], label = "black", "all groups"
@@ -152,7 +152,7 @@ def _rate(panel: Axes, posterior: Posterior, rate: Probability, grouped: bool) -
         else:
             panel.errorbar(x, median, [median - lower, upper - median], **style, ms=4, label=label)
         if (lost := x[~known[:, place]]).size:
-            at_foot: dict[str, Any] = {
+            at_foot: Style = {
                 "transform": panel.get_xaxis_transform(),
                 "label": "cannot be estimated",
             }

@@ -1,6 +1,5 @@
 """The [data] of a Cormack-Jolly-Seber model: captures or histories, as encounters."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort._schema import Spec
 from fishmort.classic.capture_doubts import judge_captures, judge_histories
 from fishmort.classic.m_array import m_array
 from fishmort.classic.mark_histories import read_mark_histories, refuse_live_dead, spaced
@@ -69,7 +69,7 @@ class LiveKeys(CommonKeys):
     )
 
 
-def read_live_recaptures(spec: Mapping[str, Any], base: Path, intervals: object = None) -> TagData:
+def read_live_recaptures(spec: Spec, base: Path, intervals: object = None) -> TagData:
     """The releases and next recaptures in the `histories` or `captures` of a [data] table."""
     given = [key for key in ("histories", "captures", "releases", "recaptures") if key in spec]
     if len(given) > 1:

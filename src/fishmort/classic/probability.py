@@ -10,7 +10,7 @@ from fishmort._schema import Schema
 from fishmort.classic.matrix import Matrix
 from fishmort.data.covariates import Covariates
 from fishmort.engine import ops
-from fishmort.modelling import Array, Axis, Builder, Tensor, element_labels, element_name
+from fishmort.modelling import Array, Axis, Builder, Labels, Tensor, element_labels, element_name
 from fishmort.modelling.builder import prior_keys
 from fishmort.modelling.rates import (
     ByClass,
@@ -162,7 +162,7 @@ class Probability:
                 names.setdefault(int(at), element_name(self.name, labels))
         return list(names.values())
 
-    def class_at(self, cohort: int, occasion: int) -> dict[str, Any]:
+    def class_at(self, cohort: int, occasion: int) -> Labels:
         by = self._class.name
         return {by: int(getattr(self._cohorts, by)[cohort, occasion])} if self._class else {}
 

@@ -1,7 +1,6 @@
 """Several samples of a closed population, read from a table."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from fishmort._schema import Spec
 from fishmort.classic.estimators import Samples, caution_for
 from fishmort.data import Table
 from fishmort.data.doubts.evidence import Kinds, holds_dates
@@ -105,7 +105,7 @@ class SampleKeys(CommonKeys):
     )
 
 
-def read_series(section: Mapping[str, Any], base: Path = Path()) -> Series:
+def read_series(section: Spec, base: Path = Path()) -> Series:
     """Read the table `samples` of a [data] section."""
     reader = Reader(SampleKeys.parse(section, "data"), base)
     with reader.reporting_problems():

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from fishmort._schema import PlainSpec, Spec
 from fishmort.classic.estimability import Estimability, Product
 from fishmort.classic.hints import departure_hint, random_group_hint, random_year_hint
 from fishmort.classic.matrix import Matrix
@@ -21,7 +22,17 @@ from fishmort.data.display import headline
 from fishmort.data.ledger import ASSUMED, USED, news
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Builder, Hint, Layout, Tensor, Variable, element_name
+from fishmort.modelling import (
+    Array,
+    Axis,
+    Builder,
+    Hint,
+    Labels,
+    Layout,
+    Tensor,
+    Variable,
+    element_name,
+)
 from fishmort.modelling.rates import Effects, formulas_by_rate
 from fishmort.modelling.states import StretchCounts
 from fishmort.posterior import Check, Posterior, in_words, listed
@@ -43,7 +54,7 @@ class Survival(EffectsKind[SurvivalStructure]):
     detection: ClassVar[str]
     _assumption: ClassVar[Check]
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> TagData:
         return read_tag_data(section, base, inspect=inspect, yearly=True)
 
     def prepare(self) -> None:
@@ -126,7 +137,7 @@ class Survival(EffectsKind[SurvivalStructure]):
         )
         return [deaths, uneven, *[late] * (not is_live), gone]
 
-    def spec_up_to(self, year: int) -> dict[str, Any]:
+    def spec_up_to(self, year: int) -> PlainSpec:
         spec, dropped = super().spec_up_to(year), self.data.last_year - year
         for rate in self.rates:
             spec[f"{rate.name}_by"] = blocks_up_to(rate.intercept_by, rate.years[-1] - dropped)
@@ -179,7 +190,7 @@ class Survival(EffectsKind[SurvivalStructure]):
     def _report_products(
         self, b: Builder, products: list[Product], survival: Tensor, detection: Tensor
     ) -> None:
-        rows: dict[str, list[tuple[dict[str, Any], Tensor]]] = {}
+        rows: dict[str, list[tuple[Labels, Tensor]]] = {}
         for product in products:
             seen = 1.0 if product.detection is None else detection[product.detection]
             entry = product.labels, ops.exp(product.log_survival(survival)) * seen

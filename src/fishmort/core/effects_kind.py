@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.core.kind import Drawing, TaggingKind
 from fishmort.data.covariates import ROLE, Covariates, read_covariates
 from fishmort.data.display import ShownTable
@@ -40,15 +41,15 @@ class EffectsKind(TaggingKind[StructureT]):
             ledger = [*lines_of(self.data.ledger), *lines]
             self.data = replace(self.data, ledger=ledger_frame(ledger))
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return super().data_spec() | self.covariates_spec()
 
-    def spec_up_to(self, year: int) -> dict[str, Any]:
+    def spec_up_to(self, year: int) -> PlainSpec:
         """The readers leave out all that comes after `last_year`, effort and covariates too."""
         end = {"last_year": year, "last_period": self.data.steps_per_year}
         return {"data": self.spec()["data"] | end}
 
-    def covariates_spec(self) -> dict[str, Any]:
+    def covariates_spec(self) -> PlainSpec:
         return {ROLE: self.covariates.spec()} if self.covariates else {}
 
     def tables(self) -> Iterable[ShownTable]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.core.forecast import Forecast
 from fishmort.data import TagData
 from fishmort.data.display import ShownTable, ledger_lines, spec_tables, tag_tables
@@ -128,7 +129,7 @@ class Kind(Definition[DataT, StructureT]):
         """For `Fit.by_year`, in a kind that leaves its rates in `layout.rates`."""
         return None
 
-    def spec_up_to(self, year: int) -> dict[str, Any]:
+    def spec_up_to(self, year: int) -> PlainSpec:
         """The keys of `spec` that differ at the end of an earlier year, in a kind with `years`."""
         raise InputError(f"A {self.kind} model cannot be cut off at a year.")
 
@@ -190,7 +191,7 @@ class Kind(Definition[DataT, StructureT]):
 class TaggingKind(Kind[TagData, StructureT]):
     """A kind whose data are cohorts of tags and their returns."""
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return tag_data_spec(self.data)
 
     def groupings(self, name: str) -> Iterable[Grouping]:

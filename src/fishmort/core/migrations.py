@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from fishmort._schema import PlainSpec
+
 FORMAT_VERSION = 3
 
 # By kind, the keys that give a format-1 model the priors and likelihood that it was fitted with.
@@ -12,7 +14,7 @@ _AS_IN_FORMAT_1: dict[str, dict[str, Any]] = {
 }
 
 
-def migrated(spec: dict[str, Any], version: int) -> dict[str, Any]:
+def migrated(spec: PlainSpec, version: int) -> PlainSpec:
     """The spec that means today what `spec` meant in format `version`.
 
     Format 3 only adds to format 2: keys, doubts in the ledger, and rows by group.
@@ -33,7 +35,7 @@ def told_apart(versions: dict[str, str], version: int) -> dict[str, str]:
     return versions | {"fishmort": f"0.1.0+format{version}"}
 
 
-def _with_available_as_sampled(spec: dict[str, Any]) -> dict[str, Any]:
+def _with_available_as_sampled(spec: PlainSpec) -> PlainSpec:
     """In format 1, a recycling model without tags listed `available` as 1, but sampled it."""
     if spec.get("kind") != "recycling" or spec["data"].keys() & {"tagged", "reward"}:
         return spec

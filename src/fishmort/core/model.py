@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fishmort._schema import refuse_deep_nesting
+from fishmort._schema import Spec, refuse_deep_nesting
 from fishmort.core.added_checks import complete
 from fishmort.core.derived import without_derived
 from fishmort.core.edits import same_data
@@ -440,7 +440,7 @@ def definition_of(model: object, argument: str = "model") -> Kind:
     return model._definition
 
 
-def changed(definition: Kind, spec: Mapping[str, Any], base: Path = Path()) -> Kind:
+def changed(definition: Kind, spec: Spec, base: Path = Path()) -> Kind:
     """As `definition.changed`, for a user's spec, whose `data` may be another model."""
     refuse_deep_nesting(spec, "the model")
     if isinstance(spec.get("data"), Model):

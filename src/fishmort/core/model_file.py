@@ -1,12 +1,11 @@
 """Making a model from its file, from a saved fit, or from its spec in another process."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fishmort._files import PathLike
 from fishmort._kinds import model_class
-from fishmort._schema import read_toml
+from fishmort._schema import Spec, read_toml
 from fishmort.core import storage
 from fishmort.core.fit import Fit, fit_of
 from fishmort.core.kind import Kind
@@ -79,7 +78,7 @@ def load(path: PathLike) -> Fit:
     return fit_of(model, Posterior(model._definition, saved.idata, saved.settings), saved.versions)
 
 
-def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:
+def model_from_spec(spec: Spec, base: Path = Path()) -> Model:
     """From what a file holds. No code is run, so an extension comes back as its record alone."""
     cls = model_class(spec.get("kind"))
     model: Model = cls.__new__(cls)
@@ -87,7 +86,7 @@ def model_from_spec(spec: Mapping[str, Any], base: Path = Path()) -> Model:
     return model
 
 
-def definition_from_spec(spec: Mapping[str, Any]) -> Kind:
+def definition_from_spec(spec: Spec) -> Kind:
     """From what `portable_spec` gave. It runs an extension's code, so never give it a file's."""
     keys, blank = {"data": {}, **spec}, blank_definition(spec.get("kind"))
     if parcels := keys.pop(_FUNCTIONS, None):

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ import pandas as pd
 from fishmort.core.results import Estimates, Rows
 from fishmort.data.arguments import whole
 from fishmort.errors import InputError
-from fishmort.modelling import Array, element_labels
+from fishmort.modelling import Array, Labels, element_labels
 from fishmort.modelling.population import Fish, FishRates, Result
-from fishmort.posterior import Labels, Posterior, label_table
+from fishmort.posterior import Posterior, label_table
 from fishmort.posterior.provenance import warn_unconverged
 from fishmort.posterior.summary import DIAGNOSTICS, row_names, spans, statistics
 
@@ -65,7 +64,7 @@ def rate_rows(
     return Rows(labels, np.vstack(draws), np.concatenate(informed))
 
 
-def rates_for(posterior: Posterior, by: Any, at: Any) -> Rates:
+def rates_for(posterior: Posterior, by: object, at: object) -> Rates:
     rates = fish_rates(posterior)
     by, at, years = without_years(by, at)
     fish = rates.population.choose(by, at)
@@ -88,7 +87,7 @@ def rates_for(posterior: Posterior, by: Any, at: Any) -> Rates:
     return Rates(table, "\n".join(lines), posterior.caveat, values, posterior)
 
 
-def without_years(by: Any, at: Any) -> tuple[Any, Any, list[int]]:
+def without_years(by: object, at: object) -> tuple[list[str], object, list[int]]:
     """A rate that changes has a row for each year in any case, so a year only picks rows."""
     names = [] if by is None else np.ravel(np.asarray(by, dtype=object)).tolist()
     by = [name for name in names if name != "year"]

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmort._files import PathLike, write_csv
-from fishmort.modelling import Array
-from fishmort.posterior import Labels, Posterior, name_of
+from fishmort.modelling import Array, Labels
+from fishmort.posterior import Posterior, name_of
 from fishmort.posterior.selecting import select_one
 from fishmort.posterior.summary import informed_rows, row_labels
 

@@ -8,13 +8,14 @@ from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from fishmort import __version__
 from fishmort._files import PathLike, note_input
+from fishmort._schema import PlainSpec
 from fishmort.core.checksums import has_broken_seal, seal, text_checksum
 from fishmort.core.edits import fingerprint
 from fishmort.core.migrations import FORMAT_VERSION, migrated, told_apart
@@ -34,7 +35,7 @@ def installed_versions() -> dict[str, str]:
 
 
 class Saved(NamedTuple):
-    spec: dict[str, Any]
+    spec: PlainSpec
     idata: xr.DataTree
     settings: Settings
     versions: dict[str, str]

@@ -127,7 +127,7 @@ def usual_fish(posteriors: Sequence[Posterior]) -> tuple[list[str], dict[str, li
     return [x for x in by if x in shared], {x: at[x] for x in at if x in shared and x not in by}
 
 
-def yearly(posterior: Posterior, by: Any = None, at: Any = None) -> Yearly:
+def yearly(posterior: Posterior, by: object = None, at: object = None) -> Yearly:
     """For the `usual_fish`, unless `by` or `at` chooses others."""
     years, rates = _required_years(posterior), fish_rates(posterior)
     is_usual = by is None and at is None

@@ -1,6 +1,5 @@
 """A table of covariates: a row for each year, period or release group, and a column for each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort._schema import Spec
 from fishmort.data.doubts.codes import doubt_codes
 from fishmort.data.ledger import Line
 from fishmort.data.records.clock import Clock
@@ -82,9 +82,7 @@ class _Keys(CommonKeys):
     groups: list[str]
 
 
-def read_covariates(
-    section: Mapping[str, Any], base: Path, data: TagData
-) -> tuple[Covariates, list[Line]]:
+def read_covariates(section: Spec, base: Path, data: TagData) -> tuple[Covariates, list[Line]]:
     """The table under the [data] of a study that has been read, and its lines for the ledger."""
     # A filter on years picks cohorts, whose later years need their covariates all the same.
     where = {
@@ -123,7 +121,7 @@ def read_covariates(
     return Covariates(table.name, keys, columns, ledger.places(ids)), ledger.lines()
 
 
-def _spelt(label: Any) -> str | None:
+def _spelt(label: object) -> str | None:
     return None if label is None else fold(plain_number(str(label)))
 
 

@@ -1,11 +1,12 @@
 """Data as text and tables for people to read: recovery matrices, the ledger and stored values."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import Spec
 from fishmort.data.canonical import Tables, is_double_tagged, why_it_ends
 from fishmort.data.records.reading import TAGS_ON
 from fishmort.data.tables.table import nullable
@@ -22,7 +23,7 @@ class ShownTable(NamedTuple):
     note: str = ""
 
 
-def spec_tables(spec: Mapping[str, Any]) -> Iterator[ShownTable]:
+def spec_tables(spec: Spec) -> Iterator[ShownTable]:
     """Each table of a stored [data] section, after one of its single values."""
     tables, values = {}, []
     for key, entry in spec.items():

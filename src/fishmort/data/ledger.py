@@ -3,11 +3,12 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.data.tables.table import Table
 from fishmort.errors import InputError
 
@@ -257,7 +258,7 @@ def undoubted(lines: Iterable[Line]) -> list[Line]:
     return [line for line in lines if line[1] != DOUBT]
 
 
-def saved_news(lines: tuple[Line, ...]) -> dict[str, Any]:
+def saved_news(lines: tuple[Line, ...]) -> PlainSpec:
     """The key of [data] in which a saved fit keeps its ledger, if any row was left out."""
     if not news(ledger_frame(list(lines))):
         return {}

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.data.canonical import is_double_tagged
 from fishmort.data.ledger import USED, ledger_frame, lines_of, undoubted
 from fishmort.data.records.section import STEP_NAMES
@@ -16,7 +17,7 @@ from fishmort.errors import InputError
 _TABLES = ("releases", "recaptures", "effort", "planted", "double_tags")
 
 
-def tag_data_spec(data: TagData) -> dict[str, Any]:
+def tag_data_spec(data: TagData) -> PlainSpec:
     """A [data] section of plain values, from which `read_tag_data` makes an equal TagData."""
     if data._refusal:
         raise InputError(data._refusal)

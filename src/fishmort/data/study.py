@@ -1,11 +1,11 @@
 """Checking a study's tables against each other, and putting them in canonical form."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from fishmort._schema import Spec
 from fishmort.data.doubts import together
 from fishmort.data.doubts.endings import doubt_the_ends
 from fishmort.data.doubts.gaps import Gaps
@@ -24,7 +24,7 @@ from fishmort.data.tagdata import TagData
 
 
 def read_tag_data(
-    section: Mapping[str, Any],
+    section: Spec,
     base: Path,
     *,
     inspect: bool = False,

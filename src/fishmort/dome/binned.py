@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.data.display import ledger_lines
 from fishmort.data.ledger import Line, ledger_frame
 from fishmort.data.tables.dates import DAYS_PER_YEAR
@@ -96,7 +94,7 @@ class BinnedReturns:
         """The tags released and returned in each class, and what became of every input row."""
         return "\n".join([self._by_class.to_string(), "", *ledger_lines(self.ledger)])
 
-    def _spec(self) -> dict[str, Any]:
+    def _spec(self) -> PlainSpec:
         stored = {name.lstrip("_"): value for name, value in vars(self).items()}
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in stored.items()}
         return {"saved": plain | {"lines": [list(line) for line in self._lines]}}
@@ -112,7 +110,7 @@ class BinnedReturns:
         )
 
 
-def read_binned(spec: Mapping[str, Any], base: Path, inspect: bool) -> BinnedReturns:
+def read_binned(spec: Spec, base: Path, inspect: bool) -> BinnedReturns:
     if spec.keys() == {"saved"}:
         saved = dict(_Saved.parse(spec["saved"], "data.saved"))
         for name in ("values", "place", "followed", "released", "counts", "undated"):

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.core import Drawing, Kind, Model, Relation
 from fishmort.data.display import ShownTable
 from fishmort.dome import wording
@@ -80,7 +80,7 @@ class Dome(Kind[BinnedReturns, _Structure]):
     data_keys = BinnedKeys.model_fields
     quantities = _QUANTITIES
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> BinnedReturns:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> BinnedReturns:
         return read_binned(section, base, inspect)
 
     def tables(self) -> Iterable[ShownTable]:
@@ -151,7 +151,7 @@ class Dome(Kind[BinnedReturns, _Structure]):
             )
         return np.asarray(ages) - float(ages[0])
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return self.data._spec()
 
     def data_with(self, observed: Mapping[str, Array]) -> BinnedReturns:

@@ -1,14 +1,13 @@
 """A rate against each of its covariates, and its random effects."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fishmort.drawing.marks import band, entry, interval, legend, named_ticks, whiskers, whole_ticks
-from fishmort.drawing.style import GREY, literal, panels, series_style
+from fishmort.drawing.style import GREY, Style, literal, panels, series_style
 from fishmort.errors import NothingToDrawError
 from fishmort.modelling import Array
 from fishmort.modelling.rates import Effects
@@ -56,7 +55,7 @@ def _against(panel: Axes, response: Response, name: str, labels: list[str]) -> N
     for place, (label, others) in enumerate(slices):
         limits = _interval(response.rate(response.at([{name: x, **others} for x in values])))
         labels += [label] if label not in labels else []
-        style: dict[str, Any] = series_style(labels.index(label))
+        style: Style = series_style(labels.index(label))
         text = entry(label or "median, 95% interval")
         if is_discrete:
             x = np.arange(len(values)) + 0.4 * (place - (len(slices) - 1) / 2) / len(slices)
@@ -85,13 +84,13 @@ def _each_year(panel: Axes, response: Response, name: str) -> None:
     by_year = values[0, np.unique(predictor.year_of_step, return_index=True)[1]]
     if YEAR in response.random and (values == by_year[predictor.year_of_step]).all():
         shift = response.at([{name: x} for x in by_year]) + response.random[YEAR]
-        style: dict[str, Any] = {"color": GREY, "ms": 3, "elinewidth": 0.8}
+        style: Style = {"color": GREY, "ms": 3, "elinewidth": 0.8}
         whiskers(panel, by_year, _interval(response.rate(shift)), "a year, 95% interval", **style)
 
 
 def _random_effect(panel: Axes, response: Response, groups: RandomGroups) -> None:
     limits = _interval(np.exp(response.random[groups.columns]))
-    style: dict[str, Any] = {"color": GREY, "ms": 3, "elinewidth": 0.8}
+    style: Style = {"color": GREY, "ms": 3, "elinewidth": 0.8}
     count = len(groups.levels)
     if groups.columns == YEAR:
         whiskers(panel, response.predictor.years, limits, "a year, 95% interval", **style)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Variable
-from fishmort.posterior import Labels, Posterior, name_of
+from fishmort.modelling import Array, Labels, Variable
+from fishmort.posterior import Posterior, name_of
 from fishmort.posterior.selecting import Names, select
 from fishmort.priors import Prior
 

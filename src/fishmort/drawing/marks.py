@@ -10,17 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from fishmort.drawing.style import BELOW, COLOURS, PLAIN, SMALL, Style, literal
 from fishmort.modelling import Array
 
 
-def interval(draws: Any) -> Array:
+def interval(draws: ArrayLike) -> Array:
     """The 2.5%, 50% and 97.5% points over chain and draw, the first two axes."""
     return np.asarray(np.quantile(np.asarray(draws), [0.025, 0.5, 0.975], axis=(0, 1)))
 
 
-def band(panel: Axes, x: Any, limits: Array, label: str = "", **style: Any) -> None:
+def band(
+    panel: Axes, x: Array | Sequence[float], limits: Array, label: str = "", **style: Any
+) -> None:
     """A median line in its 95% band; for a single point, a bar."""
     style = {"color": COLOURS[0], "marker": "o", "ms": 3.5 if len(x) <= 40 else 0, **style}
     if len(x) == 1:
@@ -30,7 +33,7 @@ def band(panel: Axes, x: Any, limits: Array, label: str = "", **style: Any) -> N
     panel.plot(x, limits[1], label=label, **style)
 
 
-def whiskers(panel: Axes, x: Any, limits: Array, label: str = "", **style: Any) -> None:
+def whiskers(panel: Axes, x: ArrayLike, limits: Array, label: str = "", **style: Any) -> None:
     """A point with a bar from `limits[0]` to `limits[2]`."""
     style = {"color": COLOURS[0], "marker": "o", "ms": 4, **style, "linestyle": ""}
     panel.errorbar(x, limits[1], np.abs(limits[[0, 2]] - limits[1]), label=label, **style)
@@ -54,14 +57,14 @@ def heading(panel: Axes, text: object, width: int = 36) -> None:
     panel.set_title(wrapped(text, width), fontsize=10, y=1)
 
 
-def whole_ticks(panel: Axes, label: str, values: Any, most: int = 5) -> None:
+def whole_ticks(panel: Axes, label: str, values: Array | Sequence[int], most: int = 5) -> None:
     """An x axis of years or ages."""
     panel.set(xlabel=label, xlim=(min(values) - 0.6, max(values) + 0.6))
     panel.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
     panel.xaxis.set_major_formatter("{x:.0f}")
 
 
-def named_ticks(axis: Axis, names: Sequence[Any], room: int) -> None:
+def named_ticks(axis: Axis, names: Sequence[object], room: int) -> None:
     """Name as many positions as fit in `room` characters (for a y axis, lines)."""
     texts = [textwrap.fill(str(name), 22, max_lines=2, placeholder="…") for name in names]
     across = axis is axis.axes.xaxis

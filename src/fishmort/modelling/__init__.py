@@ -1,7 +1,7 @@
 """A model's definition, and the builders that run it in NumPy, on the tape and in PyMC."""
 
 from fishmort.engine.ops import Array, Operand, Tensor
-from fishmort.modelling.axes import Axis, element_labels, element_name
+from fishmort.modelling.axes import Axis, Labels, element_labels, element_name
 from fishmort.modelling.builder import Builder
 from fishmort.modelling.definition import Definition
 from fishmort.modelling.evaluator import thinned

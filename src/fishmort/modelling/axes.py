@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+Labels = dict[str, Any]  # of one element, by column, such as {"fleet": "net", "year": 1998}
+
 
 class Axis:
     """A named dimension. Each keyword is a label column of the summary, with a value per position.
@@ -33,7 +35,7 @@ class Axis:
         return len(next(iter(self.columns.values())))
 
     @property
-    def labels(self) -> list[dict[str, Any]]:
+    def labels(self) -> list[Labels]:
         return [
             {key: value for key, value in zip(self.columns, row, strict=True) if value is not None}
             for row in zip(*self.columns.values(), strict=True)
@@ -47,7 +49,7 @@ class Axis:
         return [", ".join(map(str, labels.values())) or "unknown" for labels in self.labels]
 
 
-def element_labels(axes: Sequence[Axis]) -> list[dict[str, Any]]:
+def element_labels(axes: Sequence[Axis]) -> list[Labels]:
     """The labels of every element of an array over `axes`, in C order."""
     return [
         {column: value for labels in combination for column, value in labels.items()}
@@ -55,6 +57,6 @@ def element_labels(axes: Sequence[Axis]) -> list[dict[str, Any]]:
     ]
 
 
-def element_name(name: str, labels: dict[str, Any]) -> str:
+def element_name(name: str, labels: Labels) -> str:
     """Such as "F[net, 1998]"."""
     return f"{name}[{', '.join(map(str, labels.values()))}]" if labels else name

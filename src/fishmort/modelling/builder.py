@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fishmort.engine import ops
 from fishmort.engine.ops import Array, Operand, Tensor
@@ -47,7 +48,7 @@ class Builder:
         *axes: Axis,
         quantity: str | None = None,
         priors: Sequence[Prior] | None = None,
-        summary: Any = True,
+        summary: ArrayLike = True,
     ) -> Tensor:
         """An array whose elements each have a prior, or are fixed.
 
@@ -87,7 +88,7 @@ class Builder:
         variable.value = self._deviations(variable, sd, self._hint(variable, self.layout))
         return variable.value
 
-    def latent(self, name: str, axis: Axis, *, guess: Any, sd: Any, variance: Tensor) -> Tensor:
+    def latent(self, name: str, axis: Axis, *, guess: Array, sd: Array, variance: Tensor) -> Tensor:
         """Unknowns whose density comes from `random_walk`, roughly Normal(guess, sd) beforehand.
 
         `variance` is roughly each one's, given its neighbours.
@@ -100,7 +101,7 @@ class Builder:
         return variable.value
 
     def random_walk(
-        self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
+        self, name: str, y: Tensor, times: Array, *, start: Tensor, step: Tensor, noise: Tensor
     ) -> None:
         """Add the density of `y`, seen with variances `noise` at rising `times`.
 
@@ -109,7 +110,12 @@ class Builder:
         """
 
     def report(
-        self, name: str, value: Operand, *axes: Axis, quantity: str | None = None, rows: Any = True
+        self,
+        name: str,
+        value: Operand,
+        *axes: Axis,
+        quantity: str | None = None,
+        rows: ArrayLike = True,
     ) -> Tensor:
         """Keep a derived array in the posterior. `rows` marks the elements for the summary."""
         shape = tuple(map(len, axes))
@@ -141,9 +147,9 @@ class Builder:
         name: str,
         *axes: Axis,
         p: Tensor,
-        observed: Any,
-        totals: Any,
-        possible: Any = True,
+        observed: Array,
+        totals: ArrayLike,
+        possible: ArrayLike = True,
         concentration: Tensor | None = None,
     ) -> None:
         """Multinomial counts, or Dirichlet-multinomial given a `concentration`.
@@ -156,7 +162,7 @@ class Builder:
         self.observe(Counts(name, p, observed, totals, axes, possible, concentration))
 
     def measurements(
-        self, name: str, axis: Axis, *, mu: Tensor, sigma: Tensor, observed: Any
+        self, name: str, axis: Axis, *, mu: Tensor, sigma: Tensor, observed: Array
     ) -> None:
         """Independent normal measurements."""
         self.observe(Measurements(name, mu, sigma, observed, axis))
@@ -183,7 +189,7 @@ class Builder:
         quantity: str,
         axes: tuple[Axis, ...],
         priors: Sequence[Prior],
-        summary: Any,
+        summary: ArrayLike,
     ) -> Tensor:
         """It becomes derived. Any elements that keep their priors are sampled as `name`_own."""
         typical = self.priors.quantities[quantity].typical
@@ -226,7 +232,7 @@ class Builder:
         return np.zeros(variable.shape)
 
     def _latent(
-        self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
+        self, variable: Variable, guess: Array, sd: Array, variance: Tensor, hint: Hint
     ) -> Tensor:
         return guess
 
@@ -234,7 +240,12 @@ class Builder:
         return value
 
     def _declare(
-        self, name: str, quantity: str, axes: tuple[Axis, ...], summarised: Any, free: Any
+        self,
+        name: str,
+        quantity: str,
+        axes: tuple[Axis, ...],
+        summarised: ArrayLike,
+        free: ArrayLike,
     ) -> Variable:
         if name in self.layout.variables or quantity not in self.priors.quantities:
             raise ValueError(f"{name} is declared twice, or {quantity} is not among the quantities")

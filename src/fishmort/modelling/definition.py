@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from fishmort._schema import Schema, as_declared, read_toml
+from fishmort._schema import PlainSpec, Schema, Spec, as_declared, read_toml
 from fishmort._uncompiled import in_double_precision
 from fishmort.engine.ops import Array
 from fishmort.errors import InputError, suggest
@@ -58,11 +58,11 @@ class Definition(ABC, Generic[DataT, StructureT]):
         self.priors = PriorSet({}, self.quantities)
 
     @abstractmethod
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> DataT:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> DataT:
         """The checked [data] table. With `inspect`, list impossible records and do not stop."""
 
     @abstractmethod
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         """The data as JSON, from which `read_data` gives the same data again."""
 
     @abstractmethod
@@ -80,10 +80,10 @@ class Definition(ABC, Generic[DataT, StructureT]):
         """How the sampler should move a variable, given those that `layout` holds so far."""
         return Hint()
 
-    def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    def layer_priors(self, old: Spec, new: Spec) -> dict[str, Any]:
         return layered_priors(old, new)
 
-    def changed(self, spec: Mapping[str, Any], base: Path = Path()) -> Self:
+    def changed(self, spec: Spec, base: Path = Path()) -> Self:
         """A copy with `spec` laid over it. Paths are relative to `base`."""
         spec, extension, joint = self._without_records(spec)
         known = [*_COMMON_KEYS, *self.schema.model_fields]
@@ -154,7 +154,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         self.added_data = section.pop(_ADDED_DATA, {})
         self.data = self.read_data(section, base, inspect)
 
-    def spec(self) -> dict[str, Any]:
+    def spec(self) -> PlainSpec:
         """A model file's content with the tables written in, ready for JSON."""
         added = {_ADDED_DATA: dict(self.added_data)} if self.added_data else {}
         return {
@@ -197,7 +197,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
         return {key: value for key, value in self.__dict__.items() if key != "evaluator"}
 
     def _without_records(
-        self, spec: Mapping[str, Any]
+        self, spec: Spec
     ) -> tuple[Mapping[str, Any], Extension | None, JointPrior | None]:
         """The spec's other keys, and the additions that `spec()` wrote into it."""
         keys, extension, joint = dict(spec), self.extension, None
@@ -256,7 +256,7 @@ class Definition(ABC, Generic[DataT, StructureT]):
                 )
 
 
-def _layered(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+def _layered(old: Spec, new: Spec) -> dict[str, Any]:
     """`new` laid over `old`, table by table. None takes a key away."""
     merged = dict(old)
     for key, entry in new.items():

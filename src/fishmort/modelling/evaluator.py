@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishmort.engine.ops import Tensor
+from fishmort.engine.ops import Array, Tensor
 from fishmort.engine.program import Program
 from fishmort.modelling.axes import Axis
 from fishmort.modelling.tape_builder import TapeBuilder
@@ -60,9 +60,7 @@ class Evaluator:
         for first in range(0, len(points), size):
             yield self.predict(name, points[first : first + size])
 
-    def over_draws(
-        self, name: str, points: Points, function: Callable[[NDArray[Any]], NDArray[Any]]
-    ) -> NDArray[Any]:
+    def over_draws(self, name: str, points: Points, function: Callable[[Array], Array]) -> Array:
         """`function(predicted)` for every draw."""
         return np.concatenate([function(part) for part in self.predict_in_parts(name, points)])
 
@@ -102,7 +100,7 @@ class Evaluator:
             arrays[name] = xr.DataArray(added.observed, coords=_coordinates(added.axes))
         return xr.Dataset(arrays)
 
-    def simulate_added(self, points: Points, rng: np.random.Generator) -> dict[str, NDArray[Any]]:
+    def simulate_added(self, points: Points, rng: np.random.Generator) -> dict[str, Array]:
         """New values by draw, for each of the user's own observed variables that can give them."""
         return {
             name: added.draw(self._program(f"parents of {name}", [added.parents])(points), rng)
@@ -140,7 +138,7 @@ class Evaluator:
         return self._programs[key]
 
 
-def by_chain(values: NDArray[Any], chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
+def by_chain(values: Array, chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
     """Label an array whose rows are the chains' draws end to end."""
     draws = len(values) // chains
     coordinates = [("chain", np.arange(chains)), ("draw", np.arange(draws)), *_coordinates(axes)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fishmort.engine.ops import Array, Tensor
 from fishmort.errors import InputError
-from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.axes import Axis, Labels, element_labels
 from fishmort.modelling.observations import Observation
 from fishmort.modelling.population import FishRates
 from fishmort.priors import Prior
@@ -37,7 +37,7 @@ class Variable:
         return tuple(map(len, self.axes))
 
     @property
-    def labels(self) -> list[dict[str, Any]]:
+    def labels(self) -> list[Labels]:
         return element_labels(self.axes)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import xlogy
 
 from fishmort.engine import ops
@@ -112,9 +112,9 @@ class Counts(Observation):
         name: str,
         p: Tensor,
         observed: Array,
-        totals: Array,
+        totals: ArrayLike,
         axes: tuple[Axis, ...],
-        possible: Any,
+        possible: ArrayLike,
         concentration: Tensor | None,
     ) -> None:
         shape = tuple(map(len, axes))

@@ -12,7 +12,7 @@ from fishmort.data.tables.columns import normalise
 from fishmort.data.tables.labels import fold, plain_number
 from fishmort.engine.ops import Array, Tensor
 from fishmort.errors import InputError, suggest
-from fishmort.modelling.axes import Axis
+from fishmort.modelling.axes import Axis, Labels
 
 WEIGHT = "released"
 _MOST_SHARES_SHOWN = 6
@@ -25,7 +25,7 @@ class Fish:
     kinds: pd.DataFrame  # a row for each, with a column for each attribute
     members: Array  # by group and member, the row of `kinds`
     weights: Array  # by group and member. They add up to 1, and are 0 where a group is padded
-    labels: list[dict[str, Any]]  # by group
+    labels: list[Labels]  # by group
     mixed: list[str]  # the attributes in which the members of a group differ
     notes: list[str]  # the mix that was taken
     warnings: list[str]

@@ -27,7 +27,7 @@ class Coordinate(NamedTuple):
 
     slot: int
     log_prior: int  # the slot of its term in the log density, Jacobian included
-    quantile: Callable[[NDArray[Any]], NDArray[Any]]  # of its prior, when traced without data
+    quantile: Callable[[Array], Array]  # of its prior, when traced without data
 
 
 class Block(NamedTuple):
@@ -97,7 +97,7 @@ class TapeBuilder(Builder):
         return Traced(self.tape, terms).sum()
 
     def random_walk(
-        self, name: str, y: Tensor, times: Any, *, start: Tensor, step: Tensor, noise: Tensor
+        self, name: str, y: Tensor, times: Array, *, start: Tensor, step: Tensor, noise: Tensor
     ) -> None:
         y, noise = self.tape.lift(y), self.tape.lift(noise)
         drift = self.tape.lift(step * np.diff(times, prepend=0))
@@ -180,7 +180,7 @@ class TapeBuilder(Builder):
         return value
 
     def _latent(
-        self, variable: Variable, guess: Any, sd: Any, variance: Tensor, hint: Hint
+        self, variable: Variable, guess: Array, sd: Array, variance: Tensor, hint: Hint
     ) -> Tensor:
         inputs, scale = self._scaled_inputs(variable, variance, hint)
         self._register(inputs, ops.log(scale), [ndtri] * variable.free.size)
@@ -218,5 +218,5 @@ def slots_of(coordinates: Sequence[Coordinate]) -> Slots:
     return np.array([coordinate.slot for coordinate in coordinates], dtype=np.int64)
 
 
-def _quantile(prior: Prior, centre: float, scale: float, q: NDArray[Any]) -> NDArray[Any]:
+def _quantile(prior: Prior, centre: float, scale: float, q: Array) -> Array:
     return (densities.unconstrain(prior, prior.quantile(q)) - centre) / scale

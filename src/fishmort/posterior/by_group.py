@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishmort.modelling import Array, Layout
+from fishmort.modelling import Array, Labels, Layout
 from fishmort.modelling.builder import BY_GROUP
 from fishmort.posterior.checks import Check
 from fishmort.posterior.draws import Posterior
-from fishmort.posterior.summary import Labels, in_words
+from fishmort.posterior.summary import in_words
 
 _MOST_LISTED, _AT_EACH_END = 24, 3
 

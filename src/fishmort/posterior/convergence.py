@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from fishmort.modelling import Array, Definition
+from fishmort.modelling import Array, Definition, Labels
 from fishmort.posterior.checks import Check, listed
 from fishmort.posterior.diagnostics import Diagnostics
-from fishmort.posterior.summary import Labels, element_draws, name_of, summarised_draws
+from fishmort.posterior.summary import element_draws, name_of, summarised_draws
 
 MAX_R_HAT = 1.01
 SEPARATE_R_HAT = 1.2

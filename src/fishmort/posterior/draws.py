@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fishmort.engine.nuts import Settings
-from fishmort.modelling import Array, Definition
+from fishmort.modelling import Array, Definition, Labels
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
 from fishmort.posterior.checks import Check, Checks
 from fishmort.posterior.convergence import convergence_checks
@@ -18,7 +18,6 @@ from fishmort.posterior.provenance import Provenance
 from fishmort.posterior.scores import Scored, scored_elements
 from fishmort.posterior.summary import (
     DIAGNOSTICS,
-    Labels,
     informed_rows,
     label_table,
     statistics,

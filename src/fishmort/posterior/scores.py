@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.polynomial import polynomial
 from scipy.special import ndtri
 
-from fishmort.modelling import Array, Definition, Variable, thinned
+from fishmort.modelling import Array, Definition, Labels, Variable, thinned
 from fishmort.modelling.extending.joint import JOINT_SCORE
 from fishmort.posterior.drawn_priors import DrawnPrior, correlated, decorrelated, is_standard
-from fishmort.posterior.summary import Labels, name_of
+from fishmort.posterior.summary import name_of
 from fishmort.priors import Prior
 from fishmort.priors.sets import Quantity
 

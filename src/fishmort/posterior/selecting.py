@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from fishmort.errors import InputError, suggest
+from fishmort.modelling import Labels
 from fishmort.posterior.checks import listed
-from fishmort.posterior.summary import Labels, name_of
+from fishmort.posterior.summary import name_of
 
 Names = str | Iterable[str]
 

@@ -1,26 +1,21 @@
-"""Tidy tables of draws."""
+"""Tidy tables of draws. The labels of a row start with "parameter"."""
 
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishmort.modelling import Array, Definition, Variable, element_name
-
-Labels = dict[str, Any]  # "parameter" first, then the label columns that apply
+from fishmort.modelling import Array, Definition, Labels, Variable, element_name
 
 STATISTICS = ("mean", "sd", "lower", "median", "upper")
 DIAGNOSTICS = ("ess_bulk", "ess_tail", "r_hat")
 _LABEL_TYPES = {"parameter": "string", "fleet": "string", "year": "Int64", "liberty": "Int64"}
 
 
-def summarised_draws(
-    definition: Definition, draws: xr.Dataset
-) -> tuple[list[Labels], NDArray[Any]]:
+def summarised_draws(definition: Definition, draws: xr.Dataset) -> tuple[list[Labels], Array]:
     """The labels of the summary's rows, and their draws by row, chain and draw."""
     return element_draws([(v, v.summarised) for v in _in_order(definition)], draws)
 
@@ -40,7 +35,7 @@ def _in_order(definition: Definition) -> list[Variable]:
 
 def element_draws(
     chosen: Sequence[tuple[Variable, NDArray[np.bool_]]], draws: xr.Dataset
-) -> tuple[list[Labels], NDArray[Any]]:
+) -> tuple[list[Labels], Array]:
     """The labels and draws of the marked elements of each variable."""
     shape = (draws.sizes["chain"], draws.sizes["draw"])
     labels: list[Labels] = []
@@ -79,7 +74,7 @@ def row_names(table: pd.DataFrame) -> list[str]:
     return [name_of(row) if row else "" for row in row_labels(table)]
 
 
-def statistics(draws: NDArray[Any]) -> pd.DataFrame:
+def statistics(draws: Array) -> pd.DataFrame:
     """Mean, sd and the equal-tailed 95% interval of each row of `draws`."""
     flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
     lower, median, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=1)
@@ -98,7 +93,7 @@ def with_least_whole(draws: Array) -> Array:
     return np.where(draws < least + 1, least, draws) if np.ptp(draws) else draws
 
 
-def in_words(draws: Any) -> str:
+def in_words(draws: Array | xr.DataArray) -> str:
     """Such as "0.19 (95% interval 0.085 to 0.38)": the median and the interval."""
     lower, median, upper = (rounded(x) for x in np.quantile(draws, [0.025, 0.5, 0.975]))
     if np.ptp(np.asarray(draws)) == 0:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from fishmort._schema import Schema
+from fishmort._schema import PlainSpec, Schema, Spec
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data.ledger import ledger_frame
 from fishmort.engine import ops
@@ -86,7 +86,7 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         reward = "reward_tag_removal" if "reward_tag_removal" in self.priors.spec else common
         return {name: reward if name == "reward" else common for name in self.data.tags}
 
-    def changed(self, spec: Mapping[str, Any], base: Path = Path()) -> Self:
+    def changed(self, spec: Spec, base: Path = Path()) -> Self:
         if spec.get("selectivity") is not None:
             # Only text and tables are kept, so a saved fit needs neither a file nor a function.
             plain: Any = selectivity_of(spec["selectivity"], base).spec
@@ -98,13 +98,13 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         new.simulated = new.simulated or is_simulated
         return new
 
-    def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    def layer_priors(self, old: Spec, new: Spec) -> dict[str, Any]:
         if "Q" in new and "catch" in new:
             raise InputError("priors: Q is catch / population, so give Q or catch, not both.")
         replaced = {"catch"} if "Q" in new else {"Q"} if "catch" in new else set()
         return super().layer_priors({k: v for k, v in old.items() if k not in replaced}, new)
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> ReportData:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> ReportData:
         return read_reports(section, base)
 
     def ledger(self) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class Recycling(Kind[ReportData, RecyclingStructure]):
         captures = layout["Q"] / layout["available"] if self.is_angled else layout["Q"]
         return Hint(shift=-ops.log(captures))
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return self.data._spec()
 
     def data_with(self, observed: Mapping[str, Array]) -> ReportData:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from fishmort._schema import PlainSpec, Spec
 from fishmort.data import Table
 from fishmort.data.doubts.evidence import holds_dates
 from fishmort.data.doubts.tallies import count_of_each_row
@@ -37,7 +37,7 @@ _LEAST_CLASSES = 20
 _OF_BOTH = ("encoding", "decimal", "date_order", "year_start", "first_year", "last_year", "end")
 
 
-def _not_boolean(value: Any) -> Any:
+def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("should be a whole number")
     return value
@@ -113,7 +113,7 @@ class Tags:
             return Tags(self.tagged, tuple(counts[1:].tolist()), more)
         return Tags(self.tagged, tuple(np.trim_zeros(counts[1:], "b").tolist()))
 
-    def _spec(self) -> dict[str, Any]:
+    def _spec(self) -> PlainSpec:
         spec = {**vars(self), "reported": list(self.reported)}
         return {key: value for key, value in spec.items() if value not in (None, "")}
 
@@ -141,14 +141,14 @@ class ReportData:
     def _classes(self) -> int:
         return max([_LEAST_CLASSES, *(len(tags.reported) + 1 for tags in self.tags.values())])
 
-    def _spec(self) -> dict[str, Any]:
+    def _spec(self) -> PlainSpec:
         spec = {name: tags._spec() for name, tags in self.tags.items()}
         if doubts(ledger_frame(list(self._lines))):
             spec["saved"] = {"ledger": [list(line) for line in self._lines]}
         return {**spec.pop("standard", {}), **spec}
 
 
-def read_reports(section: Mapping[str, Any], base: Path) -> ReportData:
+def read_reports(section: Spec, base: Path) -> ReportData:
     spec = ReportKeys.parse(section, "data")
     lines = list(spec.saved.ledger) if spec.saved else []
     dated: list[Dated] = []

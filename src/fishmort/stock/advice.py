@@ -10,8 +10,8 @@ import pandas as pd
 from fishmort.core import Fit, posterior_of, provenance_of
 from fishmort.core.results import Estimates, Rows
 from fishmort.errors import InputError
-from fishmort.modelling import Array
-from fishmort.posterior import Labels, Provenance, label_table
+from fishmort.modelling import Array, Labels
+from fishmort.posterior import Provenance, label_table
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.summary import DIAGNOSTICS, row_names, statistics
 from fishmort.stock.rates import Rates

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike
-from fishmort._schema import read_toml
+from fishmort._schema import Spec, read_toml
 from fishmort.core import Fit
 from fishmort.data.display import ShownTable
 from fishmort.errors import InputError
@@ -41,7 +41,7 @@ class Questions:
     options: Options
     curves: Curves | None = None  # if the schedule was made from them
 
-    def changed(self, spec: Mapping[str, Any], base: Path, place: str = "") -> "Questions":
+    def changed(self, spec: Spec, base: Path, place: str = "") -> "Questions":
         """With the keys of a stock file laid over these. Paths are relative to `base`."""
         keys = {**self.options.model_dump(), **spec}
         if self.curves and isinstance(spec.get("curves"), Mapping):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishmort._files import PathLike
+from fishmort._schema import Spec
 from fishmort.core import Model, definition_of
 from fishmort.errors import InputError
 from fishmort.posterior import Posterior, in_words, name_of
@@ -49,7 +50,7 @@ class _Adviser:
     def order(self) -> list[Any]:
         return [f"{__name__}:{advise.__name__}", _as_json(self.questions)]
 
-    def changed(self, keys: Mapping[str, Any], folder: Path) -> "_Adviser":
+    def changed(self, keys: Spec, folder: Path) -> "_Adviser":
         plain = {
             key: np.asarray(value).tolist() if isinstance(value, range | np.ndarray) else value
             for key, value in keys.items()

@@ -1,7 +1,7 @@
 """One set of estimates from several models: their draws, mixed in proportion to their weights."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -16,8 +16,8 @@ from fishmort.core.rates import fish_rates, rate_rows
 from fishmort.core.results import Rows, Study, draws_table, one_row, summary_rows
 from fishmort.core.yearly import Yearly, usual_fish, yearly, years_of
 from fishmort.errors import InputError
-from fishmort.modelling import Array
-from fishmort.posterior import Labels, Posterior, Provenance, label_table, listed, name_of
+from fishmort.modelling import Array, Labels
+from fishmort.posterior import Posterior, Provenance, label_table, listed, name_of
 from fishmort.posterior.summary import DIAGNOSTICS, row_names, statistics
 
 _ROWS_PRINTED = 30
@@ -88,7 +88,7 @@ class Mixture:
         informed = np.all([own.informed for own in each.values()], axis=0)
         return Mixed(Rows(labels, values, informed), each, left_out)
 
-    def yearly(self, by: Any = None, at: Any = None) -> tuple[Yearly, dict[str, Yearly]]:
+    def yearly(self, by: object = None, at: object = None) -> tuple[Yearly, dict[str, Yearly]]:
         """The mixture's rates, and each model's for the same fish."""
         if by is None and at is None:
             by, at = usual_fish(list(self.posteriors.values()))
@@ -337,7 +337,7 @@ def _summary(posterior: Posterior, rows: Rows) -> pd.DataFrame:
     return pd.concat([statistics(by_chain), diagnostics], axis=1)
 
 
-def _in_any_year(row: Labels) -> frozenset[tuple[str, Any]]:
+def _in_any_year(row: Labels) -> frozenset[tuple[str, Hashable]]:
     return frozenset(item for item in row.items() if item[0] != "year")
 
 
@@ -356,7 +356,7 @@ def _kept(rows: Rows, marks: Sequence[bool]) -> Rows:
 
 def _with_shared_rates_once(mixed: Mixed, rates: set[str]) -> Mixed:
     """A rate that is the same for every group, in every model, has one row with no group."""
-    labels, groups = mixed.rows.labels, dict[tuple[Any, ...], list[int]]()
+    labels, groups = mixed.rows.labels, dict[tuple[Hashable, ...], list[int]]()
     for at, row in enumerate(labels):
         if row["parameter"] in rates:
             groups.setdefault(tuple(map(row.get, _NOT_OF_A_GROUP)), []).append(at)

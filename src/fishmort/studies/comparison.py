@@ -186,7 +186,7 @@ def compare(
     return Comparison(table, "\n".join(lines), caveat, pointwise.drop(columns="unit"), unit, named)
 
 
-def _checked(fits: Any) -> dict[str, Posterior]:
+def _checked(fits: object) -> dict[str, Posterior]:
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('Give the fits by name, such as compare({"1": fit, "2": other}).')
     named = {

@@ -13,8 +13,8 @@ from fishmort.drawing.elements import require_room
 from fishmort.drawing.marks import entry, heading, legend, shortened, wrapped
 from fishmort.drawing.style import COLOURS, GREY, LINES, PLAIN, SMALL, Style, panels
 from fishmort.errors import NothingToDrawError
-from fishmort.modelling import Array
-from fishmort.posterior import Labels, name_of
+from fishmort.modelling import Array, Labels
+from fishmort.posterior import name_of
 from fishmort.posterior.selecting import Names, select
 from fishmort.posterior.summary import row_labels, row_names
 from fishmort.studies.calibration import Calibration

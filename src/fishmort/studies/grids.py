@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fishmort._schema import listed
+from fishmort._schema import Spec, listed
 from fishmort.core import Kind
 from fishmort.errors import InputError
 from fishmort.priors import Prior, parse_prior
@@ -37,13 +37,13 @@ def leaves(table: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, An
             yield f"{within}{key}", entry
 
 
-def grid_size(grid: Any, crossed: bool) -> int:
+def grid_size(grid: object, crossed: bool) -> int:
     """The number of points, found without making any."""
     lengths = [len(values) for values in _lists(grid).values()]
     return math.prod(lengths) if crossed else sum(lengths)
 
 
-def grid_axes(grid: Any) -> dict[str, list[Any]]:
+def grid_axes(grid: object) -> dict[str, list[Any]]:
     axes = _lists(grid)
     for key, values in axes.items():
         values = [value.tolist() if isinstance(value, np.generic) else value for value in values]
@@ -54,7 +54,7 @@ def grid_axes(grid: Any) -> dict[str, list[Any]]:
     return axes
 
 
-def _lists(grid: Any) -> dict[str, Any]:
+def _lists(grid: object) -> dict[str, Any]:
     axes = {key: listed(x) for key, x in leaves(grid)} if isinstance(grid, Mapping) else {}
     if not axes:
         raise InputError("grid is a table of lists, such as grid.M.mu = [-2, -1.5, -1].")
@@ -86,7 +86,7 @@ def with_values(definition: Kind, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _prior_entry(
-    definition: Kind, priors: Mapping[str, Any], path: list[str], value: Any
+    definition: Kind, priors: Spec, path: list[str], value: Any
 ) -> tuple[list[str], Any]:
     """Where the value goes among the priors, and the whole entry to put there."""
     argument = None
@@ -111,7 +111,7 @@ def _prior_entry(
     return path, entry
 
 
-def _present(definition: Kind, priors: Mapping[str, Any], path: list[str]) -> Any:
+def _present(definition: Kind, priors: Spec, path: list[str]) -> Any:
     """The entry that now serves `path`: its own, one for all levels, or the default."""
     entry: Any = priors
     for part in path:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp
 
+from fishmort._schema import PlainSpec
 from fishmort.core import definition_from_spec
 from fishmort.core.model_file import portable_spec
 from fishmort.engine.nuts import Settings
@@ -107,7 +108,7 @@ def refit_job(posterior: Posterior, unit: int) -> Job:
     )
 
 
-def refit(spec: dict[str, Any], unit: int, settings: dict[str, Any], cores: int) -> Result:
+def refit(spec: PlainSpec, unit: int, settings: dict[str, Any], cores: int) -> Result:
     definition, first = definition_from_spec(spec), Settings(**settings)
     careful = max(first.target_accept, 0.95)
     longer = replace(first, draws=2 * first.draws, tune=2 * first.tune, target_accept=careful)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.core import Kind, definition_from_spec
 from fishmort.core.model_file import portable_spec
 from fishmort.core.rates import fish_rates, rate_rows
@@ -53,7 +54,7 @@ def shared_mix(whole: Kind, shortest: Kind, by: Sequence[str]) -> pd.DataFrame:
 
 
 def fit_peel(
-    spec: dict[str, Any],
+    spec: PlainSpec,
     mix: dict[str, list[Any]],
     questions: Sequence[list[Any]],  # each a `by` and an `at`, as `Fit.rates` takes them
     seed: int,
@@ -101,7 +102,7 @@ def _later_years(definition: Kind, name: str, year: int) -> set[str]:
     return later - {str(x) for column, x in labels if column != "year"}
 
 
-def _without(entry: Any, keys: Collection[str]) -> Any:
+def _without(entry: object, keys: Collection[str]) -> Any:
     if not isinstance(entry, Mapping):
         return entry
     return {key: _without(inner, keys) for key, inner in entry.items() if key not in keys}

@@ -11,11 +11,11 @@ from scipy.special import kl_div, softmax
 from fishmort.core import Fit, posterior_of
 from fishmort.core.results import Study, drawn_from
 from fishmort.errors import InputError
-from fishmort.modelling import Array
+from fishmort.modelling import Array, Labels
 from fishmort.posterior import Posterior, label_table, listed, name_of
 from fishmort.posterior.diagnostics import pareto_k, varying_rows
 from fishmort.posterior.provenance import warn_unconverged
-from fishmort.posterior.summary import Labels, row_labels
+from fishmort.posterior.summary import row_labels
 from fishmort.studies.loo import k_limit
 
 _POWERS = 1 / 1.01, 1.01

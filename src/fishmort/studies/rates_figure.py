@@ -14,7 +14,8 @@ from fishmort.core.yearly import usual_fish, yearly
 from fishmort.drawing.marks import entry, heading, legend, whiskers, whole_ticks
 from fishmort.drawing.style import GREY, Style, panels, series_style
 from fishmort.errors import InputError, NothingToDrawError
-from fishmort.posterior import Labels, Provenance, name_of
+from fishmort.modelling import Labels
+from fishmort.posterior import Provenance, name_of
 from fishmort.posterior.provenance import NOT_CONVERGED, SIMULATED
 from fishmort.posterior.selecting import Names, select
 from fishmort.priors.sets import Quantity
@@ -25,6 +26,7 @@ from fishmort.studies.sweeps import Sweep, yearly_limits
 _MOST_BANDS, _MOST_SERIES, _MOST_PANELS = 2, 16, 36
 _FEW_GROUPS = 3
 _NUMBERS = ["lower", "median", "upper"]
+_PanelKey = tuple[tuple[str, Any], ...]  # the labels of its rows, without the year
 
 
 class Series(NamedTuple):
@@ -117,7 +119,9 @@ def rates(
     return figure
 
 
-def _series_of(subject: object, by: Any, at: Any) -> tuple[list[Series], dict[str, Quantity], str]:
+def _series_of(
+    subject: object, by: str | Sequence[str] | None, at: object
+) -> tuple[list[Series], dict[str, Quantity], str]:
     """The lines, what their quantities are, and the end of the title."""
     if isinstance(subject, Sweep):
         if by is not None or at is not None:
@@ -169,7 +173,9 @@ def _scenarios(swept: Sweep) -> tuple[list[Series], dict[str, Quantity], str]:
     return series, {name: Quantity(x[0], x[1]) for name, x in labels.items()}, _mix(mixed)
 
 
-def _peels(past: Retrospective, by: Any, at: Any) -> tuple[list[Series], dict[str, Quantity], str]:
+def _peels(
+    past: Retrospective, by: str | Sequence[str] | None, at: object
+) -> tuple[list[Series], dict[str, Quantity], str]:
     table = past.table[past.table["median"].notna() & (past.table["peel"] < _MOST_SERIES)]
     groups = [
         x for x in table.loc[:, "parameter":"mean"].columns[1:-1] if x not in ("fleet", "year")
@@ -201,7 +207,7 @@ def _mix(attributes: list[str]) -> str:
     return f",\nfor a mix of fish by {mixed}" if mixed else ""
 
 
-def _by_panel(limits: pd.DataFrame) -> dict[tuple[tuple[str, Any], ...], pd.DataFrame]:
+def _by_panel(limits: pd.DataFrame) -> dict[_PanelKey, pd.DataFrame]:
     columns = limits.loc[:, :"mean"].columns.drop(["year", "mean"]).tolist()
     return {
         tuple((c, x) for c, x in zip(columns, key, strict=True) if not pd.isna(x)): rows
@@ -209,7 +215,7 @@ def _by_panel(limits: pd.DataFrame) -> dict[tuple[tuple[str, Any], ...], pd.Data
     }
 
 
-def _chosen(keys: list[tuple[tuple[str, Any], ...]], parameters: Names | None) -> list[Labels]:
+def _chosen(keys: list[_PanelKey], parameters: Names | None) -> list[Labels]:
     rows = [dict(key) for key in keys]
     if parameters is None:
         totals = [row["parameter"] for row in rows if "fleet" not in row]

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.core import Kind, definition_from_spec
 from fishmort.core.limits import refuse_large_fit
 from fishmort.core.model_file import portable_spec
 from fishmort.core.prior_checks import warn_of_doubtful_priors
 from fishmort.data.arguments import whole
 from fishmort.errors import ConvergenceWarning, InputError
-from fishmort.modelling import thinned
+from fishmort.modelling import Labels, thinned
 from fishmort.modelling.simulation import prior_points, simulate_at
-from fishmort.posterior import Labels, label_table, listed, name_of
+from fishmort.posterior import label_table, listed, name_of
 from fishmort.posterior.provenance import SIMULATED
 from fishmort.posterior.sampling import refuse_unfittable, sample
 from fishmort.posterior.summary import STATISTICS, informed_rows, statistics, summarised_draws
@@ -132,7 +133,7 @@ def gathered(fitted: Kind, seed: int, done: Sequence[Result]) -> Replicates:
 
 
 def fit_replicate(
-    source: dict[str, Any], fitted: dict[str, Any], seed: int, chosen: dict[str, Any], cores: int
+    source: PlainSpec, fitted: PlainSpec, seed: int, chosen: dict[str, Any], cores: int
 ) -> Result:
     truthful = definition_from_spec(source)
     point = prior_points(truthful, 1, seed, cores=cores)

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fishmort._schema import PlainSpec
 from fishmort.core import Kind, definition_from_spec
 from fishmort.core.added_checks import complete
 from fishmort.core.fit import checks_of
 from fishmort.core.yearly import yearly, years_of
-from fishmort.modelling import thinned
+from fishmort.modelling import Array, thinned
 from fishmort.posterior import Posterior, name_of
 from fishmort.posterior.sampling import sample
 from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, informed_rows
@@ -30,7 +31,7 @@ _KEPT_DRAWS = 2000
 
 
 def fit_scenario(
-    spec: dict[str, Any],
+    spec: PlainSpec,
     seed: int,
     chosen: dict[str, Any],
     cores: int,
@@ -95,5 +96,5 @@ def _evidence(definition: Kind, posterior: Posterior) -> Result:
     }
 
 
-def _kept(draws: NDArray[Any]) -> NDArray[np.float32]:
+def _kept(draws: Array) -> NDArray[np.float32]:
     return thinned(draws.T, _KEPT_DRAWS).T.astype(np.float32)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fishmort._files import PathLike
-from fishmort._schema import read_toml, refuse_deep_nesting
+from fishmort._schema import Spec, read_toml, refuse_deep_nesting
 from fishmort.core import Kind, Model, definition_of, read_model
 from fishmort.core.limits import MOST_BYTES, in_gigabytes
 from fishmort.core.model import changed
@@ -64,7 +64,7 @@ def read_scenarios(
     return list(found.values())
 
 
-def _refuse_too_many(definition: Kind, tables: Mapping[str, Any], place: str) -> None:
+def _refuse_too_many(definition: Kind, tables: Spec, place: str) -> None:
     rows = sum(int(variable.summarised.sum()) for variable in definition.layout.variables.values())
     fits = 0
     for name, spec in tables.items():
@@ -100,7 +100,7 @@ def _expand(base: Scenario, name: str, spec: Any, folder: Path) -> list[Scenario
     return [replace(start, changes=start.changes + _unused_note(start.definition, spec))]
 
 
-def _with_dots_opened(spec: Mapping[str, Any]) -> dict[str, Any]:
+def _with_dots_opened(spec: Spec) -> dict[str, Any]:
     """{"stock.spr": x} as {"stock": {"spr": x}}, which is how TOML reads it."""
     opened = dict(spec)
     for key in spec:
@@ -164,7 +164,7 @@ def _by_other_axes(
     return [[scenarios[position] for position in row] for row in rows]
 
 
-def _changed(scenario: Scenario, spec: Mapping[str, Any], folder: Path) -> Scenario:
+def _changed(scenario: Scenario, spec: Spec, folder: Path) -> Scenario:
     definition, adviser = scenario.definition, scenario.adviser
     if "stock" in spec:
         if adviser is None:
@@ -181,7 +181,7 @@ def _changed(scenario: Scenario, spec: Mapping[str, Any], folder: Path) -> Scena
     return replace(scenario, definition=definition, adviser=adviser, changes=changes)
 
 
-def _changed_model(definition: Kind, spec: Mapping[str, Any], folder: Path) -> Kind:
+def _changed_model(definition: Kind, spec: Spec, folder: Path) -> Kind:
     priors = {key: value for key, value in spec.items() if key not in NOT_PRIORS}
     structure = spec.get("model", {})
     if not isinstance(structure, Mapping):
@@ -194,7 +194,7 @@ def _changed_model(definition: Kind, spec: Mapping[str, Any], folder: Path) -> K
     return changed(definition, {**structure, "priors": layers}, folder)
 
 
-def _is_word(value: Any) -> bool:
+def _is_word(value: object) -> bool:
     return isinstance(value, bool) or (isinstance(value, str) and value.replace("-", "").isalpha())
 
 
@@ -232,18 +232,18 @@ def _close(a: Any, b: Any) -> bool:
     return len(a) == len(b) and bool(np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True))
 
 
-def _unused(definition: Kind, spec: Mapping[str, Any]) -> list[str]:
+def _unused(definition: Kind, spec: Spec) -> list[str]:
     keys = [key for key, _ in leaves({k: v for k, v in spec.items() if k not in NOT_PRIORS})]
     used = [key.split("[")[0] for key in definition.priors.uses]
     return [key for key in keys if not any(f"{use}.".startswith(f"{key}.") for use in used)]
 
 
-def _unused_note(definition: Kind, spec: Mapping[str, Any]) -> str:
+def _unused_note(definition: Kind, spec: Spec) -> str:
     unused = _unused(definition, spec)
     return f" (not used by this model: {', '.join(unused)})" if unused else ""
 
 
-def _no_change(definition: Kind, spec: Mapping[str, Any]) -> str:
+def _no_change(definition: Kind, spec: Spec) -> str:
     if unused := _unused(definition, spec):
         hint = _priors_hint(definition, unused[0])
         return f"it changes nothing, as this model does not use {', '.join(unused)}. {hint}"
@@ -260,12 +260,12 @@ def _priors_hint(definition: Kind, key: str) -> str:
     return suggest(key, definition.priors.uses)
 
 
-def _in_words(spec: Mapping[str, Any]) -> str:
+def _in_words(spec: Spec) -> str:
     plain = {key: value if key in NOT_PRIORS else normalise(value) for key, value in spec.items()}
     return "; ".join(f"{key} = {_text(value)}" for key, value in leaves(plain))
 
 
-def _text(value: Any, quoted: bool = True) -> str:
+def _text(value: object, quoted: bool = True) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     if isinstance(value, os.PathLike):

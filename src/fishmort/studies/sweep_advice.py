@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from fishmort.modelling import Array
-from fishmort.posterior import Labels, listed
+from fishmort._schema import Spec
+from fishmort.modelling import Array, Labels
+from fishmort.posterior import listed
 from fishmort.posterior.summary import DIAGNOSTICS, STATISTICS, rounded
 from fishmort.studies.judgements import judgement, probability_in_words
 
@@ -50,7 +51,7 @@ class Adviser(Protocol):
     def quantities(self) -> Mapping[str, list[str]]:
         """The label and unit of each parameter that it adds."""
 
-    def changed(self, keys: Mapping[str, Any], folder: Path) -> "Adviser":
+    def changed(self, keys: Spec, folder: Path) -> "Adviser":
         """With a scenario's `stock` table laid over it."""
 
 

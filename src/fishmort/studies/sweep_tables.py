@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmort.posterior import Labels, label_table, listed, name_of
+from fishmort.modelling import Labels
+from fishmort.posterior import label_table, listed, name_of
 from fishmort.studies import sweep_verdict
 from fishmort.studies.jobs import Result
 from fishmort.studies.scenario_fits import NUMBERS, with_advice

@@ -1,7 +1,7 @@
 """A study laid out as arrays: cohorts, time steps, fleets, and the returns in each cell."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,7 +121,7 @@ class Design:
     def positions(self, names: list[str]) -> Array:
         return np.array([self.columns.index(name) for name in names], dtype=np.intp)
 
-    def levels(self, key: str, group: str | None) -> tuple[list[Any], Array]:
+    def levels(self, key: str, group: str | None) -> tuple[list[Hashable], Array]:
         """The levels of a release group ([None] if there is none), and each cohort's level."""
         return group_levels(key, group, self.data.releases, self.data.groups)
 
@@ -182,7 +182,7 @@ class Design:
         """The cohort, step and column of each row of the recaptures, or of the reports."""
         recaptures = getattr(self.data, name)
 
-        def keys(table: pd.DataFrame, *columns: str) -> list[tuple[Any, ...]]:
+        def keys(table: pd.DataFrame, *columns: str) -> list[tuple[Hashable, ...]]:
             return list(
                 zip(*(table[c].tolist() for c in (*columns, *self.data.groups)), strict=True)
             )

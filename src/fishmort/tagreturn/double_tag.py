@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
+from fishmort._schema import PlainSpec, Spec
 from fishmort.core import Drawing, Kind, Model
 from fishmort.data import read_double_tags
 from fishmort.data.ledger import news
@@ -39,7 +40,7 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
     )
     quantities = SHEDDING
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> DoubleTagData:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> DoubleTagData:
         # Where tags are lost only at release, the time at liberty makes no difference.
         if self.structure_spec.get("shedding") == "none" and "saved" not in section:
             section = {"years_at_liberty": 1, **section}
@@ -53,7 +54,7 @@ class DoubleTag(Kind[DoubleTagData, SheddingStructure]):
         levels, _ = group_levels("shedding_by_group", group, table, list(table.columns[2:-2]))
         Shedding(b, self.structure, levels).observe_double_tags(b, table)
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         ledger = self.data.ledger.to_dict("split")["data"]
         return {"double_tags": self.data.double_tags.to_dict("list"), "saved": {"ledger": ledger}}
 

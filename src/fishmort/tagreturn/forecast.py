@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fishmort._schema import PlainSpec
 from fishmort.core.effects_kind import EffectsKind
 from fishmort.core.forecast import Forecast
 from fishmort.data.arguments import whole
@@ -33,7 +34,9 @@ class Plan:
     `F` is by fleet and new year, and NaN where it is left to the model.
     """
 
-    def __init__(self, design: Design, releases: Any, effort: Any, F: Any, last_year: Any) -> None:
+    def __init__(
+        self, design: Design, releases: object, effort: object, F: object, last_year: int | None
+    ) -> None:
         self._design, data = design, design.data
         periods = ["period"] if design.periods > 1 else []
         keys = ["year", *periods, *data.groups]
@@ -57,7 +60,7 @@ class Plan:
         if strangers := set(self._effort["fleet"]) - set(design.fleets_with("effort")):
             raise InputError(f"forecast: {min(strangers)!r} is not driven by effort. Give its F.")
 
-    def longer(self, spec: dict[str, Any]) -> dict[str, Any]:
+    def longer(self, spec: PlainSpec) -> PlainSpec:
         """The study's [data], with the plan added and no further returns."""
         design, releases = self._design, self._design.data.releases
         if (recorded_share(design.data) < 1).any():
@@ -81,7 +84,7 @@ class Plan:
         has_F = not np.isnan(self.F[self._design.columns.index(fleet), year - self.years[0]])
         if has_F == bool(len(own)):
             raise InputError(f"forecast: give effort or F, and not both, for {fleet!r} in {year}.")
-        periods: list[Any] = [None]
+        periods: list[int | None] = [None]
         if past["period"].notna().any():
             periods = list(range(1, self._design.periods + 1))
         if has_F:  # the usual effort only shares that F among the periods
@@ -99,7 +102,7 @@ class Plan:
         return [{"year": year, "period": p, "fleet": fleet, "effort": float(x)} for p, x in rows]
 
     def _table(
-        self, name: str, source: Any, keys: list[str], value: str, optional: list[str]
+        self, name: str, source: object, keys: list[str], value: str, optional: list[str]
     ) -> pd.DataFrame:
         needed = [*keys, value]
         wanted = f"a DataFrame, or a dict of lists, with the columns {', '.join(needed)}"

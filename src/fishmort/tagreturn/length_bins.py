@@ -1,6 +1,5 @@
 """Gathering tags into classes of length at release."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from fishmort._schema import Spec
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.canonical import where, with_tables
 from fishmort.data.ledger import Ledger, ledger_frame, lines_of
@@ -61,7 +61,7 @@ def median_length(lengths: Array, data: TagData) -> float:
     return float(np.quantile(lengths, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def with_length_as_group(section: Mapping[str, Any]) -> dict[str, Any]:
+def with_length_as_group(section: Spec) -> dict[str, Any]:
     """A [data] table as the readers take it, before its lengths are `binned`."""
     rest = {key: value for key, value in section.items() if key != "length_bin"}
     groups = rest.get("groups") or []
@@ -71,7 +71,7 @@ def with_length_as_group(section: Mapping[str, Any]) -> dict[str, Any]:
     return rest
 
 
-def binned(data: TagData, width: Any) -> TagData:
+def binned(data: TagData, width: object) -> TagData:
     """The same study with each length replaced by the middle of its class, if it has a `width`."""
     if width is None:
         return data

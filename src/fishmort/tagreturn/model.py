@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fishmort._schema import PlainSpec, Spec
 from fishmort.core import Drawing, Model, Relation
 from fishmort.core.effects_kind import EFFECTS_FIGURE, EffectsKind, blocks_up_to
 from fishmort.core.forecast import Forecast
@@ -78,12 +79,12 @@ class TagReturn(EffectsKind[Structure]):
     evidence: list[Evidence]
     fitted: TagData | None = None  # in a forecast, the study that this one carries on
 
-    def read_data(self, section: Mapping[str, Any], base: Path, inspect: bool) -> TagData:
+    def read_data(self, section: Spec, base: Path, inspect: bool) -> TagData:
         fleets = Fleets.of(self.structure_spec)
         data = read_study(with_length_as_group(section), base, inspect, fleets)
         return data if inspect else binned(data, section.get("length_bin"))
 
-    def data_spec(self) -> dict[str, Any]:
+    def data_spec(self) -> PlainSpec:
         return data_spec(self.data) | self.covariates_spec()
 
     def tables(self) -> Iterable[ShownTable]:
@@ -115,7 +116,7 @@ class TagReturn(EffectsKind[Structure]):
         tables = {k: x for part in self.evidence for k, x in part.data_with(observed).items()}
         return with_simulated_tables(self.data, tables)
 
-    def spec_up_to(self, year: int) -> dict[str, Any]:
+    def spec_up_to(self, year: int) -> PlainSpec:
         tables: Any = {k: x for part in self.evidence for k, x in part.up_to(year).items()}
         if tables[main := self.evidence[0].table].empty:
             raise InputError(f"the study has no {main.replace('_', ' ')} by the end of {year}.")
@@ -162,7 +163,7 @@ class TagReturn(EffectsKind[Structure]):
             lines.append(f"The q of {fleet} is that of the year {year:g}.")
         return lines
 
-    def layer_priors(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    def layer_priors(self, old: Spec, new: Spec) -> dict[str, Any]:
         return layer_catchability(old, new)
 
     def describe(self) -> list[str]:

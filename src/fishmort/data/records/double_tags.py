@@ -1,12 +1,11 @@
 """Sightings of double-tagged fish, as intervals in which a tag was kept or lost."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import Spec
 from fishmort.data.doubts.tallies import count_of_each_row, doubt_counts_beside_numbers
 from fishmort.data.doubts.unused import as_a_group, name_predictors
 from fishmort.data.ledger import ASSUMED, ledger_frame
@@ -25,7 +24,7 @@ _IDS = ("fish_id", "tag_id", "fish")
 
 
 def read_double_tags(
-    section: Mapping[str, Any], base: Path, *, inspect: bool = False
+    section: Spec, base: Path, *, inspect: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read the table `double_tags` of a [data] section, and the ledger of its rows.
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from fishmort._schema import Spec
+
 
 @dataclass(frozen=True)
 class Fleets:
@@ -19,7 +21,7 @@ class Fleets:
         return iter(self.names)
 
     @classmethod
-    def of(cls, structure: Mapping[str, Any]) -> Self:
+    def of(cls, structure: Spec) -> Self:
         """From a model file's keys, which `fishmort inspect` has not yet checked."""
         fleets, pools = (_table(structure.get(key)) for key in ("fleets", "pools"))
         let_go, left_on = (

@@ -20,7 +20,7 @@ MAX_CELLS = 10_000_000
 LATEST_YEAR = 2300
 
 
-def _not_a_number(end: Any) -> Any:
+def _not_a_number(end: object) -> object:
     if isinstance(end, int | float):
         raise ValueError("should be a date, such as 2020-12-31")
     return end

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -15,7 +15,7 @@ from fishmort.errors import InputError, suggest
 _VALUES_SHOWN = 8
 
 
-def _as_texts(given: Any) -> list[str]:
+def _as_texts(given: object) -> list[str]:
     values = list(given) if isinstance(given, list | tuple | set | range | np.ndarray) else [given]
     plain = str | int | float | datetime.date | np.generic
     if not values or not all(isinstance(value, plain) for value in values):

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
@@ -17,6 +17,9 @@ from fishmort.data.tables.layout import header_score
 from fishmort.data.tables.sheet_details import Place, sheet_details
 from fishmort.data.tables.text import HEAD_ROWS
 from fishmort.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, struct.error, LookupError, ValueError)
@@ -108,14 +111,14 @@ def _fill_merged(rows: list[list[Any]], ranges: list[tuple[Place, Place]]) -> np
     return shared
 
 
-def _visible_sheets(book: Any) -> list[str]:
+def _visible_sheets(book: "CalamineWorkbook") -> list[str]:
     from python_calamine import SheetVisibleEnum
 
     return [page.name for page in book.sheets_metadata if page.visible == SheetVisibleEnum.Visible]
 
 
 def _choose_sheet(
-    book: Any, name: str, sheet: str | int | None, role: str, wanted: Collection[str]
+    book: "CalamineWorkbook", name: str, sheet: str | int | None, role: str, wanted: Collection[str]
 ) -> tuple[str, list[str]]:
     """The title of the sheet to read, and notes on hidden sheets, which are often old copies."""
     titles, visible = book.sheet_names, _visible_sheets(book)
@@ -139,7 +142,9 @@ def _called(word: str, titles: list[str]) -> str | None:
     return next((title for title in titles if key(title) == key(word)), None)
 
 
-def _at_place(book: Any, name: str, sheet: str | int, role: str, wanted: Collection[str]) -> str:
+def _at_place(
+    book: "CalamineWorkbook", name: str, sheet: str | int, role: str, wanted: Collection[str]
+) -> str:
     titles, visible = book.sheet_names, _visible_sheets(book)
     if not isinstance(sheet, int) or not 1 <= sheet <= len(titles):
         raise InputError(f"{name}: has no sheet {sheet!r}. {suggest(sheet, titles)}")
@@ -153,7 +158,7 @@ def _at_place(book: Any, name: str, sheet: str | int, role: str, wanted: Collect
     return meant[0]
 
 
-def _likeliest(book: Any, name: str, role: str, wanted: Collection[str]) -> str:
+def _likeliest(book: "CalamineWorkbook", name: str, role: str, wanted: Collection[str]) -> str:
     """The one sheet that looks like the table, where the others are empty or hold notes."""
     titles: list[str] = book.sheet_names
     if len(titles) == 1:
@@ -176,7 +181,7 @@ def _likeliest(book: Any, name: str, role: str, wanted: Collection[str]) -> str:
     return likely[0]
 
 
-def _look(book: Any, title: str, wanted: Collection[str]) -> tuple[int, int]:
+def _look(book: "CalamineWorkbook", title: str, wanted: Collection[str]) -> tuple[int, int]:
     """The most cells in one of a sheet's first rows, and the most wanted headings."""
     page = book.get_sheet_by_name(title)
     rows = [list(map(cell_text, row)) for row in page.to_python(nrows=HEAD_ROWS)]

@@ -31,7 +31,7 @@ def centres_table(centres: Centres) -> dict[str, Any]:
 def given_centre(priors: PriorSet, *paths: Sequence[str]) -> float | None:
     """The entry at the first of these paths that has one. It is then listed as used."""
     for path in paths:
-        entry: Any = priors.entry("centre")
+        entry: object = priors.entry("centre")
         for key in path:
             entry = entry.get(key) if isinstance(entry, Mapping) else None
         if entry is None or isinstance(entry, Mapping):

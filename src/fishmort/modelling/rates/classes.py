@@ -1,13 +1,13 @@
 """The term with a value for each class: blocks of years, classes of age, and release groups."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
 from fishmort.data.tables.columns import normalise
@@ -24,6 +24,7 @@ def _rising(starts: list[int]) -> list[int]:
 
 Starts = Annotated[list[StrictInt], Field(min_length=1), AfterValidator(_rising)]
 By = Literal["constant", "year"] | Starts
+ThroughTime = str | Sequence[int]  # "constant", "year", "random-walk", or the blocks' first years
 GroupName = Annotated[str, AfterValidator(normalise)]  # spelt as the readers spell headings
 GroupNames = Annotated[
     list[GroupName], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
@@ -53,7 +54,7 @@ class Levels:
     """The levels of a release group."""
 
     name: str
-    levels: Sequence[Any]
+    levels: Sequence[Hashable]
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -95,11 +96,13 @@ def each_year(years: Sequence[int]) -> Classes:
     return Classes("year", range(len(years)))
 
 
-def year_blocks(key: str, by: Any, years: Sequence[int]) -> tuple[list[int | None], Classes]:
+def year_blocks(
+    key: str, by: ThroughTime, years: Sequence[int]
+) -> tuple[list[int | None], Classes]:
     """Each block's first year (None if constant), and the blocks. `key` is for messages."""
     if by == "constant":
         return [None], Classes("year", [0])
-    starts = list(years) if by == "year" else list(by)
+    starts = list(years) if isinstance(by, str) else list(by)
     if starts[0] > years[0] or len(set(class_of(starts, years).tolist())) < len(starts):
         raise InputError(
             f"{key} = {starts}: list the first year of each block, starting at {years[0]} and "
@@ -108,7 +111,7 @@ def year_blocks(key: str, by: Any, years: Sequence[int]) -> tuple[list[int | Non
     return [int(start) for start in starts], Classes("year", [x - years[0] for x in starts])
 
 
-def block_of_year(key: str, by: Any, years: Sequence[int]) -> NDArray[np.intp]:
+def block_of_year(key: str, by: ThroughTime, years: Sequence[int]) -> NDArray[np.intp]:
     return class_of(year_blocks(key, by, years)[1].starts, np.arange(len(years)))
 
 
@@ -122,12 +125,12 @@ def checked_classes(key: str, name: str, starts: Sequence[int] | None, met: Arra
     return Classes(name, starts or [])
 
 
-def class_of(starts: Sequence[int], values: Any) -> NDArray[np.intp]:
+def class_of(starts: Sequence[int], values: ArrayLike) -> NDArray[np.intp]:
     """The class of each value, where the last class has no end."""
     return np.maximum(np.searchsorted(starts, values, side="right") - 1, 0)
 
 
-def by_in_words(by: Any) -> str:
+def by_in_words(by: ThroughTime) -> str:
     words = {"constant": "constant", "year": "by year", "random-walk": "a random walk"}
     return words[by] if isinstance(by, str) else f"in blocks from {', '.join(map(str, by))}"
 
@@ -143,7 +146,7 @@ def group_levels(
     table: pd.DataFrame,
     groups: Sequence[str],
     order: Callable[[Any], Any] | None = numbers_last,
-) -> tuple[list[Any], Array]:
+) -> tuple[list[Hashable], Array]:
     """The levels of one of a table's `groups` ([None] for no group), and each row's position.
 
     `key` is for messages. Saved fits hold their draws in a kind's `order`, so it cannot change.

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -226,7 +225,7 @@ class Effects:
         at = self.positions(predictor)
         return layout["effect"][at] if len(at) else np.zeros(0)
 
-    def _possible_keys(self, table: Any) -> Iterator[list[str]]:
+    def _possible_keys(self, table: object) -> Iterator[list[str]]:
         """The paths in a table of priors that another formula for these data could use."""
         for key, inner in table.items() if isinstance(table, Mapping) else ():
             is_rate = all(part in self._names for part in key.split(".", 1))

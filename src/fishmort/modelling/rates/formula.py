@@ -60,7 +60,7 @@ class Formula(NamedTuple):
         return list(dict.fromkeys(part.column for term in self.terms for part in term))
 
 
-def _with_dots_opened(table: Any) -> Any:
+def _with_dots_opened(table: object) -> object:
     """{"F.net": x} as {"F": {"net": x}}, which is how TOML reads F.net."""
     if not isinstance(table, Mapping):
         return table

@@ -143,7 +143,7 @@ class Grid(NamedTuple):
         )
 
 
-def shown(value: Any) -> str:
+def shown(value: str | float) -> str:
     return value if isinstance(value, str) else f"{value:.6g}"
 
 

@@ -5,16 +5,16 @@ fixed at that prior's mean.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fishmort.engine import ops
 from fishmort.engine.ops import Tensor
-from fishmort.modelling.axes import Axis, element_labels
+from fishmort.modelling.axes import Axis, Labels, element_labels
 from fishmort.modelling.builder import Builder, prior_keys
 
-Rows = Sequence[dict[str, Any]]  # the labels of some rates
+Rows = Sequence[Labels]  # the labels of some rates
 
 
 def intercepts(
@@ -24,7 +24,7 @@ def intercepts(
     *,
     quantity: str,
     by_default: Callable[[Builder, Rows], Tensor] | None,
-    summary: Any = True,
+    summary: ArrayLike = True,
 ) -> Tensor:
     """As `b.parameter`, except that `by_default` gives the rates for which no prior was given."""
     keys, rows = list(prior_keys(axes)), element_labels(axes)

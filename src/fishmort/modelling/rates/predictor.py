@@ -196,7 +196,7 @@ class Predictor:
         duals = np.linalg.pinv((x - x.mean(axis=0)) / sizes, rcond=0)
         return np.asarray(np.ptp(duals, axis=1) / (duals**2).sum(axis=1) * sizes)
 
-    def refuse_rival(self, classes: Any, described: str, key: str, by_year: bool) -> None:
+    def refuse_rival(self, classes: Array | int, described: str, key: str, by_year: bool) -> None:
         """Stop where the rate's own parameters leave the formula nothing to explain.
 
         `classes` numbers them by cohort and step, and `key` sets how they go through time.
@@ -218,7 +218,9 @@ class Predictor:
                     f"parameters ({described}). Remove one of the two."
                 )
 
-    def refuse_confounded(self, classes: Any, rival: str, remedy: str, trend: bool = False) -> None:
+    def refuse_confounded(
+        self, classes: Array | int, rival: str, remedy: str, trend: bool = False
+    ) -> None:
         """Stop at a term that says nothing beyond the earlier ones and the `rival`.
 
         The rival gives each of `classes` (by cohort and step) a rate of its own, and with `trend`

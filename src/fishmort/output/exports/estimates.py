@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from fishmort.core import Fit, Kind, definition_of, posterior_of
 from fishmort.core.results import Rows, summary_rows
 from fishmort.errors import InputError
-from fishmort.modelling import element_name
+from fishmort.modelling import Labels, element_name
 from fishmort.modelling.builder import BY_GROUP
-from fishmort.posterior import Labels, name_of
+from fishmort.posterior import name_of
 from fishmort.posterior.by_group import are_of_groups
 from fishmort.posterior.selecting import select
 from fishmort.priors.sets import Quantity
@@ -32,7 +32,7 @@ class Estimate:
     """The draws of one number, chain after chain."""
 
     parameter: str
-    labels: dict[str, Any]
+    labels: Labels
     quantity: Quantity
     draws: Array
     is_of_a_group: bool = False  # one that `results_by` names

@@ -283,7 +283,7 @@ def _key(place: Place) -> str:
     return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in place)[1:]
 
 
-def _assignments(key: str, entry: Any) -> Iterator[str]:
+def _assignments(key: str, entry: object) -> Iterator[str]:
     if isinstance(entry, dict):
         for level, inner in entry.items():
             yield from _assignments(f"{key}.{_toml_key(level)}", inner)
@@ -299,7 +299,7 @@ def _toml_key(key: str) -> str:
     return key if re.fullmatch("[A-Za-z0-9_-]+", key) else toml_string(key)
 
 
-def _toml_value(entry: Any) -> str:
+def _toml_value(entry: object) -> str:
     if isinstance(entry, dict):
         pairs = (f"{_toml_key(key)} = {_toml_value(inner)}" for key, inner in entry.items())
         return "{ " + ", ".join(pairs) + " }"

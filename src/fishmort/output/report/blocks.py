@@ -122,7 +122,7 @@ def estimates(rows: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if pd.isna(value) is True:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from functools import cached_property
 
-from fishmort.modelling import Definition
-from fishmort.posterior.summary import Labels, name_of
+from fishmort.modelling import Definition, Labels
+from fishmort.posterior.summary import name_of
 
 _PHRASES = {  # by label column
     "fleet": "of the {} fleet",

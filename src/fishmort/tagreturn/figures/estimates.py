@@ -1,7 +1,6 @@
 """Figures of what a tag-return or double-tag fit estimates."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -125,7 +124,7 @@ def causes_of_death(fit: Fit) -> Figure:
         tops = np.pad(stacked.mean(axis=(0, 1)), ((0, 0), (1, 0)))
         for c, cause in enumerate(causes):
             natural = c == len(causes) - 1
-            style: dict[str, Any] = {
+            style: Style = {
                 "facecolor": "#D4D4D4" if natural else COLOURS[c % 6],
                 "hatch": "" if natural else _HATCHES[c % len(_HATCHES)],
                 "edgecolor": "white",

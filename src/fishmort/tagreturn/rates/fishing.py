@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fishmort._schema import Spec
 from fishmort.engine import ops
 from fishmort.errors import InputError
 from fishmort.modelling import Axis, Builder, Tensor
@@ -34,7 +35,7 @@ def trend_centres(design: Design, priors: PriorSet) -> Centres:
     return {path: given_centre(priors, path, path[:1]) or middle for path in paths}
 
 
-def layer_catchability(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+def layer_catchability(old: Spec, new: Spec) -> dict[str, Any]:
     """Lay `new` over `old`, where `q` and `harvest` each take the other's place."""
     below = dict(old)
     if "harvest" in new:
@@ -118,6 +119,7 @@ def _without_effort(b: Builder, design: Design) -> dict[str, Rate]:
     places = {}
     for name in design.fleets_with("F_by"):
         by = design.fleets[name].F_by
+        assert by
         by = design.years[:1] if by == "random-walk" else by
         starts, blocks = year_blocks(f"fleets.{name}.F_by", by, design.years)
         places[name] = slice(len(rows), len(rows) + len(blocks)), blocks

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishmort.engine import ops
 from fishmort.errors import InputError
-from fishmort.modelling import Array, Axis, Builder, Tensor
+from fishmort.modelling import Array, Axis, Builder, Labels, Tensor
 from fishmort.modelling.population import WEIGHT, Population
 from fishmort.modelling.rates import ByClass, Cells, Classes, Rate, Term, rates_at
 from fishmort.modelling.rates.classes import checked_classes, each_year, year_blocks
@@ -185,7 +185,7 @@ class Mortality:
 
     def _selectivities(self, b: Builder) -> dict[str, Rate]:
         """Through time, a formula leaves the reference class at 1. By fish, it moves them all."""
-        design, rows, priors, own = self.design, list[dict[str, Any]](), [], {}
+        design, rows, priors, own = self.design, list[Labels](), [], {}
         for name, fleet in design.fleets.items():
             if not fleet.selectivity:
                 continue

@@ -1,6 +1,7 @@
 """Reporting rates: shared or separate, by block of years and release group, and planted tags."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fishmort.data.canonical import where
 from fishmort.data.records.reading import TAGS_ON
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
-from fishmort.modelling import Array, Axis, Builder
+from fishmort.modelling import Array, Axis, Builder, Labels
 from fishmort.modelling.rates import ByClass, Cells, Classes, Levels, Rate
 from fishmort.modelling.rates.classes import position_among, year_blocks
 from fishmort.modelling.rates.rate import TIME
@@ -53,7 +54,9 @@ class Reporting:
         design, rows, values = self._design, [], []
         for (fleet, own), rate in zip(self._classes.items(), self.rates, strict=True):
             has_effects = design.effects.is_yearly("reporting", fleet)
-            years: list[Any] = design.years if own.starts != [None] or has_effects else [None]
+            years: Sequence[int | None] = (
+                design.years if own.starts != [None] or has_effects else [None]
+            )
             group, levels = own.levels.name, own.levels.levels
             rows += [_labels(fleet, year, group, level) for level in levels for year in years]
             step = np.arange(len(years))[:, None] * design.periods
@@ -66,7 +69,7 @@ class Reporting:
         axis = design.fleet_axis if plain else Axis.of_labels("reporting_row", rows)
         b.report("reporting", ops.concatenate(values), axis)
 
-    def _report_bases(self, b: Builder, rows: list[dict[str, Any]]) -> None:
+    def _report_bases(self, b: Builder, rows: list[Labels]) -> None:
         design = self._design
         owners = {
             fleet.reporting or name
@@ -94,7 +97,7 @@ class Reporting:
             totals=planted["planted"].to_numpy(int),
         )
 
-    def _planted_cells(self, row: dict[Any, Any], rate: Rate, place: str) -> Cells:
+    def _planted_cells(self, row: Labels, rate: Rate, place: str) -> Cells:
         """The fish of a row of planted tags, through the steps of its year."""
         design, own = self._design, self._classes[row["fleet"]]
         if (group := own.levels.name) and row.get(group) not in own.levels.levels:
@@ -121,7 +124,7 @@ class Reporting:
         return Cells(step, design.periods, groups, age=groups.get("age", np.array(0)))
 
 
-def rate_labels(design: Design) -> list[dict[str, Any]]:
+def rate_labels(design: Design) -> list[Labels]:
     """The labels of each element of `reporting_rate`."""
     return _lay_out(design)[1]
 
@@ -133,10 +136,10 @@ def rate_of_cell(design: Design) -> Array:
     return np.stack([np.broadcast_to(at, cells.shape) for at in positions], axis=-1)
 
 
-def _lay_out(design: Design) -> tuple[dict[str, _Classes], list[dict[str, Any]]]:
+def _lay_out(design: Design) -> tuple[dict[str, _Classes], list[Labels]]:
     shared: dict[str, tuple[str, _Classes]] = {}
     by_fleet: dict[str, _Classes] = {}
-    rows: list[dict[str, Any]] = []
+    rows: list[Labels] = []
     for name, fleet in design.fleets.items():
         owner, group = fleet.reporting or name, fleet.reporting_by_group
         if owner not in shared:
@@ -157,6 +160,6 @@ def _lay_out(design: Design) -> tuple[dict[str, _Classes], list[dict[str, Any]]]
     return by_fleet, rows
 
 
-def _labels(fleet: str, year: int | None, group: str | None, level: Any) -> dict[str, Any]:
+def _labels(fleet: str, year: int | None, group: str | None, level: Hashable) -> Labels:
     labels = {"fleet": fleet, "year": year, group or "": level}
     return {column: value for column, value in labels.items() if value is not None}

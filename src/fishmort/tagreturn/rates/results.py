@@ -1,7 +1,6 @@
 """What an assessment wants of the rates: F, M, Z, survival and exploitation, year by year."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from fishmort.engine import ops
 from fishmort.modelling import Array, Axis, Builder, Tensor, element_labels
 from fishmort.modelling.population import Fish, Population, Result
 from fishmort.modelling.rates import Rate, rates_at
-from fishmort.modelling.rates.classes import block_of_year
+from fishmort.modelling.rates.classes import ThroughTime, block_of_year
 from fishmort.modelling.rates.deaths import TINY, hazard_before, time_alive
 from fishmort.modelling.rates.rate import TIME
 from fishmort.tagreturn.design import Design
@@ -219,7 +218,7 @@ def _report_M(b: Builder, mortality: Mortality) -> None:
 def _unseen_years(design: Design) -> tuple[Array, Array]:
     """By year, where each fleet's F, and M, are free by year or block, and no tag is out."""
 
-    def unseen(by: Any, rate: str, fleet: str = "") -> Array:
+    def unseen(by: ThroughTime | None, rate: str, fleet: str = "") -> Array:
         by = "year" if design.effects.has_random_years(rate, fleet) else by
         if by in (None, "constant"):
             return np.zeros(len(design.years), dtype=bool)

@@ -1,7 +1,6 @@
 """Tag shedding by year at liberty, and what double-tagged fish say about it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,9 @@ from fishmort.tagreturn.structure import SheddingStructure
 class Shedding:
     """`hazard` is -log(1 - shedding) by level of the tag group and class of year at liberty."""
 
-    def __init__(self, b: Builder, structure: SheddingStructure, levels: list[Any]) -> None:
+    def __init__(
+        self, b: Builder, structure: SheddingStructure, levels: Sequence[Hashable]
+    ) -> None:
         self.form, self._group = structure.shedding, structure.shedding_by_group
         self._levels = levels
         self._axes = [Axis("tag_group", **{self._group: levels})] if self._group else []
@@ -101,7 +102,7 @@ class Shedding:
         return np.asarray(level)
 
 
-def _refuse_table_by_liberty(entry: Any, levels: list[Any]) -> None:
+def _refuse_table_by_liberty(entry: object, levels: Sequence[Hashable]) -> None:
     for key, inner in entry.items() if isinstance(entry, Mapping) else ():
         if key.isdigit() and not any(str(level).isdigit() for level in levels):
             raise InputError(

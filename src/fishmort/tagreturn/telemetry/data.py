@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import PlainSpec
 from fishmort.data import TagData
 from fishmort.data.display import headline
 from fishmort.data.ledger import USED, ledger_frame, lines_of
@@ -153,7 +153,7 @@ def transmitter_tables(data: TagData) -> dict[str, pd.DataFrame]:
     return {name: getattr(data, name) for name in TABLES if len(getattr(data, name))}
 
 
-def data_spec(data: TagData) -> dict[str, Any]:
+def data_spec(data: TagData) -> PlainSpec:
     """A [data] section of plain values, which reads as the same data."""
     spec = tag_data_spec(data)
     if not len(data.releases):

@@ -1,7 +1,6 @@
 """What a tag-return model and its fit say about themselves, in plain words."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,7 @@ from fishmort.data.canonical import why_it_ends
 from fishmort.data.ledger import news
 from fishmort.data.records.reading import TAGS_ON
 from fishmort.data.records.section import STEP_NAMES
-from fishmort.modelling import Layout
+from fishmort.modelling import Labels, Layout
 from fishmort.modelling.rates.classes import by_in_words
 from fishmort.modelling.rates.rate import TIME
 from fishmort.posterior import Posterior, in_words
@@ -154,11 +153,10 @@ def options_of_returns(design: Design) -> Iterator[str]:
 
 
 def _fleet_options(fleet: Fleet, has_effort: bool) -> Iterator[str]:
-    yield (
-        f"F = q * effort, any gaps {fleet.effort}"
-        if fleet.effort
-        else f"F {by_in_words(fleet.F_by)}"
-    )
+    if fleet.F_by:
+        yield f"F {by_in_words(fleet.F_by)}"
+    else:
+        yield f"F = q * effort, any gaps {fleet.effort}"
     options = {
         "its effort is not used": fleet.F_by and has_effort,
         "a trend in q": fleet.q_trend,
@@ -185,7 +183,7 @@ def informed_years(layout: Layout, name: str) -> list[int]:
     ]
 
 
-def imputed_effort(layout: Layout) -> list[dict[str, Any]]:
+def imputed_effort(layout: Layout) -> list[Labels]:
     """The fleet and year of each gap in effort."""
     if not (effort := layout.variables.get("effort")):
         return []

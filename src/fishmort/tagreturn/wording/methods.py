@@ -1,13 +1,13 @@
 """A tag-return model in the sentences of a methods section."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from fishmort._schema import Schema
 from fishmort.data.records.section import STEP_NAMES
 from fishmort.modelling import Layout
+from fishmort.modelling.rates.classes import ThroughTime
 from fishmort.posterior.summary import joined
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.evidence import Evidence
@@ -118,6 +118,7 @@ def _fleet(name: str, fleet: Fleet, has_gaps: bool, base: str) -> str:
         gaps = f", with the missing values {_GAPS[fleet.effort]}" if has_gaps else ""
         F = f"is its catchability q times its effort{gaps}"
     else:
+        assert fleet.F_by  # the design gives each fleet one or the other
         F = _varies(fleet.F_by)
     clauses = [
         f'The fishing mortality F of the fleet "{name}" {base}{F}',
@@ -128,7 +129,7 @@ def _fleet(name: str, fleet: Fleet, has_gaps: bool, base: str) -> str:
     return "; ".join(clauses)
 
 
-def _varies(by: Any) -> str:
+def _varies(by: ThroughTime) -> str:
     if isinstance(by, str):
         words = {"year": "is estimated for each year", "random-walk": "follows a random walk"}
         return words.get(by, "is constant through time")

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmort._schema import Spec
 from fishmort.data import TagData, read_tag_data
 from fishmort.data.ledger import ledger_frame, lines_of
 from fishmort.data.study import tag_data
@@ -28,9 +28,7 @@ _OF_HISTORIES |= {"first", "last", "start", "born", "year_class", "total"}
 _ABOUT_FILES = ("columns", "where", "ignore", "missing", "first_year", "end")
 
 
-def read_study(
-    section: Mapping[str, Any], base: Path, inspect: bool, fleets: Iterable[str]
-) -> TagData:
+def read_study(section: Spec, base: Path, inspect: bool, fleets: Iterable[str]) -> TagData:
     """As `read_tag_data`, with the keys of `TelemetryKeys` too."""
     keys = StudyKeys.parse(section, "data")
     given = {key for key, value in section.items() if value is not None}
@@ -90,12 +88,12 @@ def _tags(reading: StudyReading) -> TagData | None:
     return None
 
 
-def _is_canonical(table: Any) -> bool:
+def _is_canonical(table: object) -> bool:
     """Whether a table was written by `data_spec`, and not put beside such tables by a user."""
     return isinstance(table, Mapping) and bool({"periods", "left", "time"} & table.keys())
 
 
-def _no_tags(section: Mapping[str, Any], base: Path, tables: Mapping[str, pd.DataFrame]) -> TagData:
+def _no_tags(section: Spec, base: Path, tables: Mapping[str, pd.DataFrame]) -> TagData:
     """A study of the transmitters' years whose tables of tags are empty."""
     times = []
     if "known_fates" in tables:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -204,10 +205,7 @@ def encounters(table: Shapes) -> Iterator[Guess]:
     if when is None or not (is_sure or is_plausible):
         return
 
-    def as_role(role: str, event: str = "", is_open: bool = False) -> Guess:
-        columns = {n: s for n, s in table.named(role).items() if s not in (fish, when)}
-        return Guess(role, columns | {"tag_id": fish, event + when.unit: when}, is_open=is_open)
-
+    as_role = partial(_as_role, table, fish, when)
     listed = {"releases": as_role("releases", "release_")}
     listed["recaptures"] = as_role("recaptures", "recapture_")
     if "report" in table.title and not table.link and when.is_date:
@@ -215,37 +213,68 @@ def encounters(table: Shapes) -> Iterator[Guess]:
     if is_sure and fish.is_unique and is_of_telemetry(table) and not table.link:
         yield Guess("transmitters", table.named("transmitters") | {"fish": fish})
     if len(fish.values) == fish.filled.sum() or table.link:
-        for guess in listed.values():
-            guess.is_open = not is_sure
-        is_release = when is Guess("", table.named("tags")).time("release_")
-        is_release |= bool(re.search("releas|tagged|tagging|marked|marking", table.title))
-        is_release &= not _reported(table)
-        yield from (listed[role] for role in sorted(listed, reverse=is_release))
-        return
-    if marking := _marking_rows(fish, when, table):
-        column, first, later = marking
-        listed["releases"].where = {column.heading: first}
-        listed["recaptures"].where = {column.heading: later}
-        again = np.bincount(fish.codes[fish.filled]) - 1
-        # Fish that are seen a third time were put back alive.
-        if (again > 1).sum() < 0.1 * (again > 0).sum():
-            yield from listed.values()
-        if np.ptp(when.time[when.timed]) < _SHORT and when.mostly(r".*\d:\d\d.*"):
-            # Survival from year to year is out of reach, but antennas listen as receivers do.
-            passes = Guess("telemetry", {"fish": fish, "date": when}, ignore=[column.heading])
-            _stations(table, passes, fish)
-            if passes.columns.get("station") not in (None, column):
-                yield passes
-        yield as_role("captures")
-        return
+        yield from _as_one_list(table, when, listed, is_sure)
+    elif marking := _marking_rows(fish, when, table):
+        yield from _as_marked_and_seen_again(table, fish, when, listed, marking)
+    else:
+        yield from _as_repeated_rows(table, fish, when, listed["recaptures"], is_sure)
+
+
+def _as_role(
+    table: Shapes, fish: Shape, when: Shape, role: str, event: str = "", is_open: bool = False
+) -> Guess:
+    columns = {n: s for n, s in table.named(role).items() if s not in (fish, when)}
+    return Guess(role, columns | {"tag_id": fish, event + when.unit: when}, is_open=is_open)
+
+
+def _as_one_list(
+    table: Shapes, when: Shape, listed: dict[str, Guess], is_sure: bool
+) -> list[Guess]:
+    """A table that is either the releases or the recaptures, with the likelier first."""
+    for guess in listed.values():
+        guess.is_open = not is_sure
+    is_release = when is Guess("", table.named("tags")).time("release_")
+    is_release |= bool(re.search("releas|tagged|tagging|marked|marking", table.title))
+    is_release &= not _reported(table)
+    return [listed[role] for role in sorted(listed, reverse=is_release)]
+
+
+def _as_marked_and_seen_again(
+    table: Shapes,
+    fish: Shape,
+    when: Shape,
+    listed: dict[str, Guess],
+    marking: tuple[Shape, list[str], list[str]],
+) -> Iterator[Guess]:
+    """A table with a column that tells each fish's marking from its later rows."""
+    column, first, later = marking
+    listed["releases"].where = {column.heading: first}
+    listed["recaptures"].where = {column.heading: later}
+    again = np.bincount(fish.codes[fish.filled]) - 1
+    # Fish that are seen a third time were put back alive.
+    if (again > 1).sum() < 0.1 * (again > 0).sum():
+        yield from listed.values()
+    if np.ptp(when.time[when.timed]) < _SHORT and when.mostly(r".*\d:\d\d.*"):
+        # Survival from year to year is out of reach, but antennas listen as receivers do.
+        passes = Guess("telemetry", {"fish": fish, "date": when}, ignore=[column.heading])
+        _stations(table, passes, fish)
+        if passes.columns.get("station") not in (None, column):
+            yield passes
+    yield _as_role(table, fish, when, "captures")
+
+
+def _as_repeated_rows(
+    table: Shapes, fish: Shape, when: Shape, recaptures: Guess, is_sure: bool
+) -> Iterator[Guess]:
+    """A table in which fish come again, and no column says which row is the marking."""
+    as_role = partial(_as_role, table, fish, when)
     is_one_season = np.ptp(when.time[when.timed]) < 1 if when.timed.any() else False
     is_return = when is Guess("", table.named("tags")).time("recapture_")
     if _reported(table) or is_return:
-        yield as_role("reports") if is_one_season else listed["recaptures"]
+        yield as_role("reports") if is_one_season else recaptures
     # Codes under an unknown heading are tags if many come only once, as stations never do.
-    is_sure |= (np.bincount(fish.codes[fish.filled]) == 1).sum() >= max(
-        FEWEST_FISH, len(fish.values) / 5
-    )
+    seen_once = (np.bincount(fish.codes[fish.filled]) == 1).sum()
+    is_sure |= seen_once >= max(FEWEST_FISH, len(fish.values) / 5)
     yield as_role("captures", is_open=is_one_season or not is_sure)
     yield as_role("reports", is_open=True)
 

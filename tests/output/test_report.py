@@ -154,7 +154,8 @@ def test_the_table_of_fewest_draws_holds_the_figures_that_the_checks_quote(hidde
     fit = pikeperch()
     if hidden:  # a parameter that the summary leaves out mixes worst
         posterior = posterior_of(fit)
-        name = next(v.name for v in posterior.layout.parameters if not v.summarised.any())
+        shown = set(posterior.summary["parameter"])
+        name = next(v.name for v in posterior.layout.parameters if v.quantity not in shown)
         idata = fit.idata.copy(deep=True)
         idata["posterior"][name].values[:, :300].sort(axis=1)
         fit = fm.Fit(fit.model, idata, fit.settings)

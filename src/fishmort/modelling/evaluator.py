@@ -1,6 +1,6 @@
 """From values of the free parameters to everything else that a model says."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,11 @@ class Evaluator:
         variables = self.layout.variables.values()
         values = self._program("", [variable.value for variable in variables])(points)
         edges = np.cumsum([variable.free.size for variable in variables])[:-1]
-        return xr.Dataset(
-            {
-                variable.name: by_chain(columns, chains, variable.axes)
-                for variable, columns in zip(variables, np.hsplit(values, edges), strict=True)
-            }
-        )
+        arrays = {
+            variable.name: (columns, variable.axes)
+            for variable, columns in zip(variables, np.hsplit(values, edges), strict=True)
+        }
+        return all_by_chain(arrays, chains)
 
     def values(self, value: Tensor, points: Points) -> NDArray[np.float64]:
         """Any array of the traced model, such as one of `layout.rates`, with draws in front."""
@@ -86,10 +85,10 @@ class Evaluator:
         for name, columns in zip(terms, np.hsplit(values, edges), strict=True):
             variable = self.layout.variables.get(name)
             if variable and variable.free.size == columns.shape[1]:
-                arrays[name] = by_chain(columns, chains, variable.axes)
+                arrays[name] = columns, variable.axes
             else:
-                arrays[name] = by_chain(columns.sum(axis=1), chains)
-        return xr.Dataset(arrays)
+                arrays[name] = columns.sum(axis=1), ()
+        return all_by_chain(arrays, chains)
 
     def observed_data(self) -> xr.Dataset:
         arrays = {
@@ -143,6 +142,21 @@ def by_chain(values: Array, chains: int, axes: Sequence[Axis] = ()) -> xr.DataAr
     draws = len(values) // chains
     coordinates = [("chain", np.arange(chains)), ("draw", np.arange(draws)), *_coordinates(axes)]
     return xr.DataArray(values.reshape(chains, draws, *map(len, axes)), coords=coordinates)
+
+
+def all_by_chain(
+    arrays: Mapping[str, tuple[NDArray[Any], Sequence[Axis]]], chains: int
+) -> xr.Dataset:
+    """As `by_chain` for each array. Labelling them together saves xarray from aligning them."""
+    coordinates: dict[str, Any] = {}
+    variables = {}
+    for name, (values, axes) in arrays.items():
+        draws = len(values) // chains
+        coordinates |= {"chain": np.arange(chains), "draw": np.arange(draws)}
+        coordinates |= _coordinates([axis for axis in axes if axis.name not in coordinates])
+        dims = ("chain", "draw", *(axis.name for axis in axes))
+        variables[name] = dims, values.reshape(chains, draws, *map(len, axes))
+    return xr.Dataset(variables, coordinates)
 
 
 def thinned(points: Points, count: int) -> Points:

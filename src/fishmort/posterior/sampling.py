@@ -12,7 +12,7 @@ from fishmort.data.arguments import whole
 from fishmort.engine.nuts import Settings, available_cores, run_nuts
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Counts, Definition, Layout, element_name
-from fishmort.modelling.evaluator import by_chain
+from fishmort.modelling.evaluator import all_by_chain
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
 from fishmort.modelling.tape_builder import slots_of
 from fishmort.posterior.diagnostics import Diagnostics
@@ -107,10 +107,10 @@ def sample(
 def _labelled(
     definition: Definition, points: Array, statistics: dict[str, Array], settings: Settings
 ) -> Posterior:
-    by_name = {name: by_chain(x.ravel(), settings.chains) for name, x in statistics.items()}
+    by_name = {name: (x.ravel(), ()) for name, x in statistics.items()}
     groups = {
         "posterior": definition.evaluator.dataset(points, settings.chains),
-        "sample_stats": xr.Dataset(by_name),
+        "sample_stats": all_by_chain(by_name, settings.chains),
     }
     return Posterior(definition, xr.DataTree.from_dict(groups), settings)
 

@@ -1,6 +1,7 @@
 """Fishing effort: used as given where it was observed, and imputed where it was not."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class EffortSeries:
         return float(np.nanmean(self.effort)) * self.per_year
 
 
+@lru_cache(maxsize=1)  # a fit asks many times, and a design never changes
 def effort_series(design: Design) -> list[EffortSeries]:
     """The series of each effort-driven fleet."""
     return [_series(design, fleet) for fleet in design.fleets_with("effort")]

@@ -144,6 +144,18 @@ def test_planned_releases_of_one_group_return_at_that_groups_rate():
     np.testing.assert_allclose(result.draws["returns"][..., 0, 0], expected, rtol=0.03)
 
 
+def test_releases_that_move_the_median_length_leave_M_at_the_fits_own(pytestconfig):
+    model = fm.read_model(pytestconfig.rootpath / "models/length.toml")
+    fit, _ = fitted(model.replace(reference_length=None), 50)
+    year = model.data.last_year + 1
+    F = {"year": year, "fleet": ["net", "trawl"], "F": 0.3}
+    few, many = (
+        fit.forecast(releases={"year": [year], "length": [65], "released": [n]}, F=F)
+        for n in (1, 10**6)
+    )
+    np.testing.assert_allclose(many.draws["survival"], few.draws["survival"])
+
+
 def test_planned_releases_move_between_areas(pytestconfig):
     fit, draws = fitted(fm.read_model(pytestconfig.rootpath / "models/two_areas.toml"), 200)
     year, (area,) = fit.model.data.last_year + 1, fit.model.data.groups

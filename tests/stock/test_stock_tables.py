@@ -24,6 +24,13 @@ def test_a_catch_in_thousands_is_of_fish():
     assert list(read_catch({"year": [1998], "Catch (thousands)": [40]}).headings) == ["catch"]
 
 
+def test_an_unknown_heading_gets_a_remedy_that_suits_a_stock_file():
+    with pytest.raises(InputError, match="catch_weight if it is their weight"):
+        read_catch({"year": [1998], "landings_kg": [40]})
+    with pytest.raises(InputError, match="Add the share mature"):
+        read_schedule({"age": [1, 2], "weight": [1, 2], "ripe": [0, 1]})
+
+
 @pytest.mark.parametrize("mature", [{"Mature (%)": [0, 80, 100]}, {"maturity": [0, 0.8, 1]}])
 def test_ages_with_a_plus_group_and_maturity(mature):
     schedule = read_schedule({"age": ["13", "14", "15+"], "weight": [1, 2, 3], **mature})

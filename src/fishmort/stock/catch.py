@@ -63,7 +63,12 @@ def read_catch(source: Any, base: Path = Path()) -> Catch:
         rows["fleet"] = table.text("fleet")
     if table.has("age"):
         rows["age"] = read_ages(table)
-    measures = [column for column in MEASURES if table.has(column)] or ["catch"]
+    measures = [column for column in MEASURES if table.has(column)]
+    if not measures:
+        raise InputError(
+            f"{table.name}: has no column 'catch' or 'catch_weight'. Head the column catch if it "
+            "counts fish, or catch_weight if it is their weight."
+        )
     for column in measures:
         rows[column] = table.numbers(column, minimum=0)
     rows["cv"] = table.shares("cv", optional=True) if table.has("cv") else np.nan

@@ -72,6 +72,8 @@ def read_schedule(source: Any, base: Path = Path()) -> Schedule:
     if weight is None:
         raise InputError(f"{table.name}: has no column 'weight'. Add the mean weight at each age.")
     landed_weight = _weight(table, "landed_weight", "catch_weight")
+    if not table.has("mature"):
+        raise InputError(f"{table.name}: has no column 'mature'. Add the share mature at each age.")
     mature = table.shares("mature")
     if (mature > 1).any():
         message = "mature is above 1. Give the share that is mature, such as 0.8 for 80%."

@@ -49,12 +49,12 @@ def guarding_inputs() -> Iterator[None]:
 
 def note_input(path: PathLike) -> None:
     """Every reader of a user's file calls this, so that the running command cannot replace it."""
-    meant = str(path).translate(_TOML_ESCAPES)
-    if meant != str(path) and not os.path.lexists(path):
+    escaped = [part for part in Path(path).parts if part.translate(_TOML_ESCAPES) != part]
+    if escaped and not os.path.lexists(path):
         raise InputError(
             f"{str(path)!r}: no such file. Between double quotes, a backslash and the letter "
-            "after it are read as one special character. Write the path with forward slashes: "
-            f"{Path(meant).as_posix()}"
+            "after it are read as one special character. Write the path with forward slashes, as "
+            f"in {escaped[0].translate(_TOML_ESCAPES)}"
         )
     if (inputs := _inputs.get()) is not None:
         inputs.append(Path(path).absolute())

@@ -222,7 +222,7 @@ with together(".") as new, atomic("a.txt") as half:
 def test_a_backslash_that_toml_took_for_an_escape_is_explained(tmp_path, name):
     model = f'kind = "tag-return"\n[data]\nreleases = "data\\{name}"\nrecaptures = "r.csv"\n'
     write_text(tmp_path / "model.toml", model)
-    with pytest.raises(fm.InputError, match=f"forward slashes: .*data/{name}"):
+    with pytest.raises(fm.InputError, match=f"forward slashes, as in data/{name}"):
         fm.read_model(tmp_path / "model.toml")
 
 

@@ -95,7 +95,8 @@ class FirstReports(StretchCounts):
         concentration = None if self.concentration is None else value_of(self.concentration)
         tags = self.tags.with_values(value_of)
         reports = _simulate_histories(tags, self.stretches, dated, concentration, rng)
-        return np.rec.fromarrays(reports, names=Reports._fields)
+        fields = [(name, column.dtype) for name, column in reports._asdict().items()]
+        return np.rec.fromarrays(reports, dtype=fields)
 
 
 class _Ends(NamedTuple):

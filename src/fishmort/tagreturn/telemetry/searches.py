@@ -209,7 +209,7 @@ class Sightings(StretchCounts):
             stays = (symbols[outcome] == DEAD) & (1 - luck <= waits[at, area])
             state = np.where(is_alive, next_state, np.where(stays, state, gone))
             state[enters] = _draw(after[followed.origin[enters, k], followed.area[enters, k]], rng)
-        search = np.arange(marks.shape[1])
+        search = np.arange(followed.marks.shape[1])
         is_outside = (search < first[:, None]) | (search > last[:, None])
         names = np.array([*followed.areas, ""])[np.where(is_outside, NOT_GIVEN, areas)]
         return np.stack([np.where(is_outside, OUTSIDE, marks), names])

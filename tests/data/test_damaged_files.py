@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from marks import slow_except
 
 from fishmort.data import read_tag_data
 from fishmort.data.stored import tag_data_spec
@@ -56,7 +57,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("form", STUDIES)
+@pytest.mark.parametrize("form", slow_except(STUDIES, ["tags"]))
 def test_damage(study, form):
     rng, read = random.Random(1), 0
     for _ in range(TRIALS):

@@ -52,6 +52,7 @@ def test_a_number_fixes_the_value():
         assert parse_prior(number).median == 0.25
 
 
+@pytest.mark.slow  # PreliZ compiles each density
 def test_preliz_distributions_keep_their_meaning():
     pz = pytest.importorskip("preliz")
     for theirs in (

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from agreement import CASES, disagreements
 from backends import assert_matches_pymc
+from marks import slow_except
 from released_fish import FLEETS, Fishery
 from scipy import linalg, stats
 
@@ -111,7 +112,7 @@ def p_value_at_truth(counts):
     return stats.chi2.sf((gap[enough] ** 2 / variance[enough]).sum(), enough.sum())
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", slow_except(STUDIES, ["two tags, moving once a year"]))
 def test_single_fish_and_the_simulator_both_have_the_model_s_chances(name):
     world, keys = STUDIES[name]
     model = model_of(world, 8000, seed=1, **keys)

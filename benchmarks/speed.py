@@ -10,6 +10,7 @@ import argparse
 import json
 import os
 import platform
+import shutil
 import statistics
 import subprocess
 import sys
@@ -100,7 +101,7 @@ class Rows:
 
     TARGETS = (
         *("pikeperch", "refit", "eight_regions", "fifteen_areas", "tuna_quarters"),
-        *("detections", "more_detections", "more_years"),
+        *("continuous", "tag_left_on", "detections", "more_detections", "more_years"),
     )
     OTHERS = ("small", "large", "jags")
 
@@ -131,8 +132,22 @@ class Rows:
         )
 
     def eight_regions(self):
-        ours = fit(self.study("eight_regions"))
-        self.show("eight_regions", ours, "the release", self.released_regions, 0.25, 1000)
+        self.show("eight_regions", self.regions, "the release", self.released_regions, 0.25, 1000)
+
+    def continuous(self):
+        with tempfile.TemporaryDirectory() as folder:
+            shutil.copytree(self.study("eight_regions").parent, folder, dirs_exist_ok=True)
+            model = Path(folder, "model.toml")
+            model.chmod(0o600)
+            model.write_text('movement_timing = "continuous"\n' + model.read_text("utf-8"), "utf-8")
+            ours = fit(model)
+        self.show("eight_regions, continuous", ours, "once a step", self.regions, 3)
+
+    def tag_left_on(self):
+        cases = [self.case.with_name(name) / "model.toml" for name in ("tag_left_on", "pikeperch")]
+        runs = [[fit(model, seed=seed) for model in cases] for seed in self.seeds[:3]]
+        ours, theirs = map(median, zip(*runs, strict=True))
+        self.show("tag_left_on", ours, "pike perch", theirs, 5)
 
     def fifteen_areas(self):
         ours, theirs = fit(self.study("fifteen_areas")), self.released_regions
@@ -198,6 +213,10 @@ class Rows:
             sys.exit("This row needs --release, a checkout of the earlier release.")
         fit(ROOT / "models/petersen.toml", report=True, checkout=checkout)
         return checkout
+
+    @cached_property
+    def regions(self):
+        return fit(self.study("eight_regions"))
 
     @cached_property
     def released_regions(self):

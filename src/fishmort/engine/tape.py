@@ -1,8 +1,9 @@
 """Recording array arithmetic as scalar operations.
 
 A `Traced` array is an array of slot numbers, so indexing and broadcasting cost nothing at run
-time. Repeated operations, constants and products with zero are folded as they are recorded: a
-model can be written over dense cohort-by-year arrays and pay only for the distinct values.
+time. Constants and products with zero are folded as they are recorded, and the elements of one
+array operation that have the same operands are merged. So a model can be written over dense
+cohort-by-year arrays. The same sum in two operations is still worked out twice.
 """
 
 from __future__ import annotations

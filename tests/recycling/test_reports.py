@@ -54,6 +54,12 @@ def test_a_row_for_each_fish_may_count_its_reports(tmp_path):
     assert read(tmp_path, text, ignore=["n"]).tags["standard"].reported == (4,)
 
 
+def test_a_column_of_fates_points_to_tag_removal(tmp_path):
+    rows = "".join(f"A{fish},{'cut off' if fish % 3 else 'left on'}\n" for fish in range(30))
+    data = read(tmp_path, f"tag_id,fate\n{rows}", tagged=100)
+    assert "cut off as tag_removal" in str(data._spec()["saved"])
+
+
 def test_a_fish_can_be_caught_twice_in_a_day(tmp_path):
     data = read(tmp_path, TABLE + "B2,2017-06-01,y\n", duplicates="add")
     assert data.tags["standard"].reported == (1, 1, 1)

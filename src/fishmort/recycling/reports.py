@@ -326,12 +326,15 @@ def _judge_columns(reader: Reader[_Batch], table: Table) -> None:
         message = (
             f"The column {heading!r:.40} of {table.name} is not used, and splits the reports into "
             f"{kinds.listing()}. Tags that are reported at different rates, as with a reward, "
-            "pass for fish that differ in their chance of capture."
+            "pass for fish that differ in their chance of capture. Fish that were kept, or whose "
+            "tags were cut off, make the recycling rate too low unless the priors allow for them."
         )
         remedy = (
             f"If it tells reward tags from others, keep one kind with where = "
             f"{toml({heading: kinds.words[0]})} or the like under [data], and give the other "
-            "under [data.reward], each with its own number `tagged`."
+            "under [data.reward], each with its own number `tagged`. If it tells what became of "
+            "the fish or its tag, keep every row, and give the share that were kept under "
+            "hooking_mortality and the share of tags cut off as tag_removal, in [priors]."
         )
         name_column(reader, role, heading, message, remedy)
     for name in names:

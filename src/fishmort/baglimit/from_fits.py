@@ -166,15 +166,23 @@ def _mortality(
     if len(fish.labels) > 1:
         raise InputError("at: a projection has one stock. Give each attribute one value, or a mix.")
     M, F = _rates(posterior, fish, in_years, posterior.points)
-    if "hooking_mortality" in posterior:  # not all that such a fleet catches is killed
-        for name, lethal in posterior["hooking_mortality"].groupby("releasing_fleet"):
-            F[:, known_fleets.index(name), 0] *= lethal.values.ravel()
+    hooking = {}
+    if "hooking_mortality" in posterior:
+        hooking = dict(iter(posterior["hooking_mortality"].groupby("releasing_fleet")))
+    for name, lethal in hooking.items():  # not all that such a fleet catches is killed
+        F[:, known_fleets.index(name), 0] *= lethal.values.ravel()
     values = {"M": M[:, 0], "F": F[:, limited, 0].sum(1), "other_F": F[:, ~limited, 0].sum(1)}
 
     note = f"M and F are from a tag-return fit, in {', '.join(map(str, years))}"
     chosen = [f"{name} {level}" for name, level in fish.labels[0].items()]
     note += f", for fish of {' and '.join(chosen)}" if chosen else ""
     binds = f"The limit binds: {', '.join(np.array(known_fleets)[limited])}."
+    if let_go := [name for name in hooking if limited[known_fleets.index(name)]]:
+        binds += (
+            f" The F of {' and '.join(let_go)} is the deaths of fish that are let go, and is cut "
+            "as if they were kept. If a limit would not spare them, the cut is overstated: name "
+            "only the fleets that keep their fish."
+        )
     notes = [*fish.notes, *fish_rates(posterior).notes(fish), *fish.warnings]
     return values, " ".join([f"{note}.", *notes, binds])
 

@@ -11,6 +11,7 @@ from fishmort.core.effects_kind import EffectsKind
 from fishmort.core.forecast import Forecast
 from fishmort.data.arguments import whole
 from fishmort.data.canonical import recorded_share
+from fishmort.data.records.reading import TAGS_ON
 from fishmort.data.tables.sources import as_columns
 from fishmort.engine import ops
 from fishmort.errors import InputError, suggest
@@ -128,6 +129,9 @@ class Plan:
         table = table.assign(**{"year": year.astype(int), value: number})
         twice = table.duplicated([c for c in table if c not in (value, "timing")])
         refuse(twice, "it repeats an earlier row. Keep one.")
+        if TAGS_ON in keys and self._design.has_two_tags:
+            tags = pd.to_numeric(table[TAGS_ON], errors="coerce")
+            refuse(~tags.isin([1, 2]), "tags_on is the number of tags on each fish. Write 1 or 2.")
         if "fleet" in keys:
             fleets = list(self._design.fleets)
             for fleet in set(table["fleet"]) - set(fleets):

@@ -96,18 +96,20 @@ def _repeat_rate(posterior: Posterior, later: Counts) -> Check:
     )
     if seen > high:
         message += (
-            " Some fish are caught more easily than others, or hooking mortality is lower than its "
-            "prior. In the first case M is too high, and the recycling rate too low."
+            " Some fish are caught more easily than others, or some died or lost their tags just "
+            "after tagging, or hooking mortality is lower than its prior. In the first two cases "
+            "M is too high, and the recycling rate too low."
         )
         remedy = (
-            "Divide the fish by size, place or how they were first caught, or let F go by those."
+            "Divide the fish by size, place or how they were first caught, or let F go by those. "
+            "For early losses, add tagging_mortality = true or initial_loss = true."
         )
         return Check("repeat_rate", "warn", message, remedy, ("M", "F"))
     if seen < low:
         message += " More of them die, lose their tags or avoid capture than the model allows."
         remedy = (
             "Widen the prior of hooking_mortality, and give reports whose tag was cut off to a "
-            "fleet without tag_left_on."
+            "fleet without tag_left_on. If fishing is seasonal, use quarters or months."
         )
         return Check("repeat_rate", "warn", message, remedy, ("M", "F"))
     return Check("repeat_rate", "pass", message)

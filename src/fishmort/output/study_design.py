@@ -92,15 +92,19 @@ def _fleets(design: Design, returns: Recognised, every: list[Recognised]) -> Non
     """Name the fleets, and among them those that let their fish go."""
     guess, back = returns.guess, returns.guess.time("recapture_")
     came_back = back.timed if back and returns.role == "tags" else None
+    # A heading "released" is known as a count, but with yes and no under it is a fate.
+    flags = [s for s in [guess.columns.get("released")] if s and s.mostly(f"{YES}|{NO}")]
     of_returns = [
         s
-        for s in returns.others
+        for s in [*returns.others, *flags]
         if 0 < len(s.levels) <= _MOST_FATES and _is_of_returns(s, came_back)
     ]
     fate = next((shape for shape in of_returns if _let_go(shape)), None)
     if fate and len(every) == 1:
         if gear := guess.columns.get("fleet"):
             design.assumed.append(f"The gears in {quoted(gear.heading)} are taken together.")
+        if fate in flags:
+            del guess.columns["released"]
         guess.columns["fleet"] = fate
     columns = [shape for item in every if (shape := item.guess.columns.get("fleet"))]
     names = list({fold(name): name for shape in columns for name in _names(shape)}.values())

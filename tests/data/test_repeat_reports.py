@@ -196,6 +196,14 @@ def test_a_report_after_one_from_a_fleet_that_the_model_lacks(read):
     assert read(*lines, **offered(text, "gears")).reports["fleet"].tolist() == ["back", "kept"]
 
 
+def test_a_report_after_one_from_a_pool_that_takes_the_tag(read):
+    lines = ["B,2012-06-01,either,", "B,2013-06-01,kept,"]
+    fleets = Fleets.of({"fleets": FLEETS, "pools": {"either": ["kept", "clipped"]}})
+    assert "add 'back' to that pool" in refusal(read, *lines, fleets=fleets)
+    fleets = Fleets.of({"fleets": FLEETS, "pools": {"either": ["kept", "clipped", "back"]}})
+    assert read(*lines, fleets=fleets).reports["fleet"].tolist() == ["either"]
+
+
 def test_no_tags_present(read, study):
     text = refusal(read, "A,2012-06-01,kept,0")
     assert "row 2: tags_present is 0" in text
@@ -413,3 +421,18 @@ def test_init_drafts_tags_left_on_and_two_tags(tmp_path, layout):
     assert spec["shedding"] == "rate"
     assert "The tables can be read as drafted." in said
     assert not any(line.startswith("Doubt") for line in said)
+
+
+@pytest.mark.parametrize("layout", ["joined", "one table"])
+def test_init_takes_a_yes_or_no_headed_released_for_the_fate_even_with_gaps(tmp_path, layout):
+    files, answers = [], {"kept": "N", "clipped": None, "back": "Y", "survey": "Y"}
+    for name, table in laid_out(simulated(5), layout).items():
+        files.append(tmp_path / f"{name}.csv")
+        if "fleet" in table:
+            table["Released"] = table.pop("fleet").map(answers)
+        table.drop(columns="lake", errors="ignore").to_csv(files[-1], index=False)
+    said = write_first_model(files, tmp_path / "model.toml")
+    spec = tomllib.loads((tmp_path / "model.toml").read_text("utf-8"))
+    assert spec["fleets"] == {"kept": {}, "released": LEFT_ON}
+    assert spec["pools"] == {"unknown": ["kept", "released"]}
+    assert "The tables can be read as drafted." in said

@@ -13,6 +13,7 @@ import fishmort as fm
 from fishmort.core import definition_of
 from fishmort.modelling.simulation import prior_points
 from fishmort.studies import loo
+from fishmort.tagreturn.forecast import Plan
 
 F = {"kept": 0.15, "clipped": 0.1, "released": 0.9}
 MOVES = np.array([[0, 0.5, 0.1], [0.3, 0, 0.4], [0.2, 0.6, 0]])
@@ -55,6 +56,13 @@ def with_effort_and_gaps(data):
     return data | {"recaptures": table, "effort": effort, "end": "2015-06-30"}
 
 
+def with_fates_unknown(data):
+    """A fifth of the reports do not say what became of the fish."""
+    table = data["recaptures"]
+    is_known = np.random.default_rng(0).random(len(table)) < 0.8
+    return data | {"recaptures": table.assign(fleet=table["fleet"].where(is_known))}
+
+
 EFFORT = {2011: 1.0, 2012: 0.5, 2013: 0.0, 2014: 1.5, 2015: 0.8}
 TWO_TAGS = {"two_tags": 0.6, "shedding": (0.3, 0.15), "initial_loss": 0.1}
 STUDIES = {
@@ -82,6 +90,10 @@ STUDIES = {
             "priors": {"season_weight": {name: dict(enumerate(SEASON[::3], 1)) for name in F}},
         },
     ),
+    "two tags, and reports whose fate is not known": (
+        Fishery(F, **TWO_TAGS),
+        {"edit": with_fates_unknown, "pools": {"unknown": list(F)}, "priors": {"fleet_known": 0.8}},
+    ),
     "two tags, moving at any time": (
         Fishery(BY_AREA, moves=MOVES, **TWO_TAGS),
         {
@@ -95,6 +107,7 @@ STUDIES = {
         {"movement": "area", "priors": {"movement": table_of(ONE_STEP)}},
     ),
 }
+QUICK = ["two tags, moving once a year", "two tags, and reports whose fate is not known"]
 
 
 def p_value_at_truth(counts):
@@ -112,7 +125,7 @@ def p_value_at_truth(counts):
     return stats.chi2.sf((gap[enough] ** 2 / variance[enough]).sum(), enough.sum())
 
 
-@pytest.mark.parametrize("name", slow_except(STUDIES, ["two tags, moving once a year"]))
+@pytest.mark.parametrize("name", slow_except(STUDIES, QUICK))
 def test_single_fish_and_the_simulator_both_have_the_model_s_chances(name):
     world, keys = STUDIES[name]
     model = model_of(world, 8000, seed=1, **keys)
@@ -236,16 +249,68 @@ def test_a_shed_tag_in_a_model_without_shedding_is_warned_of():
     assert checks["tags_were_shed"].status == "warn"
 
 
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"overdispersion": True}, "Remove overdispersion"),
-        ({"pools": {"either": ["kept", "released"]}}, "Take that fleet out of the pool"),
-    ],
-)
-def test_options_that_cannot_go_with_tags_left_on_are_refused(keys, words):
-    with pytest.raises(fm.InputError, match=words):
-        model_of(Fishery(F), 50, seed=6, **keys)
+def test_overdispersion_cannot_go_with_tags_left_on():
+    with pytest.raises(fm.InputError, match="Remove overdispersion"):
+        model_of(Fishery(F), 50, seed=6, overdispersion=True)
+
+
+def test_deaths_from_tagging_are_named_as_a_cause_of_too_many_repeats():
+    def a_third_die(data):
+        return data | {"recaptures": data["recaptures"].query("tag_id % 3 > 0")}
+
+    priors = {"F": FREE["F"], "M": FREE["M"]}
+    model = model_of(Fishery(F), 1000, seed=9, priors=priors, edit=a_third_die)
+    (check,) = (c for c in model.fit(seed=1, progress=False).check() if c.name == "repeat_rate")
+    assert "tagging_mortality = true" in check.remedy
+    mended = model.replace(tagging_mortality=True).fit(seed=1, progress=False)
+    M = mended.draws("M")
+    assert abs(M.mean() - Fishery.M) < 3 * M.std()
+
+
+@pytest.mark.parametrize("keys", [{"shedding": "step"}, {"initial_loss": True}])
+def test_a_tag_lost_when_the_model_loses_none_names_its_row(keys):
+    def model(lost_by):
+        releases = pd.DataFrame({"tag_id": ["A", "B"], "tag_id_2": ["A2", "B2"]})
+        releases["release_date"] = "2011-05-01"
+        reports = {"tag_id": ["A", "A"], "recapture_date": ["2012-02-01", lost_by]}
+        data = {"releases": releases, "recaptures": reports | {"tags_present": [2, 1]}}
+        fleets = {"released": FLEETS["released"]}
+        data |= {"time_step": "month"}
+        return fm.TagReturnModel(data=data, fleets=fleets, priors={"reporting": 0.5}, **keys)
+
+    with pytest.raises(fm.InputError, match=r'row 2: .* lost a tag since.*shedding = "rate"'):
+        model("2012-04-01")
+    if "shedding" in keys:  # the anniversary of its release then lies between the two reports
+        counts = definition_of(model("2012-06-01")).layout.observations["tags_present"]
+        assert np.isfinite(counts.log_likelihood(counts.at_start)).all()
+
+
+def test_priors_under_which_no_tag_lasts_a_year_can_be_simulated():
+    model = model_of(LAKES, 100, seed=10, priors={"M": "Uniform(lower=0.2, upper=2000)"})
+    definition = definition_of(model)
+    predicted = definition.evaluator.predict("tags_present", prior_points(definition, 20, seed=1))
+    assert ((predicted >= 0) & (predicted <= 1)).all()
+
+
+def test_a_bag_limit_says_that_it_cuts_the_deaths_of_fish_let_go(fit):
+    def inputs(*fleets):
+        return fm.baglimit.inputs_from(fit, fleets=fleets, at={"lake": "Ash"})["F"]
+
+    kept, both = inputs("kept"), inputs("kept", "released")
+    deaths = LAKES.hooking * F["released"] * LAKES.lakes["Ash"]
+    assert float((both - kept).mean()) == pytest.approx(deaths, rel=0.2)
+    assert "F of released is the deaths of fish that are let go" in both.attrs["notes"]
+    assert "let go" not in kept.attrs["notes"]
+
+
+@pytest.mark.parametrize("tags_on", [0, 3])
+def test_a_forecast_plans_one_tag_or_two(tags_on):
+    world = Fishery({"kept": 0.3}, two_tags=0.5, shedding=(0.2, 0.2))
+    data = world.study(100, np.random.default_rng(11))
+    model = fm.TagReturnModel(data=data, shedding="rate", priors={"reporting": 0.5})
+    plan = {"year": [2016], "tags_on": [tags_on], "released": [100]}
+    with pytest.raises(fm.InputError, match=r"row 1: tags_on .* 1 or 2"):
+        Plan(definition_of(model).design, plan, None, None, None)
 
 
 def test_a_later_report_from_an_area_out_of_reach_names_its_row():

@@ -45,7 +45,7 @@ class Design:
         self.leaves_tag_on = np.array([float(x.tag_left_on) for x in self.fleets.values()])
         self.has_two_tags = is_double_tagged(data)
         self.follows_histories = self.has_two_tags or bool(self.leaves_tag_on.any())
-        _refuse_with_tags_left_on(self.fleets, structure)
+        _refuse_overdispersion_with_tags_left_on(self.fleets, structure)
         self.years = list(range(data.first_year, data.last_year + 1))
         self.periods = data.steps_per_year
         self.year_of_step = np.repeat(np.arange(len(self.years)), self.periods)
@@ -271,7 +271,9 @@ def _refuse_unknown_fleets(data: TagData, table: str, known: list[str]) -> None:
         )
 
 
-def _refuse_with_tags_left_on(fleets: dict[str, Fleet], structure: Structure) -> None:
+def _refuse_overdispersion_with_tags_left_on(
+    fleets: dict[str, Fleet], structure: Structure
+) -> None:
     left_on = [name for name, fleet in fleets.items() if fleet.tag_left_on]
     if left_on and structure.overdispersion:
         raise InputError(
@@ -279,13 +281,6 @@ def _refuse_with_tags_left_on(fleets: dict[str, Fleet], structure: Structure) ->
             'that come back once. Remove overdispersion, and try a random effect such as "(1 | '
             'year)" under [effects].'
         )
-    for pool, members in structure.pools.items():
-        if inside := [name for name in left_on if name in members]:
-            raise InputError(
-                f"pools.{pool}: a return that names only the pool does not say whether the fish "
-                f"went back with its tag, as those of {inside[0]!r} do. Take that fleet out of "
-                "the pool."
-            )
 
 
 def _check_pools(pools: dict[str, list[str]], fleets: list[str]) -> None:

@@ -16,6 +16,7 @@ class Fleets:
     left_on: tuple[str, ...] = ()
     may_leave_on: tuple[str, ...] = ()  # the pools that have such a fleet
     loses_tags: bool = False  # whether the model has shedding or initial loss
+    pools: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
@@ -34,7 +35,7 @@ class Fleets:
             if isinstance(members, list) and any(fleet in members for fleet in left_on)
         )
         loses = structure.get("shedding", "none") != "none" or bool(structure.get("initial_loss"))
-        return cls((*fleets, *pools), let_go, left_on, mixed, loses)
+        return cls((*fleets, *pools), let_go, left_on, mixed, loses, tuple(pools))
 
 
 def _table(entry: object) -> Mapping[str, Any]:

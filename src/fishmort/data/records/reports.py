@@ -247,7 +247,14 @@ def _why_it_ends(model: Fleets, fleet: str) -> tuple[str, str]:
     """Why no report can follow one from this fleet, and what would let one."""
     if model.left_on and fleet not in model.names:
         gears = f'gears = {{ "{fleet:.40}" = "{model.left_on[0]}" }}'
-        return "is no fleet of the model", f"say which it is under [data], as in {gears}"
+        return "is no fleet of the model", (
+            f"say which it is under [data], as in {gears}. If it may be any of several, list "
+            "those under [pools]"
+        )
+    if fleet in model.pools:
+        return "is a pool of fleets that take the tag", (
+            f"if such a fish may have gone back with its tag, add {model.left_on[0]!r} to that pool"
+        )
     change = "if such fish go back with their tags, give their fleet {}tag_left_on = true"
     if fleet in model.let_go:
         return "takes the tag off", change.format("")

@@ -29,6 +29,7 @@ UNREACHABLE = (
     "in an area that those tags could not have reached by then. Correct the return or the "
     "fleet's area, or allow that move in priors.movement."
 )
+_NEXT_TO_NOTHING = 1e-300  # a prior may draw rates under which a cell's chance rounds to zero
 
 
 def observe_returns(
@@ -144,6 +145,7 @@ def _later_returns(tags: TagStates, reports: Reports, dated: Tensor | None) -> _
             "effort or priors.movement."
         )
     np.add.at(observed, cells, 1)
+    _refuse_tags_shed_out_of_turn(tags, stretches, reports, cells[0])
 
     year, period = np.divmod(stretches.step, design.periods)
     labels = {
@@ -161,6 +163,24 @@ def _later_returns(tags: TagStates, reports: Reports, dated: Tensor | None) -> _
     return _Ends(counts, stretches, later, cells[0])
 
 
+def _refuse_tags_shed_out_of_turn(
+    tags: TagStates, stretches: Stretches, reports: Reports, stretch: Array
+) -> None:
+    """Where tags go only at release or once a year. `stretch` is that of each later report."""
+    if not tags.shedding.loses_tags or tags.shedding.form == "rate":
+        return
+    later, could_shed = reports.take(reports.is_later), tags.sheds_at_once(stretches).cumsum(axis=1)
+    could_shed = could_shed[stretch, np.minimum(later.step, could_shed.shape[1] - 1)] > 0
+    if (faulty := (stretches.tags[stretch] == 2) & (later.tags == 1) & ~could_shed).any():
+        row = int(np.flatnonzero(reports.is_later)[faulty.argmax()])
+        when = "as a year at liberty starts" if tags.shedding.form == "step" else "at release"
+        raise InputError(
+            f"{where(tags.design.data, 'reports', row)}: the fish has lost a tag since its last "
+            f"report, which it cannot do where tags are lost only {when} ({faulty.sum():,} such "
+            'in all). Set shedding = "rate", or correct tags_present.'
+        )
+
+
 def _tags_present(tags: TagStates, parts: list[_Ends]) -> Counts | None:
     """Of the fish in a cell that set out with two tags, the number that were down to one."""
     cohorts: list[Array] = []
@@ -174,7 +194,7 @@ def _tags_present(tags: TagStates, parts: list[_Ends]) -> Counts | None:
         # P(one tag | reported in this cell) = P(reported there with one) / P(reported there)
         seen = part.counts.states.seen
         with_one = part.counts.cells_of(seen * (tags.tags == 1).astype(float)[:, None])
-        shares.append(with_one[cells] / part.counts.cells_of(seen)[cells])
+        shares.append(with_one[cells] / (part.counts.cells_of(seen)[cells] + _NEXT_TO_NOTHING))
         units.append(unit + sum(map(len, cohorts)))
         cohorts.append(part.stretches.cohort[cells[0]])
         steps.append(cells[1])

@@ -89,7 +89,7 @@ class Reports(NamedTuple):
         return np.diff(self.fish, prepend=-1) == 0
 
     def goes_back(self, design: Design) -> Array:
-        """Whether a new stretch starts. A fish whose tags were not counted is not followed on."""
+        """Whether a new stretch starts: not if the tags were not counted, or only a pool named."""
         left_on = np.isin(self.column, np.flatnonzero(design.leaves_tag_on))
         return np.asarray(left_on & (self.tags > 0))
 

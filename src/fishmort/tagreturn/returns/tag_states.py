@@ -52,10 +52,7 @@ class TagStates:
 
         # A tag's anniversary splits its step in two parts, which differ only in shedding.
         before = np.clip(self.shedding.anniversaries(design)[cohort] - start, 0, length)
-        # A fish that goes back after that anniversary has already met its yearly loss of tags.
-        goes_back = is_first_step & (stretches.fleet >= 0)[:, None]
-        at_once = design.starts_liberty_year[cohort] & (~goes_back | (before > 0))
-        at_once &= self.shedding.form == "step"
+        at_once = self.sheds_at_once(stretches)
         strays = is_first_step & self.areas.has_strays
 
         # Cells that are alike in all of these are one interval, which is worked out once.
@@ -70,6 +67,15 @@ class TagStates:
             step = np.nonzero(at_large)[1][first]
             seen = self._with_strays(seen, step, strays)
         return States(self._start(stretches), interval, transitions, seen)
+
+    def sheds_at_once(self, stretches: Stretches) -> Array:
+        """By stretch and step, whether its tags meet their yearly loss, where that is one step."""
+        design, cohort, elapsed = self.design, stretches.cohort, stretches.elapsed(self.design)
+        # A fish that goes back after its anniversary has already met that loss.
+        is_past = self.shedding.anniversaries(design)[cohort] <= stretches.timing[:, None]
+        is_past &= (elapsed == 0) & (stretches.fleet >= 0)[:, None]
+        at_once = design.starts_liberty_year[cohort] & (elapsed >= 0) & ~is_past
+        return np.asarray(at_once & (self.shedding.form == "step"))
 
     def _start(self, stretches: Stretches) -> Tensor:
         """By stretch and state: the fish survives its handling, and keeps so many of its tags."""

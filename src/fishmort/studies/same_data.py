@@ -14,7 +14,10 @@ def difference(one: Definition, other: Definition) -> str:
     """
     a, b = one.layout.primary, other.layout.primary
     if _later_counts(one) != _later_counts(other):
-        return "they differ in what they count after a fish's first report"
+        return (
+            "they differ in what they count after a fish's first report. Later reports count only "
+            "with tag_left_on, and the tags present only if tags can be lost"
+        )
     if type(a) is not type(b) or len(a.axes[0]) != len(b.axes[0]):
         return "they hold different cohorts or measurements"
     if not (isinstance(a, Counts) and isinstance(b, Counts)):

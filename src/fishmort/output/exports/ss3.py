@@ -159,8 +159,8 @@ def _warn_of_single_lines(chosen: Sequence[Estimate], record: Record) -> None:
     slots = Counter((e.parameter, e.labels.get("fleet")) for e in chosen if e.parameter in LABELS)
     for parameter in dict.fromkeys(slot[0] for slot, count in slots.items() if count > 1):
         record.warn(
-            f"{parameter} varies by year, class or group in this fit, so {LABELS[parameter]} has "
-            "a line for each. They are alternatives: keep only those that your model has a "
+            f"{parameter} is given by year, class or group in this fit, so {LABELS[parameter]} "
+            "has a line for each. They are alternatives: keep only those that your model has a "
             "parameter for."
         )
     if strangers := [e.parameter for e in chosen if e.parameter not in LABELS]:

@@ -101,6 +101,7 @@ def _draw(panel: Axes, limits: Array, unpooled: Array, common: Array) -> None:
     panel.plot(
         unpooled, place, "x", color=COLOURS[1], ms=size, mew=edge, label=label, clip_on=False
     )
+    panel.margins(y=max(0.05, 0.5 / len(place)))  # two or three groups would lie on the edges
     panel.set_xlabel("Share of the fish that are kept in a year")
     panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 

@@ -54,7 +54,13 @@ def of_returns(
     yield from _F_and_reporting(posterior, M_is_free, not posterior.is_fixed("reporting"))
     from_tags = {x for x in ("tagging_mortality", "hooking_mortality") if not posterior.is_fixed(x)}
     if from_tags:
-        message = f"Tag returns say almost nothing of {' or '.join(sorted(from_tags))}."
+        names = " or ".join(sorted(from_tags))
+        message = f"Tag returns say almost nothing of {names}."
+        if design.leaves_tag_on.any():
+            message = (
+                f"Later reports say little of {names}, and only if all fish are equally easy to "
+                "catch."
+            )
         yield Check(
             "handling",
             "warn",

@@ -198,6 +198,17 @@ def test_the_sampler_has_pymcs_density_for_receivers_with_hidden_areas():
     assert_matches_pymc(moving(data, "end"))
 
 
+def test_the_order_of_the_fish_does_not_matter_in_a_study_of_many_steps():
+    days = ["2001-02-01", "2002-11-01", "2001-02-01", "2001-05-01"]
+    rows = pd.DataFrame({"fish": [*"AABB"], "date": days, "area": [*AREAS, *AREAS]})
+    forwards, backwards = (
+        moving({"telemetry": table, "last_year": 2002}, "end of step")
+        for table in (rows, rows[::-1])
+    )
+    values = TRUTH | {"detection": 0.6}
+    assert forwards.log_likelihood(values) == pytest.approx(backwards.log_likelihood(values))
+
+
 def test_a_move_that_the_model_rules_out_gets_its_remedy():
     with pytest.raises(fm.InputError, match=r"'T1' .* east \(2001-01-01\) .*\"continuous\""):
         moving({"telemetry": seen_in("eeew", "e0w0")}, "end")

@@ -158,7 +158,8 @@ class Followed:
         steps = np.floor(latest[search[1:]]) - np.floor(tracked.in_steps(time)[search[:-1]])
         size, one_move = len(self.areas), areas.allowed | np.eye(len(self.areas), dtype=bool)
         reach = np.array([np.linalg.matrix_power(one_move, n) for n in range(size + 1)], dtype=bool)
-        moves = size if areas.continuous else np.minimum(steps, size).astype(np.intp)
+        # From one fish's last sighting to the next fish's first, the steps may run backwards.
+        moves = size if areas.continuous else np.clip(steps, 0, size).astype(np.intp)
         if not (wrong := (np.diff(who) == 0) & ~reach[moves, place[:-1], place[1:]]).any():
             return
         at = int(wrong.argmax())

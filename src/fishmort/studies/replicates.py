@@ -142,13 +142,17 @@ def fit_replicate(
     posterior = sample(definition, seed, cores=cores, with_prior=False, **chosen)
 
     evaluator, primary = truthful.evaluator, simulated.layout.primary
-    true_labels, true_values = summarised_draws(truthful, evaluator.dataset(point))
+    true_draw = evaluator.dataset(point)
+    true_labels, true_values = summarised_draws(truthful, true_draw)
     labels, draws = posterior.rows()
     informed = informed_rows(definition)  # the others would only score the prior
     labels, draws = list(compress(labels, informed)), draws[informed]
     matches = _matches(labels, true_labels)
     kept = [row for row, match in enumerate(matches) if match is not None]
     # The log-likelihood is ranked too: a fit that ignored its data would pass on all the rest.
+    if primary.axes[0].columns != truthful.layout.primary.axes[0].columns:
+        evaluator = simulated.evaluator  # new histories fall into other stretches
+        point = evaluator.points(true_draw)
     at_truth = primary.log_likelihood(evaluator.predict(primary.name, point)).sum()
     truth = np.append(true_values.ravel()[[at for at in matches if at is not None]], at_truth)
     log_likelihood = np.asarray(posterior.idata["log_likelihood"][primary.name].values).sum(axis=-1)

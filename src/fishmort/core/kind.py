@@ -164,9 +164,12 @@ class Kind(Definition[DataT, StructureT]):
         parts = [f"{t.title}\n{t.frame.to_string(index=False, na_rep='')}" for t in self.tables()]
         return "\n\n".join(filter(None, [*parts, "\n".join(ledger_lines(self.ledger()))]))
 
+    def offers_overdispersion(self) -> bool:
+        return "concentration" in self.quantities
+
     def all_checks(self, posterior: Posterior) -> Checks:
         general = [
-            *misfit_checks(posterior, self.groupings),
+            *misfit_checks(posterior, self.groupings, self.offers_overdispersion()),
             *conflict_checks(posterior.scored),
             *bound_checks([self.with_own_range(element) for element in posterior.scored]),
             *identifiability_checks(posterior.scored),

@@ -29,13 +29,16 @@ class _Finding(NamedTuple):
 
 
 def misfit_checks(
-    posterior: Posterior, groupings: Callable[[str], Iterable[Grouping]]
+    posterior: Posterior, groupings: Callable[[str], Iterable[Grouping]], may_scatter: bool
 ) -> Iterator[Check]:
-    """`groupings` gives the totals to test for the observation of a name."""
+    """`groupings` gives the totals to test for the observation of a name.
+
+    `may_scatter` is whether the model could have overdispersion in its first observation.
+    """
     points = posterior.points
     for index, (name, observation) in enumerate(posterior.layout.observations.items()):
         title = f"misfit_{name}" if index else "misfit"
-        totals, offered = None, index == 0 and "concentration" in posterior.quantities
+        totals, offered = None, index == 0 and may_scatter
         if isinstance(observation, Counts) and len(points) >= _FEWEST_DRAWS:
             added = add_up(posterior.definition.evaluator, observation, points, groupings(name))
             totals = _totals_check(f"{title}_totals", observation, added, offered)

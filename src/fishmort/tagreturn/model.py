@@ -180,6 +180,10 @@ class TagReturn(EffectsKind[Structure]):
         yield from results_by_checks(posterior, self.structure.results_by)
         yield from movement.checks(posterior, self.areas)
 
+    def offers_overdispersion(self) -> bool:
+        come_back_once = not self.design.fleets_with("tag_left_on")
+        return come_back_once and self.evidence[0].informs("overdispersion")
+
     def groupings(self, name: str) -> Iterable[Grouping]:
         for part in self.evidence:
             if name in part.observations:

@@ -8,6 +8,7 @@ from backends import assert_matches_pymc
 from scipy import stats
 
 import fishmort as fm
+from fishmort.data.ledger import doubts
 
 FATES = {"year": [2001, 2002], "at_risk": [50, 40], "harvested": [12, 7], "died": [6, 9]}
 RATES = {"M": 0.2, "F": 0.3}
@@ -302,6 +303,53 @@ def test_seasons_are_quarters_and_are_never_added_up(column, rows):
 def test_seasons_of_unknown_length_stop_the_read():
     with pytest.raises(fm.InputError, match="'season' divides the years"):
         model(pd.DataFrame(SEASONS)[:2].assign(season=["wet", "dry"]))
+
+
+LOSSES = pd.DataFrame(SEASONS).assign(at_risk=[100, 85, 73, 63], censored=[5, 3, 2, 6])
+
+
+def doubted(tracked):
+    return {doubt.check: doubt.remedy for doubt in doubts(tracked.data.ledger)}
+
+
+def test_seasons_in_any_language_are_known_though_fish_are_censored():
+    keys = {"censored_at_risk": True, "duplicates": "add"}
+    seasons = model(LOSSES.assign(saison=["hiver", "printemps", "été", "automne"]), keys)
+    quarters = model(LOSSES.assign(quarter=[1, 2, 3, 4]), keys)
+    assert seasons.data.known_fates.equals(quarters.data.known_fates)
+    assert "rows_in_turn" in doubted(model(LOSSES, keys))
+    with pytest.raises(fm.InputError, match=r"Add up only rows of different fish.*season"):
+        model(LOSSES)
+
+
+def test_seasons_that_are_numbered_through_the_years_are_not_months():
+    years = pd.concat(pd.DataFrame(SEASONS).assign(year=year) for year in (2001, 2002, 2003))
+    with pytest.raises(fm.InputError, match="'season' divides the years"):
+        model(years.assign(season=range(1, 13)))
+
+
+def test_lost_fish_under_another_heading_are_named():
+    fates = LOSSES.drop(columns="censored").assign(quarter=[1, 2, 3, 4])
+    lost = model(fates.assign(kadonnut=[5, 3, 2, None]))
+    assert 'censored = "kadonnut"' in doubted(lost)["unused_columns"]
+    assert not doubted(model(fates.assign(boats=[7, 9, 4, 6])))
+
+
+def test_pairs_with_no_times_are_doubted():
+    pairs = {"ch": ["101010", "101100"], "freq": [7, 2]}
+    assert "undated_searches" in doubted(model(pairs))
+    for keys in ({"first_year": 2011}, {"time_step": "month"}):
+        assert not doubted(model(pairs, keys))
+
+
+def test_overdispersion_is_not_offered_where_it_is_refused():
+    fates = {"year": range(2001, 2013), "at_risk": [200] * 12, "died": [20] * 12}
+    scattered = model(fates | {"harvested": [5, 90, 60, 12, 70, 3, 8, 80, 20, 75, 66, 4]})
+    with pytest.raises(fm.InputError, match="overdispersion needs"):
+        scattered.replace(overdispersion=True)
+    checks = scattered.fit(seed=1, chains=2, progress=False).check()
+    assert checks["misfit"].status == "warn"
+    assert not any("overdispersion" in check.remedy for check in checks)
 
 
 def test_the_fish_at_risk_are_the_sum_of_their_fates():

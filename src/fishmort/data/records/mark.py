@@ -18,6 +18,7 @@ from fishmort.errors import InputError
 _HEADING = re.compile(r"recovery matrix(?: group ?= ?(\d+))?", re.IGNORECASE)
 _FATE_PAIRS = re.compile(r"(?:[01]0)*(?:11(?:00)*)?")
 _UNOBSERVED = "NA"
+FROM_PAIRS = f"{ASSUMED}each pair of digits is one time_step, from the start of first_year"
 # A cohort: its line, group and place among the years, then its release and recoveries as text.
 _Cohort = tuple[int, str, int, list[str]]
 
@@ -101,8 +102,7 @@ def _as_fates(file: MarkFile, steps: int, first: int | None) -> Table:
     year, period = np.divmod(np.arange(len(at_risk)), steps)
     counts = {"year": year + (1 if first is None else first), "period": period + 1}
     counts |= {"at_risk": at_risk, "deaths": deaths}
-    notes = [f"{ASSUMED}each pair of digits is one time_step, from the start of first_year"]
-    notes += [f"{ASSUMED}the {groups} groups share their rates"] * (groups > 1)
+    notes = [FROM_PAIRS] + [f"{ASSUMED}the {groups} groups share their rates"] * (groups > 1)
     lines = np.array([record.line for record in file.records])
     return Table(
         replace(origin, notes=tuple(notes)),

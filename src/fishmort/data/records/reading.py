@@ -189,7 +189,12 @@ class Reading(Reader[DataSection]):
         }
 
     def without_repeats(
-        self, records: Records, keys: Sequence[str], values: Sequence[str], may_add: bool = True
+        self,
+        records: Records,
+        keys: Sequence[str],
+        values: Sequence[str],
+        may_add: bool = True,
+        caution: str = "",
     ) -> Records:
         """Count identical rows once, and refuse rows that give one cell two values."""
         group, first = records.grouped([*keys, "part"])
@@ -218,7 +223,7 @@ class Reading(Reader[DataSection]):
                 raise self.ledger.error(
                     records["id"][at],
                     f"a conflicting duplicate of {self.ledger.where(records['id'][original[at]])}: "
-                    f"{fault}. Keep one row{remedy}.",
+                    f"{fault}. Keep one row{remedy}. {caution}".rstrip(),
                 )
         return self.set_aside(records, repeated, "exact duplicate of an earlier row")
 

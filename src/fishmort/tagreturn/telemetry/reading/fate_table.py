@@ -7,7 +7,9 @@ import pandas as pd
 
 from fishmort.data import Table
 from fishmort.data.doubts.tallies import whole_numbers
+from fishmort.data.doubts.unused import name_column, toml
 from fishmort.data.ledger import ASSUMED
+from fishmort.data.records.mark import FROM_PAIRS
 from fishmort.data.records.records import Records, group_rows
 from fishmort.data.tables.columns import Column
 from fishmort.data.tables.labels import fold
@@ -19,6 +21,10 @@ from fishmort.tagreturn.telemetry.reading.times import Span, periods_of
 _ROLE = "known_fates"
 _SEASONS = {"winter": 0, "spring": 1, "summer": 2, "autumn": 3, "fall": 3}
 _ABOUT_DEATHS = re.compile(r"dead|death|died|mort|kill|unknown|preda|harvest|caught")
+_ONLY_OTHER_FISH = (
+    "Add up only rows of different fish. If they follow one another in time, give each its "
+    '`quarter` or `month`, or name the column of seasons: columns = { season = "its heading" }.'
+)
 
 
 def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
@@ -38,7 +44,8 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
         **counts,
         **reading.parts(table, []),
     )
-    _ask_about_other_counts(reading, table)
+    _ask_about_other_counts(reading, table, counts)
+    _doubt_length_of_rows(reading, table, rows, ["year", "period", *classes], counts)
 
     deaths = rows["harvested"] + rows["died"] + rows["unknown"]
     at_risk = rows["at_risk"]
@@ -58,7 +65,8 @@ def read_known_fates(reading: StudyReading, span: Span) -> pd.DataFrame:
     if not rows.size:
         raise InputError(f"{table.name}: no fish are at risk in the study's years. Check them.")
     keys = ["year", "period", *classes]
-    rows = reading.without_repeats(rows, keys, list(counts)).summed(keys, list(counts))
+    rows = reading.without_repeats(rows, keys, list(counts), caution=_ONLY_OTHER_FISH)
+    rows = rows.summed(keys, list(counts))
 
     frame = pd.DataFrame({name: rows[name] for name in (*keys, *counts)}).sort_values(keys)
     frame = frame.astype(dict.fromkeys(frame.columns.difference(["area"]), "int64"))
@@ -153,7 +161,8 @@ def _with_seasons(
     words, heading = table.text(column).map(fold), table.heading(column)
     fullest = words[year == np.bincount(year).argmax()].unique().tolist()
     if all(map(str.isdecimal, words)):
-        order = sorted(set(words), key=int)
+        runs_on = year.max() > 0 and (np.diff(words.astype(int)) > 0).all()  # through the years
+        order = [] if runs_on else sorted(set(words), key=int)
     elif set(words) <= _SEASONS.keys():
         order = _seasons_in_order(fullest, reading.clock.month)
         words = words.replace("fall", "autumn")
@@ -176,12 +185,48 @@ def _with_seasons(
     return table.with_cells(unit, Column.of_values((place + 1).tolist()))
 
 
+def _missing_next(counts: dict[str, np.ndarray]) -> np.ndarray:
+    """For each row but the last, how many of its survivors the next row lacks."""
+    deaths = sum(counts[fate] for fate in FATES)
+    return np.asarray((counts["at_risk"] - deaths)[:-1] - counts["at_risk"][1:])
+
+
+def _follow_in_turn(cell: np.ndarray, counts: dict[str, np.ndarray]) -> bool:
+    """Whether, within a cell, one row's survivors are mostly the next one's fish."""
+    missing, lost = _missing_next(counts), counts.get("censored", np.zeros(len(cell)))
+    follows = (missing == 0) | (missing == lost[:-1]) | (missing == lost[1:])
+    telling = (np.diff(cell) == 0) & (sum(counts[fate][:-1] for fate in FATES) > 0)
+    return bool((telling & follows).sum() >= max(2, telling.sum() / 2))
+
+
+def _doubt_length_of_rows(
+    reading: StudyReading,
+    table: Table,
+    rows: Records,
+    keys: list[str],
+    counts: dict[str, np.ndarray],
+) -> None:
+    """A row that is taken for a longer time than it covers makes every rate too low."""
+    if reading.adds_duplicates and _follow_in_turn(rows.grouped(keys)[0], counts):
+        message = (
+            f"In {table.name}, rows are added up in which the survivors of one are the fish of the "
+            "next. Each counts for the whole period, so F and M may be far too low."
+        )
+        reading.ledger.doubt(_ROLE, "rows_in_turn", message, _ONLY_OTHER_FISH)
+    if FROM_PAIRS in table.origin.notes and reading.clock.steps == 1 and rows["year"][0] == 1:
+        reading.ledger.doubt(
+            _ROLE,
+            "undated_searches",
+            f'The pairs of {table.name} have no dates. A "year" here is the time of one pair, so '
+            "every rate is for that time.",
+            "The default priors are for yearly rates. Under [data], set time_step to the time of "
+            "one pair, and first_year.",
+        )
+
+
 def _column_of_seasons(table: Table, year: np.ndarray, counts: dict[str, np.ndarray]) -> str:
     """That which tells a year's rows apart, if one row's survivors are the next one's fish."""
-    deaths = sum(counts[fate] for fate in FATES)
-    in_turn = (np.diff(year) == 0) & (np.asarray(deaths)[:-1] > 0)
-    follows = (counts["at_risk"] - deaths)[:-1] == counts["at_risk"][1:]
-    is_chain = (in_turn & follows).sum() >= max(2, in_turn.sum() / 2)
+    is_chain = _follow_in_turn(year, counts)
     for name in sorted(table.unused(), key=lambda name: name != "season"):
         cells = table.peek(name)
         is_season = cells.matches("|".join(_SEASONS)).all()
@@ -200,8 +245,10 @@ def _seasons_in_order(listed: list[str], first_month: int) -> list[str]:
     return [list(_SEASONS)[(first + k) % 4] for k in range(4)]
 
 
-def _ask_about_other_counts(reading: StudyReading, table: Table) -> None:
-    """Deaths in a column that is not read would pass for survivors."""
+def _ask_about_other_counts(
+    reading: StudyReading, table: Table, counts: dict[str, np.ndarray]
+) -> None:
+    """Deaths in a column that is not read would pass for survivors, and so would lost fish."""
     for name in table.unused():
         if whole_numbers(table.peek(name)) is None:
             continue
@@ -211,5 +258,26 @@ def _ask_about_other_counts(reading: StudyReading, table: Table) -> None:
                 f"{table.name}: {heading!r} may count deaths. Add them to `harvested`, `died` or "
                 "`unknown` if they are not there, and remove the column."
             )
+        if _counts_lost_fish(table.peek(name), counts):
+            message = (
+                f"The column {heading!r:.40} of {table.name} is not used, and counts fish that "
+                "leave at_risk without dying. If they were lost within their periods, F and M are "
+                "biased."
+            )
+            remedy = (
+                f"Under [data], set columns = {{ censored = {toml(heading)} }}, and "
+                "censored_at_risk = true if at_risk includes them."
+            )
+            name_column(reading, _ROLE, heading, message, remedy)
         reason = f"{ASSUMED}{heading} holds no deaths, and no fish of unknown fate among at_risk"
         reading.ledger.note(_ROLE, table.name, reason)
+
+
+def _counts_lost_fish(cells: Column, counts: dict[str, np.ndarray]) -> bool:
+    """Whether it has the survivors that each next row lacks, in their last row or in that one."""
+    codes, words = cells.distinct
+    numbers, missing = pd.to_numeric(list(words), errors="coerce")[codes], _missing_next(counts)
+    return any(
+        ((lost > 0) & (lost == missing)).sum() >= max(2, (lost > 0).sum() / 2)
+        for lost in (numbers[:-1], numbers[1:])
+    )

@@ -117,6 +117,89 @@ def test_a_lone_late_detection_is_set_aside_unless_the_end_is_given():
     assert len(model(rows, fish, end="2021-06-30").data.searches) == 18
 
 
+def daily(fish, first, last):
+    return [(name, f"{day:%F}", "X") for name in fish for day in pd.date_range(first, last)]
+
+
+def listened(rows, **data):
+    return by_month(pd.DataFrame(rows, columns=["fish", "date", "station"]), **data)
+
+
+def test_one_fish_heard_for_months_after_a_silence_is_set_aside():
+    rows = daily("ABCDE", "2020-01-01", "2020-03-31")
+    tracked = listened([*rows, *daily("A", "2020-08-01", "2020-12-31")])
+    assert histories(tracked) == histories(listened(rows))
+    assert "after 4 periods" in doubted(tracked)["end_of_listening"]
+
+
+def test_fish_that_fall_silent_together_are_doubted_unless_their_batteries_say_so():
+    rows = daily("ABCDEFGHIJKL", "2020-01-01", "2020-03-31")
+    rows += daily("A", "2020-04-01", "2020-09-30")
+    assert "2020-3 has 12 live fish" in doubted(listened(rows))["end_of_listening"]
+    assert not doubted(listened(rows, battery_days=90))
+    assert not doubted(listened(rows, end="2020-09-30"))
+
+
+def test_listening_ends_with_the_last_detection_of_many_fish():
+    rows = daily("ABCDEF", "2020-01-01", "2020-04-06")
+    tracked, told = listened(rows), listened(rows, end="2020-04-06")
+    assert "listening ended with the last detection, on 2020-04-06" in repr(tracked)
+    lengths = [one.data.searches["length"].iloc[-1] * 12 for one in (tracked, told)]
+    assert lengths == pytest.approx([6 / 30] * 2, abs=0.001)
+    # Monthly visits are always followed by a silence, and one last fish may just have died.
+    visits = [row for fish in "ABCDEF" for row in heard(1, 2, 3, 4, fish=fish)]
+    for whole in (visits, daily("A", "2020-01-01", "2020-04-06")):
+        assert listened(whole).data.searches["length"].iloc[-1] == pytest.approx(1 / 12)
+
+
+def test_rewards_that_are_known_only_for_harvested_fish_are_doubted():
+    table = pd.DataFrame(daily("ABC", "2020-01-01", "2020-02-29"), columns=["fish", "date", "at"])
+    caught = pd.DataFrame({"fish": ["A"], "harvest_date": ["2020-02-29"]})
+    paid = by_month([table, caught.assign(reward=100)], high_reward=100)
+    assert "only for fish that were caught" in doubted(paid)["harvests"]
+    assert not doubted(by_month([table, caught], high_reward=True))
+
+
+def test_harvests_under_other_numbers_are_doubted():
+    rows = [*daily("ABCDEFGHIJ", "2020-01-01", "2020-01-31"), *OTHER]
+    table = pd.DataFrame(rows, columns=["fish", "date", "station"])
+    caught = pd.DataFrame({"fish": ["FLOY7"], "harvest_date": ["2020-02-03"]})
+    unlisted = by_month([table, caught], high_reward=True)
+    checks = unlisted.fit(seed=1, chains=2, progress=False).check()
+    assert "10 fish with reward tags vanished, and none" in checks["no_harvests"].message
+    listed = by_month([table, caught], high_reward=False, transmitters={"fish": [*"ABCZ"]})
+    assert "row 1: the harvested fish 'FLOY7' is not in" in doubted(listed)["harvests"]
+    assert "harvests" not in doubted(by_month([table, caught.assign(fish="A")], high_reward=True))
+
+
+def test_numbered_stations_are_not_taken_for_counts_without_a_word():
+    days = ["2020-01-01", "2020-01-01", "2020-02-05", "2020-03-05"]
+    table = {"fish": ["A"] * 4, "date": days, "Stations": [3, 4, 4, 4]}
+    assert "stations" in doubted(by_month(table, alive_if="moved"))
+    named = by_month(table, alive_if="moved", columns={"station": "Stations"})
+    assert (histories(named), doubted(named)) == ({"A": "100"}, {})
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ({"where": {"species": "bass"}}, {"A": "11000000"}),
+        ({"where": {"species": ["pike", "carp"]}}, {"A (fish 2)": "....1010"}),
+        ({"first_year": 2020}, {"A (fish 2)": "....1010"}),
+    ],
+)
+def test_a_transmitter_is_not_followed_into_a_fish_that_is_left_out(chosen, expected):
+    fish = {"fish": [*"AAZ"], "release_date": [RELEASE, "2020-04-20", RELEASE]}
+    tracked = model(heard(1, 2, 5, 7), fish | {"species": ["bass", "pike", "carp"]}, **chosen)
+    assert {name: row for name, row in histories(tracked).items() if name != "Z"} == expected
+
+
+def test_harvested_fish_are_not_counted_as_censored():
+    caught = {"harvest_date": ["2020-03-20", ""]}
+    tracked = model(heard(1, 3), caught, high_reward=True, battery_days=200)
+    assert "1 reported harvested; 1 censored before the end" in repr(tracked)
+
+
 def test_a_harvest_comes_from_the_list_of_fish_a_table_of_its_own_or_the_detections():
     rows, expected = heard(1, 3), "101H0000"
     assert (
@@ -248,6 +331,16 @@ def test_the_figure_shows_what_was_not_taken_for_alive_even_in_a_copy():
     shades = axis.images[0].get_array().tolist()
     assert shades[0] == [stayed, alive, stayed, stayed, *[missed] * 4]
     assert shades[2] == [*[white] * 4, stayed, stayed, white, white]
+
+
+def test_a_replicate_is_scored_at_the_truth_on_its_own_stretches():
+    design = by_month(simulated(np.random.default_rng(5), 8), battery_days=400)
+    truth = {"F": 0.9, "M": 0.6, "detection": 0.4}
+    study = fm.studies.recover(design, truth, replicates=2, seed=1, chains=2, progress=False)
+    scored = study.estimates.query("parameter == 'log_likelihood'")["truth"]
+    again = [design.simulate(truth, seed=int(seed)).model for seed in study.replicates["seed"]]
+    expected = [one.log_likelihood(truth, coefficient=True) for one in again]
+    assert scored.tolist() == pytest.approx(expected)
 
 
 def drafted(tmp_path, *files):

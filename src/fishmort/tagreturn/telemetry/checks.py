@@ -9,7 +9,7 @@ from fishmort.modelling import Observation
 from fishmort.posterior import Check, Grouping, Posterior
 from fishmort.posterior.groupings import cell_labels
 from fishmort.tagreturn.design import Design
-from fishmort.tagreturn.telemetry.data import NOT_FOUND, OUTSIDE, TrackedData
+from fishmort.tagreturn.telemetry.data import HARVESTED, NOT_FOUND, OUTSIDE, TrackedData
 from fishmort.tagreturn.telemetry.known_fates import fates_of
 from fishmort.tagreturn.telemetry.reading.times import DAY
 from fishmort.tagreturn.telemetry.searches import Sightings, carcass_form
@@ -18,6 +18,7 @@ from fishmort.tagreturn.telemetry.wording import undated_in_words
 _CLOSE_DAYS = 3.5
 _MUCH_BIAS = 0.02  # of Z
 _MOST_CENSORED = 0.5  # of a row's fish
+_MANY_VANISHED = 10  # fish with reward tags, of which fishing would hardly take none
 _OVER_TIME = "Let F or M change over the years (F_by, M_by), or within them (seasonal)."
 _BY_FATE = (
     "The transmitters and the rest of the model disagree on how fish die. Check how deaths were "
@@ -61,6 +62,7 @@ def groupings_of_searches(observation: Observation) -> Iterator[Grouping]:
 
 def of_searches(posterior: Posterior, design: Design, data: TrackedData) -> Iterator[Check]:
     yield from _vanishing(data, carcass_form(data, design.structure.telemetry) != "never")
+    yield from _no_harvests(data)
     yield from _fixed_rewards(posterior)
     yield from _times_of_searches(design, data)
     years = np.floor(data.searches["time"])
@@ -133,15 +135,33 @@ def _vanishing(data: TrackedData, finds_carcasses: bool) -> Iterator[Check]:
     remedy = "Censor each fish when its battery is due to fail (battery_end or battery_days)"
     if (data.marks[:, -1] == OUTSIDE).any():
         remedy = "Check that the batteries outlast the dates at which the fish are censored"
+    unseen_deaths = " So does a natural death that could never be found." * (
+        finds_carcasses and "F" in raised
+    )
     yield Check(
         "vanishing",
         "warn",
         f"{vanished.sum():,} of {len(vanished):,} fish with transmitters vanished. One that left "
         "the searched water, or whose transmitter failed, looks like one that died, and raises "
-        f"{' and '.join(raised)}.",
+        f"{' and '.join(raised)}.{unseen_deaths}",
         f"{remedy}, and give fish that are known to have left the status `left`.",
         tuple(raised),
     )
+
+
+def _no_harvests(data: TrackedData) -> Iterator[Check]:
+    rewarded = data.telemetry["history"][data.telemetry["reward"]].str.strip(OUTSIDE)
+    vanished = rewarded.str.fullmatch(f"[01]*{NOT_FOUND * 2}").sum()
+    if vanished >= _MANY_VANISHED and not (data.marks == HARVESTED).any():
+        yield Check(
+            "no_harvests",
+            "warn",
+            f"{vanished:,} fish with reward tags vanished, and none was reported as harvested. So "
+            "F is taken to be near zero, and their deaths count as natural.",
+            "If there were harvests, give each its `harvest_date`, under the fish's number in the "
+            "sightings. `fishmort inspect` shows which rows were used.",
+            ("F", "M"),
+        )
 
 
 def _fixed_rewards(posterior: Posterior) -> Iterator[Check]:

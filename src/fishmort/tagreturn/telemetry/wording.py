@@ -51,11 +51,12 @@ def of_known_fates(design: Design, data: TrackedData, layout: Layout) -> Iterato
 
 def of_searches(design: Design, data: TrackedData, layout: Layout) -> Iterator[str]:
     marks, names, options = data.marks, data.searches["search"], design.structure.telemetry
+    censored = (marks[:, -1] == OUTSIDE) & ~np.isin(marks, [DEAD, HARVESTED]).any(axis=1)
     yield (
         f"telemetry: {len(marks):,} fish, {data.telemetry['reward'].sum():,} with reward tags; "
         f"{len(names)} searches, {names.iloc[0]} to {names.iloc[-1]}; "
         f"{(marks == DEAD).sum():,} found dead; {(marks == HARVESTED).sum():,} reported "
-        f"harvested; {(marks[:, -1] == OUTSIDE).sum():,} censored before the end"
+        f"harvested; {censored.sum():,} censored before the end"
     )
     by = [*groups_followed(data), *{options.detection_by if options else "constant"} - {"constant"}]
     by += ["area"] * any(axis.name == "area" for axis in layout.variables["detection"].axes)

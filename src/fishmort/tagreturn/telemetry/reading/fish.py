@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishmort.data import Table
 from fishmort.data.ledger import ASSUMED
-from fishmort.data.records.encounters import RELEASED, Encounters, yes_or_no
+from fishmort.data.records.encounters import HARVESTED, RELEASED, Encounters, yes_or_no
 from fishmort.data.records.tag_numbers import TagNumbers
 from fishmort.data.tables.filters import label_of
 from fishmort.data.tables.labels import MISSING
@@ -31,7 +31,7 @@ class FishRegister:
     def __init__(self, reading: StudyReading) -> None:
         self._reading = reading
         sightings = _with_rows(reading, ROLE, "sightings")
-        listed = []
+        listed, left_out = [], []
         self._not_chosen: set[str] = set()  # the fish that `where` or first_year leaves out
         if reading.section.transmitters is not None:
             tables = _with_rows(reading, "transmitters", "fish, or remove the key")
@@ -40,6 +40,7 @@ class FishRegister:
                 listed.append(table if column == "fish" else table.renamed({"fish": column}))
                 for rest in filter(None, (source.left_out, source.earlier)):
                     self._not_chosen |= _labels(rest, column)
+                    left_out.append((rest, column))
         self._tables = [*listed, *sightings]
         numbers = TagNumbers(self._tables, reading.ledger, "fish", seen_again=ROLE)
         self._codes, self._names = numbers.codes, numbers.names()
@@ -54,7 +55,9 @@ class FishRegister:
         pairs = list(zip(self._tables, self._codes, strict=True))
         self.listed, self.sightings = pairs[: len(listed)], pairs[len(listed) :]
         self._switched_on: dict[int, float] = {}  # by fish, its transmitter's first release
-        self._tell_apart_fish_of_one_transmitter()
+        self._tell_apart_fish_of_one_transmitter(
+            [(rest, numbers.find(rest, column)) for rest, column in left_out]
+        )
 
     def without_strangers(self, found: Encounters) -> Encounters:
         """Receivers hear other studies' transmitters too. In a search, a stranger is a slip."""
@@ -85,6 +88,7 @@ class FishRegister:
         )
         others = np.unique(found["fish"][strangers & ~slips])
         self._doubt_near_misses(others, found)
+        self._doubt_harvests_of_strangers(strangers, found)
         reason = f"other studies' transmitters, or false detections ({len(others):,} numbers)"
         return self._reading.set_aside(found, strangers, reason)
 
@@ -163,18 +167,38 @@ class FishRegister:
                 self._reading.ledger.doubt(ROLE, "tag_numbers", message, remedy)
                 return
 
-    def _tell_apart_fish_of_one_transmitter(self) -> None:
-        """A transmitter that is listed with a later release_date is in a new fish from then on."""
-        clock, rows = self._reading.clock, []
-        for table, codes in self.listed:
-            if table.has("release_date"):
-                start = dates(clock, table, "release_date", optional=True)
-                ended = [~table.peek(end).missing for end in ENDS if table.has(end)]
-                known = {"code": codes, "start": start, "ended": np.any(ended, axis=0)}
-                rows.append(pd.DataFrame(known | {"table": table.name, "row": table.rows}))
+    def _doubt_harvests_of_strangers(self, strangers: np.ndarray, found: Encounters) -> None:
+        """Fishers may quote another number, such as that of the tag on the outside."""
+        unknown = strangers & found.are(HARVESTED) & found["is_from_column"]
+        unknown &= ~np.isin(found["fish"], found["fish"][found["sought"]])
+        if unknown.any():
+            ledger, at = self._reading.ledger, unknown.argmax()
+            message = (
+                f"{ledger.where(found['id'][at])}: the harvested fish "
+                f"{self._names[found['fish'][at]]!r:.40} is not in data.transmitters, and is set "
+                f"aside ({unknown.sum():,} in all). If it is yours, F is too low and M too high."
+            )
+            ledger.doubt(ROLE, "harvests", message, "Write its number as that table does.")
+
+    def _uses(self, table: Table, codes: np.ndarray, chosen: bool) -> pd.DataFrame:
+        start = dates(self._reading.clock, table, "release_date", optional=True)
+        ended = np.any([~table.peek(end).missing for end in ENDS if table.has(end)], axis=0)
+        known = {"code": codes, "start": start, "ended": ended, "chosen": chosen}
+        return pd.DataFrame(known | {"table": table.name, "row": table.rows})
+
+    def _tell_apart_fish_of_one_transmitter(self, left_out: list[tuple[Table, np.ndarray]]) -> None:
+        """A transmitter that is listed with a later release_date is in a new fish from then on.
+
+        That holds though one of its fish is `left_out`, as one of another species may be.
+        """
+        rows = [self._uses(*pair, True) for pair in self.listed if pair[0].has("release_date")]
         if not rows:
             return
-        uses = pd.concat(rows).dropna().sort_values("start").drop_duplicates(["code", "start"])
+        for table, codes in left_out:
+            shared = np.flatnonzero(np.isin(codes, np.flatnonzero(self._are_listed())))
+            if len(shared) and table.has("release_date"):
+                rows.append(self._uses(table.looking().take(shared), codes[shared], False))
+        uses = pd.concat(rows).dropna().drop_duplicates(["code", "start"]).sort_values("start")
         uses = uses[uses.duplicated("code", keep=False)]
         if uses.empty:
             return
@@ -185,13 +209,14 @@ class FishRegister:
             name, starts = self._names[code], own["start"].to_numpy()
             fish = np.append(code, len(self._names) + np.arange(len(own) - 1))
             self._names += [f"{name} (fish {n})" for n in range(2, len(own) + 1)]
+            self._not_chosen |= {label_of(self._names[k]) for k in fish[~own["chosen"]]}
             self._switched_on |= dict.fromkeys(fish.tolist(), starts[0])
             for codes, time in zip(self._codes, times, strict=True):
                 its = codes == code
                 codes[its] = fish[np.searchsorted(starts[1:], np.nan_to_num(time[its]), "right")]
         reason = f"{ASSUMED}a transmitter with a later release_date is in a new fish from then on"
         self._reading.ledger.note("transmitters", "", reason)
-        unended = uses[uses.duplicated("code", keep="last") & ~uses["ended"]]
+        unended = uses[uses.duplicated("code", keep="last") & uses["chosen"] & ~uses["ended"]]
         for use in unended[:1].itertuples():
             self._reading.ledger.doubt(
                 "transmitters",

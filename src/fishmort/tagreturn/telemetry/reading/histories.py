@@ -27,6 +27,8 @@ from fishmort.tagreturn.telemetry.reading.times import DAY, Span
 _SEEN = [ALIVE, DEAD, HARVESTED]
 _NEVER = 10**9  # a search after every other
 _MOST_FISH = 100_000
+_COLLAPSE = 10  # times fewer fish than in some period, in every later one
+_FEWEST_REWARDS, _NEARLY_ALL = 5, 0.9
 
 
 def read_telemetry(
@@ -96,8 +98,28 @@ def read_telemetry(
     if is_listening:  # a row that sums up a period covers all of it, even if the study ends sooner
         end = np.where(has_days, span.end, np.inf)
         table["length"] = np.minimum(searches.length, np.maximum(end - searches.time, DAY))
+        if reading.section.end is None:
+            _doubt_collapse(reading, marks[followed], searches)
     histories = _one_row_for_each_fish(histories, fish["count"][followed])
     return histories, pd.DataFrame(table).assign(carcasses=carcasses), stayed
+
+
+def _doubt_collapse(reading: StudyReading, marks: np.ndarray, searches: Schedule) -> None:
+    """Nearly all the fish fall silent at once, though their batteries and fates do not say so."""
+    again = (marks[:, 1:] == ALIVE) & (marks[:, :-1] != OUTSIDE)  # a first mark is always alive
+    due = (again[:, :-1] & np.isin(marks[:, 2:], [ALIVE, NOT_FOUND])).sum(axis=0)
+    heard = (marks[:, 2:] == ALIVE).sum(axis=0)
+    in_full = heard * searches.length.max() / searches.length[2:]
+    most_later = np.maximum.accumulate(in_full[::-1])[::-1]
+    for k in np.flatnonzero(due >= _COLLAPSE * np.maximum(most_later, 1))[:1]:
+        reading.ledger.doubt(
+            ROLE,
+            "end_of_listening",
+            f"The period {searches.name[k + 1]} has {due[k]:,} live fish, and no later one has "
+            f"over {heard[k:].max():,}. If the receivers were lifted, or the batteries ran down, "
+            "the others pass for dead.",
+            "Set `end` under [data] to the last day of full listening, or give battery_days.",
+        )
 
 
 def _note_first_period(reading: StudyReading) -> None:
@@ -199,8 +221,24 @@ def _with_harvests_of_reward_tags(
             "harvested fish count as fish that vanished, and do not tell F from M."
         )
         reading.ledger.doubt(ROLE, "harvests", message, remedy)
+    _doubt_rewards(reading, fish["reward"], records["fish"][harvests])
     unrewarded = harvests & (fish["reward"].to_numpy() != 1)[records["fish"]]
     return reading.set_aside(records, unrewarded, "harvest with no reward tag: the fish vanishes")
+
+
+def _doubt_rewards(reading: StudyReading, reward: pd.Series, harvested: np.ndarray) -> None:
+    """A column of the rewards that were paid is not one of the reward tags that were put on."""
+    offered, paid = (reward == 1).sum(), (reward.iloc[np.unique(harvested)] == 1).sum()
+    fewest = 1 if reward.isna().any() else _FEWEST_REWARDS
+    if len(reward) > offered >= fewest and paid >= _NEARLY_ALL * offered:
+        reading.ledger.doubt(
+            ROLE,
+            "harvests",
+            f"Of the {offered:,} fish with a reward tag, {paid:,} were harvested. If the reward "
+            "was filled in only for fish that were caught, F is far too high and M too low.",
+            "Give the `reward` of every fish as it was released, caught or not. If all of them "
+            "had one, remove the column and set high_reward = true under [data].",
+        )
 
 
 def _followed(

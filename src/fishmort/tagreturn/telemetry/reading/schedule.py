@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fishmort.data.ledger import ASSUMED
 from fishmort.data.records.encounters import ALIVE, DEAD, NOT_SOUGHT, Encounters
@@ -25,7 +26,8 @@ _LONGEST_SEARCH = 7  # days, either side of its date
 _MONDAY = 4  # the first, in days from 1970
 _SILENCE = 2  # periods with no detection, after which a few more may be false
 _FEW, _MANY_TIMES = 3, 4  # those few, and how many times as many fish were heard just before
-_COLLAPSE = 10  # times fewer fish in the last period than in the one before
+_RECENT = 3  # periods, whose gaps between detections show how long a silence may be
+_TELLING = 0.1  # of a period
 _AT_LARGE = 5  # fish, which one search would hardly all miss
 
 
@@ -62,7 +64,8 @@ def schedule(
                 "data.telemetry: no row has a fish that was looked for within the study's years. "
                 "Check the statuses, and any last_year or end."
             )
-        searches = _shown_by(reading, records.take(records["sought"]))
+        found = records.take(records["sought"])
+        searches = _until_receivers_were_lifted(reading, found, _shown_by(reading, found))
     if not 2 <= len(searches.time) <= MOST_SEARCHES:
         raise InputError(
             f"data.telemetry: there are {len(searches.time)} searches, and 2 to {MOST_SEARCHES} "
@@ -133,7 +136,8 @@ def _without_lone_detections(reading: StudyReading, records: Encounters, span: S
     periods, fish = np.unique(
         period[group_rows([period, records["fish"][places]])[1]], return_counts=True
     )
-    gaps, later = np.diff(periods) - 1, fish.sum() - fish.cumsum()
+    last_heard = np.sort(pd.Series(period).groupby(records["fish"][places]).max())
+    gaps, later = np.diff(periods) - 1, len(last_heard) - last_heard.searchsorted(periods, "right")
     for k in np.flatnonzero((gaps >= _SILENCE) & (later[:-1] <= _FEW)):
         before = fish[max(k - 2, 0) : k + 1].max()
         if before >= _MANY_TIMES * later[k] and gaps[k] > gaps[:k].max(initial=0):
@@ -151,16 +155,26 @@ def _without_lone_detections(reading: StudyReading, records: Encounters, span: S
             )
             is_late = np.isin(np.arange(records.size), late)
             return reading.set_aside(records, is_late, "a lone detection long after all others")
-    if len(fish) > 2 and fish[-2] >= _COLLAPSE * fish[-1]:
-        reading.ledger.doubt(
-            ROLE,
-            "end_of_listening",
-            f"{reading.ledger.where(records['id'][places[period.argmax()]])}: the last period has "
-            f"{fish[-1]:,} fish, and the one before {fish[-2]:,}. If the receivers were lifted, "
-            "the others pass for dead.",
-            "Set `end` under [data] to the last day of the last period of full listening.",
-        )
     return records
+
+
+def _until_receivers_were_lifted(
+    reading: StudyReading, found: Encounters, searches: Schedule
+) -> Schedule:
+    """In the rest of the last period, fish that nobody listened for would pass for dead."""
+    section, time, whole = reading.section, found["time"], searches.length[-1]
+    if not section.detections_by or section.end is not None or found["length"].any():
+        return searches
+    end = time.max() + DAY
+    silence = searches.time[-1] + whole - end
+    gaps = np.diff(np.unique(time[time > end - _RECENT * whole]))
+    fish_before = len(np.unique(found["fish"][time > end - silence]))
+    if silence < max(2 * gaps.max(initial=0), _TELLING * whole) or fish_before < _AT_LARGE:
+        return searches
+    (day,) = names_of(time, found["day"][[time.argmax()]], 0)
+    reason = f"{ASSUMED}listening ended with the last detection, on {day}. If not, set `end`"
+    reading.ledger.note(ROLE, "", reason)
+    return searches._replace(length=np.append(searches.length[:-1], whole - silence))
 
 
 def _listed(reading: StudyReading, span: Span) -> Schedule:

@@ -141,6 +141,8 @@ def _of_rows(
         reason = "sightings" if table.has("status") else "a change of station"
     ids = reading.ledger.open(ROLE, table, reason)
     known |= _places(reading, table, stations)
+    if table.has("date") and "moved" in known and "station" not in known:
+        _doubt_counts_of_stations(reading, table, [fish, known["time"]])
     found = Encounters.of_rows(ids, fish, _events(table, fish), None, **known)
     found["sought"] = found.are(ALIVE, DEAD, NOT_FOUND)
     found["heard"] = np.full(len(table), not has_status)
@@ -198,6 +200,19 @@ def _places(reading: StudyReading, table: Table, codes: dict[str, int]) -> dict[
     if reading.section.alive_if == "moved" and not table.has("status"):
         table.require("station")
     return {}
+
+
+def _doubt_counts_of_stations(reading: StudyReading, table: Table, day: list[np.ndarray]) -> None:
+    """Rows that count stations sum up a period, so no fish has two on one day."""
+    if len(group_rows(day)[1]) < len(table):
+        heading = table.heading("stations")
+        reading.ledger.doubt(
+            ROLE,
+            "stations",
+            f"In {table.name}, {heading!r:.40} is taken for how many stations heard the fish, but "
+            "some fish have several rows on one day.",
+            f"If it names the station, set columns = {{ station = {toml(heading)} }} under [data].",
+        )
 
 
 def _of_ends(

@@ -51,7 +51,8 @@ def times_of_rows(clock: Clock, table: Table) -> tuple[np.ndarray, np.ndarray, f
     if not table.has("year"):
         raise InputError(
             f"{table.name}: needs a column `date`, or `year` with any month, quarter or "
-            "period. Telemetry may have `search` (a number from 1) or `history` instead."
+            "period. Telemetry may have `search` (a number from 1) or `history` instead. Name a "
+            'column of dates under [data], as in columns = { date = "its heading" }.'
         )
     year, period, parts = periods_of(clock, table)
     return year + (period - 1) / parts, np.full(len(table), np.nan), 1 / parts

@@ -34,6 +34,13 @@ class Stretches(NamedTuple):
         return np.asarray(np.arange(len(design.year_of_step)) - self.step[:, None])
 
 
+def past(anniversary: Array, timing: Array) -> Array:
+    """Whether a fish has met its yearly loss of tags. On the very day it may not have."""
+    return np.asarray(
+        (anniversary == 0) | (anniversary < timing) & ~np.isclose(anniversary, timing)
+    )
+
+
 def first_stretches(design: Design, area_of_cohort: Array) -> Stretches:
     releases = design.data.releases
     count = len(releases)
@@ -101,7 +108,15 @@ class Reports(NamedTuple):
     def pooled_restarts(self, design: Design, area_of_fleet: Array) -> tuple[Stretches, Array]:
         """The kinds of stretch that these reports start, and the kind of each."""
         month = np.floor(self.timing * _POOLED_A_YEAR / design.periods)
-        kind, (first,) = distinct_cells(self.cohort, self.step, month, self.column, self.tags)
+        # Where tags are shed on the anniversary of release, a month may straddle that day.
+        anniversary = np.broadcast_to(design.timing, (len(design.first_step), 1))[self.cohort, 0]
+        straddles = design.starts_liberty_year[self.cohort, self.step]
+        is_after = (
+            straddles & (design.structure.shedding == "step") & past(anniversary, self.timing)
+        )
+        kind, (first,) = distinct_cells(
+            self.cohort, self.step, month, is_after, self.column, self.tags
+        )
         totals = np.bincount(kind)
         timing = np.bincount(kind, self.timing) / totals
         return self.take(first).restarts(area_of_fleet)._replace(timing=timing, totals=totals), kind

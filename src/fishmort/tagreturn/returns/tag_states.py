@@ -17,7 +17,7 @@ from fishmort.modelling.states.counts import distinct_cells
 from fishmort.tagreturn.design import Design
 from fishmort.tagreturn.rates.areas import Areas
 from fishmort.tagreturn.rates.shedding import Shedding
-from fishmort.tagreturn.returns.stretches import Stretches
+from fishmort.tagreturn.returns.stretches import Stretches, past
 from fishmort.tagreturn.returns.tag_rates import TagRates, numbers_of_tags
 
 
@@ -72,7 +72,7 @@ class TagStates:
         """By stretch and step, whether its tags meet their yearly loss, where that is one step."""
         design, cohort, elapsed = self.design, stretches.cohort, stretches.elapsed(self.design)
         # A fish that goes back after its anniversary has already met that loss.
-        is_past = self.shedding.anniversaries(design)[cohort] <= stretches.timing[:, None]
+        is_past = past(self.shedding.anniversaries(design)[cohort], stretches.timing[:, None])
         is_past &= (elapsed == 0) & (stretches.fleet >= 0)[:, None]
         at_once = design.starts_liberty_year[cohort] & (elapsed >= 0) & ~is_past
         return np.asarray(at_once & (self.shedding.form == "step"))

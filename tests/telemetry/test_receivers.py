@@ -150,6 +150,8 @@ def test_listening_ends_with_the_last_detection_of_many_fish():
     visits = [row for fish in "ABCDEF" for row in heard(1, 2, 3, 4, fish=fish)]
     for whole in (visits, daily("A", "2020-01-01", "2020-04-06")):
         assert listened(whole).data.searches["length"].iloc[-1] == pytest.approx(1 / 12)
+    # Batteries that were due to end explain the silence.
+    assert "listening ended" not in repr(listened(rows, battery_days=97))
 
 
 def test_rewards_that_are_known_only_for_harvested_fish_are_doubted():

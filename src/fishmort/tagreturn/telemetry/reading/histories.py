@@ -19,7 +19,11 @@ from fishmort.errors import InputError
 from fishmort.tagreturn.telemetry.data import OUTSIDE
 from fishmort.tagreturn.telemetry.options import StudyReading
 from fishmort.tagreturn.telemetry.reading.fish import ROLE, FishRegister, with_limits
-from fishmort.tagreturn.telemetry.reading.schedule import Schedule, schedule
+from fishmort.tagreturn.telemetry.reading.schedule import (
+    Schedule,
+    schedule,
+    until_receivers_were_lifted,
+)
 from fishmort.tagreturn.telemetry.reading.sightings import read_sightings
 from fishmort.tagreturn.telemetry.reading.stations import proving_life, stays, with_moves
 from fishmort.tagreturn.telemetry.reading.times import DAY, Span
@@ -47,6 +51,7 @@ def read_telemetry(
     fish, records = listed.of(records, groups)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")
+    detections = records.take(records["sought"])
     is_undated = fish["release_date"].isna().any() and not reading.section.skip_days
     if searches.length.any() and is_undated:
         _note_first_period(reading)
@@ -54,6 +59,7 @@ def read_telemetry(
     records = with_moves(_from_release(reading, records, fish, searches))
     first_found = records.earliest([ALIVE], len(fish), "time")
     fish = with_limits(reading, fish, pd.Series(first_found, fish.index))
+    searches = until_receivers_were_lifted(reading, detections, searches, fish["until"].to_numpy())
     stayed = stays(reading, records, fish.index, len(searches.time))
     records = _up_to_death(reading, proving_life(reading, records), fish)
     records = _with_harvests_of_reward_tags(reading, records, fish)

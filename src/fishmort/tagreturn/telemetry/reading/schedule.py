@@ -64,8 +64,7 @@ def schedule(
                 "data.telemetry: no row has a fish that was looked for within the study's years. "
                 "Check the statuses, and any last_year or end."
             )
-        found = records.take(records["sought"])
-        searches = _until_receivers_were_lifted(reading, found, _shown_by(reading, found))
+        searches = _shown_by(reading, records.take(records["sought"]))
     if not 2 <= len(searches.time) <= MOST_SEARCHES:
         raise InputError(
             f"data.telemetry: there are {len(searches.time)} searches, and 2 to {MOST_SEARCHES} "
@@ -158,17 +157,22 @@ def _without_lone_detections(reading: StudyReading, records: Encounters, span: S
     return records
 
 
-def _until_receivers_were_lifted(
-    reading: StudyReading, found: Encounters, searches: Schedule
+def until_receivers_were_lifted(
+    reading: StudyReading, found: Encounters, searches: Schedule, battery_end: np.ndarray
 ) -> Schedule:
-    """In the rest of the last period, fish that nobody listened for would pass for dead."""
+    """In the rest of the last period, fish that nobody listened for would pass for dead.
+
+    The silence of a fish whose battery was due to end in that period shows nothing.
+    """
     section, time, whole = reading.section, found["time"], searches.length[-1]
-    if not section.detections_by or section.end is not None or found["length"].any():
+    is_told = section.end is not None or section.searches is not None
+    if not section.detections_by or is_told or found["length"].any():
         return searches
     end = time.max() + DAY
     silence = searches.time[-1] + whole - end
     gaps = np.diff(np.unique(time[time > end - _RECENT * whole]))
-    fish_before = len(np.unique(found["fish"][time > end - silence]))
+    lasts = battery_end[found["fish"]] + DAY > searches.time[-1] + whole
+    fish_before = len(np.unique(found["fish"][lasts & (time > end - silence)]))
     if silence < max(2 * gaps.max(initial=0), _TELLING * whole) or fish_before < _AT_LARGE:
         return searches
     (day,) = names_of(time, found["day"][[time.argmax()]], 0)

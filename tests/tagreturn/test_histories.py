@@ -189,6 +189,14 @@ def test_the_recycling_rate_of_each_lake_is_that_of_untagged_fish(fit):
     assert "the least that it can be" in " ".join(repr(rates).split())
 
 
+def test_the_prior_s_figure_totals_later_reports_by_the_year_in_which_fish_went_back(fit):
+    panels = {panel.get_xlabel(): panel for panel in fm.plots.prior_predictive(fit).axes}
+    (dots,) = (line for line in panels["Went back year"].lines if line.get_label() == "observed")
+    reports = fit.model.data.reports
+    came_again = reports[reports["fish"].duplicated(keep="last")]
+    assert dots.get_ydata().tolist() == came_again.groupby("recapture_year").size().tolist()
+
+
 def test_cross_validation_leaves_out_whole_histories(fit):
     posterior, stored = fit._posterior, fit.idata["log_likelihood"]
     total = sum(stored[name].values.sum(axis=-1) for name in stored)

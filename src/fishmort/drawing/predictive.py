@@ -17,6 +17,7 @@ from fishmort.posterior import Posterior, Provenance
 _DRAWS = 500
 _RESIDUAL = "Residual (standard deviations)"
 _DARKEST = 3.5
+_MOST_NUMBERED = 30
 
 
 def residuals(posterior: Posterior) -> Figure:
@@ -98,11 +99,24 @@ def _margins(observation: Observation) -> list[tuple[Axis, list[str], Array]]:
     """Each axis worth totalling along, the names of its used positions, and each cell's."""
     margins = []
     for axis, positions in zip(observation.axes, np.nonzero(observation.used), strict=True):
+        axis, positions = _without_running_number(axis, positions)
         used, groups = np.unique(positions, return_inverse=True)
         coordinate = axis.coordinate
         names = [str(coordinate[position]) for position in used]
         margins.append((axis, *_with_empty_tail_pooled(names, groups, observation)))
     return [margin for margin in margins if len(margin[1]) > 1] or margins[:1]
+
+
+def _without_running_number(axis: Axis, positions: Array) -> tuple[Axis, Array]:
+    """Hundreds of numbered units of a fish or two say nothing, so they go by their next label."""
+    numbers, *labels = axis.columns.items()
+    is_numbered = numbers == (axis.name, list(range(1, len(axis) + 1)))
+    if not labels or not is_numbered or len(axis) <= _MOST_NUMBERED:
+        return axis, positions
+    name, values = labels[0]
+    levels = [*sorted(set(values) - {None}), None]
+    level_of = np.array([levels.index(value) for value in values])
+    return Axis(name, **{name: levels}), level_of[positions]
 
 
 def _with_empty_tail_pooled(

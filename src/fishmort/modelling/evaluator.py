@@ -137,17 +137,11 @@ class Evaluator:
         return self._programs[key]
 
 
-def by_chain(values: Array, chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
-    """Label an array whose rows are the chains' draws end to end."""
-    draws = len(values) // chains
-    coordinates = [("chain", np.arange(chains)), ("draw", np.arange(draws)), *_coordinates(axes)]
-    return xr.DataArray(values.reshape(chains, draws, *map(len, axes)), coords=coordinates)
+def all_by_chain(arrays: Mapping[str, tuple[Array, Sequence[Axis]]], chains: int) -> xr.Dataset:
+    """Label arrays whose rows are the chains' draws end to end.
 
-
-def all_by_chain(
-    arrays: Mapping[str, tuple[NDArray[Any], Sequence[Axis]]], chains: int
-) -> xr.Dataset:
-    """As `by_chain` for each array. Labelling them together saves xarray from aligning them."""
+    Labelling them together saves xarray from aligning them.
+    """
     coordinates: dict[str, Any] = {}
     variables = {}
     for name, (values, axes) in arrays.items():
@@ -157,6 +151,11 @@ def all_by_chain(
         dims = ("chain", "draw", *(axis.name for axis in axes))
         variables[name] = dims, values.reshape(chains, draws, *map(len, axes))
     return xr.Dataset(variables, coordinates)
+
+
+def by_chain(values: Array, chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
+    """The same for one array, which has no name."""
+    return all_by_chain({"": (values, axes)}, chains)[""].rename(None)
 
 
 def thinned(points: Points, count: int) -> Points:

@@ -41,13 +41,18 @@ def past(anniversary: Array, timing: Array) -> Array:
     )
 
 
+def _timing_of_releases(design: Design) -> Array:
+    """By cohort, even where the model gives one `release_timing` for all."""
+    return np.broadcast_to(design.timing, (len(design.data.releases), 1))[:, 0]
+
+
 def first_stretches(design: Design, area_of_cohort: Array) -> Stretches:
     releases = design.data.releases
     count = len(releases)
     return Stretches(
         cohort=np.arange(count),
         step=design.first_step.argmax(axis=1),
-        timing=np.broadcast_to(design.timing, (count, 1))[:, 0],
+        timing=_timing_of_releases(design),
         area=area_of_cohort,
         tags=releases[TAGS_ON].to_numpy(int) if design.has_two_tags else np.ones(count, int),
         fleet=np.full(count, -1),
@@ -109,7 +114,7 @@ class Reports(NamedTuple):
         """The kinds of stretch that these reports start, and the kind of each."""
         month = np.floor(self.timing * _POOLED_A_YEAR / design.periods)
         # Where tags are shed on the anniversary of release, a month may straddle that day.
-        anniversary = np.broadcast_to(design.timing, (len(design.first_step), 1))[self.cohort, 0]
+        anniversary = _timing_of_releases(design)[self.cohort]
         straddles = design.starts_liberty_year[self.cohort, self.step]
         is_after = (
             straddles & (design.structure.shedding == "step") & past(anniversary, self.timing)

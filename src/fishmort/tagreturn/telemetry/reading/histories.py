@@ -42,12 +42,10 @@ def read_telemetry(
     listed = FishRegister(reading)
     records = read_sightings(reading, listed)
     records, searches = schedule(reading, records, listed.releases(records), span)
-    sought = records.take(records["sought"])
+    sought, by_period = records["sought"], records["length"] > 0
     # Rows by period that tell of misses or carcasses are those of searches with rough dates.
-    is_listening = (
-        reading.section.detections_by or (sought.are(ALIVE) & (sought["length"] > 0)).all()
-    )
-    is_listening, has_days = is_listening and searches.length.any(), not sought["length"].any()
+    is_listening = reading.section.detections_by or (records.are(ALIVE) & by_period)[sought].all()
+    is_listening, has_days = is_listening and searches.length.any(), not by_period[sought].any()
     fish, records = listed.of(records, groups)
     if not searches.dated and fish[["release_date", "battery_end"]].notna().any(axis=None):
         raise InputError("data.telemetry: the fish have dates, so add `searches` with theirs.")

@@ -1,3 +1,3 @@
-from fishmort.cli import main
+from fishmort.cli import run
 
-main()
+run()

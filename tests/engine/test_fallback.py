@@ -8,7 +8,6 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from fishmort.engine import ops
 from fishmort.engine.nuts import Settings, run_nuts
 from fishmort.engine.tape import Tape
 
@@ -19,7 +18,7 @@ def normal_program():
     tape = Tape()
     x = tape.inputs(2)
     density = (-0.5 * ((x - 3) / np.array([1.0, 2.0])) ** 2).sum()
-    return tape.program(x.slots, ops.concatenate([density[None], x]).slots)
+    return tape.program(x.slots, density[None].slots)
 
 
 def assert_is_that_normal(draws):
@@ -30,25 +29,22 @@ def assert_is_that_normal(draws):
 
 def test_any_object_like_a_program_can_be_sampled():
     class HalfNormal:
-        n_inputs, n_outputs = 1, 2
+        n_inputs = 1
 
         def with_gradient(self, x):
             return (-0.5 * x[0] ** 2 if x[0] > -0.5 else -np.inf), -x
 
-        def __call__(self, points):
-            return np.hstack([-0.5 * points**2, points])
-
-    draws, statistics = run_nuts(HalfNormal(), SETTINGS, start=np.ones(1))
+    draws, statistics, _ = run_nuts(HalfNormal(), SETTINGS, start=np.ones(1))
     assert draws.min() > -0.5
     assert draws.mean() == pytest.approx(0.509, abs=0.2)
     assert statistics["diverging"].shape == (2, 500)
 
 
 def test_a_change_in_nutpies_private_class_is_survived(monkeypatch):
-    expected, statistics = run_nuts(normal_program(), SETTINGS)
+    expected, statistics, _ = run_nuts(normal_program(), SETTINGS)
     monkeypatch.setattr("fishmort.engine.nuts._nutpie_core", object)
     with pytest.warns(RuntimeWarning, match="cannot call fishmort's kernel"):
-        draws, fallback_statistics = run_nuts(normal_program(), SETTINGS)
+        draws, fallback_statistics, _ = run_nuts(normal_program(), SETTINGS)
     assert_is_that_normal(draws)
     np.testing.assert_array_equal(draws, expected)
     for name, values in statistics.items():

@@ -12,8 +12,8 @@ heavy, seen = {"arviz", "matplotlib", "numba", "nutpie"}, set()
 sys.setprofile(lambda *_: seen.update(name for name in heavy if name in sys.modules))
 tape = Tape()
 x = tape.inputs(1)
-program = tape.program(x.slots, [(-x * x).slots[0], x.slots[0]])
-first, _ = run_nuts(program, Settings(1, draws=20, tune=20))
+program = tape.program(x.slots, (-x * x).slots)
+first = run_nuts(program, Settings(1, draws=20, tune=20)).draws
 sys.setprofile(None)
 assert not seen, f"another thread could have found {seen}"
 

@@ -18,8 +18,8 @@ from fishmort.posterior.modes import ModeSearch
 def searched(log_density, dimensions, start=None):
     tape = Tape()
     x = tape.inputs(dimensions)
-    program = tape.program(x.slots, np.append(log_density(x).slots, x.slots))
-    draws, statistics = run_nuts(program, Settings(1, draws=300, chains=2), start=start)
+    program = tape.program(x.slots, log_density(x)[None].slots)
+    draws, statistics, _ = run_nuts(program, Settings(1, draws=300, chains=2), start=start)
     return ModeSearch(program, 1, 1).modes(draws, statistics["lp"])
 
 
@@ -81,9 +81,9 @@ def test_two_modes_are_described_and_saved(two_modes, tmp_path):
 
 def test_a_retry_is_recorded_with_what_failed_before_it(monkeypatch, tmp_path):
     def first_diverges(program, settings, **options):
-        draws, statistics = run_nuts(program, settings, **options)
+        draws, statistics, used = run_nuts(program, settings, **options)
         diverging = np.full(statistics["diverging"].shape, settings.draws == 1000)
-        return draws, statistics | {"diverging": diverging}
+        return draws, statistics | {"diverging": diverging}, used
 
     monkeypatch.setattr(sampling, "run_nuts", first_diverges)
     small_model().fit(seed=1, progress=False).save(tmp_path / "fit.nc")

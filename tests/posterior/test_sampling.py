@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,20 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(pikeperch):
     )
     assert one.idata.identical(two.idata)
     assert not one.idata["posterior"]["M"].equals(other.idata["posterior"]["M"])
+
+
+def test_the_settings_of_a_fit_with_a_short_warm_up_give_its_draws_again(pikeperch):
+    fit = pikeperch.fit(seed=5, draws=50, progress=False)
+    assert fit.settings.tune == 150
+    assert "after 150 of warm-up" in fit.methods()
+    assert pikeperch.fit(**asdict(fit.settings), progress=False).idata.identical(fit.idata)
+
+
+def test_a_fault_in_drawing_the_prior_is_not_blamed_on_the_sampler(monkeypatch, recwarn):
+    monkeypatch.setattr("fishmort.posterior.sampling.prior_points", lambda *_, **__: {}["prior"])
+    with pytest.raises(KeyError, match="prior"):
+        small_model().fit(seed=1, draws=20, cores=2, progress=False)
+    assert not [warning for warning in recwarn if "nutpie" in str(warning.message)]
 
 
 def test_a_fit_without_a_seed_records_the_one_it_used():

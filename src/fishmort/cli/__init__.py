@@ -3,14 +3,13 @@
 The library is imported inside each command, so that `--help` is quick.
 """
 
-import atexit
-import gc
 import glob
 import os
 import sys
 import warnings
 
 import fishmort as fm
+from fishmort.cli.process import run_alone
 
 # isort: off
 # Each of these modules adds its commands, and `--help` lists them in this order.
@@ -41,11 +40,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a Windows console may not hold every name
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Collecting garbage among the libraries' imports, and again at exit, takes a fifth of a fit.
-    gc.set_threshold(1_000_000)
-    # The matrices are small, and BLAS's idle threads would spin on the sampler's cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)
     warnings.simplefilter("ignore", fm.ConvergenceWarning)  # `finish` says it
     warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
     try:
@@ -59,3 +53,8 @@ def main() -> None:
             sys.stdout.flush()
             os._exit(INTERRUPTED)
         raise
+
+
+def run() -> None:
+    """What the shell calls."""
+    run_alone(main)

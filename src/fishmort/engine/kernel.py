@@ -11,7 +11,7 @@ from llvmlite import ir
 from fishmort.engine import opcodes as op, vector_maths
 from fishmort.engine.emitting import DOUBLE, INDEX, WHOLE, Code, Memory, Value
 from fishmort.engine.opcodes import LANES
-from fishmort.engine.packing import Header, Run
+from fishmort.engine.packing import STRETCHES_AT_ONCE, Header, Run
 
 _NO_MEMORY = -1
 _DIVERGED = 3  # nutpie stops at a negative status, and takes a positive one for a divergence
@@ -63,19 +63,31 @@ def _call(address: Value, *operands: Value) -> Value:
 
 
 def _stretch(code: Code, header: Header, slots: Value, backwards: bool) -> None:
-    """Take the inputs through the stretches, or their slopes back through them."""
-    first = slots + 8 * header.n_constants
+    """Take the inputs through the stretches, or their slopes back through them.
+
+    Several go together, so that their sums do not wait for each other.
+    """
+    first, together = slots + 8 * header.n_constants, range(STRETCHES_AT_ONCE)
     x, sums = Memory(first), Memory(first + 8 * header.width)
-    order = (header.n_stretches - 1, -1, -1) if backwards else (0, header.n_stretches, 1)
-    for number in code.loop(*order):
-        pair = [Memory(header.stretches + 8 * header.width * (2 * number + k)) for k in range(2)]
-        added, measured = reversed(pair) if backwards else pair
-        sums[0] = code.vector([code.number(0.0)] * LANES)
+    last, step = header.n_stretches - STRETCHES_AT_ONCE, STRETCHES_AT_ONCE
+    for number in code.loop(*((last, -step, -step) if backwards else (0, last + step, step))):
+        a, b = (
+            [Memory(header.stretches + 8 * header.width * (2 * (number + k) + j)) for k in together]
+            for j in range(2)
+        )
+        added, measured = (b, a) if backwards else (a, b)
+        for k in together:
+            sums[LANES * k] = code.vector([code.number(0.0)] * LANES)
         for i in code.loop(0, header.width, LANES):
-            sums[0] = x.vector(i).times_plus(measured.vector(i), sums.vector(0))
-        amount = code.vector([sums.vector(0).sum()] * LANES)
+            part = x.vector(i)
+            for k in together:
+                sums[LANES * k] = part.times_plus(measured[k].vector(i), sums.vector(LANES * k))
+        amounts = [code.vector([sums.vector(LANES * k).sum()] * LANES) for k in together]
         for i in code.loop(0, header.width, LANES):
-            x[i] = amount.times_plus(added.vector(i), x.vector(i))
+            part = x.vector(i)
+            for k in together:
+                part = amounts[k].times_plus(added[k].vector(i), part)
+            x[i] = part
 
 
 def _forward(code: Code) -> Code:

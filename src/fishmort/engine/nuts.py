@@ -1,18 +1,17 @@
 """Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
 
-import inspect
 import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
 from numbers import Real
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,8 @@ from numpy.typing import NDArray
 from fishmort.data.arguments import whole
 from fishmort.engine.compiled import Kernel, kernel
 from fishmort.engine.program import ForSampler, Program
-from fishmort.engine.progress import wait_with_bar
-from fishmort.engine.stretching import before_stretching, stretches_at
+from fishmort.engine.progress import progress_bar
+from fishmort.engine.stretching import before_stretching, shape_at
 from fishmort.errors import InputError
 
 _STATISTICS = {  # nutpie's names and ArviZ's
@@ -34,13 +33,14 @@ _STATISTICS = {  # nutpie's names and ArviZ's
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
-_Run = tuple[NDArray[np.float64], dict[str, NDArray[Any]]]
 _Starts = Callable[[int], NDArray[np.float64]]
+_Work = Callable[[], object]
 _CLIMBING_STEPS = 60
 _NEAR = 0.01
-_STRETCHED_SIZES = range(120, 2500)  # with fewer parameters, nutpie's own adaptation is cheap
+_EXPLORED_SIZES = range(40, 2500)  # with fewer parameters, nutpie's own adaptation is cheap
+_COSTLY_TO_ADAPT = 120  # from this many, it takes most of a fit
 _PILOT: dict[str, Any] = {"draws": 36, "tune": 100, "chains": 1, "target_accept": 0.8}
-_PILOT_THINNING = 6
+_SHORT_TUNE = 150
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
 _LOADING = threading.Lock()
 _WHOLE_RANGES = {
@@ -69,13 +69,16 @@ class Settings:
             raise InputError(f"target_accept = {self.target_accept}: give a number in (0, 1).")
 
 
+class Run(NamedTuple):
+    draws: NDArray[np.float64]  # by chain, draw and input
+    statistics: dict[str, NDArray[Any]]
+    settings: Settings  # which give these draws again
+
+
 class Density(Protocol):
-    """What the sampler needs of a `Program`. The first output is the log density."""
+    """What the sampler needs of a `Program`, whose first output is the log density."""
 
     n_inputs: int
-    n_outputs: int
-
-    def __call__(self, points: NDArray[Any]) -> NDArray[np.float64]: ...
 
     def with_gradient(self, point: NDArray[Any]) -> tuple[float, NDArray[np.float64]]: ...
 
@@ -92,12 +95,15 @@ def run_nuts(
     progress: bool = False,
     climb: bool = False,
     start: NDArray[np.float64] | None = None,
-) -> _Run:
+    may_shorten: bool = False,
+    meanwhile: _Work | None = None,
+) -> Run:
     """Sample the density that is the program's first output.
 
-    Returns its other outputs by chain and draw, and the sampler's statistics. With `climb`, each
-    chain first goes part of the way uphill from its own random start. Given a `start`, the
-    chains all begin close to that point. Anything but a `Program` is called through Python.
+    With `climb`, each chain first goes part of the way uphill from its own random start. Given a
+    `start`, the chains all begin close to that point. With `may_shorten`, a posterior that proves
+    nearly normal gets a shorter warm-up. `meanwhile` is work to do while the chains run, if they
+    leave Python free. Anything but a `Program` is called through Python, which they then do not.
     """
 
     def starts(seed: int) -> NDArray[np.float64]:
@@ -108,7 +114,7 @@ def run_nuts(
     if isinstance(program, Program) and (compiled := kernel()):
         try:
             sampler = _KernelSampler(compiled, starts, cores or available_cores(), progress)
-            return sampler.run(program, settings)
+            return sampler.run(program, settings, may_shorten, meanwhile)
         except (ImportError, AttributeError, TypeError, LookupError) as error:
             warnings.warn(
                 f"This release of nutpie cannot call fishmort's kernel ({error}), so the sampler "
@@ -120,30 +126,27 @@ def run_nuts(
 
 
 @contextmanager
-def _cancelled_by_interrupt(cancel: Callable[[], None]) -> Iterator[None]:
-    """Left to itself, nutpie would pass off half a run as the result."""
+def _cancelled_on_failure(cancel: Callable[[], None]) -> Iterator[None]:
+    """Left to itself, nutpie would run on, or after Ctrl-C pass off half a run as the result."""
     try:
         yield
-    except KeyboardInterrupt:
+    except BaseException:
         cancel()
         raise
 
 
-def _through_python(density: Density, settings: Settings, starts: _Starts, progress: bool) -> _Run:
+def _through_python(density: Density, settings: Settings, starts: _Starts, progress: bool) -> Run:
     """Uses only nutpie's public interface. The chains take turns, as they share `density`."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    def outputs(point: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        return {"outputs": np.array(density(point[None])[0], dtype=float)}
-
     model = from_pyfunc(
         density.n_inputs,
         lambda: density.with_gradient,
-        lambda *_seeds: outputs,
+        lambda *_seeds: lambda point: {"point": np.array(point)},
         [np.dtype(float)],
-        [(density.n_outputs,)],
-        ["outputs"],
+        [(density.n_inputs,)],
+        ["point"],
         make_initial_point_fn=starts,
     )
     low_rank: dict[str, Any] = {"adaptation": "low_rank"}
@@ -159,10 +162,10 @@ def _through_python(density: Density, settings: Settings, starts: _Starts, progr
         save_warmup=False,
         blocking=False,
     )
-    with _cancelled_by_interrupt(sampler.cancel):
+    with _cancelled_on_failure(sampler.cancel):
         trace = sampler.wait()
     statistics = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
-    return trace["posterior"]["outputs"].values[..., 1:], statistics
+    return Run(trace["posterior"]["point"].values, statistics, settings)
 
 
 @cache
@@ -190,30 +193,40 @@ class _KernelSampler:
     cores: int
     progress: bool
 
-    def run(self, program: Program, settings: Settings) -> _Run:
+    def run(
+        self, program: Program, settings: Settings, may_shorten: bool, meanwhile: _Work | None
+    ) -> Run:
+        stretches = None
         # A longer warm-up is asked for when a posterior is hard, and then nutpie's way is surer.
-        if program.n_inputs not in _STRETCHED_SIZES or settings.tune > Settings.tune:
-            return self._run("Sampling", program, settings, None)
-        steps, none = program.steps, np.zeros((0, 2, program.n_inputs))
-        pilot = Program(steps._replace(outputs=np.append(steps.outputs[0], steps.inputs)))
-        draws, _ = self._run("Exploring", pilot, replace(settings, **_PILOT), none)
-        stretches = stretches_at(lambda x: program.with_gradient(x)[1], draws[0, ::_PILOT_THINNING])
-        return self._run("Sampling", program, settings, stretches)
+        if program.n_inputs in _EXPLORED_SIZES and settings.tune <= Settings.tune:
+            none = np.zeros((0, 2, program.n_inputs))
+            pilot = self._run("Exploring", program, replace(settings, **_PILOT), none)
+            shape = shape_at(lambda x: program.with_gradient(x)[1], pilot.draws[0])
+            if shape and (shape.is_nearly_normal or program.n_inputs >= _COSTLY_TO_ADAPT):
+                stretches = shape.stretches
+            if shape and shape.is_nearly_normal and may_shorten:
+                settings = replace(settings, tune=_SHORT_TUNE)
+        return self._run("Sampling", program, settings, stretches, meanwhile)
 
     def _run(
-        self, label: str, program: Program, settings: Settings, stretches: NDArray[Any] | None
-    ) -> _Run:
+        self,
+        label: str,
+        program: Program,
+        settings: Settings,
+        stretches: NDArray[Any] | None,
+        meanwhile: _Work | None = None,
+    ) -> Run:
         """Without stretches, nutpie looks for the posterior's uneven directions itself."""
         import pyarrow
 
-        packed = ForSampler(program.steps, stretches)
+        packed = program.for_sampler(stretches)
         sampler = self._started(program, packed, settings, stretches)
         total = settings.chains * (settings.tune + settings.draws)
-        with _cancelled_by_interrupt(sampler.abort):
-            if self.progress:
-                wait_with_bar(sampler.wait, label, packed.draws_made, total)
-            else:
-                sampler.wait(None)
+        bar = progress_bar(label, packed.draws_made, total) if self.progress else nullcontext()
+        with _cancelled_on_failure(sampler.abort), bar:
+            if meanwhile:
+                meanwhile()
+            sampler.wait(None)
         draws, statistics = sampler.take_results().get_arrow_trace()
 
         def kept(batches: list[Any], name: str) -> NDArray[Any]:
@@ -223,10 +236,11 @@ class _KernelSampler:
             )
             return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
 
-        outputs = kept(draws, "outputs").reshape(settings.chains, settings.draws, -1)
-        return outputs[..., 1:], {
-            ours: kept(statistics, name) for name, ours in _STATISTICS.items()
-        }
+        return Run(
+            kept(draws, "point").reshape(settings.chains, settings.draws, -1),
+            {ours: kept(statistics, name) for name, ours in _STATISTICS.items()},
+            settings,
+        )
 
     def _started(
         self,
@@ -248,16 +262,12 @@ class _KernelSampler:
             options = core.PyNutsSettings.Diag(settings.seed)
         options.num_tune, options.num_draws = settings.tune, settings.draws
         options.num_chains, options.target_accept = settings.chains, settings.target_accept
-        size, outputs = program.n_inputs, program.n_outputs
+        size = program.n_inputs
         lengths: dict[str, int] = {}  # of dimensions, which nutpie fills in
-        variables = core.PyVariable.new_variables(
-            ["outputs"], ["float64"], [(outputs,)], lengths, {}
-        )
+        variables = core.PyVariable.new_variables(["point"], ["float64"], [(size,)], lengths, {})
         model = core.PyMcModel(  # given `packed`, nutpie keeps the program's arrays alive
             density=core.LogpFunc(self.compiled.log_density.address, packed.address, packed),
-            expand=core.ExpandFunc(
-                size, outputs, self.compiled.draw.address, packed.address, packed
-            ),
+            expand=core.ExpandFunc(size, size, self.compiled.draw.address, packed.address, packed),
             variables=variables,
             dim=size,
             dim_sizes=lengths,
@@ -265,11 +275,13 @@ class _KernelSampler:
             init_func=initial_point,
             transform_adapter=None,
         )
+        # Chains that share the whole machine end together, where a queue would leave cores idle.
+        threads = 2 * self.cores if self.cores == available_cores() else self.cores
         start = core.PySampler.from_pymc
-        has_callback = "extra_callback" in inspect.signature(start).parameters  # from 0.16.9
+        has_callback = "extra_callback" in start.__text_signature__  # from 0.16.9
         return start(
             settings=options,
-            cores=min(settings.chains, self.cores),
+            cores=min(settings.chains, threads),
             model=model,
             progress_type=core.ProgressType.none(),
             store=core.PyStorage.arrow(),

@@ -4,6 +4,7 @@ Slots hold the constants, then the inputs and a little working space, then the r
 each run of like operations.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from fishmort.engine.addresses import in_c, in_scipy
 from fishmort.engine.fusing import fused
 from fishmort.engine.opcodes import LANES
 from fishmort.engine.steps import CONSTANT, Slots, Steps, runs_of
+
+STRETCHES_AT_ONCE = 4
 
 _COPIES = 8
 _IN_C = {
@@ -56,17 +59,9 @@ class Run(NamedTuple):
 
 
 class Packed:
-    """With `weights`, it is for the weighted sum of the outputs.
+    """With `weights`, it is for the weighted sum of the outputs."""
 
-    `stretches` are applied to the inputs first, as `stretching.py` describes.
-    """
-
-    def __init__(
-        self,
-        steps: Steps,
-        weights: NDArray[np.float64] | None = None,
-        stretches: NDArray[np.float64] | None = None,
-    ) -> None:
+    def __init__(self, steps: Steps, weights: NDArray[np.float64] | None = None) -> None:
         steps = fused(steps)
         # A stage's functions need only earlier stages. Its arithmetic, whose code is the highest,
         # follows them in the order in which it was recorded.
@@ -82,7 +77,8 @@ class Packed:
         numbers = np.append(1.0, np.repeat(steps.values[constants], copies[constants]))
         place[steps.inputs] = len(numbers) + np.arange(len(steps.inputs))
         width = len(steps.inputs) + -len(steps.inputs) % LANES
-        firsts, n_slots = _first_slots(len(numbers) + width + LANES, codes, padded)
+        working_space = LANES * STRETCHES_AT_ONCE
+        firsts, n_slots = _first_slots(len(numbers) + width + working_space, codes, padded)
         place[work] = np.arange(len(work)) + np.repeat(firsts - starts, lengths)
 
         operands = np.zeros((n_slots, 3), dtype=np.uint32)  # padding works on the 1 in slot 0
@@ -92,31 +88,32 @@ class Packed:
         if weights is not None:
             padding = (0, -len(wanted) % LANES)
             wanted, weights = np.pad(wanted, padding), np.pad(weights, padding)
-        vectors = np.zeros((0 if stretches is None else len(stretches), 2, width))
-        if stretches is not None:
-            vectors[..., : len(steps.inputs)] = stretches
         runs = list(map(_run, codes.tolist(), firsts, firsts + padded))
-        self._arrays = (
+        self._arrays: tuple[NDArray[Any], ...] = (
             numbers,
             np.array(runs, dtype=np.int64),
             operands,
             wanted.astype(np.uint32),
             np.zeros(0) if weights is None else weights,
-            vectors,
         )
-        counts = (
-            n_slots,
-            len(numbers),
-            len(steps.inputs),
-            len(runs),
-            len(wanted),
-            len(vectors),
-            width,
-        )
+        counts = (n_slots, len(numbers), len(steps.inputs), len(runs), len(wanted), 0, width)
         arrays = (array.ctypes.data for array in self._arrays)
         functions = map(in_c, ("malloc", "free", "memcpy", "memset"))
-        self._header = np.array(Header._make([*counts, *arrays, *functions]), dtype=np.int64)
-        self.address = self._header.ctypes.data
+        self._header = np.array(Header._make([*counts, *arrays, 0, *functions]), dtype=np.int64)
+
+    @property
+    def address(self) -> int:
+        return int(self._header.ctypes.data)
+
+    def stretched(self, stretches: NDArray[np.float64]) -> "Packed":
+        """The same, with its inputs first stretched as `stretching.py` describes."""
+        header, count = Header._make(self._header), len(stretches)
+        vectors = np.zeros((count + -count % STRETCHES_AT_ONCE, 2, header.width))
+        vectors[:count, :, : header.n_inputs] = stretches
+        header = header._replace(n_stretches=len(vectors), stretches=vectors.ctypes.data)
+        other = copy.copy(self)
+        other._arrays, other._header = (*self._arrays, vectors), np.array(header, dtype=np.int64)
+        return other
 
 
 def _first_slots(free: int, codes: Slots, lengths: Slots) -> tuple[Slots, int]:

@@ -10,17 +10,14 @@ from fishmort.engine.compiled import kernel
 from fishmort.engine.fusing import first_output_as_sum
 from fishmort.engine.interpreter import Interpreter
 from fishmort.engine.packing import Packed
-from fishmort.engine.steps import Steps
+from fishmort.engine.steps import Steps, only_inputs
 
 
 class ForSampler:
     """What the kernel's `log_density` and `draw` take the address of."""
 
-    def __init__(self, steps: Steps, stretches: NDArray[np.float64] | None = None) -> None:
-        self._packed = (
-            Packed(*first_output_as_sum(steps), stretches),
-            Packed(steps, None, stretches),
-        )
+    def __init__(self, density: Packed, point: Packed) -> None:
+        self._packed = density, point
         self.fields = np.array([*(packed.address for packed in self._packed), 0], dtype=np.int64)
         self.address = self.fields.ctypes.data
 
@@ -35,7 +32,6 @@ class Program:
         self.steps = steps
         self.n_inputs, self.n_outputs = len(steps.inputs), len(steps.outputs)
         self.n_slots = len(steps.codes)
-        self._for_outputs = Packed(steps)
 
     def __call__(self, points: NDArray[Any]) -> NDArray[np.float64]:
         """The outputs at each row of `points`."""
@@ -59,9 +55,22 @@ class Program:
         compiled.log_density(size, start, start + 8 * size, start + 16 * size, packed.address)
         return float(space[-1]), space[size:-1]
 
+    def for_sampler(self, stretches: NDArray[np.float64] | None) -> ForSampler:
+        return ForSampler(
+            *(x if stretches is None else x.stretched(stretches) for x in self._sum_and_point)
+        )
+
+    @cached_property
+    def _for_outputs(self) -> Packed:
+        return Packed(self.steps)
+
+    @cached_property
+    def _sum_and_point(self) -> tuple[Packed, Packed]:
+        return Packed(*first_output_as_sum(self.steps)), Packed(only_inputs(self.n_inputs))
+
     @cached_property
     def _for_gradient(self) -> ForSampler:
-        return ForSampler(self.steps)
+        return self.for_sampler(None)
 
     @cached_property
     def _interpreter(self) -> Interpreter:

@@ -1,6 +1,7 @@
 """One bar for all the chains of a run. nutpie's own know nothing of chains that await a core."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -8,22 +9,28 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 _Show = Callable[[int], None]
 
 
-def wait_with_bar(
-    wait: Callable[[float | None], None], label: str, done: Callable[[], int], total: int
-) -> None:
-    """`wait` raises TimeoutError if its seconds run out. Only a terminal or notebook gets a bar."""
+@contextmanager
+def progress_bar(label: str, done: Callable[[], int], total: int) -> Iterator[None]:
+    """Another thread moves it on during the block. Only a terminal or notebook gets a bar."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     in_notebook = hasattr(shell, "kernel")
     if not in_notebook and not sys.stderr.isatty():
-        wait(None)
+        yield
         return
+    ended = threading.Event()
+
+    def follow(show: _Show) -> None:
+        while not ended.wait(_SECONDS_BETWEEN_LOOKS):
+            show(done())
+
     with (_notebook_bar if in_notebook else _terminal_bar)(label, total) as show:
-        while True:
-            try:
-                wait(_SECONDS_BETWEEN_LOOKS)
-                return
-            except TimeoutError:
-                show(done())
+        follower = threading.Thread(target=follow, args=(show,), daemon=True)
+        follower.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            follower.join()
 
 
 @contextmanager

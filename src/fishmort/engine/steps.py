@@ -24,6 +24,13 @@ class Steps(NamedTuple):
     outputs: Slots
 
 
+def only_inputs(count: int) -> Steps:
+    """The program whose outputs are its inputs."""
+    slots, zeros = np.arange(count), np.zeros(count, dtype=np.int64)
+    operands = np.zeros((count, 3), dtype=np.int64)
+    return Steps(np.full(count, INPUT), operands, np.zeros(count), zeros, zeros, slots, slots)
+
+
 def factors_of_products(a: Slots, b: Slots) -> tuple[Slots, Slots]:
     """Along a new first axis, the pairs of slots that each PRODUCT multiplies."""
     k = np.arange(LANES)[:, None]

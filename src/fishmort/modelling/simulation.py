@@ -35,9 +35,9 @@ def prior_points(
         inputs[:, column] = coordinate.quantile(rng.random(count))
     if (coupled := traced.coupled()).any():
         some = [c for c, tied in zip(traced.coordinates, coupled, strict=True) if tied]
-        outputs = np.append(traced.log_prior(some).slots, slots_of(some))
+        program = traced.tape.program(slots_of(some), traced.log_prior(some).slots.reshape(1))
         settings = Settings(seed, draws=max(50, -(-count // 2)), tune=200, chains=2)
-        draws, _ = run_nuts(traced.tape.program(slots_of(some), outputs), settings, cores=cores)
+        draws = run_nuts(program, settings, cores=cores, may_shorten=True).draws
         inputs[:, coupled] = draws.reshape(-1, len(some))[::-1][:count]
     for block in traced.blocks:
         if block.draw and not coupled[block.columns].any():

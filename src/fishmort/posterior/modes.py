@@ -34,7 +34,7 @@ class Mode(NamedTuple):
 
 
 class ModeSearch:
-    """`program` gives the log density and then its own inputs. Peaks are kept for retries."""
+    """`program` gives the log density. Peaks are kept for retries."""
 
     def __init__(self, program: Program, seed: int, cores: int | None) -> None:
         self._program, self._seed, self._cores = program, seed, cores
@@ -89,7 +89,7 @@ class ModeSearch:
     def _run_from(self, peak: Peak) -> Array:
         if peak not in self._runs:
             settings = Settings(self._seed, _RUN_DRAWS, _RUN_TUNE, chains=2)
-            draws, _ = run_nuts(self._program, settings, cores=self._cores, start=peak.point)
+            draws = run_nuts(self._program, settings, cores=self._cores, start=peak.point).draws
             self._runs[peak] = draws.reshape(-1, draws.shape[-1])
         return self._runs[peak]
 

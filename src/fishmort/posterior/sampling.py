@@ -1,8 +1,9 @@
 """Drawing from a model's posterior."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ def sample(
     refuse_unfittable(definition.layout)
     evaluator, traced = definition.evaluator, definition.evaluator.traced
     inputs = slots_of(traced.coordinates)
-    program = traced.tape.program(inputs, np.append(traced.log_posterior(left_out).slots, inputs))
+    program = traced.tape.program(inputs, traced.log_posterior(left_out).slots.reshape(1))
     parameters = traced.tape.program(inputs, traced.free_slots)
     sharp = traced.is_sharp
     if sharp and "target_accept" not in chosen:
@@ -64,21 +65,25 @@ def sample(
     retries = _RETRIES if chosen.keys() <= {"chains"} and settings.chains > 1 else ()
     search, tries, start = ModeSearch(program, seed, cores), [], None
 
+    @cache
     def draw_prior() -> xr.Dataset:
         return evaluator.dataset(prior_points(definition, PRIOR_DRAWS, seed, cores=cores))
 
-    # This thread only waits for the sampler, so another can draw from the prior meanwhile. But a
-    # user's own function is run only in the thread that called.
-    beside = ThreadPoolExecutor(1)
-    is_early = with_prior and cores > 1 and not definition.extension
-    prior = beside.submit(draw_prior) if is_early else None
-    beside.shutdown(wait=False)
-    for attempt in (settings, *(replace(settings, **changes) for changes in retries)):
-        draws, statistics = run_nuts(
-            program, attempt, cores=cores, progress=progress, climb=sharp, start=start
+    def get_ahead() -> None:
+        with suppress(Exception):  # it is raised again below, and not taken for the sampler's
+            draw_prior()
+
+    for asked in (settings, *(replace(settings, **changes) for changes in retries)):
+        draws, statistics, attempt = run_nuts(
+            program,
+            asked,
+            cores=cores,
+            progress=progress,
+            climb=sharp,
+            start=start,
+            may_shorten="tune" not in chosen and not sharp,
+            meanwhile=get_ahead if with_prior and cores > 1 else None,
         )
-        if prior:
-            prior.result()  # the evaluator serves one thread at a time
         points, chains = parameters(draws.reshape(-1, len(inputs))), attempt.chains
         posterior = _labelled(definition, points, statistics, attempt)
         posterior.diagnostics = Diagnostics(cores)
@@ -97,10 +102,12 @@ def sample(
     if posterior.caveat:  # so that it travels with an array taken out of the fit
         for variable in posterior.idata["posterior"].data_vars.values():
             variable.attrs["caveat"] = posterior.caveat
-    posterior.idata["log_likelihood"] = evaluator.log_likelihood(points, chains)
-    posterior.idata["observed_data"] = evaluator.observed_data()
-    if with_prior:
-        posterior.idata["prior"] = prior.result() if prior else draw_prior()
+    groups = {
+        "log_likelihood": evaluator.log_likelihood(points, chains),
+        "observed_data": evaluator.observed_data(),
+        **({"prior": draw_prior()} if with_prior else {}),
+    }
+    posterior.idata.update({name: xr.DataTree(group) for name, group in groups.items()})
     return posterior
 
 

@@ -111,7 +111,8 @@ def refit_job(posterior: Posterior, unit: int) -> Job:
 def refit(spec: PlainSpec, unit: int, settings: dict[str, Any], cores: int) -> Result:
     definition, first = definition_from_spec(spec), Settings(**settings)
     careful = max(first.target_accept, 0.95)
-    longer = replace(first, draws=2 * first.draws, tune=2 * first.tune, target_accept=careful)
+    tune = 2 * max(first.tune, Settings.tune)
+    longer = replace(first, draws=2 * first.draws, tune=tune, target_accept=careful)
     for attempt in (first, longer):
         posterior = sample(
             definition, cores=cores, left_out=[unit], with_prior=False, **asdict(attempt)

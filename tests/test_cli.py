@@ -166,6 +166,29 @@ def test_help_imports_nothing_heavy():
     assert not modules & {"numpy", "pandas", "pydantic", "rich"}
 
 
+def test_a_fit_with_no_report_imports_only_what_it_uses(pytestconfig, tmp_path):
+    argv = ["", "fit", str(pytestconfig.rootpath / "models/pikeperch_1.toml"), "--no-report"]
+    argv += ["--out", str(tmp_path), "--draws", "50"]
+    modules = imported_by(f"import fishmort.cli; sys.argv = {argv}; fishmort.cli.main()")
+    assert "h5py" in modules
+    assert not modules & {"dask", "matplotlib", "numba", "pymc", "scipy.optimize", "scipy.stats"}
+
+
+@pytest.mark.parametrize(("ending", "status"), [("sys.exit(3)", 3), ("1 / 0", 1), ("pass", 0)])
+def test_a_quick_exit_keeps_the_status_and_loses_no_output(ending, status):
+    script = f"""
+import atexit, sys, threading
+from fishmort.cli.process import run_alone
+def command():
+    atexit.register(print, "tidied")
+    threading.Timer(0.1, print, ["awaited"]).start()
+    {ending}
+run_alone(command)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (status, ["awaited", "tidied"])
+
+
 def test_reading_a_model_compiles_nothing(pytestconfig):
     path = pytestconfig.rootpath / "models/pikeperch_1.toml"
     modules = imported_by(f"import fishmort; fishmort.read_model({str(path)!r})")

@@ -31,7 +31,7 @@ PlainSpec = dict[str, Any]
 class Schema(BaseModel):
     """A table of a model or scenario file. Unknown keys are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def parse(cls, spec: Any, within: str = "") -> Self:

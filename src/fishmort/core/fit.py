@@ -19,7 +19,7 @@ from fishmort._kinds import is_registered
 from fishmort.core import storage
 from fishmort.core.added_checks import added_checks
 from fishmort.core.derived import with_arrays, with_derived
-from fishmort.core.edits import cut_alike, edited_posterior, fingerprint
+from fishmort.core.edits import edited_posterior, fingerprint
 from fishmort.core.forecast import Forecast
 from fishmort.core.kind import Kind
 from fishmort.core.limits import refuse_large_prediction
@@ -56,6 +56,9 @@ class Fit:
     True
     """
 
+    # None while the user has no hold of the draws, and so cannot have edited them.
+    _fingerprint: dict[str, int] | None = None
+
     def __init__(
         self,
         model: Model,
@@ -63,11 +66,15 @@ class Fit:
         settings: Settings,
         versions: dict[str, str] | None = None,
     ) -> None:
+        self._begin(model, idata, settings, versions)
+        self._fingerprint = fingerprint(idata)
+
+    def _begin(
+        self, model: Model, idata: xr.DataTree, settings: Settings, versions: dict[str, str] | None
+    ) -> None:
         self.versions, self._idata = versions or storage.installed_versions(), idata
         self._take(model, idata, settings)
         self._checks: Checks | None = None
-        # None while the user has no hold of the draws, and so cannot have edited them.
-        self._fingerprint: dict[str, int] | None = fingerprint(idata)
 
     @property
     def model(self) -> Model:
@@ -452,7 +459,7 @@ class Fit:
 
     def _write(self, path: Path) -> None:
         spec, settings = self.model._definition.spec(), self._posterior.settings
-        saved = storage.Saved(spec, cut_alike(self._idata), settings, self.versions)
+        saved = storage.Saved(spec, self._idata, settings, self.versions)
         storage.write(path, saved, self.model.priors)
 
     def __repr__(self) -> str:
@@ -497,8 +504,8 @@ def checks_of(definition: Kind, posterior: Posterior) -> Checks:
 
 def fit_of(model: Model, posterior: Posterior, versions: dict[str, str] | None = None) -> Fit:
     """A fit that keeps what the posterior has already worked out."""
-    fit = Fit(model, posterior.idata, posterior.settings, versions)
-    fit._fingerprint = None
+    fit = Fit.__new__(Fit)
+    fit._begin(model, posterior.idata, posterior.settings, versions)
     if fit._latest.definition is posterior.definition:
         fit._latest = posterior
     return fit

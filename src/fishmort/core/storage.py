@@ -17,7 +17,7 @@ from fishmort import __version__
 from fishmort._files import PathLike, note_input
 from fishmort._schema import PlainSpec
 from fishmort.core.checksums import has_broken_seal, seal, text_checksum
-from fishmort.core.edits import fingerprint
+from fishmort.core.edits import cut_alike, fingerprint
 from fishmort.core.migrations import FORMAT_VERSION, migrated, told_apart
 from fishmort.core.netcdf import write_netcdf
 from fishmort.engine.nuts import Settings
@@ -54,7 +54,7 @@ def write(path: Path, saved: Saved, priors: pd.DataFrame) -> None:
         "settings": json.dumps(asdict(saved.settings)),
         "versions": json.dumps(saved.versions),
     }
-    tree = saved.idata.copy()
+    tree = cut_alike(saved.idata)
     checksums = json.dumps(_checksums(tree, texts))
     tree.attrs = {**tree.attrs, "format_version": FORMAT_VERSION, **texts, "checksums": checksums}
     # All in one opening: once the file is closed, a virus scanner may keep any writer out.

@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 
 from fishmort.drawing.style import BELOW, COLOURS, PLAIN, SMALL, Style, literal
 from fishmort.modelling import Array
+from fishmort.posterior.summary import quantiles
 
 
 def interval(draws: ArrayLike) -> Array:
     """The 2.5%, 50% and 97.5% points over chain and draw, the first two axes."""
-    return np.asarray(np.quantile(np.asarray(draws), [0.025, 0.5, 0.975], axis=(0, 1)))
+    values = np.asarray(draws)
+    end_to_end = values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+    return quantiles(end_to_end, [0.025, 0.5, 0.975], axis=0)
 
 
 def band(

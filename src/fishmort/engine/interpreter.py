@@ -37,8 +37,8 @@ NUMPY: dict[int, Callable[..., Any]] = {
     op.ARCTAN2: np.arctan2,
     **{code: getattr(special, name) for code, (name, _) in op.SPECIAL.items()},
 }
-ARITY = {code: getattr(function, "nin", 3) for code, function in NUMPY.items()}
-ARITY[op.PRODUCT] = 3
+_ARITY = {code: getattr(function, "nin", 3) for code, function in NUMPY.items()}
+_ARITY[op.PRODUCT] = 3
 
 # The slopes of a result y with respect to its operands.
 _SLOPES: dict[int, Callable[..., tuple[Any, ...]]] = {
@@ -67,7 +67,7 @@ class Interpreter:
         work = np.flatnonzero(steps.codes >= 0)
         order, starts = runs_of(steps.depths[work], steps.codes[work])
         self._runs = [
-            (code := int(steps.codes[slots[0]]), slots, steps.operands[slots].T[: ARITY[code]])
+            (code := int(steps.codes[slots[0]]), slots, steps.operands[slots].T[: _ARITY[code]])
             for slots in np.split(work[order], starts)[1:]
         ]
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmort.engine import opcodes as op
-from fishmort.engine.interpreter import ARITY, NUMPY, products_of
+from fishmort.engine.interpreter import NUMPY, products_of
 from fishmort.engine.opcodes import LANES
 from fishmort.engine.program import Program
 from fishmort.engine.steps import CONSTANT, INPUT, Slots, Steps, factors_of_products
@@ -47,14 +47,18 @@ class Tape:
         return Traced(self, self._constant(np.asarray(value, dtype=float)))
 
     def apply(self, code: int, *operands: Any) -> Traced:
-        slots = np.broadcast_arrays(*(self.lift(operand).slots for operand in operands))
-        columns = [column.ravel() for column in slots]
+        slots = [self.lift(operand).slots for operand in operands]
+        shape = np.broadcast(*slots).shape
+        spread = np.empty((len(slots), *shape), dtype=np.int64)
+        for row, own in enumerate(slots):
+            spread[row] = own
+        columns = spread.reshape(len(slots), -1)
         result = self._shortcuts(code, *columns)
-        pending = result < 0
-        if pending.any():
-            distinct, back = _distinct([column[pending] for column in columns])
+        (pending,) = (result < 0).nonzero()
+        if len(pending):
+            distinct, back = _distinct(columns.take(pending, axis=1))
             result[pending] = self._record(code, distinct)[back]
-        return Traced(self, result.reshape(slots[0].shape))
+        return Traced(self, result.reshape(shape))
 
     def in_a_block(self, rows: Slots) -> Slots:
         """For each row of slots, the first of some consecutive slots that hold the same values."""
@@ -100,13 +104,15 @@ class Tape:
         needed[outputs] = True
         if given is not None:
             known[given] = True
+        codes, operands, is_open = self.slots["code"], self.slots["operands"], ~known
         for batch in reversed(self._batches):
-            operands = self.slots["operands"][batch]
-            if batch.stop > batch.start and self.slots["code"][batch.start] == op.PRODUCT:
-                needed[batch] = needed[batch].reshape(-1, LANES).any(axis=1).repeat(LANES)
-                needed[np.array(factors_of_products(*operands[needed[batch], :2].T))] = True
-            needed[operands[needed[batch] & ~known[batch]]] = True
-        return needed & ~known
+            if not np.count_nonzero(wanted := needed[batch]):
+                continue
+            if codes[batch.start] == op.PRODUCT:
+                wanted[:] = wanted.reshape(-1, LANES).any(axis=1).repeat(LANES)
+                needed[np.array(factors_of_products(*operands[batch][wanted, :2].T))] = True
+            needed.put(operands[batch].compress(wanted & is_open[batch], axis=0), True)
+        return needed & is_open
 
     def program(self, inputs: Slots, outputs: Slots) -> Program:
         """The least work that gives `outputs` from `inputs`, which may be any slots."""
@@ -153,20 +159,24 @@ class Tape:
 
     def _record(self, code: int, operands: Slots) -> Slots:
         """`operands` has a row for each operand, and a column for each new operation."""
+        given = self.slots.take(operands)
         with np.errstate(all="ignore"):
-            value = np.asarray(NUMPY[code](*self.slots["value"][operands]), dtype=float)
-        live = ~self.is_constant(operands).all(axis=0)
-        result = np.empty(operands.shape[1], dtype=np.int64)
-        if not live.all():
-            result[~live] = self._constant(value[~live])
-        first, operands = self._size, operands[:, live]
-        result[live] = self._append(
-            operands.shape[1],
+            value = np.asarray(NUMPY[code](*given["value"]), dtype=float)
+        folded = (given["code"] == CONSTANT).all(axis=0)
+        if np.count_nonzero(folded):
+            result = np.empty(len(folded), dtype=np.int64)
+            result[folded] = self._constant(value[folded])
+            if not folded.all():
+                result[~folded] = self._record(code, operands[:, ~folded])
+            return result
+        first = self._size
+        result = self._append(
+            len(value),
             code=code,
-            operands=operands[np.minimum(range(3), ARITY[code] - 1)].T,  # the last one repeats
-            depth=self.slots["depth"][operands].max(axis=0) + 1,
-            stage=self.slots["stage"][operands].max(axis=0) + (code > op.MULTIPLY),
-            value=value[live],
+            operands=operands.take(range(3), axis=0, mode="clip").T,  # the last one repeats
+            depth=given["depth"].max(axis=0) + 1,
+            stage=given["stage"].max(axis=0) + (code > op.MULTIPLY),
+            value=value,
         )
         self._batches.append(slice(first, self._size))
         return result
@@ -181,8 +191,8 @@ class Tape:
         return results
 
     def _constant(self, values: NDArray[Any]) -> Slots:
-        distinct, back = np.unique(values, return_inverse=True)
-        numbers = distinct.tolist()
+        distinct, back = _distinct_values(values.ravel())
+        numbers = values.take(distinct).tolist()
         if new := [number for number in numbers if number not in self._constants]:
             slots = self._append(len(new), code=CONSTANT, value=new)
             self._constants.update(zip(new, slots.tolist(), strict=True))
@@ -198,13 +208,21 @@ class Tape:
         return np.arange(first, self._size, dtype=np.int64)
 
 
-def _distinct(operands: Sequence[Slots]) -> tuple[Slots, Slots]:
+def _distinct(operands: Slots) -> tuple[Slots, Slots]:
     """The distinct columns of the operands, and which of those each column is."""
     key = operands[0]
     if len(operands) == 3:
-        key = np.unique(key << 32 | operands[1], return_inverse=True)[1]
-    _, first, back = np.unique(key << 32 | operands[-1], return_index=True, return_inverse=True)
-    return np.array(operands)[:, first], back
+        key = _distinct_values(key << 32 | operands[1])[1]
+    first, back = _distinct_values(key << 32 | operands[-1])
+    return operands.take(first, axis=1), back
+
+
+def _distinct_values(values: NDArray[Any]) -> tuple[Slots, Slots]:
+    """Where each distinct value first stands, in their order, and which of them each value is."""
+    if len(values) < 2 or (values[1:] > values[:-1]).all():  # as most are, and it spares a sort
+        every = np.arange(len(values))
+        return every, every
+    return np.unique(values, return_index=True, return_inverse=True)[1:]
 
 
 def _operator(code: int, reflected: bool = False) -> Callable[[Traced, Any], Traced]:

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from xarray.indexes import PandasIndex
 
 from fishmort.engine.ops import Array, Tensor
 from fishmort.engine.program import Program
@@ -26,7 +28,7 @@ class Evaluator:
         """The free elements of a posterior or prior, with the chains end to end."""
         count = draws.sizes["chain"] * draws.sizes["draw"]
         columns = [
-            draws[variable.name].values.reshape(count, -1)[:, mask]
+            draws.variables[variable.name].values.reshape(count, -1).compress(mask, axis=1)
             for variable, mask in self.layout.inputs
         ]
         return np.hstack([np.empty((count, 0)), *columns])
@@ -91,13 +93,9 @@ class Evaluator:
         return all_by_chain(arrays, chains)
 
     def observed_data(self) -> xr.Dataset:
-        arrays = {
-            name: xr.DataArray(o.dense(o.observed), coords=_coordinates(o.axes))
-            for name, o in self.layout.observations.items()
-        }
-        for name, added in self.layout.added.items():
-            arrays[name] = xr.DataArray(added.observed, coords=_coordinates(added.axes))
-        return xr.Dataset(arrays)
+        arrays = {n: (o.dense(o.observed), o.axes) for n, o in self.layout.observations.items()}
+        arrays |= {name: (added.observed, added.axes) for name, added in self.layout.added.items()}
+        return xr.Dataset({name: _labelled({"": array}, {})[""] for name, array in arrays.items()})
 
     def simulate_added(self, points: Points, rng: np.random.Generator) -> dict[str, Array]:
         """New values by draw, for each of the user's own observed variables that can give them."""
@@ -138,19 +136,9 @@ class Evaluator:
 
 
 def all_by_chain(arrays: Mapping[str, tuple[Array, Sequence[Axis]]], chains: int) -> xr.Dataset:
-    """Label arrays whose rows are the chains' draws end to end.
-
-    Labelling them together saves xarray from aligning them.
-    """
-    coordinates: dict[str, Any] = {}
-    variables = {}
-    for name, (values, axes) in arrays.items():
-        draws = len(values) // chains
-        coordinates |= {"chain": np.arange(chains), "draw": np.arange(draws)}
-        coordinates |= _coordinates([axis for axis in axes if axis.name not in coordinates])
-        dims = ("chain", "draw", *(axis.name for axis in axes))
-        variables[name] = dims, values.reshape(chains, draws, *map(len, axes))
-    return xr.Dataset(variables, coordinates)
+    """Label arrays whose rows are the chains' draws end to end."""
+    draws = max((len(values) for values, _ in arrays.values()), default=0) // chains
+    return _labelled(arrays, {"chain": np.arange(chains), "draw": np.arange(draws)})
 
 
 def by_chain(values: Array, chains: int, axes: Sequence[Axis] = ()) -> xr.DataArray:
@@ -163,5 +151,19 @@ def thinned(points: Points, count: int) -> Points:
     return points[np.linspace(0, len(points) - 1, min(count, len(points))).astype(int)]
 
 
-def _coordinates(axes: Sequence[Axis]) -> list[tuple[str, Any]]:
-    return [(axis.name, axis.coordinate) for axis in axes]
+def _labelled(
+    arrays: Mapping[str, tuple[Array, Sequence[Axis]]], leading: dict[str, Array]
+) -> xr.Dataset:
+    """Each array has the `leading` dimensions, and then its own.
+
+    Made in this way, they need no aligning, and Python 3.11's xarray does not import Dask for them.
+    """
+    labels, variables = dict(leading if arrays else {}), {}
+    for name, (values, axes) in arrays.items():
+        labels |= {axis.name: np.array(axis.coordinate) for axis in axes if axis.name not in labels}
+        dims = (*leading, *(axis.name for axis in axes))
+        shaped = np.reshape(values, [len(labels[dim]) for dim in dims])
+        variables[name] = xr.Variable(dims, shaped, fastpath=True)
+    indexes = {dim: PandasIndex(pd.Index(x), dim, x.dtype) for dim, x in labels.items()}
+    coordinates = {dim: index.create_variables()[dim] for dim, index in indexes.items()}
+    return xr.Dataset(variables, xr.Coordinates(coordinates, indexes))

@@ -53,14 +53,14 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
         ThreadPoolExecutor(1) as beside,
     ):
         fit.save(new / "fit.nc")
-        draws = beside.submit(_draws_text, fit.draws())
+        draws = beside.submit(_write_draws, new / _DRAWS, fit.draws())
         write_csv(new / "summary.csv", fit.summary())
         write_text(new / "checks.txt", f"{fit}\n\n{fit.check()}\n")
         if years_of(posterior_of(fit)):
             write_csv(new / _BY_YEAR, yearly(posterior_of(fit)).table())
             written.append(_BY_YEAR)
         write_text(new / _METHODS, f"{fit.methods()}\n")
-        write_text(new / _DRAWS, draws.result())
+        draws.result()
         written += [_DRAWS, _METHODS]
         if with_report:
             from fishmort.output.report.page import write_figures_and_report
@@ -88,11 +88,11 @@ def write_average(average: "Average", folder: Path) -> list[str]:
         write_csv(new / "summary.csv", average.summary())
         if mixture_of(average).has_rates:
             write_csv(new / _BY_YEAR, average.by_year())
-        write_text(new / _DRAWS, _draws_text(average.draws()))
+        _write_draws(new / _DRAWS, average.draws())
         return [name for name in _OF_AN_AVERAGE if (new / name).exists()]
 
 
-def _draws_text(draws: pd.DataFrame) -> str:
+def _write_draws(path: Path, draws: pd.DataFrame) -> None:
     """To about seven figures. Any caveat is in the first cell of a last column, `caveat`."""
     notes = [draws.attrs["caveat"]]
     if unseen := draws.attrs["not_informed"]:
@@ -107,7 +107,7 @@ def _draws_text(draws: pd.DataFrame) -> str:
     starts = csv_text(places.replace(r"\s", " ", regex=True)).split("\n")[1:-1]
     ends = [',"{}"'.format(note.replace('"', '""')), *[","] * (len(starts) - 1)]
     rows = zip(starts, _lines(numbers), ends if note else [""] * len(starts), strict=True)
-    return heading + "".join(f"{a},{x}{b}\n" for a, x, b in rows)
+    write_text(path, heading + "".join(f"{a},{x}{b}\n" for a, x, b in rows))
 
 
 def _lines(numbers: NDArray[np.float64]) -> list[str]:

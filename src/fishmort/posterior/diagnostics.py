@@ -11,11 +11,13 @@ from functools import lru_cache
 from itertools import chain
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri, softmax
 
 from fishmort.modelling import Array
 
-_NUMBERS_AT_ONCE = 100_000
+_NUMBERS_AT_ONCE = 60_000
+_FEW_LAGS = 32
 
 
 class Diagnostics:
@@ -31,8 +33,9 @@ class Diagnostics:
         varies = varying_rows(draws)
         new = {key: row for row, key in enumerate(keys) if varies[row] and key not in self._known}
         rows = list(new.values())
-        step = max(1, _NUMBERS_AT_ONCE // (draws.shape[1] * draws.shape[2]))
-        parts = [rows[first : first + step] for first in range(0, len(rows), step)]
+        at_once = max(1, _NUMBERS_AT_ONCE // (draws.shape[1] * draws.shape[2]))
+        turns = -(-len(rows) // (at_once * self._cores))
+        parts = np.array_split(rows, min(len(rows), turns * self._cores)) if rows else []
         with ThreadPoolExecutor(self._cores) as pool:
             results = chain.from_iterable(pool.map(lambda some: _all(draws[some]), parts))
             self._known.update(zip(new, results, strict=True))
@@ -97,13 +100,16 @@ def _normal_scores(ordered: Array, order: Array) -> Array:
 
     `ordered` has the rows sorted, and `order` each of those draws' place in the flat result.
     """
-    size = ordered.shape[1]
+    size, table = ordered.shape[1], _half_ranks(ordered.shape[1])
     scores = np.empty(ordered.size)
-    is_first = np.ones(ordered.shape, dtype=bool)
-    is_first[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
-    firsts = np.flatnonzero(is_first)
-    counts = np.diff(firsts, append=ordered.size)
-    scores[order.ravel()] = np.repeat(_half_ranks(size)[2 * (firsts % size) + counts - 1], counts)
+    scores[order] = table[::2]
+    repeats = np.zeros(ordered.shape, dtype=bool)  # whether the next draw is the same
+    np.equal(ordered[:, :-1], ordered[:, 1:], out=repeats[:, :-1])
+    edges = np.flatnonzero(np.diff(repeats.ravel(), prepend=False))
+    firsts, lasts = edges[::2], edges[1::2]
+    counts = lasts - firsts + 1
+    tied = np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
+    scores[order.take(tied)] = np.repeat(table[firsts % size + lasts % size], counts)
     return scores
 
 
@@ -113,35 +119,53 @@ def _half_ranks(size: int) -> Array:
     return np.asarray(ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)))
 
 
-def _variances(draws: Array) -> tuple[Array, Array]:
+def _variances(centred: Array, means: Array) -> tuple[Array, Array]:
     """By row: the variance within chains, and the estimate that adds the variance between them."""
-    within, length = draws.var(axis=2, ddof=1).mean(axis=1), draws.shape[2]
-    return within, within * (length - 1) / length + draws.mean(axis=2).var(axis=1, ddof=1)
+    length = centred.shape[2]
+    within = np.vecdot(centred, centred).mean(axis=1) / (length - 1)
+    return within, within * (length - 1) / length + means.var(axis=1, ddof=1)
 
 
 def _r_hat(draws: Array) -> Array:
-    within, total = _variances(draws)
+    means = draws.mean(axis=2)
+    within, total = _variances(draws - means[..., None], means)
     return np.asarray(np.sqrt(total / within))
 
 
 def _ess(draws: Array) -> Array:
-    _, chains, length = draws.shape
-    within, total = _variances(draws)
-    padded = 1 << (2 * length - 1).bit_length()
-    spectrum = np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)
-    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    lags = 2 * max((length - 1) // 2, 1)
-    correlation = (
-        1 - (within[:, None] - np.fft.irfft(power, padded)[:, :lags] / length) / total[:, None]
-    )
-    correlation[:, 0] = 1
+    """A few lags are enough for chains that mix well, and are quicker than all by Fourier's way."""
+    rows, chains, length = draws.shape
+    lags, means = 2 * max((length - 1) // 2, 1), draws.mean(axis=2)
+    padded = np.zeros((rows, chains, length + min(lags, _FEW_LAGS) - 1))
+    centred = np.subtract(draws, means[..., None], out=padded[..., :length])
+    within, total = _variances(centred, means)
 
-    # Geyer's estimator: add lags in pairs, forced to fall, until a pair is no longer positive.
+    def times(products: Array, which: Array | slice) -> tuple[Array, Array]:
+        return _correlation_times(
+            1 - (within[which, None] - products / length) / total[which, None]
+        )
+
+    lagged = sliding_window_view(padded, length, axis=2)
+    time, is_cut_short = times(np.vecdot(centred[:, :, None], lagged).mean(axis=1), slice(None))
+    if lags > _FEW_LAGS and is_cut_short.any():
+        points = 1 << (2 * length - 1).bit_length()
+        spectrum = np.fft.rfft(centred[is_cut_short], points)
+        power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+        time[is_cut_short] = times(np.fft.irfft(power, points)[:, :lags], is_cut_short)[0]
+    size = chains * length
+    return np.where(total > 0, size / np.maximum(time, 1 / np.log10(size)), size)
+
+
+def _correlation_times(correlation: Array) -> tuple[Array, Array]:
+    """Geyer's estimate from correlations by row and lag, and whether it ran out of lags.
+
+    It adds lags in pairs, forced to fall, until a pair is no longer positive.
+    """
+    correlation[:, 0] = 1
     pairs = correlation[:, 0::2] + correlation[:, 1::2]
     counted = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
     time = 2 * (np.minimum.accumulate(pairs, axis=1)[:, :-1] * counted).sum(axis=1) - 1
-    row, stop = np.arange(len(draws)), counted.sum(axis=1)
+    row, stop = np.arange(len(pairs)), counted.sum(axis=1)
     one_more = correlation[row, 2 * stop]
     time += np.where((one_more > 0) | (pairs[row, stop] >= 0), one_more, 0)
-    size = chains * length
-    return np.where(total > 0, size / np.maximum(time, 1 / np.log10(size)), size)
+    return time, counted.all(axis=1)

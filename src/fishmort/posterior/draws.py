@@ -38,8 +38,10 @@ class Posterior:
         self.worked_out: dict[str, Any] = {}  # what the layers above keep, to work it out once
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickles leave behind the predictive tests, which hold the model's tape."""
-        return {**vars(self), "_predictive_tests": {}, "worked_out": {}}
+        """Pickles leave behind a copy of the draws, and the tests that hold the model's tape."""
+        state = {**vars(self), "_predictive_tests": {}, "worked_out": {}}
+        state.pop("points", None)
+        return state
 
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.draws[name]
@@ -51,10 +53,12 @@ class Posterior:
     def draws(self) -> xr.Dataset:
         return self.idata["posterior"].to_dataset()
 
-    @property
+    @cached_property
     def points(self) -> Array:
         """The free parameters: a row for each draw, with the chains end to end."""
-        return self.definition.evaluator.points(self.draws)
+        points = self.definition.evaluator.points(self.draws)
+        points.flags.writeable = False
+        return points
 
     @property
     def has_prior_draws(self) -> bool:

@@ -44,7 +44,7 @@ def element_draws(
         if marked.any():
             every, first = variable.labels, len(labels)
             labels += [{"parameter": variable.quantity, **every[i]} for i in np.flatnonzero(marked)]
-            values = draws[variable.name].values.reshape(*shape, -1)
+            values = draws.variables[variable.name].values.reshape(*shape, -1)
             rows[first : len(labels)] = np.moveaxis(values, -1, 0)[... if marked.all() else marked]
     return labels, rows
 
@@ -77,11 +77,17 @@ def row_names(table: pd.DataFrame) -> list[str]:
 def statistics(draws: Array) -> pd.DataFrame:
     """Mean, sd and the equal-tailed 95% interval of each row of `draws`."""
     flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
-    lower, median, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=1)
+    lower, median, upper = quantiles(flat, [0.025, 0.5, 0.975], axis=1)
     varies = np.ptp(flat, axis=1) > 0  # sums of equal numbers do not come out exact
     mean = np.where(varies, flat.mean(axis=1), median)
     sd = np.where(varies, flat.std(axis=1, ddof=1), 0.0)
     return pd.DataFrame(dict(zip(STATISTICS, (mean, sd, lower, median, upper), strict=True)))
+
+
+def quantiles(draws: Array, shares: Sequence[float], axis: int) -> Array:
+    """As `numpy.quantile`, which is several times slower to select than to sort."""
+    ordered = np.sort(draws, axis=axis)
+    return np.asarray(np.quantile(ordered, shares, axis=axis, overwrite_input=True))
 
 
 def with_least_whole(draws: Array) -> Array:

@@ -124,10 +124,15 @@ def _repeat_rate(posterior: Posterior, later: Counts) -> Check:
 def _log_means(posterior: Posterior, name: str) -> list[Array]:
     """By draw, a rate's mean over its informed years: one for each class that is not fixed."""
     variable, rate = posterior.layout.variables[name], posterior[name]
+    values = rate.values
     if "year" in rate.dims:
-        informed = ~np.broadcast_to(variable.uninformed, variable.shape)
-        rate = rate.where(np.broadcast_to(informed, rate.shape)).mean("year")
-    means = rate.values.reshape(rate.sizes["chain"] * rate.sizes["draw"], -1).T
+        informed, year = (
+            ~np.broadcast_to(variable.uninformed, variable.shape),
+            rate.dims.index("year"),
+        )
+        years = np.maximum(informed.sum(axis=year - 2), 1)
+        values = np.where(informed, values, 0).sum(axis=year) / years
+    means = values.reshape(rate.sizes["chain"] * rate.sizes["draw"], -1).T
     return [np.log(draws) for draws in means if draws.min() > 0 and np.ptp(draws) > 0]
 
 

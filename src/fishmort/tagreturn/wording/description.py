@@ -10,7 +10,7 @@ from fishmort.data.canonical import why_it_ends
 from fishmort.data.ledger import news
 from fishmort.data.records.reading import TAGS_ON
 from fishmort.data.records.section import STEP_NAMES
-from fishmort.modelling import Labels, Layout
+from fishmort.modelling import Array, Labels, Layout
 from fishmort.modelling.rates.classes import by_in_words
 from fishmort.modelling.rates.rate import TIME
 from fishmort.posterior import Posterior, in_words
@@ -84,10 +84,9 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
         if "length_class" in draws.coords or design.structure.M_by_length:
             scope += f", at length {reference_length(design):g}"
         scope += average_fish(design, name)
-        verb = "is"
+        verb, years = "is", []
         if "year" in draws.dims:
-            years = informed_years(posterior.layout, name)
-            draws, verb = draws.sel(year=years).mean("year"), "averages"
+            verb, years = "averages", informed_years(posterior.layout, name)
             scope += f", {spans(years)}"
             if len(years) < len(design.years):
                 scope += ", the years with tags at large"
@@ -97,8 +96,16 @@ def findings(posterior: Posterior, design: Design) -> list[str]:
             else {"": draws}
         )
         for place, own in places.items():
-            sentences.append(f"{subject}{place} {verb} {in_words(own)}{unit}{scope}.")
+            sentences.append(f"{subject}{place} {verb} {in_words(_mean(own, years))}{unit}{scope}.")
     return sentences
+
+
+def _mean(draws: xr.DataArray, years: Sequence[int]) -> Array:
+    """Over those years, if the draws go by year."""
+    if "year" not in draws.dims:
+        return draws.values
+    axis, chosen = draws.dims.index("year"), np.isin(draws["year"].values, years)
+    return np.asarray(draws.values.compress(chosen, axis).mean(axis))
 
 
 def average_fish(design: Design, name: str) -> str:

@@ -74,3 +74,13 @@ def test_threads_can_share_a_program():
     with ThreadPoolExecutor(4) as pool:
         together = [gradient for _, gradient in pool.map(program.with_gradient, points)]
     np.testing.assert_array_equal(together, [program.with_gradient(x)[1] for x in points])
+
+
+def test_many_points_are_shared_among_threads_in_their_order(monkeypatch):
+    program, rng = random_program(3)
+    points = rng.normal(size=(1001, 4))
+    one_by_one = np.vstack([program(point[None]) for point in points])
+    monkeypatch.setattr("fishmort.engine.program._LEAST_SHARE", 1)
+    monkeypatch.setattr("fishmort.engine.program.available_cores", lambda: 3)
+    np.testing.assert_array_equal(program(points), one_by_one)
+    np.testing.assert_array_equal(program(points[:2]), one_by_one[:2])

@@ -1,6 +1,5 @@
 """Running nutpie's NUTS on a `Program`, with no Python between the sampler and the kernel."""
 
-import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 
 from fishmort.data.arguments import whole
 from fishmort.engine.compiled import Kernel, kernel
-from fishmort.engine.program import ForSampler, Program
+from fishmort.engine.program import ForSampler, Program, available_cores
 from fishmort.engine.progress import progress_bar
 from fishmort.engine.stretching import before_stretching, shape_at
 from fishmort.errors import InputError
@@ -81,10 +80,6 @@ class Density(Protocol):
     n_inputs: int
 
     def with_gradient(self, point: NDArray[Any]) -> tuple[float, NDArray[np.float64]]: ...
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_nuts(

@@ -1,5 +1,7 @@
 """A straight-line scalar program, which the kernel runs."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +13,13 @@ from fishmort.engine.fusing import first_output_as_sum
 from fishmort.engine.interpreter import Interpreter
 from fishmort.engine.packing import Packed
 from fishmort.engine.steps import Steps, only_inputs
+
+_LEAST_SHARE = 1_000_000  # of operations: with fewer, a thread costs more than it saves
+_MOST_SHARES = 4
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class ForSampler:
@@ -39,8 +48,17 @@ class Program:
         if not (compiled := kernel()):
             return self._interpreter(points)
         results = np.empty((len(points), self.n_outputs))
-        addresses = points.ctypes.data, results.ctypes.data, self._for_outputs.address
-        compiled.outputs(len(points), *addresses)
+        program = self._for_outputs.address
+
+        def fill(some: NDArray[np.float64], theirs: NDArray[np.float64]) -> None:
+            compiled.outputs(len(some), some.ctypes.data, theirs.ctypes.data, program)
+
+        shares = min(len(points) * self.n_slots // _LEAST_SHARE, len(points), _MOST_SHARES)
+        if shares < 2 or (threads := min(shares, available_cores())) < 2:
+            fill(points, results)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, *(np.array_split(x, threads) for x in (points, results))))
         return results
 
     def with_gradient(self, point: NDArray[Any]) -> tuple[float, NDArray[np.float64]]:

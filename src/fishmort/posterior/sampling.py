@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from fishmort.data.arguments import whole
-from fishmort.engine.nuts import Settings, available_cores, run_nuts
+from fishmort.engine.nuts import Settings, run_nuts
+from fishmort.engine.program import available_cores
 from fishmort.errors import InputError
 from fishmort.modelling import Array, Counts, Definition, Layout, element_name
 from fishmort.modelling.evaluator import all_by_chain

@@ -12,7 +12,7 @@ from typing import Any
 from fishmort._files import PathLike
 from fishmort.core.storage import installed_versions
 from fishmort.data.arguments import whole
-from fishmort.engine.nuts import available_cores
+from fishmort.engine.program import available_cores
 from fishmort.errors import InputError
 from fishmort.studies.jobs import Job, Result, Store, execute, failure, unpack
 from fishmort.studies.worker import Worker

@@ -97,8 +97,8 @@ def run_nuts(
 
     With `climb`, each chain first goes part of the way uphill from its own random start. Given a
     `start`, the chains all begin close to that point. With `may_shorten`, a posterior that proves
-    nearly normal gets a shorter warm-up. `meanwhile` is work to do while the chains run, if they
-    leave Python free. Anything but a `Program` is called through Python, which they then do not.
+    nearly normal gets a shorter warm-up. `meanwhile` is work to do while the chains run. Anything
+    but a `Program` is called through Python, and then that work is left undone.
     """
 
     def starts(seed: int) -> NDArray[np.float64]:
@@ -109,7 +109,12 @@ def run_nuts(
     if isinstance(program, Program) and (compiled := kernel()):
         try:
             sampler = _KernelSampler(compiled, starts, cores or available_cores(), progress)
-            return sampler.run(program, settings, may_shorten, meanwhile)
+            stretches = None
+            if _is_worth_exploring(program.n_inputs, settings, climb):
+                stretches, is_nearly_normal = sampler.explore(program, settings)
+                if is_nearly_normal and may_shorten:
+                    settings = replace(settings, tune=_SHORT_TUNE)
+            return sampler.run("Sampling", program, settings, stretches, meanwhile)
         except (ImportError, AttributeError, TypeError, LookupError) as error:
             warnings.warn(
                 f"This release of nutpie cannot call fishmort's kernel ({error}), so the sampler "
@@ -118,6 +123,12 @@ def run_nuts(
                 stacklevel=2,
             )
     return _through_python(program, settings, starts, progress)
+
+
+def _is_worth_exploring(size: int, settings: Settings, climb: bool) -> bool:
+    """A climb or a longer warm-up is asked for when a posterior is hard: nutpie's way is surer."""
+    is_small_and_hard = climb and size < _COSTLY_TO_ADAPT
+    return size in _EXPLORED_SIZES and settings.tune <= Settings.tune and not is_small_and_hard
 
 
 @contextmanager
@@ -188,22 +199,16 @@ class _KernelSampler:
     cores: int
     progress: bool
 
-    def run(
-        self, program: Program, settings: Settings, may_shorten: bool, meanwhile: _Work | None
-    ) -> Run:
-        stretches = None
-        # A longer warm-up is asked for when a posterior is hard, and then nutpie's way is surer.
-        if program.n_inputs in _EXPLORED_SIZES and settings.tune <= Settings.tune:
-            none = np.zeros((0, 2, program.n_inputs))
-            pilot = self._run("Exploring", program, replace(settings, **_PILOT), none)
-            shape = shape_at(lambda x: program.with_gradient(x)[1], pilot.draws[0])
-            if shape and (shape.is_nearly_normal or program.n_inputs >= _COSTLY_TO_ADAPT):
-                stretches = shape.stretches
-            if shape and shape.is_nearly_normal and may_shorten:
-                settings = replace(settings, tune=_SHORT_TUNE)
-        return self._run("Sampling", program, settings, stretches, meanwhile)
+    def explore(self, program: Program, settings: Settings) -> tuple[NDArray[Any] | None, bool]:
+        """From a pilot chain: any stretches to use, and whether the posterior is nearly normal."""
+        none = np.zeros((0, 2, program.n_inputs))
+        pilot = self.run("Exploring", program, replace(settings, **_PILOT), none)
+        shape = shape_at(lambda x: program.with_gradient(x)[1], pilot.draws[0])
+        if shape and (shape.is_nearly_normal or program.n_inputs >= _COSTLY_TO_ADAPT):
+            return shape.stretches, shape.is_nearly_normal
+        return None, False
 
-    def _run(
+    def run(
         self,
         label: str,
         program: Program,

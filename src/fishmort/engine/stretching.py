@@ -18,8 +18,9 @@ _EVEN = (0.5, 2.0)  # relative curvatures between these cost less than correctin
 _MOST_STRETCHES = 40
 _STEP = 1e-4  # of a difference, as a share of the coordinate's spread
 _MOST_CURVATURES = 6  # each takes a gradient for every parameter
+_NEARLY_NORMAL = 0.25  # past this, a short warm-up gives fewer effective draws and more divergences
+
 _thread_pools = cache(ThreadpoolController)
-_NEARLY_NORMAL = 0.25  # past this, benchmarks/warm_up.py finds that a short warm-up costs draws
 
 
 class Shape(NamedTuple):

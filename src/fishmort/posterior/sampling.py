@@ -82,7 +82,7 @@ def sample(
             progress=progress,
             climb=sharp,
             start=start,
-            may_shorten="tune" not in chosen and not sharp,
+            may_shorten=not (sharp or chosen.keys() & {"tune", "target_accept"}),
             meanwhile=get_ahead if with_prior and cores > 1 else None,
         )
         points, chains = parameters(draws.reshape(-1, len(inputs))), attempt.chains

@@ -157,7 +157,7 @@ class Rows:
         model, both = self.study("tuna_quarters"), (ROOT, self.release)
         runs = [
             [fit(model, seed=seed, report=True, checkout=checkout) for checkout in both]
-            for seed in self.seeds[:3]
+            for seed in self.seeds
         ]
         ours, theirs = map(median, zip(*runs, strict=True))
         self.show("tuna_quarters with its report", ours, "the release", theirs, 0.6)

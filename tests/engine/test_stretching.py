@@ -51,7 +51,7 @@ def test_no_stretches_are_offered_where_the_curvature_is_no_guide(gradient):
 
 def test_the_draws_follow_the_ridge():
     program, covariance = one_shared_effect()
-    draws, statistics, _ = run_nuts(program, Settings(1, chains=2), may_shorten=True)
+    draws, statistics, _ = run_nuts(program, Settings(1, chains=2))
     points = draws.reshape(-1, SIZE)
     z, weights = (points - 3) / np.sqrt(covariance.diagonal()), 1 / SD
     assert np.abs(z.mean(axis=0)).max() < 0.15
@@ -95,10 +95,11 @@ def test_the_unexplained_share_of_the_gradient_is_that_of_the_closed_form(shape)
     assert found.unexplained == pytest.approx(expected, rel=0.2)
 
 
-def test_only_a_nearly_normal_posterior_gets_the_short_warm_up():
+def test_only_a_small_and_nearly_normal_posterior_gets_the_short_warm_up():
     settings = Settings(1, draws=50, chains=2)
     skewed = run_nuts(log_gammas(0.7), settings, may_shorten=True)
     assert skewed.settings == settings
+    assert run_nuts(log_gammas(30, size=130), settings, may_shorten=True).settings == settings
     assert run_nuts(log_gammas(30), settings).settings == settings
     short = run_nuts(log_gammas(30), settings, may_shorten=True)
     assert short.settings.tune < settings.tune

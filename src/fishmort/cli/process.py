@@ -29,6 +29,7 @@ def run_alone(command: Callable[[], None]) -> None:
 
 def _tune() -> None:
     gc.set_threshold(1_000_000)  # the libraries' imports leave little garbage to look for
+    sys.setswitchinterval(0.0002)  # or a thread that writes files waits 5 ms after each piece
     # The matrices are small, and BLAS's idle threads would spin on the sampler's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # To find its plug-ins, pydantic would read the records of every installed package.

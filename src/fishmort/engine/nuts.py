@@ -37,7 +37,7 @@ _Work = Callable[[], object]
 _CLIMBING_STEPS = 60
 _NEAR = 0.01
 _EXPLORED_SIZES = range(40, 2500)  # with fewer parameters, nutpie's own adaptation is cheap
-_COSTLY_TO_ADAPT = 120  # from this many, it takes most of a fit
+_LARGE = 120  # from this many, it takes most of a fit
 _PILOT: dict[str, Any] = {"draws": 36, "tune": 100, "chains": 1, "target_accept": 0.8}
 _SHORT_TUNE = 150
 _RIDGE = 1e-3  # at nutpie's own 1e-5, adapting a large mass matrix takes longer than sampling
@@ -96,9 +96,9 @@ def run_nuts(
     """Sample the density that is the program's first output.
 
     With `climb`, each chain first goes part of the way uphill from its own random start. Given a
-    `start`, the chains all begin close to that point. With `may_shorten`, a posterior that proves
-    nearly normal gets a shorter warm-up. `meanwhile` is work to do while the chains run. Anything
-    but a `Program` is called through Python, and then that work is left undone.
+    `start`, the chains all begin close to that point. With `may_shorten`, a small posterior that
+    is nearly normal gets a shorter warm-up. `meanwhile` is work to do while the chains run.
+    Anything but a `Program` is called through Python, and then that work is left undone.
     """
 
     def starts(seed: int) -> NDArray[np.float64]:
@@ -111,8 +111,9 @@ def run_nuts(
             sampler = _KernelSampler(compiled, starts, cores or available_cores(), progress)
             stretches = None
             if _is_worth_exploring(program.n_inputs, settings, climb):
-                stretches, is_nearly_normal = sampler.explore(program, settings)
-                if is_nearly_normal and may_shorten:
+                stretches = sampler.explore(program, settings)
+                # In a large posterior, one pilot too easily misses the places that are hard.
+                if may_shorten and stretches is not None and program.n_inputs < _LARGE:
                     settings = replace(settings, tune=_SHORT_TUNE)
             return sampler.run("Sampling", program, settings, stretches, meanwhile)
         except (ImportError, AttributeError, TypeError, LookupError) as error:
@@ -127,7 +128,7 @@ def run_nuts(
 
 def _is_worth_exploring(size: int, settings: Settings, climb: bool) -> bool:
     """A climb or a longer warm-up is asked for when a posterior is hard: nutpie's way is surer."""
-    is_small_and_hard = climb and size < _COSTLY_TO_ADAPT
+    is_small_and_hard = climb and size < _LARGE
     return size in _EXPLORED_SIZES and settings.tune <= Settings.tune and not is_small_and_hard
 
 
@@ -199,14 +200,14 @@ class _KernelSampler:
     cores: int
     progress: bool
 
-    def explore(self, program: Program, settings: Settings) -> tuple[NDArray[Any] | None, bool]:
-        """From a pilot chain: any stretches to use, and whether the posterior is nearly normal."""
+    def explore(self, program: Program, settings: Settings) -> NDArray[Any] | None:
+        """Stretches from a pilot chain. A small posterior gets them only if it is nearly normal."""
         none = np.zeros((0, 2, program.n_inputs))
         pilot = self.run("Exploring", program, replace(settings, **_PILOT), none)
         shape = shape_at(lambda x: program.with_gradient(x)[1], pilot.draws[0])
-        if shape and (shape.is_nearly_normal or program.n_inputs >= _COSTLY_TO_ADAPT):
-            return shape.stretches, shape.is_nearly_normal
-        return None, False
+        if shape and (shape.is_nearly_normal or program.n_inputs >= _LARGE):
+            return shape.stretches
+        return None
 
     def run(
         self,

@@ -14,7 +14,7 @@ from fishmort.engine.interpreter import Interpreter
 from fishmort.engine.packing import Packed
 from fishmort.engine.steps import Steps, only_inputs
 
-_LEAST_SHARE = 1_000_000  # of operations: with fewer, a thread costs more than it saves
+_LEAST_SHARE = 500_000  # of operations: with fewer, a thread costs more than it saves
 _MOST_SHARES = 4
 
 
@@ -53,7 +53,8 @@ class Program:
         def fill(some: NDArray[np.float64], theirs: NDArray[np.float64]) -> None:
             compiled.outputs(len(some), some.ctypes.data, theirs.ctypes.data, program)
 
-        shares = min(len(points) * self.n_slots // _LEAST_SHARE, len(points), _MOST_SHARES)
+        work = len(points) * (self.n_slots + self.n_outputs)
+        shares = min(work // _LEAST_SHARE, len(points), _MOST_SHARES)
         if shares < 2 or (threads := min(shares, available_cores())) < 2:
             fill(points, results)
         else:

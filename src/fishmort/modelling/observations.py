@@ -206,7 +206,7 @@ class Counts(Observation):
         return np.asarray(self.by_unit(np.asarray(cells), seen) + others + self.log_coefficient)
 
     def expected(self, predicted: Array) -> Array:
-        return np.asarray(self.probabilities(predicted)[0] * self.totals[self.unit])
+        return np.asarray(predicted[:, : len(self.observed)] * self.totals[self.unit])
 
     def simulate(self, predicted: Array, rng: np.random.Generator) -> Array:
         p, rest = self.probabilities(predicted)
@@ -223,8 +223,9 @@ class Counts(Observation):
 
     def residuals(self, predicted: Array, values: Array) -> Array:
         """Freeman-Tukey residuals, which stay tame where counts are small."""
-        residuals = np.sqrt(values) + np.sqrt(values + 1)
-        residuals = residuals - np.sqrt(4 * self.expected(predicted) + 1)
+        roots = 4 * self.expected(predicted) + 1
+        np.sqrt(roots, out=roots)  # in place, as fresh memory takes longer than the arithmetic
+        residuals = np.subtract(np.sqrt(values) + np.sqrt(values + 1), roots, out=roots)
         if self.overdispersed:
             size = self.concentrations(predicted)
             residuals /= np.sqrt((self.totals[self.unit] + size) / (1 + size))

@@ -1,7 +1,9 @@
 """The folders of results that `fishmort fit` and `fishmort compare` write."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,21 +48,19 @@ def require_room_for_fit(folder: Path, with_report: bool) -> None:
 def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     """Write the results in place of all those of an earlier fit, and return their names."""
     outdated = _earlier_report(fit, folder)
-    written = list(_RESULTS)
+    written, posterior = list(_RESULTS), posterior_of(fit)
     with (
         kept_on_failure(fit, folder / "fit.nc"),
         together(folder, [*outdated, *_earlier_table(folder)]) as new,
-        ThreadPoolExecutor(1) as beside,
+        _meanwhile(lambda: fit.save(new / "fit.nc")),
+        _meanwhile(partial(_write_draws, new / _DRAWS, fit.draws())),
     ):
-        fit.save(new / "fit.nc")
-        draws = beside.submit(_write_draws, new / _DRAWS, fit.draws())
         write_csv(new / "summary.csv", fit.summary())
         write_text(new / "checks.txt", f"{fit}\n\n{fit.check()}\n")
-        if years_of(posterior_of(fit)):
-            write_csv(new / _BY_YEAR, yearly(posterior_of(fit)).table())
+        if years_of(posterior):
+            write_csv(new / _BY_YEAR, yearly(posterior).table())
             written.append(_BY_YEAR)
         write_text(new / _METHODS, f"{fit.methods()}\n")
-        draws.result()
         written += [_DRAWS, _METHODS]
         if with_report:
             from fishmort.output.report.page import write_figures_and_report
@@ -70,6 +70,17 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
         with suppress(OSError):  # it stays if anything is in it
             (folder / "figures").rmdir()
     return [*written, "figures/", _REPORT] if with_report else written
+
+
+@contextmanager
+def _meanwhile(write: Callable[[], None]) -> Iterator[None]:
+    """Write a large file during the block, since that is mostly waiting for the disk."""
+    with ThreadPoolExecutor(1) as beside:
+        writing = beside.submit(write)
+        try:
+            yield
+        finally:
+            writing.result()
 
 
 def require_room_for_average(folder: Path) -> None:

@@ -24,11 +24,8 @@ def diagnosed(
     return labels + hidden_labels, np.vstack([diagnostics(draws), diagnostics(hidden_draws)])
 
 
-def convergence_checks(
-    definition: Definition, idata: xr.DataTree, diagnostics: Diagnostics
-) -> list[Check]:
-    """R-hat, ESS and divergences, over every free parameter and every row of the summary."""
-    labels, values = diagnosed(definition, idata["posterior"].to_dataset(), diagnostics)
+def convergence_checks(labels: list[Labels], values: Array, idata: xr.DataTree) -> list[Check]:
+    """R-hat, ESS and divergences, from what `diagnosed` gives."""
     names = np.array([name_of(row) for row in labels])
     bulk, tail, r_hat = values.T
     longer = "Fit again with more draws."

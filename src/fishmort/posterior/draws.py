@@ -11,7 +11,7 @@ from fishmort.engine.nuts import Settings
 from fishmort.modelling import Array, Definition, Labels
 from fishmort.modelling.simulation import PRIOR_DRAWS, prior_points
 from fishmort.posterior.checks import Check, Checks
-from fishmort.posterior.convergence import convergence_checks
+from fishmort.posterior.convergence import convergence_checks, diagnosed
 from fishmort.posterior.diagnostics import Diagnostics
 from fishmort.posterior.predictive import PredictiveTest
 from fishmort.posterior.provenance import Provenance
@@ -80,7 +80,7 @@ class Posterior:
     @cached_property
     def summary(self) -> pd.DataFrame:
         labels, draws = self.rows()
-        diagnostics = pd.DataFrame(self.diagnostics(draws), columns=list(DIAGNOSTICS))
+        diagnostics = pd.DataFrame(self.diagnosed[1][: len(labels)], columns=list(DIAGNOSTICS))
         table = pd.concat([label_table(labels), statistics(draws), diagnostics], axis=1)
         whole = [name for name, quantity in self.quantities.items() if quantity.whole]
         if len(counts := np.flatnonzero(table["parameter"].isin(whole))):
@@ -107,9 +107,14 @@ class Posterior:
         return [element for element in self.scored if element.variable.quantity == quantity]
 
     @cached_property
+    def diagnosed(self) -> tuple[list[Labels], Array]:
+        """Every row of the summary and every other free parameter, with its diagnostics."""
+        return diagnosed(self.definition, self.draws, self.diagnostics)
+
+    @cached_property
     def mixing(self) -> list[Check]:
         """What the draws alone say of convergence."""
-        return convergence_checks(self.definition, self.idata, self.diagnostics)
+        return convergence_checks(*self.diagnosed, self.idata)
 
     @property
     def convergence(self) -> Checks:

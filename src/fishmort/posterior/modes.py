@@ -70,7 +70,7 @@ class ModeSearch:
         return sorted(modes, key=lambda mode: -mode.weight)
 
     def _candidates(self, draws: Array, usual_height: float) -> list[Peak]:
-        scale = np.clip(np.median(draws.std(axis=1), axis=0), 1e-3, 1)
+        scale = np.clip(np.median([chain.std(axis=0) for chain in draws], axis=0), 1e-3, 1)
         starts = ends = draws[:8, -1]
         if not self._peaks:
             starts = np.vstack([ends, spread_starts(draws.shape[-1], self._seed)])

@@ -22,7 +22,6 @@ from fishmort.output.report.shown_checks import ShownCheck, shown_checks
 from fishmort.output.report.study_accounts import StudyAccount
 from fishmort.output.report.year_table import MOST_OPEN_ROWS, yearly_table
 from fishmort.posterior.by_group import are_of_groups, group_sentences
-from fishmort.posterior.convergence import diagnosed
 from fishmort.posterior.summary import DIAGNOSTICS, name_of, row_labels, row_names
 
 _SHORT_QUANTITY = 12  # rows; a longer one gets a table of its own
@@ -159,9 +158,7 @@ class FitAccount:
     @property
     def worst_mixed(self) -> Table:
         """Of all that the checks of convergence cover, with the rows that they quote."""
-        labels, values = diagnosed(
-            self.definition, self.posterior.draws, self.posterior.diagnostics
-        )
+        labels, values = self.posterior.diagnosed
         every = pd.DataFrame(values, columns=list(DIAGNOSTICS)).dropna(subset="ess_bulk")
         every = every.sort_values("ess_bulk", kind="stable")
         quoted = [*every.nsmallest(1, "ess_tail").index, *every.nlargest(1, "r_hat").index]

@@ -120,8 +120,8 @@ def causes_of_death(fit: Fit) -> Figure:
     figure, axes = _grid(fit, len(classes), title, sharey=True, wide=len(years) > 3)
     causes = deaths["cause"].values
     for panel, (title, where) in zip(axes, classes, strict=True):
-        stacked = deaths.isel(where).values.cumsum(axis=-1)
-        tops = np.pad(stacked.mean(axis=(0, 1)), ((0, 0), (1, 0)))
+        shares = deaths.isel(where).values
+        tops = np.pad(shares.mean(axis=(0, 1)).cumsum(axis=-1), ((0, 0), (1, 0)))
         for c, cause in enumerate(causes):
             natural = c == len(causes) - 1
             style: Style = {
@@ -133,8 +133,9 @@ def causes_of_death(fit: Fit) -> Figure:
                 tops[:, c + 1], edges, baseline=tops[:, c], fill=True, label=entry(cause), **style
             )
         every = max(1, len(years) * min(len(classes), 2) // 25)
-        for c, shift, label, colour in ((-2, -0.14, "fishing", "black"), (-1, 0.14, "all", GREY)):
-            lower, _, upper = interval(stacked[:, :, ::every, c])
+        bars = (-1, -0.14, "fishing", "black"), (None, 0.14, "all", GREY)
+        for end, shift, label, colour in bars:
+            lower, _, upper = interval(shares[:, :, ::every, :end].sum(axis=-1))
             label = f"{label} deaths: 95% interval"
             panel.vlines(years[::every] + shift, lower, upper, colour, linewidth=1, label=label)
         whole_ticks(panel, "Year", years, 5 if len(classes) > 1 else 8)
@@ -271,8 +272,8 @@ def _grid(
 
 
 def _where_informed(posterior: Posterior, name: str, otherwise: float) -> xr.DataArray:
-    draws = posterior[name]
-    return draws.copy(data=np.where(posterior.layout.variables[name].uninformed, otherwise, draws))
+    draws, uninformed = posterior[name], posterior.layout.variables[name].uninformed
+    return draws.copy(data=np.where(uninformed, otherwise, draws)) if np.any(uninformed) else draws
 
 
 def _informed_interval(

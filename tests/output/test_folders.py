@@ -232,9 +232,8 @@ def test_a_full_disk_at_any_point_gives_one_message(fit, out, tmp_path):
     size, before = (tmp_path / "fit.nc").stat().st_size, contents(out)
     limits = [*range(0, size, size // 20), size - 1]
     script = f"""
-import pathlib, resource, warnings, fishmort as fm
+import pathlib, resource, fishmort as fm
 from fishmort.output.folders import write_fit
-warnings.simplefilter("ignore", fm.ConvergenceWarning)
 fit = fm.load("fit.nc")
 for limit in {limits}:
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))

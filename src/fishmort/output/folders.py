@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -52,9 +52,13 @@ def write_fit(fit: Fit, folder: Path, with_report: bool) -> list[str]:
     with (
         kept_on_failure(fit, folder / "fit.nc"),
         together(folder, [*outdated, *_earlier_table(folder)]) as new,
-        _meanwhile(lambda: fit.save(new / "fit.nc")),
-        _meanwhile(partial(_write_draws, new / _DRAWS, fit.draws())),
+        ExitStack() as unfinished,
     ):
+        if with_report:  # which takes long enough to repay the memory that this needs
+            unfinished.enter_context(_meanwhile(partial(fit.save, new / "fit.nc")))
+        else:
+            fit.save(new / "fit.nc")
+        unfinished.enter_context(_meanwhile(partial(_write_draws, new / _DRAWS, fit.draws())))
         write_csv(new / "summary.csv", fit.summary())
         write_text(new / "checks.txt", f"{fit}\n\n{fit.check()}\n")
         if years_of(posterior):

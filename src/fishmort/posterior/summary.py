@@ -12,6 +12,7 @@ from fishmort.modelling import Array, Definition, Labels, Variable, element_name
 
 STATISTICS = ("mean", "sd", "lower", "median", "upper")
 DIAGNOSTICS = ("ess_bulk", "ess_tail", "r_hat")
+_NUMBERS_AT_ONCE = 200_000  # so that working copies stay small
 _LABEL_TYPES = {"parameter": "string", "fleet": "string", "year": "Int64", "liberty": "Int64"}
 
 
@@ -77,11 +78,16 @@ def row_names(table: pd.DataFrame) -> list[str]:
 def statistics(draws: Array) -> pd.DataFrame:
     """Mean, sd and the equal-tailed 95% interval of each row of `draws`."""
     flat = draws.reshape(len(draws), draws.shape[1] * draws.shape[2])
-    lower, median, upper = quantiles(flat, [0.025, 0.5, 0.975], axis=1)
-    varies = np.ptp(flat, axis=1) > 0  # sums of equal numbers do not come out exact
-    mean = np.where(varies, flat.mean(axis=1), median)
-    sd = np.where(varies, flat.std(axis=1, ddof=1), 0.0)
-    return pd.DataFrame(dict(zip(STATISTICS, (mean, sd, lower, median, upper), strict=True)))
+    parts = np.array_split(flat, 1 + flat.size // _NUMBERS_AT_ONCE)
+    return pd.DataFrame(np.vstack([_statistics(part) for part in parts]), columns=list(STATISTICS))
+
+
+def _statistics(rows: Array) -> Array:
+    lower, median, upper = quantiles(rows, [0.025, 0.5, 0.975], axis=1)
+    varies = np.ptp(rows, axis=1) > 0  # sums of equal numbers do not come out exact
+    mean = np.where(varies, rows.mean(axis=1), median)
+    sd = np.where(varies, rows.std(axis=1, ddof=1), 0.0)
+    return np.column_stack([mean, sd, lower, median, upper])
 
 
 def quantiles(draws: Array, shares: Sequence[float], axis: int) -> Array:

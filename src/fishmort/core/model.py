@@ -129,7 +129,7 @@ class Model(Generic[DataT]):
         draws : int, optional
             The draws that each chain keeps.
         tune : int, optional
-            The steps of each chain's warm-up.
+            The steps of each chain's warm-up. By default 400, or 150 for an easy posterior.
         chains : int, optional
             The number of chains.
         target_accept : float, optional

@@ -1,4 +1,4 @@
-"""Settings for a process that runs one command and ends. Together they save a quarter of a fit."""
+"""Settings for a process that runs one command and ends. They matter most to a small fit."""
 
 import atexit
 import ctypes

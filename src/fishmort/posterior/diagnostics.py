@@ -168,4 +168,4 @@ def _correlation_times(correlation: Array) -> tuple[Array, Array]:
     row, stop = np.arange(len(pairs)), counted.sum(axis=1)
     one_more = correlation[row, 2 * stop]
     time += np.where((one_more > 0) | (pairs[row, stop] >= 0), one_more, 0)
-    return time, counted.all(axis=1)
+    return time, np.asarray(counted.all(axis=1))

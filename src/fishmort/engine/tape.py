@@ -162,15 +162,13 @@ class Tape:
         given = self.slots.take(operands)
         with np.errstate(all="ignore"):
             value = np.asarray(NUMPY[code](*given["value"]), dtype=float)
-        folded = (given["code"] == CONSTANT).all(axis=0)
-        if np.count_nonzero(folded):
-            result = np.empty(len(folded), dtype=np.int64)
-            result[folded] = self._constant(value[folded])
-            if not folded.all():
-                result[~folded] = self._record(code, operands[:, ~folded])
-            return result
+        live = (given["code"] != CONSTANT).any(axis=0)
+        result = np.empty(len(live), dtype=np.int64)
+        if not live.all():
+            result[~live] = self._constant(value[~live])
+            operands, given, value = operands[:, live], given[:, live], value[live]
         first = self._size
-        result = self._append(
+        result[live] = self._append(
             len(value),
             code=code,
             operands=operands.take(range(3), axis=0, mode="clip").T,  # the last one repeats

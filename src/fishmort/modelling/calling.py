@@ -56,7 +56,7 @@ class _Staged:
     """Programs with calls between them. Each stage takes the inputs and every call's results."""
 
     def __init__(self, tape: Tape, inputs: Slots, outputs: Slots, calls: list[Call]) -> None:
-        self.n_inputs, self.n_outputs = len(inputs), len(outputs)
+        self.n_inputs = len(inputs)
         known = np.concatenate([inputs, *(call.results for call in calls)])
         self._last, self._stages, first = tape.program(known, outputs), [], len(inputs)
         for call in calls:

@@ -126,12 +126,9 @@ def _log_means(posterior: Posterior, name: str) -> list[Array]:
     variable, rate = posterior.layout.variables[name], posterior[name]
     values = rate.values
     if "year" in rate.dims:
-        informed, year = (
-            ~np.broadcast_to(variable.uninformed, variable.shape),
-            rate.dims.index("year"),
-        )
-        years = np.maximum(informed.sum(axis=year - 2), 1)
-        values = np.where(informed, values, 0).sum(axis=year) / years
+        informed = ~np.broadcast_to(variable.uninformed, values.shape)
+        year = rate.dims.index("year")
+        values = values.sum(axis=year, where=informed) / np.maximum(informed.sum(axis=year), 1)
     means = values.reshape(rate.sizes["chain"] * rate.sizes["draw"], -1).T
     return [np.log(draws) for draws in means if draws.min() > 0 and np.ptp(draws) > 0]
 
